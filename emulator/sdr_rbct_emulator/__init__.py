@@ -1,0 +1,1 @@
+"""A channel emulator for sdr-rbct. Its command line is public; its modules are internal."""

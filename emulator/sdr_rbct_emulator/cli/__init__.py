@@ -1,0 +1,1 @@
+"""The `sdr-rbct-emulator` command."""

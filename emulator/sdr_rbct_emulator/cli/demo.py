@@ -1,0 +1,84 @@
+"""`sdr-rbct-emulator demo`."""
+
+import json
+from pathlib import Path
+
+import click
+
+from sdr_rbct.cli.common import profile_option
+from sdr_rbct.logs import log
+from sdr_rbct.shutdown import Shutdown
+from sdr_rbct.tracking.registry import TRACKERS
+from sdr_rbct_emulator.cli.options import chosen_scenario, scenario_options
+from sdr_rbct_emulator.cli.progress import progress_bar
+from sdr_rbct_emulator.cli.verdict import echo_scores, exit_on, failures, verdict_options
+
+_MAX_SLOTS = 1_000_000  # the plot keeps every slot in memory
+
+
+@click.command()
+@profile_option("paper-32")
+@scenario_options("paper-moving")
+@click.option(
+    "--tracker",
+    "trackers",
+    type=click.Choice(list(TRACKERS)),
+    multiple=True,
+    default=list(TRACKERS),
+    help="Repeat it to compare trackers. Thresholds judge the first.",
+)
+@click.option(
+    "--plot",
+    type=click.Path(dir_okay=False, path_type=Path),
+    default="demo.png",
+    help="Where to save the picture.",
+)
+@verdict_options
+def demo(
+    profile_name: str,
+    scenario_name: str,
+    changes: tuple[str, ...],
+    seed: int,
+    slots: int | None,
+    trackers: tuple[str, ...],
+    plot: Path,
+    as_json: bool,
+    **limits: float | None,
+) -> None:
+    """Run the emulator and a receiver as two processes, then score and plot the run."""
+    from sdr_rbct.array.profile import load_profile
+    from sdr_rbct.plotting import check_image_path
+    from sdr_rbct_emulator.demo import run_against_receiver
+    from sdr_rbct_emulator.physics.antenna import Antenna
+    from sdr_rbct_emulator.physics.channel import Channel
+    from sdr_rbct_emulator.score import Score
+    from sdr_rbct_emulator.trace_plot import plot_traces
+
+    profile, scenario = load_profile(profile_name), chosen_scenario(scenario_name, changes, slots)
+    if scenario.slots > _MAX_SLOTS:
+        raise click.UsageError(f"the demo runs at most {_MAX_SLOTS} slots; use serve for more")
+    check_image_path(plot)
+    title = f"{scenario.name} on {profile.name}, {scenario.snr_db:g} dB per element, seed {seed}"
+    click.echo(f"{title}\nThe first run compiles the trackers, which takes a while.", err=True)
+    log.setLevel("ERROR")  # the bar shows the wait
+    shutdown = Shutdown().on_signals()
+    traces, scores = {}, {}
+    for tracker in dict.fromkeys(trackers):
+        channel, score = Channel(Antenna(profile), scenario, seed), Score()
+        flags = ["--profile", profile_name, "--tracker", tracker]
+        with progress_bar(f"{tracker:<10}", scenario.slots) as on_progress:
+            traces[tracker] = run_against_receiver(channel, flags, shutdown, on_progress)
+        if shutdown.requested:
+            return
+        score.add(traces[tracker])
+        scores[tracker] = score.figures()
+
+    missed = failures(scores[trackers[0]], limits)
+    if as_json:
+        run = {"profile": profile.name, "scenario": scenario.name, "seed": seed}
+        click.echo(json.dumps({**run, "trackers": scores, "passed": not missed}, indent=2))
+    else:
+        echo_scores(scores)
+    plot_traces(traces, title, plot)
+    click.echo(f"Saved the plot to {plot}", err=True)
+    exit_on(missed)

@@ -1,0 +1,81 @@
+"""`sdr-rbct-emulator serve`."""
+
+import json
+
+import click
+
+from sdr_rbct.cli.common import Real, endpoint_option, links_option, profile_option
+from sdr_rbct.logs import log
+from sdr_rbct.shutdown import Shutdown, exit_at_once_on_signals
+from sdr_rbct.wire.endpoint import Endpoint
+from sdr_rbct_emulator.cli.options import chosen_scenario, scenario_options
+from sdr_rbct_emulator.cli.verdict import echo_scores, exit_on, failures, verdict_options
+
+
+@click.command()
+@profile_option()
+@scenario_options()
+@endpoint_option("pilots", binds=True)
+@endpoint_option("commands", binds=False)
+@links_option
+@click.option(
+    "--slot-rate",
+    "slot_rate_hz",
+    type=Real(0.01, 1e6, "Hz"),
+    help="Run on a clock, at this many slots a second.  [default: lockstep]",
+)
+@click.option(
+    "--timeout",
+    "timeout_s",
+    type=Real(0.01, 1e9, "s"),
+    help="Fail after this many seconds without a new command.  [default: wait]",
+)
+@verdict_options
+def serve(
+    profile_name: str,
+    scenario_name: str,
+    changes: tuple[str, ...],
+    seed: int,
+    slots: int | None,
+    pilots: Endpoint,
+    commands: Endpoint,
+    links: int,
+    slot_rate_hz: float | None,
+    timeout_s: float | None,
+    as_json: bool,
+    **limits: float | None,
+) -> None:
+    """Act as a front end for a receiver, then score how well it tracked."""
+    exit_at_once_on_signals()
+    from sdr_rbct.array.profile import load_profile
+    from sdr_rbct.wire.codes import MAX_COMMAND_BYTES
+    from sdr_rbct.wire.sockets import Sockets
+    from sdr_rbct_emulator.bench import Bench
+    from sdr_rbct_emulator.physics.antenna import Antenna
+    from sdr_rbct_emulator.physics.channel import Channel
+    from sdr_rbct_emulator.score import Score
+    from sdr_rbct_emulator.server import Server
+
+    profile, scenario = load_profile(profile_name), chosen_scenario(scenario_name, changes, slots)
+    antenna, score = Antenna(profile), Score()
+    benches = [Bench(Channel(antenna, scenario, seed, link), score.add) for link in range(links)]
+    with Sockets(commands, pilots, max_frame_bytes=MAX_COMMAND_BYTES, links=links) as sockets:
+        Channel(antenna, scenario, seed).warm_up()
+        server = Server(profile, benches, sockets, slots=scenario.slots, timeout_s=timeout_s)
+        shutdown = Shutdown().on_signals()
+        log.info("serving %r: pilots %s, commands %s", scenario.name, pilots, commands)
+        if slot_rate_hz:
+            server.run_clocked(shutdown, slot_rate_hz)
+        else:
+            server.run_lockstep(shutdown)
+    for bench in benches:
+        bench.flush()
+
+    figures = score.figures()
+    missed = failures(figures, limits)
+    if as_json:
+        run = {"profile": profile.name, "scenario": scenario.name, "seed": seed, "links": links}
+        click.echo(json.dumps({**run, **figures, "passed": not missed}, indent=2))
+    else:
+        echo_scores({"score": figures})
+    exit_on(missed)

@@ -1,0 +1,74 @@
+"""Printing a score, and the thresholds that turn it into an exit status."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import click
+
+from sdr_rbct.cli.common import Command, Real
+
+Figures = Mapping[str, float | None]
+
+
+class Threshold(NamedTuple):
+    flag: str
+    figure: str
+    kind: Real
+    meaning: str
+
+    @property
+    def parameter(self) -> str:
+        return self.flag.removeprefix("--").replace("-", "_")
+
+    def passes(self, value: float | None, limit: float) -> bool:
+        if value is None:
+            return False
+        return value >= limit if self.flag.startswith("--min") else value <= limit
+
+
+_SHARE = Real(0, 1, "share")
+_THRESHOLDS = (
+    Threshold("--min-capacity", "capacity_share", _SHARE, "below this share of capacity"),
+    Threshold("--min-lock", "lock_share", _SHARE, "below this share of slots in lock"),
+    Threshold("--max-error-deg", "rms_error_deg", Real(0, 180, "deg"), "above this RMS error"),
+    Threshold("--max-pilots", "pilots_per_slot", Real(0, 1e6), "above this many pilots a slot"),
+)
+_ROWS = {
+    "slots": ("slots", "{:.0f}"),
+    "rms_error_deg": ("angle error (RMS)", "{:.3f} deg"),
+    "capacity_share": ("share of capacity", "{:.1%}"),
+    "pilots_per_slot": ("pilots per slot", "{:.3f}"),
+    "lock_share": ("time in lock", "{:.1%}"),
+}
+
+
+def verdict_options(command: Command) -> Command:
+    for threshold in reversed(_THRESHOLDS):
+        help_text = f"Exit with status 1 {threshold.meaning}."
+        command = click.option(threshold.flag, type=threshold.kind, help=help_text)(command)
+    return click.option("--json", "as_json", is_flag=True, help="Print the score as JSON.")(command)
+
+
+def failures(figures: Figures, limits: Mapping[str, float | None]) -> list[str]:
+    """A sentence for each threshold that the figures miss."""
+    missed = []
+    for threshold in _THRESHOLDS:
+        limit, value = limits[threshold.parameter], figures[threshold.figure]
+        if limit is not None and not threshold.passes(value, limit):
+            shown = "unknown" if value is None else f"{value:.4g}"
+            missed.append(f"{threshold.figure} is {shown}, which misses {threshold.flag} {limit:g}")
+    return missed
+
+
+def echo_scores(columns: Mapping[str, Figures]) -> None:
+    click.echo(" " * 18 + "".join(f"{name:>12}" for name in columns))
+    for figure, (label, form) in _ROWS.items():
+        values = (figures[figure] for figures in columns.values())
+        cells = ("none" if value is None else form.format(value) for value in values)
+        click.echo(f"{label:<18}" + "".join(f"{cell:>12}" for cell in cells))
+
+
+def exit_on(missed: list[str]) -> None:
+    for sentence in missed:
+        click.echo(f"failed: {sentence}", err=True)
+    click.get_current_context().exit(1 if missed else 0)

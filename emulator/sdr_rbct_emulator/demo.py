@@ -1,0 +1,75 @@
+"""The emulator in this process, against a real receiver in a second one."""
+
+import contextlib
+import socket
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from sdr_rbct.errors import RunError
+from sdr_rbct.shutdown import Shutdown
+from sdr_rbct.wire.codes import MAX_COMMAND_BYTES
+from sdr_rbct.wire.endpoint import Endpoint
+from sdr_rbct.wire.sockets import Sockets
+from sdr_rbct_emulator.bench import Bench
+from sdr_rbct_emulator.physics.channel import Channel
+from sdr_rbct_emulator.server import Server
+from sdr_rbct_emulator.trace import TRACE, Trace
+
+
+def free_addresses(count: int) -> list[str]:
+    with contextlib.ExitStack() as stack:
+        listeners = [stack.enter_context(socket.socket()) for _ in range(count)]
+        for listener in listeners:
+            listener.bind(("127.0.0.1", 0))
+        return [f"tcp://127.0.0.1:{listener.getsockname()[1]}" for listener in listeners]
+
+
+@contextlib.contextmanager
+def child(arguments: Sequence[str]) -> Iterator[Callable[[], None]]:
+    """Run `sdr-rbct` with these arguments. Yields a function that raises if it has ended."""
+    with tempfile.TemporaryFile("w+", errors="replace") as output:
+        process = subprocess.Popen(
+            [sys.executable, "-m", "sdr_rbct", *arguments], stdout=output, stderr=output
+        )
+
+        def check() -> None:
+            if process.poll():
+                output.seek(0)
+                raise RunError(f"sdr-rbct {arguments[0]} failed:\n{output.read()[-2000:]}")
+
+        try:
+            yield check
+        finally:
+            process.terminate()
+            process.wait()
+
+
+def run_against_receiver(
+    channel: Channel,
+    receiver_flags: Sequence[str],
+    shutdown: Shutdown,
+    on_progress: Callable[[int], None],
+) -> Trace:
+    """Run a channel's scenario in lockstep, on endpoints that are free."""
+    pilots, commands = free_addresses(2)
+    parts: list[Trace] = [np.empty(0, TRACE)]
+    bench = Bench(channel, parts.append)
+    endpoints = Endpoint(False, commands), Endpoint(True, pilots)
+    with (
+        Sockets(*endpoints, max_frame_bytes=MAX_COMMAND_BYTES) as sockets,
+        child(["run", "--pilots", pilots, "--commands", commands, *receiver_flags]) as check,
+    ):
+
+        def on_tick() -> None:
+            check()
+            on_progress(bench.slot)
+
+        profile, slots = channel.antenna.profile, channel.scenario.slots
+        Server(profile, [bench], sockets, slots=slots, on_tick=on_tick).run_lockstep(shutdown)
+    on_progress(bench.slot)
+    bench.flush()
+    return np.concatenate(parts)

@@ -1,0 +1,76 @@
+"""How a path's angle changes. Each kind is a scenario section, and yields its own angles."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated, Literal, TypeAlias
+
+import numpy as np
+
+from sdr_rbct.array.profile import Angle
+from sdr_rbct.dtypes import Integers, Reals
+from sdr_rbct.files.schema import FieldError, Range
+
+BLOCK_SLOTS = 128  # the channel is drawn this many slots at a time
+
+Speed: TypeAlias = Annotated[float, Range(-1, 1, "rad")]
+
+
+def slot_blocks() -> Iterator[Integers]:
+    for first in itertools.count(0, BLOCK_SLOTS):
+        yield np.arange(first, first + BLOCK_SLOTS)
+
+
+def _check_rising(limits_deg: tuple[float, float]) -> None:
+    if limits_deg[0] >= limits_deg[1]:
+        raise FieldError("limits_deg", "must rise, like [-60, 60]")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Still:
+    """A fixed angle: the given one, or else one drawn evenly between the limits."""
+
+    kind: Literal["still"] = "still"
+    angle_deg: Angle | None = None
+    limits_deg: tuple[Angle, Angle] = (-90.0, 90.0)
+
+    def __post_init__(self) -> None:
+        _check_rising(self.limits_deg)
+
+    def angles_rad(self, rng: np.random.Generator) -> Iterator[Reals]:
+        angle_deg = rng.uniform(*self.limits_deg) if self.angle_deg is None else self.angle_deg
+        return itertools.repeat(np.full(BLOCK_SLOTS, math.radians(angle_deg)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bounce:
+    """The paper's motion: equal steps, turning back before one would pass a limit."""
+
+    kind: Literal["bounce"] = "bounce"
+    speed_rad_per_slot: Speed
+    start_deg: Angle = 0.0
+    limits_deg: tuple[Angle, Angle] = (-60.0, 60.0)
+
+    def __post_init__(self) -> None:
+        _check_rising(self.limits_deg)
+        low, high = self.limits_deg
+        if not low <= self.start_deg <= high:
+            raise FieldError("start_deg", f"must be within limits_deg, {low:g} to {high:g}")
+        if abs(self.speed_rad_per_slot) > math.radians(high - low) / 2:
+            raise FieldError("speed_rad_per_slot", "must be at most half the span of limits_deg")
+
+    def angles_rad(self, rng: np.random.Generator) -> Iterator[Reals]:
+        low, high = map(math.radians, self.limits_deg)
+        angle, step = math.radians(self.start_deg), self.speed_rad_per_slot
+        while True:
+            block = []
+            for _ in range(BLOCK_SLOTS):
+                block.append(angle)
+                if not low <= angle + step <= high:
+                    step = -step
+                angle += step
+            yield np.array(block)
+
+
+Motion: TypeAlias = Still | Bounce

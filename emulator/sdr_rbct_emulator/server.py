@@ -1,0 +1,161 @@
+"""The front end's side of the protocol, in lockstep or on its own clock."""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from sdr_rbct.array.profile import Profile
+from sdr_rbct.dtypes import Codes
+from sdr_rbct.errors import RunError
+from sdr_rbct.logs import LimitedLog
+from sdr_rbct.shutdown import Shutdown
+from sdr_rbct.wire.codes import unpack_beams
+from sdr_rbct.wire.messages import COMMANDS, PeerError, Report, encode, random_id
+from sdr_rbct.wire.sockets import POLL_INTERVAL_MS, Sockets
+from sdr_rbct_emulator.bench import Bench
+
+_TEND_INTERVAL_S = POLL_INTERVAL_MS / 1000
+_PATIENCE_S = 2.0
+
+
+class Order(NamedTuple):
+    """A command with its codes unpacked."""
+
+    session: int
+    id: int
+    state: str
+    probes: Codes
+    data: Codes
+    angle_deg: float | None
+    std_deg: float | None
+    snr_db: float | None
+
+
+class ServedLink:
+    def __init__(self, number: int, bench: Bench) -> None:
+        self.number, self.bench = number, bench
+        self.order: Order | None = None
+        self.last_report: bytes | None = None
+
+
+class Server:
+    """Serves `slots` slots on each bench. `on_tick` is called some 50 times a second."""
+
+    def __init__(
+        self,
+        profile: Profile,
+        benches: Sequence[Bench],
+        sockets: Sockets,
+        *,
+        slots: int,
+        timeout_s: float | None = None,
+        on_tick: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._profile, self._sockets, self._slots = profile, sockets, slots
+        self._timeout_s, self._on_tick = timeout_s, on_tick
+        self._links = [ServedLink(number, bench) for number, bench in enumerate(benches)]
+        self._stream = random_id()
+        self._warnings = LimitedLog(logging.WARNING, burst=1)
+        self._heard_s = self._tended_s = time.monotonic()
+
+    def run_lockstep(self, shutdown: Shutdown) -> None:
+        """One slot for each new command."""
+        unfinished = len(self._links)
+        while unfinished and not shutdown.requested:
+            link, is_new = self._listen()
+            if link is None or link.bench.slot == self._slots:
+                continue
+            if is_new:
+                unfinished -= not self._advance(link)
+            elif link.last_report:
+                self._sockets.send(link.last_report)
+
+    def run_clocked(self, shutdown: Shutdown, slot_rate_hz: float) -> None:
+        """Slots at a fixed rate, from when every link has a command."""
+        while not shutdown.requested and not all(link.order for link in self._links):
+            self._listen()
+        started_s = time.monotonic()
+        for slot in range(self._slots + 1):
+            self._listen_until(started_s + slot / slot_rate_hz, shutdown)
+            if shutdown.requested:
+                return
+            for link in self._links:
+                self._advance(link)
+        reached_hz = self._slots / (time.monotonic() - started_s)
+        if reached_hz < 0.95 * slot_rate_hz:
+            self._warnings.write("rate", f"reached only {reached_hz:.0f} slots a second")
+
+    def _listen_until(self, due_s: float, shutdown: Shutdown) -> None:
+        while not shutdown.requested:
+            left_s = due_s - time.monotonic()
+            if self._sockets.wait(min(max(left_s, 0), _TEND_INTERVAL_S)):
+                self._listen()
+            elif left_s <= 0:
+                break
+            else:
+                self._tend()
+        self._tend()
+
+    def _advance(self, link: ServedLink) -> bool:
+        """Score the last slot with the newest command, and measure the next if there is one."""
+        order, bench = link.order, link.bench
+        assert order is not None
+        if link.last_report is not None:
+            bench.finish_slot(order)
+        if bench.slot == self._slots:
+            return False
+        samples = bench.measure(order.probes).tobytes()
+        link.last_report = encode(
+            Report(
+                1, "pilots", self._stream, link.number, bench.slot, order.session, order.id, samples
+            )
+        )
+        self._sockets.send(link.last_report)
+        return True
+
+    def _listen(self) -> tuple[ServedLink | None, bool]:
+        """Wait briefly for a command. Returns its link, and whether it is a new one."""
+        self._tend()
+        frame = self._sockets.receive()
+        if frame is None:
+            return None, False
+        try:
+            command = COMMANDS.decode(frame)
+            if not 0 <= command.link < len(self._links):
+                raise PeerError("unknown_link", f"link {command.link} is not served; see --links")
+            probes, data = unpack_beams(command, self._profile)
+        except PeerError as error:
+            if error.reason != "unknown_type":
+                self._warnings.write(error.reason, f"ignored a command: {error}")
+            return None, False
+        link = self._links[command.link]
+        last = link.order
+        is_new = last is None or command.session != last.session or command.id > last.id
+        if is_new:
+            self._heard_s = time.monotonic()
+            estimate = command.angle_deg, command.std_deg, command.snr_db
+            link.order = Order(command.session, command.id, command.state, probes, data, *estimate)
+        return link, is_new
+
+    def _tend(self) -> None:
+        now_s = time.monotonic()
+        if now_s < self._tended_s + _TEND_INTERVAL_S:
+            return
+        self._tended_s = now_s
+        self._sockets.tend()
+        self._on_tick()
+        silent_s = now_s - self._heard_s
+        if self._timeout_s is not None and silent_s > self._timeout_s:
+            raise RunError(f"gave up after {self._timeout_s:g} s of {self._waiting_for()}")
+        if silent_s > _PATIENCE_S:
+            self._warnings.write("waiting", self._waiting_for(), tally=False)
+
+    def _waiting_for(self) -> str:
+        if not self._sockets.peers:
+            why = "no receiver is connected (try sdr-rbct run)"
+        elif any(link.order is None for link in self._links):
+            why = "the receiver is starting, or has another profile or fewer --links"
+        else:
+            why = f"the receiver does not answer, so check that it hears {self._sockets.outgoing}"
+        return f"waiting for commands on {self._sockets.incoming}: {why}"

@@ -1,0 +1,3 @@
+from sdr_rbct.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""The array: its profile, its element response and its phase codes."""

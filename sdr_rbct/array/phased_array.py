@@ -1,0 +1,38 @@
+"""The array as a tracker sees it."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sdr_rbct.array.profile import Profile
+from sdr_rbct.array.response import element_response, unambiguous_x
+from sdr_rbct.array.steering import array_model, steer_around
+from sdr_rbct.dtypes import Codes, Complexes
+
+
+class PhasedArray:
+    """A profile's beams and patterns. Directions are x = sin(angle). Links share one of these."""
+
+    def __init__(self, profile: Profile) -> None:
+        self.profile = profile
+        self._response = element_response(profile)
+        self.model = array_model(profile, self._response)
+        self.beamwidth_x = self._response.beamwidth_x
+        self.search_range_x = unambiguous_x(profile, self._response)
+        sequence = np.array(profile.pilot.sequence, complex)
+        self.matched_filter: Complexes = sequence.conj() / np.vdot(sequence, sequence).real
+
+    def response(self, x: ArrayLike) -> Complexes:
+        """a(x), one row of M values for each x."""
+        return self._response.at(np.atleast_1d(np.asarray(x, float)))
+
+    def steer(self, x: ArrayLike) -> Codes:
+        """One row of M codes for each x: the beam that points there."""
+        return steer_around(self.model, 0.0, np.array(x, float, ndmin=1))
+
+    def weights(self, codes: Codes) -> Complexes:
+        """What the codes multiply the elements by, with the 1/√M."""
+        return self.model.weights[codes]
+
+    def pattern(self, codes: Codes, x: ArrayLike) -> Complexes:
+        """wᴴa(x), with a row for each x and a column for each beam."""
+        return self.response(x) @ self.weights(np.atleast_2d(codes)).T

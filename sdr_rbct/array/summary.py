@@ -1,0 +1,46 @@
+"""What `profile show` and `profile check` say about an array."""
+
+import math
+
+from sdr_rbct.array.profile import Profile
+from sdr_rbct.array.response import element_response, field_of_view_x, unambiguous_x
+
+
+def describe(profile: Profile) -> dict[str, str]:
+    """The profile's resolved values, as labelled lines."""
+    positions, pilot = profile.positions_wavelengths, profile.pilot
+    low_deg, high_deg = profile.array.field_of_view_deg
+    return {
+        "name": profile.name,
+        "description": profile.description.strip() or "none",
+        "carrier": f"{profile.carrier_hz / 1e9:g} GHz",
+        "elements": f"{profile.elements}, over {positions.max() - positions.min():g} wavelengths",
+        "field of view": f"{low_deg:g} to {high_deg:g} deg",
+        "phase shifter": f"{profile.states} states, sign {profile.phase_shifter.sign:+d}",
+        "pilot length": str(len(pilot.sequence)),
+        "coherence": pilot.coherence,
+        "probes per slot": f"at most {pilot.max_probes_per_slot}"
+        if pilot.max_probes_per_slot
+        else "no limit",
+    }
+
+
+def warnings(profile: Profile) -> list[str]:
+    """What is allowed in this profile but will mislead a tracker."""
+    response = element_response(profile)
+    low, high = field_of_view_x(profile)
+    found = []
+    # A spacing rounded from λ/2 confuses only the two ends of the axis, as λ/2 itself does.
+    if high - low - response.period_x > 0.1 * response.beamwidth_x:
+        low_deg, high_deg = (math.degrees(math.asin(x)) for x in unambiguous_x(profile, response))
+        found.append(
+            f"grating lobes: elements {1 / response.period_x:.3g} wavelengths apart cannot tell "
+            "all directions in the field of view apart; narrow array.field_of_view_deg to "
+            f"[{math.ceil(low_deg)}, {math.floor(high_deg)}]"
+        )
+    if profile.states == 2:
+        found.append(
+            "1-bit shifters make a mirror image of every beam; "
+            "keep array.field_of_view_deg on one side of broadside"
+        )
+    return found

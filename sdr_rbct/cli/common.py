@@ -1,0 +1,106 @@
+"""What both commands share: exit statuses, and the types of their options."""
+
+import signal
+import sys
+from collections.abc import Callable
+from typing import Any, NoReturn, TypeVar
+
+import click
+
+from sdr_rbct.errors import InputError, RunError
+from sdr_rbct.files.numbers import parse_real
+from sdr_rbct.logs import log_to_stderr
+from sdr_rbct.wire.endpoint import COMMANDS_ADDRESS, PILOTS_ADDRESS, Endpoint, parse_endpoint
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+MAX_LINKS = 10_000
+GROUP_SETTINGS = {
+    "help_option_names": ["-h", "--help"],
+    "show_default": True,
+    "max_content_width": 100,
+}
+
+
+def run_group(group: click.Group) -> NoReturn:
+    """Run a command line, and turn what ends it into a message and an exit status."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    log_to_stderr()
+    try:
+        status = group.main(standalone_mode=False)
+    except click.ClickException as error:
+        error.show()
+        status = error.exit_code
+    except (click.Abort, KeyboardInterrupt):
+        status = 0
+    except (InputError, RunError, OSError) as error:
+        click.echo(f"error: {error}", err=True)
+        status = 2 if isinstance(error, InputError) else 1
+    sys.exit(status or 0)
+
+
+class Real(click.ParamType):  # type: ignore[type-arg]
+    """A finite number within limits, spelt as in a profile."""
+
+    name = "number"
+
+    def __init__(self, low: float, high: float, unit: str = "") -> None:
+        self._low, self._high, self._unit = low, high, unit
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        try:
+            number = parse_real(str(value), self._unit)
+        except InputError as error:
+            self.fail(str(error), param, ctx)
+        if not self._low <= number <= self._high:
+            self.fail(f"{value} is out of range; give {self._low:g} to {self._high:g}", param, ctx)
+        return number
+
+
+class EndpointType(click.ParamType):  # type: ignore[type-arg]
+    name = "endpoint"
+
+    def __init__(self, *, binds: bool) -> None:
+        self._binds = binds
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> Endpoint:
+        try:
+            return parse_endpoint(str(value), binds_by_default=self._binds)
+        except InputError as error:
+            self.fail(str(error), param, ctx)
+
+
+def endpoint_option(name: str, *, binds: bool) -> Callable[[Command], Command]:
+    address = {"pilots": PILOTS_ADDRESS, "commands": COMMANDS_ADDRESS}[name]
+    return click.option(
+        f"--{name}",
+        type=EndpointType(binds=binds),
+        default=str(Endpoint(binds, address)),
+        help=f"Where the {name} travel: tcp:// or ipc://, with bind: or connect: in front.",
+    )
+
+
+def profile_option(default: str | None = None) -> Callable[[Command], Command]:
+    extra: dict[str, Any] = {"default": default} if default else {"required": True}
+    return click.option(
+        "--profile",
+        "profile_name",
+        metavar="NAME_OR_PATH",
+        help="The array; see sdr-rbct profile list.",
+        **extra,
+    )
+
+
+links_option = click.option(
+    "--links", type=click.IntRange(1, MAX_LINKS), default=1, help="How many mobiles."
+)
+
+
+def echo_table(rows: dict[str, str]) -> None:
+    width = max(map(len, rows))
+    for label, text in rows.items():
+        click.echo(f"{label:<{width}}  {text}")

@@ -1,0 +1,17 @@
+"""The entry point of `sdr-rbct`."""
+
+import click
+
+from sdr_rbct.cli.common import GROUP_SETTINGS, run_group
+from sdr_rbct.cli.profile import profile
+from sdr_rbct.cli.run import run
+
+
+@click.group(context_settings=GROUP_SETTINGS, commands=[run, profile])
+@click.version_option(package_name="sdr-rbct")
+def cli() -> None:
+    """A beam-tracking receiver for analog phased arrays."""
+
+
+def main() -> None:
+    run_group(cli)

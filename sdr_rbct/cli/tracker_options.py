@@ -1,0 +1,44 @@
+"""The flags that choose and set up a tracker."""
+
+from typing import Any
+
+import click
+
+from sdr_rbct.cli.common import Command, Real
+from sdr_rbct.tracking.registry import DEFAULT_TRACKER, TRACKERS
+
+_OPTIONS = (
+    click.option(
+        "--tracker", type=click.Choice(list(TRACKERS)), help=f"[default: {DEFAULT_TRACKER}]"
+    ),
+    click.option(
+        "--step",
+        type=click.Choice(["constant", "diminishing"]),
+        help="rbct: a step of alpha, or of alpha/(n + n0).  [default: constant]",
+    ),
+    click.option("--alpha", type=Real(0, 1000), help="rbct: the step's size.  [default: 1]"),
+    click.option("--n0", type=Real(0, 1e12), help="rbct: the step's head start.  [default: 0]"),
+    click.option(
+        "--offset",
+        "offset_x",
+        type=Real(0, 2),
+        help="rbct: the probes' offset in sin(angle).  [default: 2/3 of the beamwidth]",
+    ),
+    click.option("--no-reacquire", is_flag=True, help="Never sweep again, as in the paper."),
+)
+
+
+def tracker_options(command: Command) -> Command:
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def chosen_tracker(
+    tracker: str | None, no_reacquire: bool, **rbct_settings: Any
+) -> tuple[str, dict[str, Any]]:
+    """The tracker's name and its settings, from the values of `tracker_options`."""
+    settings = {name: value for name, value in rbct_settings.items() if value is not None}
+    if no_reacquire:
+        settings["reacquire"] = False
+    return tracker or DEFAULT_TRACKER, settings

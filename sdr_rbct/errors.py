@@ -1,0 +1,24 @@
+"""The errors that reach users, and the wording they share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The caller's mistake: a bad file, flag or argument. Commands exit with status 2."""
+
+
+class RunError(RuntimeError):
+    """A failure that is not in the input, such as a busy port. Commands exit with status 1."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """Name the choice closest to a misspelt word, or list them all."""
+    known = list(choices)
+    close = difflib.get_close_matches(word.lower(), known, n=1)
+    return f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(known)}"
+
+
+def quote(text: str) -> str:
+    """Show a user's text in a message: escaped, and short."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -1,0 +1,192 @@
+"""Turns a YAML tree into frozen dataclasses, with errors that name the file, line, key and fix.
+
+A dataclass's annotations are its schema. `Annotated[float, Range(...)]` gives a number its unit
+and limits; on a tuple, `Range` limits the length. A union of dataclasses is chosen by `kind`.
+"""
+
+import dataclasses
+import functools
+import types
+import typing
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar, cast
+
+from sdr_rbct.errors import InputError, quote, suggest
+from sdr_rbct.files.document import Node, override, read_document
+from sdr_rbct.files.numbers import parse_complex, parse_real
+
+Schema = TypeVar("Schema")
+
+_BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_QUOTES = "“”‘’"
+
+
+@dataclass(frozen=True)
+class Range:
+    """Inclusive limits, and the unit that a bare number is in."""
+
+    low: float
+    high: float
+    unit: str = ""
+
+
+class FieldError(InputError):
+    """Raised by a dataclass's `__post_init__` to blame one of its keys."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(f"{key}: {problem}")
+        self.key, self.problem = key, problem
+
+
+def load(schema: type[Schema], path: Path, overrides: Mapping[str, str] | None = None) -> Schema:
+    """Read the file at `path` as `schema`, after setting any dotted keys in `overrides`."""
+    root = read_document(path)
+    for key, text in (overrides or {}).items():
+        override(root, key, text)
+    return cast(Schema, _Reader(path, schema).read_root(root))
+
+
+@functools.cache
+def _fields(schema: Any) -> dict[str, Any]:
+    hints = typing.get_type_hints(schema, include_extras=True)
+    return {field.name: hints[field.name] for field in dataclasses.fields(schema) if field.init}
+
+
+def _dotted_keys(schema: Any, prefix: str = "") -> Iterator[str]:
+    """Every key that `schema` and the sections below it accept."""
+    if dataclasses.is_dataclass(schema):
+        for name, hint in _fields(cast(type, schema)).items():
+            yield prefix + name
+            yield from _dotted_keys(hint, f"{prefix}{name}.")
+    else:
+        for member in typing.get_args(schema):
+            yield from _dotted_keys(member, prefix)
+
+
+def _join(parent: str, key: str) -> str:
+    return f"{parent}.{key}" if parent else key
+
+
+class _Reader:
+    def __init__(self, path: Path, schema: Any) -> None:
+        self._path, self._schema = path, schema
+
+    def read_root(self, root: Node) -> Any:
+        # A newer file is refused for its version, before any key that it alone has.
+        if isinstance(root.value, dict) and (version := root.value.get("version")):
+            known = self._schema.version
+            if version.value is not None and self._read(float, version, "version") > known:
+                problem = f"this release reads up to version {known}; upgrade sdr-rbct"
+                raise self._error(version, "version", problem)
+        return self._section(self._schema, root, "")
+
+    def _error(self, node: Node, key: str, problem: str) -> InputError:
+        place = f"{self._path}:{node.line}" if node.line else str(self._path)
+        return InputError(f"{place}: {key}: {problem}" if key else f"{place}: {problem}")
+
+    def _read(self, hint: Any, node: Node, key: str, limits: Range | None = None) -> Any:
+        origin, members = typing.get_origin(hint), typing.get_args(hint)
+        if origin is Annotated:
+            return self._read(members[0], node, key, members[1])
+        if origin in (types.UnionType, typing.Union):
+            return self._read(self._choose(members, node, key), node, key, limits)
+        if dataclasses.is_dataclass(hint):
+            return self._section(hint, node, key)
+        if origin is tuple:
+            return self._list(members, node, key, limits)
+        if not isinstance(node.value, str):
+            raise self._error(node, key, "needs a single value here")
+        try:
+            return self._scalar(hint, node.value.strip().strip(_QUOTES), limits)
+        except InputError as error:
+            raise self._error(node, key, str(error)) from None
+
+    def _choose(self, members: tuple[Any, ...], node: Node, key: str) -> Any:
+        """The member of a union that `node` is written as."""
+        members = tuple(member for member in members if member is not types.NoneType)
+        if len(members) > 1 and all(map(dataclasses.is_dataclass, members)):
+            kinds = {member.kind: member for member in members}
+            kind = node.value.get("kind") if isinstance(node.value, dict) else None
+            name = kind.value.lower() if kind and isinstance(kind.value, str) else ""
+            if name not in kinds:
+                problem = f"{quote(name)} is unknown" if name else "is missing"
+                raise self._error(kind or node, f"{key}.kind", f"{problem}; {suggest(name, kinds)}")
+            return kinds[name]
+        is_list = isinstance(node.value, list)
+        alike = [member for member in members if (typing.get_origin(member) is tuple) == is_list]
+        return (alike or members)[0]
+
+    def _section(self, schema: Any, node: Node, key: str) -> Any:
+        entries = node.value or {}
+        fields = _fields(schema)
+        if not isinstance(entries, dict):
+            problem = f"must hold 'key: value' lines, with the keys {', '.join(fields)}"
+            raise self._error(node, key, problem)
+        for name, entry in entries.items():
+            if name not in fields:
+                problem = f"unknown key {quote(name)}; {self._suggest_key(name, fields)}"
+                raise self._error(entry, key, problem)
+        values = {
+            name: self._read(fields[name], entry, _join(key, name))
+            for name, entry in entries.items()
+            if entry.value is not None
+        }
+        for field in dataclasses.fields(schema):
+            has_default = dataclasses.MISSING is not field.default or not field.init
+            if not has_default and field.name not in values:
+                raise self._error(node, _join(key, field.name), "is missing; add it")
+        try:
+            return schema(**values)
+        except FieldError as error:
+            blamed = entries.get(error.key.split(".")[0], node)
+            raise self._error(blamed, _join(key, error.key), error.problem) from None
+
+    def _suggest_key(self, name: str, fields: Mapping[str, Any]) -> str:
+        homes = [key for key in _dotted_keys(self._schema) if key.rsplit(".")[-1] == name]
+        return f"it belongs at {homes[0]}; check its indent" if homes else suggest(name, fields)
+
+    def _list(self, members: tuple[Any, ...], node: Node, key: str, limits: Range | None) -> Any:
+        items = node.value if isinstance(node.value, list) else [node]
+        if members[-1] is Ellipsis:
+            if limits and not limits.low <= len(items) <= limits.high:
+                problem = f"has {len(items)} entries; give {limits.low:g} to {limits.high:g}"
+                raise self._error(node, key, problem)
+            members = members[:1] * len(items)
+        elif len(items) != len(members):
+            raise self._error(node, key, f"needs a list of {len(members)} values, like [a, b]")
+        return tuple(
+            self._read(member, item, f"{key}.{index}")
+            for index, (member, item) in enumerate(zip(members, items, strict=True))
+        )
+
+    def _scalar(self, hint: Any, text: str, limits: Range | None) -> Any:
+        if hint is str:
+            if not text.replace("\n", " ").isprintable():
+                raise InputError(f"{quote(text)} holds control characters; remove them")
+            return text
+        if hint is Path:
+            return self._path.parent / Path(text.replace("\\", "/")).expanduser()
+        if hint is complex:
+            return parse_complex(text)
+        if hint in (int, float):
+            return _number(hint, text, limits)
+        choices = _BOOLEANS if hint is bool else {str(one): one for one in typing.get_args(hint)}
+        word = text.lower()
+        if typing.get_origin(hint) is Literal and isinstance(typing.get_args(hint)[0], int):
+            word = f"{parse_real(text):g}"
+        if word not in choices:
+            raise InputError(f"{quote(text)} is not allowed; {suggest(text, choices)}")
+        return choices[word]
+
+
+def _number(kind: type, text: str, limits: Range | None) -> float:
+    value = parse_real(text, limits.unit if limits else "")
+    if kind is int and not value.is_integer():
+        raise InputError(f"{quote(text)} must be a whole number")
+    if limits and not limits.low <= value <= limits.high:
+        unit = "" if limits.unit == "share" else limits.unit
+        span = f"{limits.low:g} to {limits.high:g} {unit}".strip()
+        raise InputError(f"{quote(text)} is out of range; give {span}")
+    return int(value) if kind is int else value

@@ -1,0 +1,48 @@
+"""Compiling the per-slot kernels with Numba, and keeping them on disk."""
+
+import functools
+import hashlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# One element of a structured array. Kernels read and write its fields by name.
+Record: TypeAlias = Any
+
+# Reordering lets sums vectorise. NaN and infinity keep their meaning, since kernels test for them.
+_OPTIONS = {"fastmath": {"contract", "reassoc", "arcp", "nsz"}, "error_model": "numpy"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` at its first call, and cache the result wherever Numba can write."""
+    # Numba's cache notices edits to a kernel's own file only. Its file names come from
+    # __qualname__, so a digest there makes it notice edits to the kernels that this one calls.
+    function.__qualname__ += "_" + _source_digest(function.__module__)
+    try:
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # a read-only install with no writable cache folder
+        compiled = numba.njit(**_OPTIONS)(function)
+    return cast(Function, compiled)
+
+
+@functools.cache
+def _source_digest(module_name: str) -> str:
+    """A digest of a module's source and of the sdr_rbct modules it takes names from."""
+    module = sys.modules[module_name]
+    origins = {str(getattr(value, "__module__", "")) for value in vars(module).values()}
+    digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
+    for origin in sorted(origins - {module_name}):
+        if origin.startswith("sdr_rbct"):
+            digest.update(_source_digest(origin).encode())
+    return digest.hexdigest()[:8]
+
+
+@kernel
+def power(value: complex) -> float:
+    """|value|², without the square root that abs() takes."""
+    return value.real * value.real + value.imag * value.imag

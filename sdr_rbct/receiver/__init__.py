@@ -1,0 +1,1 @@
+"""The receiver process: protocol rules, counters and the socket loop."""

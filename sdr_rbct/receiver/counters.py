@@ -1,0 +1,56 @@
+"""What the receiver counts. docs/protocol.md explains each counter."""
+
+import logging
+
+import msgspec
+
+from sdr_rbct.logs import LimitedLog
+
+# Every frame is taken in, skipped as backlog, or rejected for one of these.
+REJECT_REASONS = (
+    "malformed",
+    "oversize",
+    "unknown_type",
+    "wrong_version",
+    "unknown_link",
+    "wrong_session",
+    "unknown_command",
+    "repeated_slot",
+    "old_stream",
+)
+
+
+class Counters(msgspec.Struct, dict=True):
+    frames: int = 0
+    reports: int = 0
+    skipped_backlog: int = 0
+    malformed: int = 0
+    oversize: int = 0
+    unknown_type: int = 0
+    wrong_version: int = 0
+    unknown_link: int = 0
+    wrong_session: int = 0
+    unknown_command: int = 0
+    repeated_slot: int = 0
+    old_stream: int = 0
+    unusable_samples: int = 0
+    clipped: int = 0
+    missed_slots: int = 0
+    clock_resets: int = 0
+    restarts: int = 0
+    disconnects: int = 0
+    sweeps: int = 0
+    fades: int = 0
+    repeats: int = 0
+
+    def __post_init__(self) -> None:
+        self._warnings = LimitedLog(logging.WARNING)
+
+    def warn(self, counter: str, explanation: str, count: int = 1) -> None:
+        """Count a fault, and log it at a limited rate."""
+        setattr(self, counter, getattr(self, counter) + count)
+        self._warnings.write(counter, f"{counter}: {explanation}")
+
+    @property
+    def rejected(self) -> int:
+        return sum(getattr(self, reason) for reason in REJECT_REASONS)

@@ -1,0 +1,137 @@
+"""The protocol's rules for one link: a report goes in, a command comes out. No I/O."""
+
+from collections import deque
+from collections.abc import Callable
+
+from sdr_rbct.dtypes import Complexes
+from sdr_rbct.receiver.counters import Counters
+from sdr_rbct.tracking.pilots import correlate
+from sdr_rbct.tracking.tracker import MAX_ELAPSED_SLOTS, Plan, Tracker
+from sdr_rbct.wire.messages import MAX_COMMAND_AGE, SAMPLE_BYTES, Command, PeerError, Report
+
+_STRIKES_TO_RESET_CLOCK = 3
+
+
+class Link:
+    """One mobile's tracker, with the commands that reports may still name."""
+
+    def __init__(
+        self, number: int, session: int, new_tracker: Callable[[], Tracker], counters: Counters
+    ) -> None:
+        self._number, self._session, self._counters = number, session, counters
+        self._new_tracker = new_tracker
+        self._tracker = new_tracker()
+        self._matched_filter = self._tracker.array.matched_filter
+        self._probe_bytes = len(self._matched_filter) * SAMPLE_BYTES
+        self._plans: deque[Plan] = deque(maxlen=MAX_COMMAND_AGE + 1)  # newest first
+        self._slots: deque[int] = deque(maxlen=MAX_COMMAND_AGE)  # taken in; newest first
+        self._stream: int | None = None
+        self._old_stream: int | None = None
+        self._stream_since_id = self._jump_since_id = self._strikes = 0
+        self.command = self._issue(self._tracker.plan, 1, None)
+
+    def plan_for(self, report: Report) -> Plan:
+        """The plan whose probes a report was measured with."""
+        age = self.command.id - report.command
+        if not 0 <= age < len(self._plans):
+            raise PeerError(
+                "unknown_command",
+                f"link {self._number} got a report for command {report.command}; expected "
+                f"{self.command.id - len(self._plans) + 1} to {self.command.id}",
+            )
+        return self._plans[age]
+
+    def take(self, report: Report) -> Command:
+        """Answer a report, or raise `PeerError` and leave the estimate alone."""
+        used = self.plan_for(report)
+        if report.stream != self._stream:
+            self._change_stream(report)
+        elapsed_slots = report.slot - self._slots[0] if self._slots else 1
+        if elapsed_slots != 1:
+            elapsed_slots = self._check_jump(report, elapsed_slots)
+        self._strikes = 0
+        self._slots.appendleft(report.slot)
+        plan = self._tracker.update(self._pilots(report, used), used, elapsed_slots)
+        self.command = self._issue(plan, self.command.id + 1, report.slot)
+        return self.command
+
+    def _issue(self, plan: Plan, command_id: int, slot: int | None) -> Command:
+        self._plans.appendleft(plan)
+        gain = plan.gain
+        return Command(
+            1,
+            "command",
+            self._session,
+            self._number,
+            command_id,
+            plan.state,
+            plan.probes.tobytes(),
+            plan.data.tobytes(),
+            slot,
+            plan.angle_deg,
+            plan.std_deg,
+            plan.snr_db,
+            None if gain is None else (gain.real, gain.imag),
+        )
+
+    def _change_stream(self, report: Report) -> None:
+        if report.stream == self._old_stream and report.command < self._stream_since_id:
+            raise PeerError(
+                "old_stream",
+                f"link {self._number} got a late report from stream {report.stream}; "
+                f"expected stream {self._stream}",
+            )
+        if self._stream is not None:
+            self._counters.warn(
+                "restarts", f"link {self._number} has a new stream, so it is acquired again"
+            )
+            self._tracker = self._new_tracker()
+            self._slots.clear()
+        self._old_stream, self._stream = self._stream, report.stream
+        self._stream_since_id = self._jump_since_id = self.command.id + 1
+
+    def _check_jump(self, report: Report, elapsed_slots: int) -> int:
+        """How much time to let pass for a report that is not for the very next slot."""
+        if elapsed_slots > 1:
+            self._jump_since_id = self.command.id + 1
+            elapsed_slots = min(elapsed_slots, MAX_ELAPSED_SLOTS)
+            self._counters.missed_slots += elapsed_slots - 1
+            return elapsed_slots
+        self._strikes = self._strikes + 1 if self._contradicts_clock(report) else 0
+        if self._strikes < _STRIKES_TO_RESET_CLOCK:
+            raise PeerError(
+                "repeated_slot",
+                f"link {self._number} got slot {report.slot}; expected one after {self._slots[0]}",
+            )
+        self._counters.warn(
+            "clock_resets",
+            f"link {self._number} goes on from slot {report.slot}; slot {self._slots[0]} was wrong",
+        )
+        return 1
+
+    def _contradicts_clock(self, report: Report) -> bool:
+        """Whether a report shows that the last jump ahead was a corrupted slot number.
+
+        It then names a command sent since the jump, yet a slot that the jump passed over. Left
+        alone, one such number would make every later report a repeat.
+        """
+        if report.command < self._jump_since_id or report.slot in self._slots:
+            return False
+        return report.slot > min(self._slots) or len(self._slots) < _STRIKES_TO_RESET_CLOCK
+
+    def _pilots(self, report: Report, used: Plan) -> Complexes | None:
+        if report.clipped:
+            self._counters.warn("clipped", f"link {self._number} overloads; lower the gain")
+        expected_bytes = len(used.probes) * self._probe_bytes
+        if len(report.samples) == expected_bytes:
+            pilots = correlate(report.samples, self._matched_filter)
+            if pilots is not None:
+                return pilots
+            problem = "NaN or infinite samples; expected finite ones"
+        else:
+            problem = (
+                f"{len(report.samples)} bytes of samples; expected {expected_bytes} "
+                f"({len(used.probes)} probes × {len(self._matched_filter)} complex64)"
+            )
+        self._counters.warn("unusable_samples", f"link {self._number} got {problem}")
+        return None

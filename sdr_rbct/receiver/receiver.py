@@ -1,0 +1,95 @@
+"""All links together: frames go in, commands come out. No sockets and no clock."""
+
+import logging
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+
+from sdr_rbct.logs import LimitedLog
+from sdr_rbct.receiver.counters import Counters
+from sdr_rbct.receiver.link import Link
+from sdr_rbct.tracking.tracker import Tracker
+from sdr_rbct.wire.messages import REPORTS, Command, PeerError, Report
+
+MAX_BACKLOG_REPORTS = 32  # for one link; half of what the command history can answer
+
+
+class Receiver:
+    def __init__(
+        self, new_tracker: Callable[[], Tracker], links: int, session: int, max_frame_bytes: int
+    ) -> None:
+        self.session, self._max_frame_bytes = session, max_frame_bytes
+        self.counters = Counters(sweeps=links)
+        self.links = [Link(number, session, new_tracker, self.counters) for number in range(links)]
+        self._changes = LimitedLog(logging.INFO, burst=20, interval_s=0.5)
+
+    def answer(self, frame: bytes) -> Command | None:
+        """The command that answers a frame, if it holds a report that can be taken in."""
+        report = self._admit(frame)
+        return None if report is None else self.take(report)
+
+    def answer_backlog(self, frames: Iterable[bytes]) -> Iterator[Command]:
+        """Answer frames that queued up. A link that is far behind takes only its newest."""
+        queues: dict[int, list[Report]] = defaultdict(list)
+        skipped: Counter[int] = Counter()
+        for frame in frames:
+            if (report := self._admit(frame)) is None:
+                continue
+            queue = queues[report.link]
+            if skipped[report.link] or len(queue) == MAX_BACKLOG_REPORTS:
+                skipped[report.link] += len(queue)
+                queue.clear()
+            queue.append(report)
+        if count := skipped.total():
+            explanation = f"fell behind, and skipped a backlog of {count} reports"
+            self.counters.warn("skipped_backlog", explanation, count)
+        for queue in queues.values():
+            yield from filter(None, map(self.take, queue))
+
+    def _admit(self, frame: bytes) -> Report | None:
+        self.counters.frames += 1
+        try:
+            if len(frame) > self._max_frame_bytes:
+                limit = self._max_frame_bytes
+                raise PeerError("oversize", f"got {len(frame)} bytes; expected at most {limit}")
+            report = REPORTS.decode(frame)
+            if report.session != self.session:
+                raise PeerError(
+                    "wrong_session", f"got session {report.session}; expected {self.session}"
+                )
+            if not 0 <= report.link < len(self.links):
+                raise PeerError(
+                    "unknown_link",
+                    f"got link {report.link}; expected 0 to {len(self.links) - 1} (see --links)",
+                )
+        except PeerError as error:
+            self.counters.warn(error.reason, str(error))
+            return None
+        return report
+
+    def take(self, report: Report) -> Command | None:
+        """Answer a report for one of this session's links."""
+        link = self.links[report.link]
+        before = link.command.state
+        try:
+            command = link.take(report)
+        except PeerError as error:
+            self.counters.warn(error.reason, str(error))
+            return None
+        self.counters.reports += 1
+        if command.state != before:
+            self._note_change(before, command)
+        return command
+
+    def _note_change(self, before: str, command: Command) -> None:
+        self.counters.sweeps += command.state == "sweep"
+        self.counters.fades += command.state == "coast"
+        self._changes.write(
+            "state", f"link {command.link}, slot {command.slot}: {before} -> {describe(command)}"
+        )
+
+
+def describe(command: Command) -> str:
+    """A link's state in a few words."""
+    if command.angle_deg is None or command.snr_db is None:
+        return f"{command.state} (no signal found yet)"
+    return f"{command.state} at {command.angle_deg:+.2f} deg, SNR {command.snr_db:.1f} dB"

@@ -1,0 +1,32 @@
+"""Getting a receiver ready, so that its first slot is as quick as any other."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.tracking.pilots import correlate
+from sdr_rbct.tracking.sweep import sweep_beams
+from sdr_rbct.tracking.tracker import Tracker
+from sdr_rbct.wire.messages import SAMPLE_BYTES
+
+_ROOM_FOR_KEYS_BYTES = 1 << 16
+_REHEARSED_SLOTS = 8
+
+
+def max_report_bytes(array: PhasedArray) -> int:
+    """The size of a report for the sweep, the largest there is, with room for unknown keys."""
+    samples = sweep_beams(array).probes_per_slot * len(array.matched_filter)
+    return samples * SAMPLE_BYTES + _ROOM_FOR_KEYS_BYTES
+
+
+def warm_up(new_tracker: Callable[[], Tracker]) -> None:
+    """Compile or load every kernel, by tracking a made-up source with a spare tracker."""
+    tracker = new_tracker()
+    array, plan = tracker.array, tracker.plan
+    response = array.response(sum(array.search_range_x) / 2)[0]
+    sequence = np.array(array.profile.pilot.sequence)
+    for _ in range(len(sweep_beams(array).parts) + _REHEARSED_SLOTS):
+        samples = np.outer(array.weights(plan.probes) @ response, sequence).astype(np.complex64)
+        plan = tracker.update(correlate(samples.tobytes(), array.matched_filter), plan, 1)
+    tracker.update(None, plan, 2)

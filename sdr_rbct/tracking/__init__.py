@@ -1,0 +1,1 @@
+"""The trackers. Nothing here touches a socket, a file or a clock."""

@@ -1,0 +1,68 @@
+"""The Python API: the receiver's tracker, without sockets."""
+
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.array.profile import Profile, load_profile
+from sdr_rbct.errors import InputError
+from sdr_rbct.tracking.pilots import correlate
+from sdr_rbct.tracking.registry import DEFAULT_TRACKER, tracker_factory
+from sdr_rbct.tracking.tracker import MAX_ELAPSED_SLOTS, Plan, Tracker
+
+
+class BeamTracker:
+    """Tracks one mobile without sockets: measure with `plan.probes`, then call `step`.
+
+    Args:
+        profile: a profile's name or path, a `Profile`, or a `PhasedArray` to share with others.
+        tracker: a tracker's name, or a subclass of `Tracker`.
+        settings: passed to the tracker, such as `step="diminishing"` for rbct.
+    """
+
+    def __init__(
+        self,
+        profile: str | os.PathLike[str] | Profile | PhasedArray,
+        tracker: str | type[Tracker] = DEFAULT_TRACKER,
+        **settings: Any,
+    ) -> None:
+        if not isinstance(profile, Profile | PhasedArray):
+            profile = load_profile(profile)
+        self.array = profile if isinstance(profile, PhasedArray) else PhasedArray(profile)
+        self._new_tracker = tracker_factory(self.array, tracker, settings)
+        self._matched_filter = self.array.matched_filter
+        self.restart()
+
+    def restart(self) -> Plan:
+        """Forget everything and acquire again."""
+        self._tracker = self._new_tracker()
+        self.plan = self._tracker.plan
+        return self.plan
+
+    def step(
+        self, samples: ArrayLike | None, *, used: Plan | None = None, elapsed_slots: int = 1
+    ) -> Plan:
+        """Take in one slot and return the next plan.
+
+        Args:
+            samples: P × L complex samples at any scale. None, or any NaN, means no measurement.
+            used: the plan whose probes were in force, if it was not the newest.
+            elapsed_slots: slots since the last step.
+        """
+        used = used or self.plan
+        if elapsed_slots < 1:
+            raise InputError(f"elapsed_slots must be 1 or more, not {elapsed_slots}")
+        pilots = None
+        if samples is not None:
+            flat = np.asarray(samples, np.complex64).ravel()
+            if len(flat) != len(used.probes) * len(self._matched_filter):
+                raise InputError(
+                    f"got {len(flat)} samples; expected {len(self._matched_filter)} "
+                    f"for each of {len(used.probes)} probes"
+                )
+            pilots = correlate(flat.tobytes(), self._matched_filter)
+        self.plan = self._tracker.update(pilots, used, min(elapsed_slots, MAX_ELAPSED_SLOTS))
+        return self.plan

@@ -1,0 +1,76 @@
+"""A link's state machine: sweep, track, coast, and sweep again."""
+
+import abc
+import enum
+
+from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.dtypes import Complexes
+from sdr_rbct.tracking.sweep import Acquisition, Sweep
+from sdr_rbct.tracking.tracker import Plan, State, Tracker
+
+
+class Event(enum.IntEnum):
+    """What one slot says about the signal."""
+
+    HEARD = 0
+    FADED = 1
+    LOST = 2
+
+
+TRANSITIONS: dict[tuple[State, int], State] = {
+    ("sweep", Event.HEARD): "track",
+    ("sweep", Event.FADED): "sweep",
+    ("sweep", Event.LOST): "sweep",
+    ("track", Event.HEARD): "track",
+    ("track", Event.FADED): "coast",
+    ("track", Event.LOST): "sweep",
+    ("coast", Event.HEARD): "track",
+    ("coast", Event.FADED): "coast",
+    ("coast", Event.LOST): "sweep",
+}
+
+
+class SweepingTracker(Tracker):
+    """A tracker that sweeps to find the signal, then follows it until it is lost."""
+
+    def __init__(self, array: PhasedArray) -> None:
+        super().__init__(array)
+        self._sweep = Sweep(array)
+        self.plan = Plan("sweep", self._sweep.next_probes(), self._sweep.beams.middle)
+
+    def update(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> Plan:
+        state = self.plan.state
+        if state == "sweep":
+            found = self._sweep.take(pilots, used.probes)
+            if found:
+                return self.start(found)
+            event: int = Event.FADED
+        elif used.state == "sweep":
+            return self.plan  # the front end is behind, and still measures the finished sweep
+        else:
+            event = self._follow(pilots, used, elapsed_slots)
+        return self._enter(TRANSITIONS[state, event])
+
+    def start(self, found: Acquisition) -> Plan:
+        """Begin to follow from a sweep's estimate."""
+        self._begin(found)
+        return self._enter(TRANSITIONS["sweep", Event.HEARD])
+
+    def _enter(self, state: State) -> Plan:
+        if state == "sweep":
+            self.plan = Plan(state, self._sweep.next_probes(), self.plan.data)
+        else:
+            self.plan = self._aim(state)
+        return self.plan
+
+    @abc.abstractmethod
+    def _begin(self, found: Acquisition) -> None:
+        """Forget the past, and take a sweep's estimate."""
+
+    @abc.abstractmethod
+    def _follow(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> int:
+        """Update the estimate from one slot, and return an `Event`."""
+
+    @abc.abstractmethod
+    def _aim(self, state: State) -> Plan:
+        """The plan for the present estimate."""

@@ -1,0 +1,49 @@
+"""The trackers by name. Importing this file does not import them."""
+
+import functools
+import importlib
+import inspect
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from sdr_rbct.errors import InputError, quote, suggest
+
+if TYPE_CHECKING:
+    from sdr_rbct.array.phased_array import PhasedArray
+    from sdr_rbct.tracking.tracker import Tracker
+
+TRACKERS = {
+    "rbct": "sdr_rbct.tracking.rbct:Rbct",
+}
+DEFAULT_TRACKER = "rbct"
+
+
+def tracker_class(name: str, known: Mapping[str, str] = TRACKERS) -> "type[Tracker]":
+    if name not in known:
+        raise InputError(f"{quote(name)} is not a tracker; {suggest(name, known)}")
+    module, _, attribute = known[name].partition(":")
+    found: type[Tracker] = getattr(importlib.import_module(module), attribute)
+    return found
+
+
+def tracker_factory(
+    array: "PhasedArray", tracker: "str | type[Tracker]", settings: Mapping[str, Any]
+) -> "Callable[[], Tracker]":
+    """A function that makes a fresh tracker. Wrong settings are refused here and now."""
+    chosen = tracker_class(tracker) if isinstance(tracker, str) else tracker
+    _check_names(chosen, settings)
+    factory = functools.partial(chosen, array, **settings)
+    factory()
+    return factory
+
+
+def _check_names(tracker: "type[Tracker]", settings: Mapping[str, Any]) -> None:
+    """Refuse a setting that the tracker does not take."""
+    parameters = list(inspect.signature(tracker).parameters.values())[1:]
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        return
+    names = [parameter.name for parameter in parameters]
+    for name in settings:
+        if name not in names:
+            fix = suggest(name, names) if names else "it takes none"
+            raise InputError(f"{tracker.__name__} has no setting {quote(name)}; {fix}")

@@ -1,0 +1,60 @@
+"""The interface that every tracker has."""
+
+import abc
+import math
+from typing import Literal, TypeAlias
+
+import msgspec
+
+from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.dtypes import Codes, Complexes
+from sdr_rbct.jit import kernel
+
+State: TypeAlias = Literal["sweep", "track", "coast"]
+MAX_ELAPSED_SLOTS = 1 << 30  # any longer gap is the same to a tracker
+
+
+class Plan(msgspec.Struct, frozen=True, eq=False, gc=False):
+    """What to measure next, where to point meanwhile, and the estimate behind both.
+
+    Its arrays must not be changed afterwards: late reports are read against them.
+    """
+
+    state: State
+    probes: Codes  # (P, M): the beams for the next slot's pilots
+    data: Codes  # (M,): the beam for data
+    angle_deg: float | None = None
+    std_deg: float | None = None
+    snr_db: float | None = None  # per sample, in the data beam
+    gain: complex | None = None  # β, in the samples' scale
+
+
+class Tracker(abc.ABC):
+    """Follows one mobile. A subclass sets `plan` when it is made, and implements `update`."""
+
+    plan: Plan
+
+    def __init__(self, array: PhasedArray) -> None:
+        self.array = array
+
+    @abc.abstractmethod
+    def update(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> Plan:
+        """Take in one slot and return the next plan.
+
+        Args:
+            pilots: β·wᴴa(x) plus noise for each probe, or None if the slot has no measurement.
+            used: the plan whose probes were in force. It may be an older one.
+            elapsed_slots: slots since the last update; more than 1 after a gap.
+        """
+
+
+@kernel
+def degrees_from_x(x: float) -> float:
+    return math.degrees(math.asin(min(max(x, -1.0), 1.0)))
+
+
+@kernel
+def std_degrees(x: float, variance_x: float) -> float:
+    """A standard deviation of x as one of the angle. Stays finite at endfire."""
+    x, std_x = min(max(x, -1.0), 1.0), math.sqrt(variance_x)
+    return (degrees_from_x(x + std_x) - degrees_from_x(x - std_x)) / 2

@@ -1,0 +1,125 @@
+"""Version 1 of the wire protocol: one MessagePack map in one frame. See docs/protocol.md."""
+
+import secrets
+from collections.abc import Callable
+from typing import Any, Generic, Literal, TypeVar
+
+import msgspec
+
+CODE_BYTES = 2
+SAMPLE_BYTES = 8
+MAX_COMMAND_AGE = 64
+REPEAT_INTERVAL_S = 0.25
+
+
+class Command(msgspec.Struct, gc=False):
+    """Receiver to front end: the whole state of one link."""
+
+    v: Literal[1]
+    type: Literal["command"]
+    session: int
+    link: int
+    id: int
+    state: str
+    probes: bytes
+    data: bytes
+    slot: int | None = None
+    angle_deg: float | None = None
+    std_deg: float | None = None
+    snr_db: float | None = None
+    gain: tuple[float, float] | None = None
+
+
+class Report(msgspec.Struct, gc=False, omit_defaults=True):
+    """Front end to receiver: one link's pilots for one slot."""
+
+    v: Literal[1]
+    type: Literal["pilots"]
+    stream: int
+    link: int
+    slot: int
+    session: int
+    command: int
+    samples: bytes
+    time_ns: int | None = None
+    clipped: bool | None = None
+
+
+class Status(msgspec.Struct):
+    """The receiver's counters, about once a second."""
+
+    v: Literal[1]
+    type: Literal["status"]
+    session: int
+    profile: str
+    uptime_s: float
+    slots_per_s: float
+    links: dict[str, int]  # how many are in each state
+    counters: dict[str, int]
+
+
+class PeerError(Exception):
+    """A message that the peer should not have sent. `reason` names the counter it goes to."""
+
+    def __init__(self, reason: str, explanation: str) -> None:
+        super().__init__(explanation)
+        self.reason = reason
+
+
+Message = TypeVar("Message", Command, Report, Status)
+encode = msgspec.msgpack.Encoder().encode
+_UNREADABLE = (msgspec.MsgspecError, RecursionError, UnicodeError)
+
+
+class _Envelope(msgspec.Struct):
+    v: Any = None
+    type: Any = None
+
+
+class Decoder(Generic[Message]):
+    """Reads one type of message, and explains whatever else arrives."""
+
+    def __init__(self, message: type[Message], type_name: str) -> None:
+        self._decode: Callable[[bytes], Message] = msgspec.msgpack.Decoder(message).decode
+        self._type_name = type_name
+
+    def decode(self, frame: bytes) -> Message:
+        try:
+            return self._decode(frame)
+        except _UNREADABLE as error:
+            raise self._explain(frame, error) from None
+
+    def _explain(self, frame: bytes, error: Exception) -> PeerError:
+        wanted = f"a MessagePack map with v 1 and type {self._type_name!r}"
+        try:
+            envelope = msgspec.msgpack.decode(frame, type=_Envelope)
+        except (*_UNREADABLE, TypeError, ValueError):
+            return PeerError("malformed", f"got {_describe(frame)}; expected {wanted}")
+        if isinstance(envelope.type, str) and envelope.type != self._type_name:
+            return PeerError("unknown_type", f"got type {envelope.type[:30]!r}; expected {wanted}")
+        if isinstance(envelope.v, int) and envelope.v != 1:
+            return PeerError("wrong_version", f"got version {envelope.v}; expected {wanted}")
+        return PeerError("malformed", f"{str(error)[:120]!r}; expected {wanted} and its keys")
+
+
+def _describe(frame: bytes) -> str:
+    """A frame's size and first bytes, with a guess at what it really is."""
+    guess = ""
+    if frame.startswith(b"\xf0\x5f\x01"):
+        guess = ", like a GNU Radio stream with pass_tags on"
+    elif frame.startswith((b"\x07\x09\x07\x02", b"\x07\x06\x0a")):
+        guess = ", like a GNU Radio PDU"
+    elif frame.startswith(b'{"'):
+        guess = ", like JSON"
+    elif frame and len(frame) % SAMPLE_BYTES == 0:
+        guess = ", perhaps bare complex64 samples"
+    return f"{len(frame)} bytes starting [{frame[:8].hex(' ')}]{guess}"
+
+
+REPORTS = Decoder(Report, "pilots")
+COMMANDS = Decoder(Command, "command")
+
+
+def random_id() -> int:
+    """A new `session` or `stream` number: positive, and within 31 bits."""
+    return 1 + secrets.randbelow(2**31 - 1)

@@ -14,7 +14,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # One element of a structured array. Kernels read and write its fields by name.
 Record: TypeAlias = Any
 
-# Reordering lets sums vectorise. NaN and infinity keep their meaning, since kernels test for them.
+# Reordering lets sums vectorise. It also folds math.isfinite(v) to True, so test `v < math.inf`.
 _OPTIONS = {"fastmath": {"contract", "reassoc", "arcp", "nsz"}, "error_model": "numpy"}
 
 
@@ -28,6 +28,24 @@ def kernel(function: Function) -> Function:
     except RuntimeError:  # a read-only install with no writable cache folder
         compiled = numba.njit(**_OPTIONS)(function)
     return cast(Function, compiled)
+
+
+def entry_kernel(function: Function) -> Function:
+    """A kernel that Python calls every slot, always with the argument types of the first call.
+
+    It skips Numba's check of those types, which costs more than a slot's arithmetic.
+    """
+    dispatcher: Any = kernel(function)
+    compiled = None
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            compiled = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return compiled(*arguments)
+
+    return cast(Function, call)
 
 
 @functools.cache

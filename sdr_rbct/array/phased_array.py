@@ -7,6 +7,7 @@ from sdr_rbct.array.profile import Profile
 from sdr_rbct.array.response import element_response, unambiguous_x
 from sdr_rbct.array.steering import array_model, steer_around
 from sdr_rbct.dtypes import Codes, Complexes
+from sdr_rbct.errors import InputError
 
 
 class PhasedArray:
@@ -28,6 +29,15 @@ class PhasedArray:
     def steer(self, x: ArrayLike) -> Codes:
         """One row of M codes for each x: the beam that points there."""
         return steer_around(self.model, 0.0, np.array(x, float, ndmin=1))
+
+    def check_beams(self, codes: Codes) -> None:
+        """Refuse what is not rows of this array's codes. Kernels trust their input."""
+        elements, states = self.profile.elements, self.profile.states
+        is_table = isinstance(codes, np.ndarray) and codes.ndim == 2 and codes.flags.c_contiguous
+        if not (is_table and codes.dtype == np.uint16 and codes.shape[1] == elements):
+            raise InputError(f"beams must be a contiguous uint16 array with {elements} columns")
+        if codes.max(initial=0) >= states:
+            raise InputError(f"codes must be below {states}")
 
     def weights(self, codes: Codes) -> Complexes:
         """What the codes multiply the elements by, with the 1/√M."""

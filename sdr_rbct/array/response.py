@@ -37,11 +37,12 @@ def element_response(profile: Profile) -> ElementResponse:
     positions = profile.positions_wavelengths
     columns = np.unique(positions.round(9))
     filled_aperture = np.ptp(columns) * len(columns) / (len(columns) - 1)
+    beamwidth_x, period_x = float(1 / filled_aperture), _period_x(columns)
     return ElementResponse(
         gain=np.ones((2, len(positions))),
         phase_turns=np.outer([-1.0, 1.0], positions),
-        beamwidth_x=float(1 / filled_aperture),
-        period_x=_period_x(columns),
+        beamwidth_x=beamwidth_x,
+        period_x=period_x if period_x < 2 + 2 * beamwidth_x else math.inf,
     )
 
 

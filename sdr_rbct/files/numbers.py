@@ -19,7 +19,7 @@ _UNITS: dict[str, dict[str, float]] = {
     "share": {"%": 0.01},
 }
 _DASHES = str.maketrans("\u2212\u2013", "--")
-_NUMBER_THEN_UNIT = re.compile(r"([+-]?[\d.,][\d.,_' ]*(?:e[+-]?\d+)?)\s*(\D*)")
+_NUMBER_THEN_UNIT = re.compile(r"([+-]?[.,]?\d[\d.,_' ]*(?:e[+-]?\d+)?)\s*(\D*)")
 _AMBIGUOUS_COMMA = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _GROUPED = re.compile(r"[+-]?\d{1,3}([,_' ])\d{3}(\1\d{3})*(\.\d*)?")
 

@@ -6,6 +6,7 @@ and limits; on a tuple, `Range` limits the length. A union of dataclasses is cho
 
 import dataclasses
 import functools
+import re
 import types
 import typing
 from collections.abc import Iterator, Mapping
@@ -20,6 +21,7 @@ from sdr_rbct.files.numbers import parse_complex, parse_real
 Schema = TypeVar("Schema")
 
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 _QUOTES = "“”‘’"
 
 
@@ -163,7 +165,7 @@ class _Reader:
 
     def _scalar(self, hint: Any, text: str, limits: Range | None) -> Any:
         if hint is str:
-            if not text.replace("\n", " ").isprintable():
+            if _CONTROL.search(text):
                 raise InputError(f"{quote(text)} holds control characters; remove them")
             return text
         if hint is Path:

@@ -40,7 +40,8 @@ def _decode(raw: bytes) -> str:
             return raw.decode(encoding)
     if b"\0" in raw[:2]:  # UTF-16 without a mark
         return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le")
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252")
+    text = raw.decode("utf-8", errors="replace")
+    damaged = text.count("\ufffd")
+    if damaged and 2 * damaged >= sum(not character.isascii() for character in text):
+        return raw.decode("cp1252", errors="replace")
+    return text

@@ -52,7 +52,10 @@ class BeamTracker:
             used: the plan whose probes were in force, if it was not the newest.
             elapsed_slots: slots since the last step.
         """
-        used = used or self.plan
+        if used is None:
+            used = self.plan
+        else:
+            self.array.check_beams(used.probes)
         if elapsed_slots < 1:
             raise InputError(f"elapsed_slots must be 1 or more, not {elapsed_slots}")
         pilots = None
@@ -64,5 +67,5 @@ class BeamTracker:
                     f"for each of {len(used.probes)} probes"
                 )
             pilots = correlate(flat.tobytes(), self._matched_filter)
-        self.plan = self._tracker.update(pilots, used, min(elapsed_slots, MAX_ELAPSED_SLOTS))
+        self.plan = self._tracker.update(pilots, used, min(int(elapsed_slots), MAX_ELAPSED_SLOTS))
         return self.plan

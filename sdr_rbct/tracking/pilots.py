@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from sdr_rbct.dtypes import Complexes, Samples
-from sdr_rbct.jit import kernel
+from sdr_rbct.jit import entry_kernel, power
 
 
-@kernel
+@entry_kernel
 def correlate(raw: bytes, matched_filter: Complexes) -> Complexes | None:
     """sᴴr/‖s‖² for each probe's L complex64 samples, or None if any is not finite."""
     samples: Samples = np.frombuffer(raw, np.complex64)
@@ -18,7 +18,7 @@ def correlate(raw: bytes, matched_filter: Complexes) -> Complexes | None:
         total = 0j
         for index in range(length):
             total += matched_filter[index] * samples[probe * length + index]
-        if not (math.isfinite(total.real) and math.isfinite(total.imag)):
+        if not power(total) < math.inf:
             return None
         pilots[probe] = total
     return pilots

@@ -9,7 +9,7 @@ from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.steering import ArrayModel, beam_gains, confine, steer, steer_around
 from sdr_rbct.dtypes import Codes, Complexes
 from sdr_rbct.errors import InputError
-from sdr_rbct.jit import Record, kernel, power
+from sdr_rbct.jit import Record, entry_kernel, kernel, power
 from sdr_rbct.tracking.bound import paper_offset_x
 from sdr_rbct.tracking.lock import LOCK, energy, judge, learn_noise, reset_lock, verdict
 from sdr_rbct.tracking.machine import SweepingTracker
@@ -145,7 +145,7 @@ def _begin(estimates: Record, x: float, gain: complex, noise: float, variance_x:
     reset_lock(estimate.lock, power(gain), noise)
 
 
-@kernel
+@entry_kernel
 def _follow(
     model: ArrayModel, estimates: Record, probes: Codes, pilots: Complexes, elapsed_slots: int
 ) -> int:
@@ -179,7 +179,7 @@ def _follow(
     return verdict(lock)
 
 
-@kernel
+@entry_kernel
 def _aim(model: ArrayModel, estimates: Record) -> tuple[Codes, Codes, float, float, float, complex]:
     """The fields of a `Plan`, after its state."""
     estimate = estimates[0]

@@ -1,0 +1,31 @@
+import pytest
+
+RUN = ("sdr-rbct", "run", "--profile", "paper-32")
+
+
+def test_profile_commands(start, tmp_path):
+    assert "line-32-6bit" in start("sdr-rbct", "profile", "list").finish()
+    assert "4096 states" in start("sdr-rbct", "profile", "show", "paper-32").finish()
+    (tmp_path / "bad.yaml").write_text("carier_hz: 28e9")
+    check = start("sdr-rbct", "profile", "check", "bad.yaml", "paper-32")
+    assert check.finish(status=2) == "paper-32: ok\n"
+    assert "bad.yaml:1: unknown key 'carier_hz'; did you mean 'carrier_hz'?" in check.log
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("sdr-rbct", "run"), "--profile"),
+        (("sdr-rbct", "run", "--profile", "."), "cannot be read"),
+        ((*RUN, "--links", "0"), "--links"),
+        ((*RUN, "--alpha", "nan"), "not a finite number"),
+        ((*RUN, "--alpha", "0"), "alpha must be above 0"),
+        ((*RUN, "--pilots", "5555"), "not an endpoint"),
+        (("sdr-rbct-emulator", "demo", "--scenario", "blokage"), "did you mean 'blockage'"),
+        (("sdr-rbct-emulator", "demo", "--plot", "nowhere/a.png"), "does not exist"),
+    ],
+)
+def test_bad_input_exits_with_2_and_names_the_cause(start, arguments, message):
+    process = start(*arguments)
+    process.finish(status=2)
+    assert message in process.log

@@ -1,0 +1,42 @@
+"""The examples in the docs run as they are printed."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from sdr_rbct import load_profile
+from sdr_rbct_emulator.scenario import load_scenario
+
+ROOT = Path(__file__).parents[1]
+
+
+def example(page, language, folder, name):
+    path = folder / name
+    path.write_text(re.search(f"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)[1])
+    return path
+
+
+def test_readme_api_example(start, tmp_path):
+    state, angle_deg = start(example("README.md", "python", tmp_path, "api.py")).finish().split()
+    assert (state, float(angle_deg)) == ("track", pytest.approx(19.9, abs=0.5))
+
+
+def test_minimal_front_end(start, tmp_path, addresses, endpoints):
+    start("sdr-rbct", "run", "--profile", "paper-32", *endpoints)
+    front_end = example("docs/protocol.md", "python", tmp_path, "front_end.py")
+    state, angle_deg = start(front_end, *addresses).finish().split()
+    assert (state, float(angle_deg)) == ("track", pytest.approx(20, abs=0.5))
+
+
+def test_example_files_load(tmp_path):
+    assert load_profile(example("docs/profiles.md", "yaml", tmp_path, "p.yaml")).elements == 16
+    assert load_scenario(example("docs/emulator.md", "yaml", tmp_path, "s.yaml")).slots == 2000
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []

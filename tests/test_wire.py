@@ -1,0 +1,80 @@
+import contextlib
+import logging
+
+import msgspec
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sdr_rbct import InputError
+from sdr_rbct.logs import LimitedLog
+from sdr_rbct.wire.endpoint import parse_endpoint
+from sdr_rbct.wire.messages import REPORTS, PeerError, Report, encode
+
+INTEGERS = st.integers(-(2**63), 2**63 - 1)
+ANY_REPORT = st.builds(
+    Report, st.just(1), st.just("pilots"), *[INTEGERS] * 5, st.binary(), st.none() | INTEGERS
+)
+
+
+@given(ANY_REPORT)
+def test_reports_read_back_past_unknown_keys(report):
+    message = msgspec.msgpack.decode(encode(report)) | {"extra": [1, {"a": None}]}
+    assert REPORTS.decode(encode(message)) == report
+
+
+@given(ANY_REPORT, st.integers(0, 100), st.binary(max_size=3))
+def test_a_damaged_frame_is_read_or_is_the_peers_error(report, place, junk):
+    frame = encode(report)
+    with contextlib.suppress(PeerError):
+        assert REPORTS.decode(frame[:place] + junk + frame[place + 1 :]).type == "pilots"
+
+
+@pytest.mark.parametrize(
+    ("frame", "reason", "hint"),
+    [
+        (b"", "malformed", "0 bytes"),
+        (b'{"v": 1}', "malformed", "JSON"),
+        (b"\xf0\x5f\x01" + bytes(32), "malformed", "pass_tags"),
+        (bytes(64), "malformed", "bare complex64"),
+        (b"\x81\xa1k" + b"\x91" * 50_000, "malformed", "expected a MessagePack map"),
+        (encode({"v": 1, "type": "pilots"}), "malformed", "stream"),
+        (encode({"v": 2, "type": "pilots"}), "wrong_version", "version 2"),
+        (encode({"v": 1, "type": "hello\n"}), "unknown_type", r"'hello\\n'"),
+    ],
+    ids=range(8),
+)
+def test_wrong_framing_says_what_arrived(frame, reason, hint):
+    with pytest.raises(PeerError, match=hint) as caught:
+        REPORTS.decode(frame)
+    assert caught.value.reason == reason
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("tcp://127.0.0.1:9", "bind:tcp://127.0.0.1:9"),
+        ("tcp://localhost:9", "bind:tcp://127.0.0.1:9"),
+        ("connect:ipc://a", "connect:ipc://a"),
+    ],
+)
+def test_endpoints(text, expected):
+    assert str(parse_endpoint(text, binds_by_default=True)) == expected
+
+
+@pytest.mark.parametrize(
+    "text", ["5555", "tcp://a", "tcp://a:70000", "listen:ipc://a", "tcp://*:1"]
+)
+def test_wrong_endpoints(text):
+    with pytest.raises(InputError, match="bind:"):
+        parse_endpoint(text, binds_by_default=False)
+
+
+def test_logging_is_limited_and_says_what_it_withheld(caplog):
+    now_s = 0
+    limited = LimitedLog(logging.WARNING, burst=2, interval_s=5, clock=lambda: now_s)
+    for _ in range(100):
+        limited.write("junk", "bad")
+    now_s = 5
+    limited.write("junk", "bad")
+    assert caplog.messages == ["bad", "bad", "bad (and 98 more like it)"]

@@ -1,5 +1,6 @@
 """The examples in the docs run as they are printed."""
 
+import json
 import re
 from pathlib import Path
 
@@ -27,6 +28,13 @@ def test_minimal_front_end(start, tmp_path, addresses, endpoints):
     front_end = example("docs/protocol.md", "python", tmp_path, "front_end.py")
     state, angle_deg = start(front_end, *addresses).finish().split()
     assert (state, float(angle_deg)) == ("track", pytest.approx(20, abs=0.5))
+
+
+def test_a_users_own_tracker(start, tmp_path):
+    example("docs/evaluating.md", "python", tmp_path, "climber.py")
+    flags = "--tracker", "climber:Climber,stride=0.4", "--trials", 2, "--json"
+    (row,) = json.loads(start("sdr-rbct-emulator", "evaluate", *flags).finish())["rows"]
+    assert row["capacity_share"]["value"] > 0.9
 
 
 def test_example_files_load(tmp_path):

@@ -5,11 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdr_rbct_emulator.trace import STATES, Trace, in_lock
+from sdr_rbct.dtypes import Reals
+from sdr_rbct_emulator.trace import Trace, in_lock
 
-
-def _ratio(numerator: float, denominator: float) -> float | None:
-    return numerator / denominator if denominator else None
+# Each figure is one of a Score's sums over another.
+RATIOS = {
+    "mse_deg": ("squared_error_deg", "estimated_slots"),
+    "mse_x": ("squared_error_x", "estimated_slots"),
+    "capacity_share": ("rate_bits", "capacity_bits"),
+    "rate_bits": ("rate_bits", "slots"),
+    "capacity_bits": ("capacity_bits", "slots"),
+    "outage_share": ("outage_slots", "usable_slots"),
+    "pilots_per_slot": ("pilots", "slots"),
+    "lock_share": ("locked_slots", "slots"),
+}
 
 
 @dataclass
@@ -17,37 +26,48 @@ class Score:
     slots: int = 0
     pilots: int = 0
     locked_slots: int = 0
-    tracking_slots: int = 0
+    estimated_slots: int = 0
+    usable_slots: int = 0  # in which the best beam reaches 0 dB
+    outage_slots: int = 0
     squared_error_deg: float = 0.0
     squared_error_x: float = 0.0
     rate_bits: float = 0.0
     capacity_bits: float = 0.0
 
     def add(self, trace: Trace) -> None:
-        claimed = trace[(trace["state"] == STATES.index("track")) & np.isfinite(trace["error_x"])]
+        estimated, usable = np.isfinite(trace["error_x"]), trace["best_snr"] >= 1
         self.slots += len(trace)
         self.pilots += int(trace["pilots"].sum())
-        self.locked_slots += int(in_lock(trace).sum())
-        self.tracking_slots += len(claimed)
-        self.squared_error_deg += float(np.sum(_error_deg(claimed) ** 2))
-        self.squared_error_x += float(np.sum(claimed["error_x"] ** 2))
+        self.locked_slots += int(np.count_nonzero(in_lock(trace)))
+        self.estimated_slots += int(np.count_nonzero(estimated))
+        self.usable_slots += int(np.count_nonzero(usable))
+        self.outage_slots += int(np.count_nonzero(usable & (trace["snr"] < trace["best_snr"] / 2)))
+        self.squared_error_deg += float(np.sum(error_deg(trace)[estimated] ** 2))
+        self.squared_error_x += float(np.sum(trace["error_x"][estimated] ** 2))
         self.rate_bits += float(np.log2(1 + trace["snr"]).sum())
         self.capacity_bits += float(np.log2(1 + trace["best_snr"]).sum())
 
     def figures(self) -> dict[str, float | None]:
         """The score as it is published. A figure with no slots behind it is None."""
-        mse_deg = _ratio(self.squared_error_deg, self.tracking_slots)
-        return {
-            "slots": self.slots,
-            "rms_error_deg": None if mse_deg is None else math.sqrt(mse_deg),
-            "mse_x": _ratio(self.squared_error_x, self.tracking_slots),
-            "capacity_share": _ratio(self.rate_bits, self.capacity_bits),
-            "pilots_per_slot": _ratio(self.pilots, self.slots),
-            "lock_share": _ratio(self.locked_slots, self.slots),
+        figures: dict[str, float | None] = {
+            name: float(getattr(self, top) / getattr(self, bottom))
+            if getattr(self, bottom)
+            else None
+            for name, (top, bottom) in RATIOS.items()
         }
+        mse_deg = figures.pop("mse_deg")
+        rms_error_deg = None if mse_deg is None else math.sqrt(mse_deg)
+        return {"slots": self.slots, "rms_error_deg": rms_error_deg, **figures}
 
 
-def _error_deg(trace: Trace) -> np.ndarray:
+def error_deg(trace: Trace) -> Reals:
     """The angle error, taking the estimate's alias that is nearest to the truth."""
     nearest_x = np.sin(np.radians(trace["true_deg"])) + trace["error_x"]
     return np.asarray(np.degrees(np.arcsin(np.clip(nearest_x, -1, 1))) - trace["true_deg"])
+
+
+def recovery_slots(trace: Trace) -> list[float]:
+    """For each blockage that ends, the slots until lock. Infinite if it never comes."""
+    blocked, locked = trace["blocked"], in_lock(trace)
+    ends = np.flatnonzero(blocked[:-1] & ~blocked[1:]) + 1
+    return [float(locked[end:].argmax()) if locked[end:].any() else math.inf for end in ends]

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from sdr_rbct.array.profile import Profile
 from sdr_rbct.array.response import element_response, unambiguous_x
-from sdr_rbct.array.steering import array_model, steer_around
+from sdr_rbct.array.steering import array_model, steer_each
 from sdr_rbct.dtypes import Codes, Complexes
 from sdr_rbct.errors import InputError
 
@@ -28,7 +28,10 @@ class PhasedArray:
 
     def steer(self, x: ArrayLike) -> Codes:
         """One row of M codes for each x: the beam that points there."""
-        return steer_around(self.model, 0.0, np.array(x, float, ndmin=1))
+        directions_x = np.array(x, float, ndmin=1)
+        if directions_x.ndim > 1 or not np.abs(directions_x).max(initial=0) < 1e6:
+            raise InputError("x must be one finite number, or a flat list of them")
+        return steer_each(self.model, directions_x)
 
     def check_beams(self, codes: Codes) -> None:
         """Refuse what is not rows of this array's codes. Kernels trust their input."""

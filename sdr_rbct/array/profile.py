@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal, TypeAlias
@@ -133,8 +134,13 @@ class Profile:
         return np.arange(self.elements, dtype=float) * spacing
 
 
-def load_profile(name_or_path: str | os.PathLike[str]) -> Profile:
-    """Load a shipped profile by name, or any by path. Raises `InputError` if it is wrong."""
+def load_profile(
+    name_or_path: str | os.PathLike[str], overrides: Mapping[str, str] | None = None
+) -> Profile:
+    """Load a shipped profile by name, or any by path. Raises `InputError` if it is wrong.
+
+    `overrides` replaces keys with YAML text, as in `{"array.elements": "64"}`.
+    """
     path = PROFILES.find(name_or_path)
-    profile = schema.load(Profile, path)
+    profile = schema.load(Profile, path, overrides)
     return profile if profile.name else dataclasses.replace(profile, name=path.stem)

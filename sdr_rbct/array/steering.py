@@ -60,6 +60,14 @@ def confine(model: ArrayModel, x: float) -> float:
 
 
 @kernel
+def shortest(model: ArrayModel, difference_x: float) -> float:
+    """A difference of directions, less any whole periods."""
+    if abs(difference_x) <= model.period_x / 2:
+        return difference_x
+    return difference_x - model.period_x * round(difference_x / model.period_x)
+
+
+@kernel
 def _locate(model: ArrayModel, x: float) -> tuple[int, float]:
     """The table's row at or before x, and how far x is toward the next."""
     position = (x + 1) / 2 * (len(model.gain) - 1)
@@ -149,9 +157,9 @@ def _best_rounding(model: ArrayModel, row: int, share: float) -> float:
 
 
 @kernel
-def steer_around(model: ArrayModel, x: float, offsets_x: Reals) -> Codes:
-    """The codes of one beam toward x + offset for each offset."""
-    beams = np.empty((len(offsets_x), model.gain.shape[1]), np.uint16)
-    for beam in range(len(offsets_x)):
-        steer(model, confine(model, x + offsets_x[beam]), beams[beam])
+def steer_each(model: ArrayModel, directions_x: Reals) -> Codes:
+    """The codes of one beam toward each direction."""
+    beams = np.empty((len(directions_x), model.gain.shape[1]), np.uint16)
+    for beam in range(len(directions_x)):
+        steer(model, confine(model, directions_x[beam]), beams[beam])
     return beams

@@ -3,10 +3,14 @@
 import abc
 import enum
 
+import numpy as np
+
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.dtypes import Complexes
 from sdr_rbct.tracking.sweep import Acquisition, Sweep
 from sdr_rbct.tracking.tracker import Plan, State, Tracker
+
+NO_PILOTS = np.empty(0, np.complex128)
 
 
 class Event(enum.IntEnum):
@@ -48,7 +52,7 @@ class SweepingTracker(Tracker):
         elif used.state == "sweep":
             return self.plan  # the front end is behind, and still measures the finished sweep
         else:
-            event = self._follow(pilots, used, elapsed_slots)
+            event = self._follow(NO_PILOTS if pilots is None else pilots, used, elapsed_slots)
         return self._enter(TRANSITIONS[state, event])
 
     def start(self, found: Acquisition) -> Plan:
@@ -68,8 +72,8 @@ class SweepingTracker(Tracker):
         """Forget the past, and take a sweep's estimate."""
 
     @abc.abstractmethod
-    def _follow(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> int:
-        """Update the estimate from one slot, and return an `Event`."""
+    def _follow(self, pilots: Complexes, used: Plan, elapsed_slots: int) -> int:
+        """Update the estimate from one slot, and return an `Event`. `pilots` may be empty."""
 
     @abc.abstractmethod
     def _aim(self, state: State) -> Plan:

@@ -33,7 +33,12 @@ def tracker_factory(
     chosen = tracker_class(tracker) if isinstance(tracker, str) else tracker
     _check_names(chosen, settings)
     factory = functools.partial(chosen, array, **settings)
-    factory()
+    try:
+        factory()
+    except TypeError as error:
+        raise InputError(
+            f"{chosen.__name__} cannot be made with {dict(settings)}: {error}"
+        ) from None
     return factory
 
 

@@ -4,10 +4,12 @@ import click
 
 from sdr_rbct.cli.common import GROUP_SETTINGS, echo_table, run_group
 from sdr_rbct_emulator.cli.demo import demo
+from sdr_rbct_emulator.cli.evaluate import evaluate
+from sdr_rbct_emulator.cli.reproduce import reproduce
 from sdr_rbct_emulator.cli.serve import serve
 
 
-@click.group(context_settings=GROUP_SETTINGS, commands=[demo, serve])
+@click.group(context_settings=GROUP_SETTINGS, commands=[demo, serve, evaluate, reproduce])
 @click.version_option(package_name="sdr-rbct")
 def cli() -> None:
     """A channel emulator that stands in for a radio front end."""

@@ -1,6 +1,7 @@
 """Options that the emulator's commands share."""
 
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -10,6 +11,11 @@ from sdr_rbct.errors import InputError, quote
 
 if TYPE_CHECKING:
     from sdr_rbct_emulator.scenario import Scenario
+
+
+seed_option = click.option(
+    "--seed", type=click.IntRange(0, 2**63), default=0, help="Fixes every draw."
+)
 
 
 def scenario_options(default: str | None = None) -> Callable[[Command], Command]:
@@ -29,7 +35,7 @@ def scenario_options(default: str | None = None) -> Callable[[Command], Command]
             multiple=True,
             help="Change a key of the scenario, as in snr_db=0 or paths.0.gain_db=-3.",
         ),
-        click.option("--seed", type=click.IntRange(0, 2**63), default=0, help="Fixes every draw."),
+        seed_option,
         click.option(
             "--slots", type=click.IntRange(1), help="The run's length.  [default: the scenario's]"
         ),
@@ -50,8 +56,30 @@ def split_assignment(text: str) -> tuple[str, str]:
     return key.strip(), value
 
 
+def scenario_changes(changes: Iterable[str], slots: int | None) -> dict[str, str]:
+    return dict(map(split_assignment, changes)) | ({"slots": str(slots)} if slots else {})
+
+
 def chosen_scenario(name: str, changes: Iterable[str], slots: int | None) -> "Scenario":
     from sdr_rbct_emulator.scenario import load_scenario
 
-    overrides = dict(map(split_assignment, changes))
-    return load_scenario(name, overrides | ({"slots": str(slots)} if slots else {}))
+    return load_scenario(name, scenario_changes(changes, slots))
+
+
+workers_option = click.option(
+    "--workers", type=click.IntRange(1, 256), help="Processes to run.  [default: one a core]"
+)
+out_option = click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="results",
+    help="The folder for the results.",
+)
+
+
+def make_folder(folder: Path) -> None:
+    """Make the output folder before a long run, not after."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made: {error.strerror}") from None

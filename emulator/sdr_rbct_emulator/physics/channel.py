@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdr_rbct.dtypes import Codes, Complexes, Flags, Reals, Samples
-from sdr_rbct.jit import kernel
+from sdr_rbct.jit import entry_kernel
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.motion import BLOCK_SLOTS
 from sdr_rbct_emulator.physics.paths import Rays, complex_normal, path_rays
@@ -84,7 +84,7 @@ class Channel:
         )
 
 
-@kernel
+@entry_kernel
 def _combine(
     weight_by_code: Complexes,
     probes: Codes,

@@ -1,0 +1,45 @@
+"""The authors' earlier tracker: RBCT's probes, a least-squares gain, and a step in x alone."""
+
+from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.array.steering import ArrayModel, confine
+from sdr_rbct.dtypes import Codes, Complexes
+from sdr_rbct.jit import Record, entry_kernel, power
+from sdr_rbct.tracking.bound import paper_offset_x
+from sdr_rbct.tracking.lock import verdict
+from sdr_rbct.tracking.point import PointTracker, StepRule, next_step
+from sdr_rbct.tracking.projection import observe
+from sdr_rbct.tracking.rbct import FADE_GUARD
+from sdr_rbct.tracking.tracker import Plan
+
+
+class BeamOnly(PointTracker):
+    """Δx = aₙ·Re(eᴴ(y − β̂g))/‖e‖², with e = β̂·dg/dx and β̂ fitted to this slot alone."""
+
+    def __init__(
+        self,
+        array: PhasedArray,
+        *,
+        step: StepRule = "constant",
+        alpha: float = 3.0,
+        reacquire: bool = True,
+    ) -> None:
+        offset_x = paper_offset_x(array)
+        super().__init__(array, step=step, alpha=alpha, offset_x=offset_x, reacquire=reacquire)
+
+    def _follow(self, pilots: Complexes, used: Plan, elapsed_slots: int) -> int:
+        return _follow(self.array.model, self._points, used.probes, pilots, elapsed_slots)
+
+
+@entry_kernel
+def _follow(
+    model: ArrayModel, points: Record, probes: Codes, pilots: Complexes, elapsed_slots: int
+) -> int:
+    point = points[0]
+    usable, seen = observe(model, point, probes, pilots, elapsed_slots)
+    if usable:
+        point.gain = seen.fitted_gain
+        gain_power = max(power(point.gain), FADE_GUARD * point.lock.usual_power)
+        whole_slope_energy = seen.slope_energy + power(seen.coupling) * seen.beam_energy
+        move_x = (point.gain.conjugate() * seen.pull).real / (gain_power * whole_slope_energy)
+        point.x = confine(model, point.x + next_step(point) * move_x)
+    return verdict(point.lock)

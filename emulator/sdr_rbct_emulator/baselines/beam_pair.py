@@ -1,0 +1,72 @@
+"""An auxiliary beam pair: the angle from the ratio of two probes' powers."""
+
+import functools
+import math
+
+import numpy as np
+
+from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.array.steering import ArrayModel, confine, shortest
+from sdr_rbct.dtypes import Codes, Complexes, Reals
+from sdr_rbct.jit import Record, entry_kernel, power
+from sdr_rbct.tracking.lock import verdict
+from sdr_rbct.tracking.point import PointTracker, StepRule, next_step
+from sdr_rbct.tracking.projection import observe
+from sdr_rbct.tracking.tracker import Plan
+
+_TABLE_POINTS = 513
+
+
+class AuxiliaryBeamPair(PointTracker):
+    """Inverts (P₊ − P₋)/(P₊ + P₋) through the array's pattern, and steps toward the result."""
+
+    def __init__(
+        self,
+        array: PhasedArray,
+        *,
+        step: StepRule = "constant",
+        alpha: float = 1.3,
+        offset_beamwidths: float = 0.35,
+        reacquire: bool = True,
+    ) -> None:
+        offset_x = offset_beamwidths * array.beamwidth_x
+        super().__init__(array, step=step, alpha=alpha, offset_x=offset_x, reacquire=reacquire)
+        self._error_by_ratio = _error_by_ratio(array, offset_x)
+
+    def _follow(self, pilots: Complexes, used: Plan, elapsed_slots: int) -> int:
+        centre_x = math.sin(math.radians(used.angle_deg or 0.0))
+        model, table = self.array.model, self._error_by_ratio
+        return _follow(model, self._points, used.probes, pilots, elapsed_slots, centre_x, table)
+
+
+@functools.lru_cache(maxsize=4)
+def _error_by_ratio(array: PhasedArray, offset_x: float) -> Reals:
+    """The source's distance from the pair's centre, for ratios evenly spaced over −1 … 1."""
+    middle_x = sum(array.search_range_x) / 2
+    errors_x = np.linspace(-1, 1, _TABLE_POINTS) * (array.beamwidth_x - offset_x)
+    probes = array.steer([middle_x - offset_x, middle_x + offset_x])
+    lower, upper = np.abs(array.pattern(probes, middle_x + errors_x).T) ** 2
+    ratios = np.maximum.accumulate((upper - lower) / (upper + lower))
+    return np.asarray(np.interp(np.linspace(-1, 1, _TABLE_POINTS), ratios, errors_x))
+
+
+@entry_kernel
+def _follow(
+    model: ArrayModel,
+    points: Record,
+    probes: Codes,
+    pilots: Complexes,
+    elapsed_slots: int,
+    centre_x: float,
+    error_by_ratio: Reals,
+) -> int:
+    point = points[0]
+    usable, seen = observe(model, point, probes, pilots, elapsed_slots)
+    if usable:
+        lower, upper = power(pilots[0]), power(pilots[1])
+        place = upper / max(upper + lower, 1e-300) * (len(error_by_ratio) - 1)
+        measured_x = centre_x + error_by_ratio[int(place + 0.5)]
+        move_x = shortest(model, measured_x - point.x)
+        point.x = confine(model, point.x + next_step(point) * move_x)
+        point.gain = seen.fitted_gain
+    return verdict(point.lock)

@@ -1,0 +1,106 @@
+"""Compressed sensing: random quarter-turn probes, and matching pursuit for one path."""
+
+import functools
+from collections import deque
+
+import numpy as np
+
+from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.array.steering import ArrayModel, confine, steer
+from sdr_rbct.dtypes import Codes, Complexes, Reals, Samples
+from sdr_rbct.errors import InputError
+from sdr_rbct.jit import entry_kernel, kernel, power
+from sdr_rbct.tracking.sweep import sweep_beams
+from sdr_rbct.tracking.tracker import Plan, Tracker, degrees_from_x
+
+_PAIRS = 256  # random pairs of probes, used in rotation
+
+
+class _Dictionary:
+    """Sets of random probes with their patterns on the grid. The last set stands for the sweep."""
+
+    def __init__(self, array: PhasedArray) -> None:
+        sweep, profile, rng = sweep_beams(array), array.profile, np.random.default_rng(0)
+        self.grid_x = sweep.grid_x
+        response = array.response(self.grid_x).astype(np.complex64)
+        self.probes = [
+            (rng.integers(4, size=(count, profile.elements)) * profile.states // 4).astype(
+                np.uint16
+            )
+            for count in [2] * _PAIRS + [sweep.probes_per_slot]
+        ]
+        self.patterns = {
+            id(probes): array.weights(probes).astype(np.complex64) @ response.T
+            for probes in self.probes
+        }
+
+
+_dictionary = functools.lru_cache(maxsize=2)(_Dictionary)
+
+
+class CompressedSensing(Tracker):
+    """Fits one path to the last `window_slots` slots, or to all if that is 0."""
+
+    def __init__(self, array: PhasedArray, *, window_slots: int = 4) -> None:
+        if not window_slots >= 0:
+            raise InputError(f"window_slots must be 0 or more, not {window_slots}")
+        super().__init__(array)
+        self._dictionary, self._window_slots = _dictionary(array), window_slots
+        self._window: deque[tuple[Samples, Complexes]] = deque()
+        self._correlation = np.zeros(len(self._dictionary.grid_x), complex)
+        self._energy = np.zeros(len(self._dictionary.grid_x))
+        self._slot = 0
+        self.plan = Plan("sweep", self._dictionary.probes[-1], sweep_beams(array).middle)
+
+    def update(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> Plan:
+        if pilots is None:
+            return self.plan
+        patterns = self._dictionary.patterns[id(used.probes)]
+        _accumulate(self._correlation, self._energy, patterns, pilots, 1.0)
+        if self._window_slots:
+            self._window.append((patterns, pilots))
+            if len(self._window) > self._window_slots:
+                _accumulate(self._correlation, self._energy, *self._window.popleft(), -1.0)
+        data, angle_deg, gain = _pursue(
+            self.array.model, self._dictionary.grid_x, self._correlation, self._energy
+        )
+        self._slot += 1
+        probes = self._dictionary.probes[self._slot % _PAIRS]
+        self.plan = Plan("track", probes, data, angle_deg, gain=gain)
+        return self.plan
+
+
+@entry_kernel
+def _accumulate(
+    correlation: Complexes, energy: Reals, patterns: Samples, pilots: Complexes, sign: float
+) -> None:
+    for probe in range(len(pilots)):
+        pilot = sign * pilots[probe]
+        for point in range(len(energy)):
+            pattern = complex(patterns[probe, point].real, patterns[probe, point].imag)
+            correlation[point] += pattern.conjugate() * pilot
+            energy[point] += sign * power(pattern)
+
+
+@kernel
+def _fit(correlation: Complexes, energy: Reals, point: int) -> float:
+    return power(correlation[point]) / max(float(energy[point]), 1e-9)
+
+
+@entry_kernel
+def _pursue(
+    model: ArrayModel, grid_x: Reals, correlation: Complexes, energy: Reals
+) -> tuple[Codes, float, complex]:
+    """The best grid point, moved to the top of a parabola through its neighbours."""
+    best, best_fit = 0, 0.0
+    for point in range(len(grid_x)):
+        fit = _fit(correlation, energy, point)
+        if fit > best_fit:
+            best, best_fit = point, fit
+    before = _fit(correlation, energy, best - 1)
+    after = _fit(correlation, energy, (best + 1) % len(grid_x))
+    shift = (after - before) / max(2 * (2 * best_fit - before - after), 1e-300)
+    x = confine(model, grid_x[best] + shift * (grid_x[1] - grid_x[0]))
+    data = np.empty(model.gain.shape[1], np.uint16)
+    steer(model, x, data)
+    return data, degrees_from_x(x), correlation[best] / max(energy[best], 1e-9)

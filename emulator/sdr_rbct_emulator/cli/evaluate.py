@@ -1,0 +1,88 @@
+"""`sdr-rbct-emulator evaluate`."""
+
+import json
+from pathlib import Path
+
+import click
+
+from sdr_rbct.cli.common import profile_option
+from sdr_rbct.tracking.registry import TRACKERS
+from sdr_rbct_emulator.baselines import BASELINES
+from sdr_rbct_emulator.cli.options import (
+    make_folder,
+    out_option,
+    scenario_changes,
+    scenario_options,
+    split_assignment,
+    workers_option,
+)
+from sdr_rbct_emulator.cli.progress import progress_bar
+
+
+@click.command()
+@profile_option("paper-32")
+@scenario_options("paper-moving")
+@click.option(
+    "--tracker",
+    "trackers",
+    metavar="NAME[,KEY=VALUE...]",
+    multiple=True,
+    default=[*TRACKERS, *BASELINES],
+    help="A tracker, or your own as module:Class, with any settings. Repeat it.",
+)
+@click.option(
+    "--sweep",
+    metavar="KEY=VALUES",
+    help="A scenario key, profile.KEY or tracker.SETTING, with a,b,c or first:last:count.",
+)
+@click.option("--trials", type=click.IntRange(1, 10**6), default=20, help="For each row.")
+@workers_option
+@out_option
+@click.option("--json", "as_json", is_flag=True, help="Print the JSON instead of the table.")
+def evaluate(
+    profile_name: str,
+    scenario_name: str,
+    changes: tuple[str, ...],
+    seed: int,
+    slots: int | None,
+    trackers: tuple[str, ...],
+    sweep: str | None,
+    trials: int,
+    workers: int | None,
+    out: Path,
+    as_json: bool,
+) -> None:
+    """Compare trackers on the same channel draws. Saves evaluation.json and evaluation.png."""
+    from sdr_rbct_emulator.evaluation import display
+    from sdr_rbct_emulator.evaluation.pool import run_all, total_slots
+    from sdr_rbct_emulator.evaluation.statistics import summarise
+    from sdr_rbct_emulator.evaluation.study import Parameter, Row, plan_study
+
+    parameter = Parameter.parse(*split_assignment(sweep)) if sweep else Parameter()
+    overrides = scenario_changes(changes, slots)
+    planned = plan_study(profile_name, scenario_name, overrides, trackers, parameter, seed, trials)
+    make_folder(out)
+    experiments = [experiment for _, experiment in planned]
+    with progress_bar("slots", total_slots(experiments)) as on_progress:
+        results = run_all(experiments, workers, on_progress)
+    rows = [
+        Row(experiment.contender.label, value, summarise(outcomes))
+        for (value, experiment), outcomes in zip(planned, results, strict=True)
+    ]
+
+    profile, scenario = experiments[0].profile.name, experiments[0].scenario.name
+    document = {
+        "profile": profile,
+        "scenario": scenario,
+        "changes": overrides,
+        "seed": seed,
+        "trials": trials,
+        "parameter": parameter.key or None,
+        "rows": [row.as_json() for row in rows],
+    }
+    text = json.dumps(document, indent=2)
+    click.echo(text if as_json else display.table(rows, parameter.key))
+    (out / "evaluation.json").write_text(text + "\n")
+    title = f"{scenario} on {profile}: {trials} trials, with 95% intervals"
+    display.plot(rows, parameter.key, title, out / "evaluation.png")
+    click.echo(f"Saved evaluation.json and evaluation.png in {out}", err=True)

@@ -1,0 +1,41 @@
+"""`sdr-rbct-emulator reproduce`."""
+
+from pathlib import Path
+
+import click
+
+from sdr_rbct_emulator.cli.options import make_folder, out_option, seed_option, workers_option
+from sdr_rbct_emulator.cli.progress import progress_bar
+
+
+@click.command()
+@out_option
+@click.option("--quick", is_flag=True, help="Few trials: a check that it runs, not a result.")
+@seed_option
+@workers_option
+def reproduce(out: Path, quick: bool, seed: int, workers: int | None) -> None:
+    """Redraw the paper's figures, and test its claims. Saves images, CSV and report.html."""
+    from sdr_rbct.array.profile import load_profile
+    from sdr_rbct_emulator.evaluation.pool import run_all, total_slots
+    from sdr_rbct_emulator.reproduction.findings import Findings, Part, Setup
+    from sdr_rbct_emulator.reproduction.moving import Moving
+    from sdr_rbct_emulator.reproduction.offsets import Offsets
+    from sdr_rbct_emulator.reproduction.report import write_report
+    from sdr_rbct_emulator.reproduction.static import Static
+    from sdr_rbct_emulator.reproduction.theorems import Convergence, FalseLock, VarianceFactor
+
+    make_folder(out)
+    setup = Setup(load_profile("paper-32"), seed, quick)
+    kinds = Offsets, Static, Moving, Convergence, FalseLock, VarianceFactor
+    parts: list[Part] = [kind(setup) for kind in kinds]
+    experiments = [experiment for part in parts for experiment in part.experiments]
+    with progress_bar("slots", total_slots(experiments)) as on_progress:
+        results = iter(run_all(experiments, workers, on_progress))
+    findings = Findings([], [])
+    for part in parts:
+        claims, exhibits = part.findings([next(results) for _ in part.experiments])
+        findings.claims.extend(claims)
+        findings.exhibits.extend(exhibits)
+    for claim in findings.claims:
+        click.echo(f"{claim.verdict}: {claim.paper}\n    {claim.measured}")
+    click.echo(f"Saved {write_report(findings, setup, out)}", err=True)

@@ -1,0 +1,88 @@
+"""Trackers as they are named on the command line: `name` or `module:Class`, then `,key=value`."""
+
+import ast
+import importlib
+import os
+import sys
+from dataclasses import dataclass
+from typing import Any, Self
+
+from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.dtypes import Complexes
+from sdr_rbct.errors import InputError, quote
+from sdr_rbct.tracking.registry import TRACKERS, tracker_class
+from sdr_rbct.tracking.tracker import Plan, Tracker
+from sdr_rbct_emulator.baselines import BASELINES
+
+KNOWN = TRACKERS | BASELINES
+_WORDS = {"true": True, "false": False, "none": None}
+
+
+@dataclass(frozen=True)
+class Contender:
+    label: str
+    name: str
+    settings: tuple[tuple[str, Any], ...] = ()
+
+    @classmethod
+    def parse(cls, text: str, label: str = "") -> Self:
+        name, *assignments = (part.strip() for part in text.split(","))
+        settings = {}
+        for assignment in assignments:
+            key, equals, value = assignment.partition("=")
+            if not equals:
+                raise InputError(f"{quote(text)}: a tracker's setting has the form key=value")
+            settings[key.strip()] = _literal(value.strip())
+        return cls(label or text, name, tuple(settings.items()))
+
+    @property
+    def is_ours(self) -> bool:
+        return ":" not in self.name
+
+    def tracker_class(self) -> type[Tracker]:
+        if self.is_ours:
+            return tracker_class(self.name, KNOWN)
+        module, _, attribute = self.name.partition(":")
+        if os.getcwd() not in sys.path:
+            sys.path.append(os.getcwd())
+        try:
+            found = getattr(importlib.import_module(module), attribute)
+        except Exception as error:  # the user's module may raise anything
+            raise InputError(f"cannot load {quote(self.name)}: {error!r}") from None
+        if not (isinstance(found, type) and issubclass(found, Tracker)):
+            raise InputError(f"{quote(self.name)} must be a subclass of sdr_rbct.Tracker")
+        return found
+
+
+def _literal(text: str) -> Any:
+    try:
+        value = ast.literal_eval(text)
+    except (ValueError, SyntaxError):
+        return _WORDS.get(text.lower(), text)
+    return value if isinstance(value, int | float | str | None) else text
+
+
+class Checked(Tracker):
+    """Stands between a user's tracker and the emulator's kernels, which trust their input."""
+
+    def __init__(self, array: PhasedArray, inner: Tracker) -> None:
+        super().__init__(array)
+        self._inner = inner
+        self.plan = self._check(getattr(inner, "plan", None))
+
+    def update(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> Plan:
+        self.plan = self._check(self._inner.update(pilots, used, elapsed_slots))
+        return self.plan
+
+    def _check(self, plan: object) -> Plan:
+        name = type(self._inner).__name__
+        if not isinstance(plan, Plan):
+            raise InputError(f"{name} must set self.plan, and return a Plan from update")
+        try:
+            self.array.check_beams(plan.probes)
+            self.array.check_beams(plan.data[None])
+        except (InputError, TypeError) as error:
+            raise InputError(
+                f"{name} planned probes (P, M) and data (M,) wrongly: {error}"
+            ) from None
+        return plan

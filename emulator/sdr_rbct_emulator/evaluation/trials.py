@@ -1,0 +1,78 @@
+"""One tracker on one scenario. Trial n meets the channel of `serve --seed S`'s link n."""
+
+import functools
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.array.profile import Profile
+from sdr_rbct.dtypes import Reals
+from sdr_rbct.errors import InputError, RunError
+from sdr_rbct.tracking.registry import tracker_factory
+from sdr_rbct.tracking.tracker import Tracker
+from sdr_rbct_emulator.evaluation.contenders import Checked, Contender
+from sdr_rbct_emulator.physics.antenna import Antenna
+from sdr_rbct_emulator.physics.channel import Channel
+from sdr_rbct_emulator.scenario import Scenario
+from sdr_rbct_emulator.score import Score, recovery_slots
+from sdr_rbct_emulator.simulate import simulate
+from sdr_rbct_emulator.trace import Trace
+
+_array = functools.lru_cache(maxsize=2)(PhasedArray)
+_antenna = functools.lru_cache(maxsize=2)(Antenna)
+
+
+@functools.lru_cache(maxsize=2)
+def _factory(profile: Profile, contender: Contender) -> Callable[[], Tracker]:
+    array = _array(profile)
+    factory = tracker_factory(array, contender.tracker_class(), dict(contender.settings))
+    return factory if contender.is_ours else lambda: Checked(array, factory())
+
+
+class Outcome(NamedTuple):
+    score: Score
+    recovery_slots: list[float]
+
+
+@dataclass(frozen=True)
+class Trials:
+    profile: Profile
+    scenario: Scenario
+    contender: Contender
+    seed: int
+    trials: int
+
+    @property
+    def slots(self) -> int:
+        return self.scenario.slots
+
+    def new_tracker(self) -> Tracker:
+        return _factory(self.profile, self.contender)()
+
+    def channel(self, trial: int) -> Channel:
+        return Channel(_antenna(self.profile), self.scenario, self.seed, trial)
+
+    def trace(self, trial: int) -> Trace:
+        try:
+            return simulate(self.new_tracker(), self.channel(trial))
+        except Exception as error:
+            if self.contender.is_ours or isinstance(error, InputError):
+                raise
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            raise RunError(
+                f"{self.contender.name} raised {error!r} at {place.filename}:{place.lineno}"
+            ) from None
+
+
+class Scored(Trials):
+    def run(self, trial: int) -> Outcome:
+        trace, score = self.trace(trial), Score()
+        score.add(trace)
+        return Outcome(score, recovery_slots(trace))
+
+
+class ErrorsBySlot(Trials):
+    def run(self, trial: int) -> Reals:
+        return self.trace(trial)["error_x"].copy()

@@ -1,0 +1,1 @@
+"""The paper's figures and claims, measured again with the shipped trackers."""

@@ -1,0 +1,142 @@
+"""A moving source: MSE and rate against angular velocity."""
+
+import math
+
+import numpy as np
+
+from sdr_rbct.dtypes import Reals
+from sdr_rbct.plotting import COLOURS, new_figure, tidy
+from sdr_rbct_emulator.evaluation.display import draw_curve
+from sdr_rbct_emulator.evaluation.statistics import Estimate, summarise
+from sdr_rbct_emulator.evaluation.trials import Outcome, Scored
+from sdr_rbct_emulator.reproduction.findings import Claim, Exhibit, Findings, Setup, judge
+from sdr_rbct_emulator.reproduction.lineup import LINEUP, RBCT, Entry
+from sdr_rbct_emulator.scenario import load_scenario
+
+PAPER_SPEED = 0.019
+_SPEEDS = [
+    0.001,
+    0.004,
+    0.008,
+    0.012,
+    0.016,
+    0.017,
+    0.018,
+    0.019,
+    0.022,
+    0.026,
+    0.03,
+    0.035,
+    0.04,
+    0.045,
+    0.05,
+    0.06,
+]
+_QUICK_SPEEDS = [0.001, 0.01, 0.016, 0.019, 0.03, 0.04, 0.06]
+_TARGET_SHARE = 0.95
+_RESAMPLES = 500
+_SLOTS_PER_S = 5  # the paper's example
+
+
+class Moving:
+    def __init__(self, setup: Setup) -> None:
+        self._speeds = _QUICK_SPEEDS if setup.quick else _SPEEDS
+        self._trials = 4 if setup.quick else 40
+        scenarios = [
+            load_scenario("paper-moving", {"paths.0.motion.speed_rad_per_slot": str(speed)})
+            for speed in self._speeds
+        ]
+        self.experiments = [
+            Scored(setup.profile, scenario, entry.contender(moving=True), setup.seed, self._trials)
+            for entry in LINEUP
+            for scenario in scenarios
+        ]
+
+    def findings(self, results: list[list[Outcome]]) -> Findings:
+        count = len(self._speeds)
+        runs = {entry: results[i * count : (i + 1) * count] for i, entry in enumerate(LINEUP)}
+        curves = {entry: [summarise(outcomes) for outcomes in runs[entry]] for entry in LINEUP}
+        limits = {entry: self._speed_limit(runs[entry]) for entry in LINEUP}
+        ours, share = limits[RBCT], curves[RBCT][self._speeds.index(PAPER_SPEED)]["capacity_share"]
+        claims = [
+            Claim(
+                f"RBCT keeps 95% of capacity at {PAPER_SPEED} rad a slot (misprinted as 0.19): "
+                f"5.45° a second at {_SLOTS_PER_S} slots a second.",
+                f"It keeps {share.scaled(100).text('.1f')}% there. The 95% point is "
+                f"{ours.text('.4f')} rad a slot, or {math.degrees(ours.value) * _SLOTS_PER_S:.2f}° "
+                "a second. Lock is lost by chance, so runs shorter than our 1,000 slots look better.",
+                judge(holds=share.low >= _TARGET_SHARE, fails=share.high < _TARGET_SHARE),
+            )
+        ]
+        claims += [
+            Claim(
+                f"RBCT follows faster motion than the reference: {entry.label}.",
+                f"Its 95% point is {limits[entry].text('.4f')} rad a slot.",
+                judge(holds=limits[entry].high < ours.low, fails=limits[entry].low > ours.high),
+            )
+            for entry in LINEUP
+            if entry.in_paper
+        ]
+        return Findings(
+            claims,
+            [
+                self._exhibit(curves, "moving-mse", "mse_x", "MSE of x = sin(angle)"),
+                self._exhibit(curves, "moving-rate", "rate_bits", "Rate (bit/s/Hz)"),
+                self._limits_exhibit(limits),
+            ],
+        )
+
+    def _speed_limit(self, runs: list[list[Outcome]]) -> Estimate:
+        """Where the share of capacity falls through 95%, with a bootstrap interval over trials."""
+        rate = np.array([[outcome.score.rate_bits for outcome in run] for run in runs])
+        capacity = np.array([[outcome.score.capacity_bits for outcome in run] for run in runs])
+        draws = np.random.default_rng(0).integers(self._trials, size=(_RESAMPLES, self._trials))
+        resampled = [self._crossing(rate[:, d].sum(1) / capacity[:, d].sum(1)) for d in draws]
+        low, high = np.percentile(resampled, [2.5, 97.5])
+        return Estimate(self._crossing(rate.sum(1) / capacity.sum(1)), low, high)
+
+    def _crossing(self, shares: Reals) -> float:
+        if not (below := np.flatnonzero(shares < _TARGET_SHARE)).size:
+            return self._speeds[-1]
+        pair = [below[0], max(below[0] - 1, 0)]
+        return float(np.interp(_TARGET_SHARE, shares[pair], np.take(self._speeds, pair), right=0))
+
+    def _exhibit(
+        self, curves: dict[Entry, list[dict[str, Estimate]]], stem: str, name: str, label: str
+    ) -> Exhibit:
+        figure = new_figure(8.5, 4.8)
+        axes = figure.subplots()
+        rows: list[dict[str, object]] = []
+        for index, (entry, curve) in enumerate(curves.items()):
+            draw_curve(axes, self._speeds, [point[name] for point in curve], entry.label, index)
+            for speed, point in zip(self._speeds, curve, strict=True):
+                rows.append({"tracker": entry.label, "speed_rad_per_slot": speed})
+                for column in (name, "capacity_bits", "capacity_share", "pilots_per_slot"):
+                    rows[-1] |= point[column].columns(column)
+        if name == "rate_bits":
+            capacity = np.array([point["capacity_bits"].value for point in curves[RBCT]])
+            axes.plot(self._speeds, capacity, "k--", linewidth=1, label="Capacity")
+            axes.plot(self._speeds, _TARGET_SHARE * capacity, "k:", linewidth=1, label="95% of it")
+        else:
+            axes.set_yscale("log")
+        axes.set(xlabel="Angular velocity (rad a slot)", ylabel=label)
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        tidy(axes)
+        caption = f"The paper's motion and fading: {self._trials} trials of 1,000 slots a point."
+        return Exhibit(stem, caption, figure, rows)
+
+    def _limits_exhibit(self, limits: dict[Entry, Estimate]) -> Exhibit:
+        figure = new_figure(8.5, 3.2)
+        axes = figure.subplots()
+        for entry, limit in sorted(limits.items(), key=lambda item: item[1].value):
+            axes.barh(entry.label, limit.value, color=COLOURS[LINEUP.index(entry)])
+            axes.plot([limit.low, limit.high], [entry.label] * 2, color="black")
+            axes.annotate(f"  {limit.value:.4f}", (limit.high, entry.label), va="center")  # type: ignore[arg-type]
+        axes.set(xlabel="Fastest motion with 95% of capacity (rad a slot)")
+        tidy(axes)
+        rows: list[dict[str, object]] = [
+            {"tracker": entry.label, **limit.columns("speed_rad_per_slot")}
+            for entry, limit in limits.items()
+        ]
+        caption = "Each tracker's 95% point, interpolated between the speeds above."
+        return Exhibit("speed-limits", caption, figure, rows)

@@ -1,0 +1,76 @@
+"""A still source: MSE against slot."""
+
+import numpy as np
+
+from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.dtypes import Reals
+from sdr_rbct.plotting import new_figure, tidy
+from sdr_rbct.tracking.bound import cramer_rao_bound
+from sdr_rbct_emulator.evaluation.display import draw_curve
+from sdr_rbct_emulator.evaluation.statistics import Estimate, ratio
+from sdr_rbct_emulator.evaluation.trials import ErrorsBySlot
+from sdr_rbct_emulator.reproduction.findings import SNR_DB, Claim, Exhibit, Findings, Setup, judge
+from sdr_rbct_emulator.reproduction.lineup import LINEUP, RBCT
+from sdr_rbct_emulator.scenario import load_scenario
+
+_TOLERANCE = 0.1
+_MUCH_SMALLER = 2.0
+
+
+class Static:
+    def __init__(self, setup: Setup) -> None:
+        scenario = load_scenario("paper-static")
+        self._trials = 200 if setup.quick else 10_000
+        self._entries = [entry for entry in LINEUP if entry.still]
+        self._slots = np.arange(1, scenario.slots)  # slot 0 is the sweep
+        self._bound = cramer_rao_bound(PhasedArray(setup.profile), SNR_DB) / self._slots
+        self.experiments = [
+            ErrorsBySlot(
+                setup.profile, scenario, entry.contender(moving=False), setup.seed, self._trials
+            )
+            for entry in self._entries
+        ]
+
+    def findings(self, results: list[list[Reals]]) -> Findings:
+        squared = [np.array(errors)[:, 1:] ** 2 for errors in results]
+        curves = [[ratio(column) for column in table.T] for table in squared]
+        ours = squared[self._entries.index(RBCT)][:, -1]
+        over_bound = ratio(ours).scaled(1 / self._bound[-1])
+        claims = [
+            Claim(
+                "For a still source, RBCT's MSE converges to the minimum bound.",
+                f"At slot {self._slots[-1]} it is {over_bound.text('.3f')} times the bound.",
+                judge(
+                    holds=over_bound.low > 1 - _TOLERANCE and over_bound.high < 1 + _TOLERANCE,
+                    fails=over_bound.low > 1 + _TOLERANCE or over_bound.high < 1 - _TOLERANCE,
+                ),
+            )
+        ]
+        for entry, table in zip(self._entries, squared, strict=True):
+            if entry.in_paper:
+                factor = ratio(table[:, -1], ours)
+                claims.append(
+                    Claim(
+                        f"That MSE is much smaller than the reference's: {entry.label}.",
+                        f"Its MSE is {factor.text('.2f')} times RBCT's; we read “much” as twice.",
+                        judge(holds=factor.low > _MUCH_SMALLER, fails=factor.high < _MUCH_SMALLER),
+                    )
+                )
+        return Findings(claims, [self._exhibit(curves)])
+
+    def _exhibit(self, curves: list[list[Estimate]]) -> Exhibit:
+        figure = new_figure(8.5, 4.8)
+        axes = figure.subplots()
+        rows: list[dict[str, object]] = []
+        for entry, curve in zip(self._entries, curves, strict=True):
+            draw_curve(axes, self._slots, curve, entry.label, LINEUP.index(entry), marked=False)
+            rows += [
+                {"tracker": entry.label, "slot": slot, **mse.columns("mse_x"), "bound_x": bound}
+                for slot, mse, bound in zip(self._slots, curve, self._bound, strict=True)
+            ]
+        axes.plot(self._slots, self._bound, "k:", label="Minimum bound", zorder=30)
+        axes.set(xlabel="Slot", ylabel="MSE of x = sin(angle)", yscale="log")
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        tidy(axes)
+        caption = f"A still source at a random angle, {self._trials:,} trials. Several curves lie on the bound."
+        return Exhibit("static-mse", caption, figure, rows)

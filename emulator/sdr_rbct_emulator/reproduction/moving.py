@@ -64,7 +64,7 @@ class Moving:
                 f"5.45° a second at {_SLOTS_PER_S} slots a second.",
                 f"It keeps {share.scaled(100).text('.1f')}% there. The 95% point is "
                 f"{ours.text('.4f')} rad a slot, or {math.degrees(ours.value) * _SLOTS_PER_S:.2f}° "
-                "a second. Lock is lost by chance, so runs shorter than our 1,000 slots look better.",
+                "a second. Lock is lost by chance, so runs under our 1,000 slots look better.",
                 judge(holds=share.low >= _TARGET_SHARE, fails=share.high < _TARGET_SHARE),
             )
         ]
@@ -131,7 +131,7 @@ class Moving:
         for entry, limit in sorted(limits.items(), key=lambda item: item[1].value):
             axes.barh(entry.label, limit.value, color=COLOURS[LINEUP.index(entry)])
             axes.plot([limit.low, limit.high], [entry.label] * 2, color="black")
-            axes.annotate(f"  {limit.value:.4f}", (limit.high, entry.label), va="center")  # type: ignore[arg-type]
+            axes.annotate(f"  {limit.value:.4f}", (limit.high, entry.label), va="center")
         axes.set(xlabel="Fastest motion with 95% of capacity (rad a slot)")
         tidy(axes)
         rows: list[dict[str, object]] = [

@@ -43,7 +43,7 @@ class Offsets:
         axes = figure.subplots()
         mesh = axes.pcolormesh(offsets_x, offsets_x, 1e-5 / bounds, cmap="viridis")
         axes.plot([-paper_x, paper_x], [paper_x, -paper_x], "r+", markersize=10, label="±2λ/3Md")
-        axes.set(xlabel="First probe's offset δ₁", ylabel="Second probe's offset δ₂", aspect=1)
+        axes.set(xlabel="First probe's offset δ₁", ylabel="Second probe's offset δ₂")
         axes.legend(loc="upper right")
         figure.colorbar(mesh, label="1 / bound on x  (× 10⁵)")
         rows: list[dict[str, object]] = [

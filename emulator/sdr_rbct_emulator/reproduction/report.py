@@ -12,10 +12,11 @@ from sdr_rbct_emulator.reproduction.lineup import LINEUP
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; }
 table { border-collapse: collapse; width: 100%; }
-th, td { text-align: left; vertical-align: top; padding: .45rem .6rem; border-bottom: 1px solid #ddd; }
+th, td { text-align: left; vertical-align: top; padding: .5rem; border-bottom: 1px solid #ddd; }
 code { overflow-wrap: anywhere; }
 figure { margin: 2rem 0; } img { max-width: 100%; } figcaption { color: #444; }
-.agrees { color: #00704f; } .differs { color: #b3400a; font-weight: bold; } .inconclusive { color: #666; }
+.agrees { color: #00704f; } .differs { color: #b3400a; font-weight: bold; }
+.inconclusive { color: #666; }
 """
 
 

@@ -72,5 +72,5 @@ class Static:
         axes.set(xlabel="Slot", ylabel="MSE of x = sin(angle)", yscale="log")
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
         tidy(axes)
-        caption = f"A still source at a random angle, {self._trials:,} trials. Several curves lie on the bound."
+        caption = f"A still source, {self._trials:,} trials. Several curves lie on the bound."
         return Exhibit("static-mse", caption, figure, rows)

@@ -35,7 +35,7 @@ class Started(Trials):
         x = math.sin(truth.angle_rad[0]) + miss * array.beamwidth_x
         gain = complex(np.mean(array.response(x)[0].conj() * truth.elements[0]))
         tracker.start(Acquisition(x, gain, 1 / channel.snr, array.beamwidth_x**2))
-        return simulate(tracker, channel)["error_x"] / array.beamwidth_x
+        return np.asarray(simulate(tracker, channel)["error_x"] / array.beamwidth_x)
 
 
 def _started(
@@ -78,18 +78,21 @@ class Convergence:
             for trial, row in enumerate(at_marks)
             for slot, error in zip(self._MARKS, row, strict=True)
         ]
-        caption = "Theorem 1: at 25 dB, runs settle on the source or on a sidelobe (α = 1, N₀ = 2)."
+        caption = (
+            "Theorem 1, at 25 dB with α = 1 and N₀ = 2. Runs that reach the main lobe settle on "
+            "the source. Those on sidelobes slow down, but many still drift at the last slot."
+        )
         return Findings([claim], [Exhibit("theorem-1-convergence", caption, figure, rows)])
 
 
 class FalseLock:
     _ALPHAS = (0.5, 1.0, 2.0)
-    _SNRS_DB = (-15.0, -12.0, -9.0, -6.0, -3.0)
+    _SNRS_DB = (-18.0, -15.0, -12.0, -9.0, -6.0)
 
     def __init__(self, setup: Setup) -> None:
         self._cases = list(itertools.product(self._ALPHAS, self._SNRS_DB))
         self.experiments = [
-            _started(setup, 1000, 40, snr_db, alpha, n0=1, reach=0.5)
+            _started(setup, 1000, 40, snr_db, alpha, n0=0, reach=0.9)
             for alpha, snr_db in self._cases
         ]
 
@@ -102,9 +105,11 @@ class FalseLock:
         louder = chance[self._ALPHAS[-1], self._SNRS_DB[-1]]
         gentler = chance[self._ALPHAS[0], self._SNRS_DB[0]]
         claim = Claim(
-            "Theorem 2: from the main lobe, the chance of false lock falls with SNR and with smaller α.",
-            f"It is {worst.text('.1f')}% at −15 dB with α = 2; {louder.text('.1f')}% at −3 dB; "
-            f"and {gentler.text('.1f')}% at −15 dB with α = 0.5. We check the trend, not the constant C.",
+            "Theorem 2: from the main lobe, the chance of false lock falls with SNR and with "
+            "smaller α.",
+            f"It is {worst.text('.1f')}% at −18 dB with α = 2; {louder.text('.1f')}% at −6 dB; "
+            f"and {gentler.text('.1f')}% at −18 dB with α = 0.5. "
+            "We check the trend, not the constant C.",
             judge(
                 holds=max(louder.high, gentler.high) < worst.low,
                 fails=max(louder.low, gentler.low) > worst.high,
@@ -122,7 +127,7 @@ class FalseLock:
             {"alpha": alpha, "snr_db": snr_db, **estimate.columns("false_lock_percent")}
             for (alpha, snr_db), estimate in chance.items()
         ]
-        caption = "Theorem 2: starts within half a beamwidth, with N₀ = 1."
+        caption = "Theorem 2: starts within 0.9 beamwidths, with N₀ = 0."
         return Findings([claim], [Exhibit("theorem-2-false-lock", caption, figure, rows)])
 
 

@@ -14,7 +14,8 @@ from support.physics import Line
 
 def channel(array, name, seed=0, **changes):
     overrides = {key.replace("__", "."): str(value) for key, value in changes.items()}
-    return Channel(Antenna(array.profile), load_scenario(name, overrides), seed)
+    scenario = load_scenario(name, overrides)
+    return Channel(Antenna(array.profile, scenario.array), scenario, seed)
 
 
 def truth(channel, field, blocks=40):
@@ -46,7 +47,7 @@ def test_samples_follow_the_conventions_with_the_stated_noise(paper):
     )
     block, probes = next(still.blocks()), paper.steer(np.linspace(0.4, 0.6, 4000))
     clean = block.elements[0, 0] * Line().pattern(probes, 0.5) * (0.5 + 0.5j)
-    noise = still.measure(block, 0, probes)[:, 0] / 8 - clean
+    noise = still.measure(block, 0, probes)[0][:, 0] / 8 - clean
     assert 10 * np.log10(0.5 / np.mean(abs(noise) ** 2)) == pytest.approx(5, abs=0.2)
 
 

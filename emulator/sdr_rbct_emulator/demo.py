@@ -16,7 +16,7 @@ from sdr_rbct.wire.endpoint import Endpoint
 from sdr_rbct.wire.sockets import Sockets
 from sdr_rbct_emulator.bench import Bench
 from sdr_rbct_emulator.physics.channel import Channel
-from sdr_rbct_emulator.server import Server
+from sdr_rbct_emulator.server import Order, Server
 from sdr_rbct_emulator.trace import TRACE, Trace
 
 
@@ -57,7 +57,7 @@ def run_against_receiver(
     """Run a channel's scenario in lockstep, on endpoints that are free."""
     pilots, commands = free_addresses(2)
     parts: list[Trace] = [np.empty(0, TRACE)]
-    bench = Bench(channel, parts.append)
+    bench: Bench[Order] = Bench(channel, parts.append)
     endpoints = Endpoint(False, commands), Endpoint(True, pilots)
     with (
         Sockets(*endpoints, max_frame_bytes=MAX_COMMAND_BYTES) as sockets,

@@ -7,15 +7,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal, TypeAlias
 
+from sdr_rbct.array.geometry import MAX_ELEMENTS
 from sdr_rbct.files import schema
 from sdr_rbct.files.catalog import Catalog
-from sdr_rbct.files.schema import Range
-from sdr_rbct_emulator.physics.motion import Motion, Still
+from sdr_rbct.files.schema import FieldError, Range
+from sdr_rbct_emulator.physics.motion import Motion
+from sdr_rbct_emulator.physics.playback import Playback
 
 SCENARIOS = Catalog("scenario", Path(__file__).parent / "scenarios")
 MAX_SLOTS = 10**12
 
 Decibels: TypeAlias = Annotated[float, Range(-300, 300, "dB")]
+Radians: TypeAlias = Annotated[float, Range(-100, 100, "rad")]
+Deviation: TypeAlias = Annotated[float, Range(0, 100, "rad")]
 SlotCount: TypeAlias = Annotated[int, Range(1, MAX_SLOTS)]
 
 
@@ -28,15 +32,42 @@ class Blockage:
 
 @dataclass(frozen=True, kw_only=True)
 class SignalPath:
-    motion: Motion = Still()
+    motion: Motion | None = None
+    playback: Playback | None = None
     gain_db: Decibels = 0.0
     rician_k_db: Decibels | None = None  # no fading if absent
     blockages: Annotated[tuple[Blockage, ...], Range(0, 1000)] = ()
+    phase: Literal["steady", "random"] = "steady"
+    doppler_rad_per_slot: Radians = 0.0
+
+    def __post_init__(self) -> None:
+        if self.motion and self.playback:
+            raise FieldError("playback", "conflicts with motion; keep one of the two")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ArrayFaults:
+    """How the real array differs from its profile. They belong to the array, not to the run."""
+
+    seed: Annotated[int, Range(0, 2**53)] = 0
+    gain_error_db: Annotated[float, Range(0, 60, "dB")] = 0.0
+    phase_error_deg: Annotated[float, Range(0, 180, "deg")] = 0.0
+    dead_elements: tuple[Annotated[int, Range(0, MAX_ELEMENTS - 1)], ...] = ()
+    opposite_sign: bool = False
+    response_file: Path | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class FrontEnd:
     sample_scale: Annotated[float, Range(1e-15, 1e15)] = 1.0
+    carrier_offset_rad_per_slot: Radians = 0.0
+    carrier_offset_rad_per_pilot: Radians = 0.0
+    phase_noise_rad_per_slot: Deviation = 0.0
+    phase_noise_rad_per_pilot: Deviation = 0.0
+    clip_db: Decibels | None = None  # above the noise's RMS
+    conjugate: bool = False
+    command_delay_slots: Annotated[int, Range(0, 60)] = 0
+    lost_report_chance: Annotated[float, Range(0, 0.99, "share")] = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,10 +75,15 @@ class Scenario:
     version: Literal[1] = 1
     name: str = ""
     description: str = ""
-    slots: SlotCount = 1000
+    slots: SlotCount = 0  # by default the longest playback, or else 1000
     snr_db: Annotated[float, Range(-100, 150, "dB")] = 5.0  # per element and sample, at 0 dB gain
     paths: Annotated[tuple[SignalPath, ...], Range(1, 64)]
+    array: ArrayFaults = ArrayFaults()
     front_end: FrontEnd = FrontEnd()
+
+    def __post_init__(self) -> None:
+        played = [path.playback.slots for path in self.paths if path.playback]
+        object.__setattr__(self, "slots", self.slots or max(played, default=1000))
 
 
 def load_scenario(

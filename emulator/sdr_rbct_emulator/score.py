@@ -13,6 +13,7 @@ RATIOS = {
     "mse_deg": ("squared_error_deg", "estimated_slots"),
     "mse_x": ("squared_error_x", "estimated_slots"),
     "capacity_share": ("rate_bits", "capacity_bits"),
+    "steered_share": ("rate_bits", "steered_bits"),
     "rate_bits": ("rate_bits", "slots"),
     "capacity_bits": ("capacity_bits", "slots"),
     "outage_share": ("outage_slots", "usable_slots"),
@@ -33,19 +34,23 @@ class Score:
     squared_error_x: float = 0.0
     rate_bits: float = 0.0
     capacity_bits: float = 0.0
+    steered_bits: float = 0.0
 
     def add(self, trace: Trace) -> None:
-        estimated, usable = np.isfinite(trace["error_x"]), trace["best_snr"] >= 1
+        estimated, usable = np.isfinite(trace["error_x"]), trace["steered_snr"] >= 1
         self.slots += len(trace)
         self.pilots += int(trace["pilots"].sum())
         self.locked_slots += int(np.count_nonzero(in_lock(trace)))
         self.estimated_slots += int(np.count_nonzero(estimated))
         self.usable_slots += int(np.count_nonzero(usable))
-        self.outage_slots += int(np.count_nonzero(usable & (trace["snr"] < trace["best_snr"] / 2)))
+        self.outage_slots += int(
+            np.count_nonzero(usable & (trace["snr"] < trace["steered_snr"] / 2))
+        )
         self.squared_error_deg += float(np.sum(error_deg(trace)[estimated] ** 2))
         self.squared_error_x += float(np.sum(trace["error_x"][estimated] ** 2))
         self.rate_bits += float(np.log2(1 + trace["snr"]).sum())
         self.capacity_bits += float(np.log2(1 + trace["best_snr"]).sum())
+        self.steered_bits += float(np.log2(1 + trace["steered_snr"]).sum())
 
     def figures(self) -> dict[str, float | None]:
         """The score as it is published. A figure with no slots behind it is None."""

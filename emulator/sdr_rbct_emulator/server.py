@@ -33,9 +33,10 @@ class Order(NamedTuple):
 
 
 class ServedLink:
-    def __init__(self, number: int, bench: Bench) -> None:
+    def __init__(self, number: int, bench: Bench[Order]) -> None:
         self.number, self.bench = number, bench
         self.order: Order | None = None
+        self.started = False
         self.last_report: bytes | None = None
 
 
@@ -45,7 +46,7 @@ class Server:
     def __init__(
         self,
         profile: Profile,
-        benches: Sequence[Bench],
+        benches: Sequence[Bench[Order]],
         sockets: Sockets,
         *,
         slots: int,
@@ -67,7 +68,9 @@ class Server:
             if link is None or link.bench.slot == self._slots:
                 continue
             if is_new:
-                unfinished -= not self._advance(link)
+                while not self._advance(link):
+                    pass  # no command will answer a lost report
+                unfinished -= link.bench.slot == self._slots
             elif link.last_report:
                 self._sockets.send(link.last_report)
 
@@ -98,19 +101,22 @@ class Server:
         self._tend()
 
     def _advance(self, link: ServedLink) -> bool:
-        """Score the last slot with the newest command, and measure the next if there is one."""
-        order, bench = link.order, link.bench
-        assert order is not None
-        if link.last_report is not None:
-            bench.finish_slot(order)
+        """End a slot with the newest command, and measure the next. False if that is lost."""
+        newest, bench = link.order, link.bench
+        assert newest is not None
+        if not link.started or newest.session != bench.in_force.session:
+            bench.start(newest)
+        if link.started:
+            bench.finish_slot(newest)
+        link.started = True
         if bench.slot == self._slots:
+            return True
+        if (capture := bench.measure()) is None:
             return False
-        samples = bench.measure(order.probes).tobytes()
-        link.last_report = encode(
-            Report(
-                1, "pilots", self._stream, link.number, bench.slot, order.session, order.id, samples
-            )
-        )
+        used, (samples, clipped) = bench.in_force, capture
+        names = self._stream, link.number, bench.slot, used.session, used.id
+        report = Report(1, "pilots", *names, samples.tobytes(), clipped=clipped or None)
+        link.last_report = encode(report)
         self._sockets.send(link.last_report)
         return True
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdr_rbct.tracking.pilots import correlate
-from sdr_rbct.tracking.tracker import Tracker
+from sdr_rbct.tracking.tracker import Plan, Tracker
 from sdr_rbct_emulator.bench import Bench
 from sdr_rbct_emulator.physics.channel import Channel
 from sdr_rbct_emulator.trace import Trace
@@ -11,11 +11,14 @@ from sdr_rbct_emulator.trace import Trace
 
 def simulate(tracker: Tracker, channel: Channel, slots: int | None = None) -> Trace:
     parts: list[Trace] = []
-    bench = Bench(channel, parts.append)
-    plan, matched_filter = tracker.plan, tracker.array.matched_filter
-    for _ in range(slots or channel.scenario.slots):
-        samples = bench.measure(plan.probes)
-        plan = tracker.update(correlate(samples.tobytes(), matched_filter), plan, 1)
+    bench: Bench[Plan] = Bench(channel, parts.append)
+    plan, matched_filter, reported_slot = tracker.plan, tracker.array.matched_filter, None
+    bench.start(plan)
+    for slot in range(slots or channel.scenario.slots):
+        if capture := bench.measure():
+            pilots = correlate(capture[0].tobytes(), matched_filter)
+            elapsed_slots = 1 if reported_slot is None else slot - reported_slot
+            plan, reported_slot = tracker.update(pilots, bench.in_force, elapsed_slots), slot
         bench.finish_slot(plan)
     bench.flush()
     return np.concatenate(parts)

@@ -22,6 +22,7 @@ TRACE = np.dtype(
         ("error_x", float),
         ("snr", float),  # in the data beam
         ("best_snr", float),  # with ideal phases on every element
+        ("steered_snr", float),  # with ideal phases toward the best single direction
         ("pilots", np.int64),
         ("state", np.int8),  # an index into STATES
         ("blocked", bool),
@@ -67,6 +68,10 @@ def trace_block(
     trace["error_x"] = antenna.sine_error(np.radians(trace["angle_deg"]), block.angle_rad[:count])
     trace["snr"] = channel.snr * np.abs(np.einsum("sm,sm->s", weights, elements)) ** 2
     trace["best_snr"] = channel.snr * np.abs(elements).sum(axis=1) ** 2 / elements.shape[1]
+    trace["steered_snr"] = trace["best_snr"]
+    if block.multipath:
+        steered = np.abs(elements @ antenna.steered_weights).max(axis=1)
+        trace["steered_snr"] = channel.snr * steered**2
     trace["pilots"] = pilot_counts
     trace["state"] = [_STATE_INDEX.get(answer.state, 0) for answer in answers]
     trace["blocked"] = block.blocked[:count]
@@ -74,6 +79,6 @@ def trace_block(
 
 
 def in_lock(trace: Trace) -> NDArray[np.bool_]:
-    """Slots in which the tracker claims a track, and its data beam is within 3 dB of the best."""
+    """Slots in which the tracker claims a track, within 3 dB of the best steered beam."""
     claimed = trace["state"] == _STATE_INDEX["track"]
-    return np.asarray(claimed & (trace["snr"] >= trace["best_snr"] / 2))
+    return np.asarray(claimed & (trace["snr"] >= trace["steered_snr"] / 2))

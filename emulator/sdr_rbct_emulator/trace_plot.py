@@ -15,7 +15,7 @@ def plot_traces(traces: Mapping[str, Trace], title: str, path: Path) -> None:
     angle, snr, state = figure.subplots(3, sharex=True, height_ratios=[3, 2, 1])
     truth = max(traces.values(), key=len)
     angle.plot(truth["true_deg"], color=TRUTH_COLOUR, linewidth=5, label="true")
-    snr.plot(_decibels(truth["best_snr"]), color=TRUTH_COLOUR, linewidth=3, label="best beam")
+    snr.plot(_decibels(truth["steered_snr"]), color=TRUTH_COLOUR, linewidth=3, label="best beam")
     for index, (name, trace) in enumerate(traces.items()):
         style = {"color": COLOURS[index], "linewidth": 1, "label": name, "zorder": 9 - index}
         angle.plot(trace["angle_deg"], **style)

@@ -9,18 +9,16 @@ from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
 
+from sdr_rbct.array.geometry import Geometry
 from sdr_rbct.dtypes import Reals
 from sdr_rbct.files import schema
 from sdr_rbct.files.catalog import Catalog
-from sdr_rbct.files.schema import FieldError, Range
+from sdr_rbct.files.schema import FieldError, Range, exactly_one
 
 SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
-MAX_ELEMENTS = 2048
 MAX_APERTURE_WAVELENGTHS = 1100
 MIN_APERTURE_WAVELENGTHS = 0.1
 
-Angle: TypeAlias = Annotated[float, Range(-90, 90, "deg")]
-Position: TypeAlias = Annotated[float, Range(-1000, 1000, "m")]
 Coherence: TypeAlias = Literal["across_slots", "within_slot", "none"]
 
 # A wheel holds the profiles inside the package; a checkout holds them beside it.
@@ -29,41 +27,6 @@ _INSTALLED = _PACKAGE / "hw_profiles"
 PROFILES = Catalog(
     "profile", _INSTALLED if _INSTALLED.is_dir() else _PACKAGE.parent / "hw_profiles"
 )
-
-
-def exactly_one(section: object, *keys: str) -> str:
-    """The one of several rival keys that a section sets."""
-    given = [key for key in keys if getattr(section, key) is not None]
-    if not given:
-        raise FieldError(keys[0], f"is missing; give one of {', '.join(keys)}")
-    if len(given) > 1:
-        raise FieldError(given[1], f"conflicts with {given[0]}; keep one of the two")
-    return given[0]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Geometry:
-    """The `array` section."""
-
-    elements: Annotated[int, Range(2, MAX_ELEMENTS)] | None = None
-    spacing_wavelengths: Annotated[float, Range(0.01, 100, "λ")] | None = None
-    spacing_m: Annotated[float, Range(1e-6, 100, "m")] | None = None
-    positions_m: Annotated[tuple[Position, ...], Range(2, MAX_ELEMENTS)] | None = None
-    field_of_view_deg: tuple[Angle, Angle] = (-90.0, 90.0)
-
-    def __post_init__(self) -> None:
-        if self.field_of_view_deg[1] - self.field_of_view_deg[0] < 1:
-            raise FieldError("field_of_view_deg", "must rise by a degree or more, like [-60, 60]")
-        layout = self.layout_key
-        if self.positions_m is None and self.elements is None:
-            raise FieldError("elements", f"is missing; {layout} needs it")
-        if self.positions_m and self.elements not in (None, len(self.positions_m)):
-            problem = f"disagrees with the {len(self.positions_m)} of {layout}; correct or drop it"
-            raise FieldError("elements", problem)
-
-    @property
-    def layout_key(self) -> str:
-        return exactly_one(self, "spacing_wavelengths", "spacing_m", "positions_m")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,7 +68,9 @@ class Profile:
     pilot: Pilot = Pilot()
 
     def __post_init__(self) -> None:
-        aperture = np.ptp(self.positions_wavelengths)
+        if self.array.measurements:
+            return
+        aperture = np.ptp(self.places_wavelengths[0])
         if not MIN_APERTURE_WAVELENGTHS <= aperture <= MAX_APERTURE_WAVELENGTHS:
             raise FieldError(
                 f"array.{self.array.layout_key}",
@@ -117,7 +82,7 @@ class Profile:
     @property
     def elements(self) -> int:
         """M, the number of elements."""
-        return self.array.elements or len(self.array.positions_m or ())
+        return self.array.count
 
     @property
     def states(self) -> int:
@@ -125,13 +90,9 @@ class Profile:
         return self.phase_shifter.states or 1 << (self.phase_shifter.bits or 0)
 
     @property
-    def positions_wavelengths(self) -> Reals:
-        """Each element's place on the array's axis, with element 0 at 0."""
-        array, wavelength_m = self.array, SPEED_OF_LIGHT_M_PER_S / self.carrier_hz
-        if array.positions_m:
-            return np.asarray(np.subtract(array.positions_m, array.positions_m[0]) / wavelength_m)
-        spacing = array.spacing_wavelengths or (array.spacing_m or 0) / wavelength_m
-        return np.arange(self.elements, dtype=float) * spacing
+    def places_wavelengths(self) -> tuple[Reals, Reals]:
+        """Each element's place along the axis, and its height. A measured array has neither."""
+        return self.array.places_wavelengths(SPEED_OF_LIGHT_M_PER_S / self.carrier_hz)
 
 
 def load_profile(

@@ -2,19 +2,21 @@
 
 import math
 
+import numpy as np
+
 from sdr_rbct.array.profile import Profile
 from sdr_rbct.array.response import element_response, field_of_view_x, unambiguous_x
 
 
 def describe(profile: Profile) -> dict[str, str]:
     """The profile's resolved values, as labelled lines."""
-    positions, pilot = profile.positions_wavelengths, profile.pilot
+    pilot = profile.pilot
     low_deg, high_deg = profile.array.field_of_view_deg
     return {
         "name": profile.name,
         "description": profile.description.strip() or "none",
         "carrier": f"{profile.carrier_hz / 1e9:g} GHz",
-        "elements": f"{profile.elements}, over {positions.max() - positions.min():g} wavelengths",
+        "elements": _elements(profile),
         "field of view": f"{low_deg:g} to {high_deg:g} deg",
         "phase shifter": f"{profile.states} states, sign {profile.phase_shifter.sign:+d}",
         "pilot length": str(len(pilot.sequence)),
@@ -23,6 +25,13 @@ def describe(profile: Profile) -> dict[str, str]:
         if pilot.max_probes_per_slot
         else "no limit",
     }
+
+
+def _elements(profile: Profile) -> str:
+    if measured := profile.array.measurements:
+        return f"{profile.elements}, measured at {len(measured.angles_deg)} angles"
+    width, height = map(np.ptp, profile.places_wavelengths)
+    return f"{profile.elements}, over {width:.4g}{f' × {height:.4g}' if height else ''} wavelengths"
 
 
 def warnings(profile: Profile) -> list[str]:
@@ -38,6 +47,13 @@ def warnings(profile: Profile) -> list[str]:
             "all directions in the field of view apart; narrow array.field_of_view_deg to "
             f"[{math.ceil(low_deg)}, {math.floor(high_deg)}]"
         )
+    if measured := profile.array.measurements:
+        step_deg = float(np.median(np.diff(measured.angles_deg)))
+        if math.radians(step_deg) > 0.7 * response.beamwidth_x:
+            found.append(
+                f"array.response_file has an angle every {step_deg:g} deg, too coarse for beams "
+                "this narrow; measure at least twice a beamwidth"
+            )
     if profile.states == 2:
         found.append(
             "1-bit shifters make a mirror image of every beam; "

@@ -42,6 +42,16 @@ class FieldError(InputError):
         self.key, self.problem = key, problem
 
 
+def exactly_one(section: object, *keys: str) -> str:
+    """The one of several rival keys that a section sets."""
+    given = [key for key in keys if getattr(section, key) is not None]
+    if not given:
+        raise FieldError(keys[0], f"is missing; give one of {', '.join(keys)}")
+    if len(given) > 1:
+        raise FieldError(given[1], f"conflicts with {given[0]}; keep one of the two")
+    return given[0]
+
+
 def load(schema: type[Schema], path: Path, overrides: Mapping[str, str] | None = None) -> Schema:
     """Read the file at `path` as `schema`, after setting any dotted keys in `overrides`."""
     root = read_document(path)

@@ -64,7 +64,7 @@ def demo(
     shutdown = Shutdown().on_signals()
     traces, scores = {}, {}
     for tracker in dict.fromkeys(trackers):
-        channel, score = Channel(Antenna(profile), scenario, seed), Score()
+        channel, score = Channel(Antenna(profile, scenario.array), scenario, seed), Score()
         flags = ["--profile", profile_name, "--tracker", tracker]
         with progress_bar(f"{tracker:<10}", scenario.slots) as on_progress:
             traces[tracker] = run_against_receiver(channel, flags, shutdown, on_progress)

@@ -54,11 +54,13 @@ def serve(
     from sdr_rbct_emulator.physics.antenna import Antenna
     from sdr_rbct_emulator.physics.channel import Channel
     from sdr_rbct_emulator.score import Score
-    from sdr_rbct_emulator.server import Server
+    from sdr_rbct_emulator.server import Order, Server
 
     profile, scenario = load_profile(profile_name), chosen_scenario(scenario_name, changes, slots)
-    antenna, score = Antenna(profile), Score()
-    benches = [Bench(Channel(antenna, scenario, seed, link), score.add) for link in range(links)]
+    antenna, score = Antenna(profile, scenario.array), Score()
+    benches: list[Bench[Order]] = [
+        Bench(Channel(antenna, scenario, seed, link), score.add) for link in range(links)
+    ]
     with Sockets(commands, pilots, max_frame_bytes=MAX_COMMAND_BYTES, links=links) as sockets:
         Channel(antenna, scenario, seed).warm_up()
         server = Server(profile, benches, sockets, slots=scenario.slots, timeout_s=timeout_s)

@@ -37,6 +37,7 @@ _ROWS = {
     "slots": ("slots", "{:.0f}"),
     "rms_error_deg": ("angle error (RMS)", "{:.3f} deg"),
     "capacity_share": ("share of capacity", "{:.1%}"),
+    "steered_share": ("of best steered", "{:.1%}"),
     "pilots_per_slot": ("pilots per slot", "{:.3f}"),
     "lock_share": ("time in lock", "{:.1%}"),
 }

@@ -88,6 +88,7 @@ def plan_study(
             contender = Contender.parse(tracker + settings, label=tracker)
             experiment = Scored(profile, scenario, contender, seed, trials)
             experiment.new_tracker()
+            experiment.channel(0)
             planned.append((value, experiment))
     return planned
 

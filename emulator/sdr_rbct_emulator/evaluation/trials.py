@@ -52,7 +52,7 @@ class Trials:
         return _factory(self.profile, self.contender)()
 
     def channel(self, trial: int) -> Channel:
-        return Channel(_antenna(self.profile), self.scenario, self.seed, trial)
+        return Channel(_antenna(self.profile, self.scenario.array), self.scenario, self.seed, trial)
 
     def trace(self, trial: int) -> Trace:
         try:

@@ -1,6 +1,7 @@
 """One link's channel: codes go in, samples come out."""
 
 import enum
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -23,6 +24,9 @@ class Draw(enum.IntEnum):
     NOISE = 0
     EXTRA_NOISE = 1
     PATH = 2
+    OSCILLATOR = 3
+    PILOT_PHASE = 4
+    LOSS = 5
 
 
 class Block(NamedTuple):
@@ -32,6 +36,8 @@ class Block(NamedTuple):
     angle_rad: Reals  # of the strongest path
     blocked: Flags  # whether a blockage is on any path
     noise: Complexes  # of unit power: (slots, probes, L)
+    lost: Flags  # whether the slot's report goes missing
+    multipath: bool
 
 
 class Channel:
@@ -41,47 +47,83 @@ class Channel:
         self._extra_noise = self._generator(Draw.EXTRA_NOISE)
         self.snr = 10 ** (scenario.snr_db / 10)
         self._noise_std = float(np.sqrt(np.mean(np.abs(antenna.sequence) ** 2) / self.snr))
-        self._scale = scenario.front_end.sample_scale
+        self._front_end = front_end = scenario.front_end
+        self._turns_in_slot = bool(
+            front_end.carrier_offset_rad_per_pilot or front_end.phase_noise_rad_per_pilot
+        )
 
     def _generator(self, draw: Draw, index: int = 0) -> np.random.Generator:
         return np.random.default_rng([*self._key, draw, index])
 
+    @functools.cached_property
+    def _pilot_phase(self) -> np.random.Generator:
+        return self._generator(Draw.PILOT_PHASE)
+
     def blocks(self) -> Iterator[Block]:
-        noise = self._generator(Draw.NOISE)
+        noise, antenna = self._generator(Draw.NOISE), self.antenna
         sources = [
-            path_rays(path, self._generator(Draw.PATH, index))
+            path_rays(path, antenna.profile.carrier_hz, self._generator(Draw.PATH, index))
             for index, path in enumerate(self.scenario.paths)
         ]
-        for parts in zip(*sources, strict=False):
+        for carrier, lost, *parts in zip(self._carrier(), self._losses(), *sources, strict=False):
             rays = Rays(*map(np.hstack, zip(*parts, strict=True)))
             strongest = np.abs(rays.gains).argmax(axis=1)
+            gains = rays.gains * carrier[:, None]
             yield Block(
-                np.einsum("sp,spm->sm", rays.gains, self.antenna.response(rays.angles_rad)),
+                np.einsum("sp,spm->sm", gains, antenna.response(rays.angles_rad)),
                 rays.angles_rad[np.arange(BLOCK_SLOTS), strongest],
                 np.asarray(rays.blocked.any(axis=1)),
-                complex_normal(noise, BLOCK_SLOTS, _PREDRAWN_PROBES, len(self.antenna.sequence)),
+                complex_normal(noise, BLOCK_SLOTS, _PREDRAWN_PROBES, len(antenna.sequence)),
+                lost,
+                multipath=gains.shape[1] > 1,
             )
+
+    def _carrier(self) -> Iterator[Complexes]:
+        """The oscillators' phasor at the start of each slot."""
+        rng, front_end, phase = self._generator(Draw.OSCILLATOR), self._front_end, 0.0
+        drift, jitter = front_end.carrier_offset_rad_per_slot, front_end.phase_noise_rad_per_slot
+        while True:
+            phases = phase + rng.normal(drift, jitter, BLOCK_SLOTS).cumsum()
+            phase = phases[-1] % (2 * np.pi)
+            yield np.exp(1j * phases)
+
+    def _losses(self) -> Iterator[Flags]:
+        rng = self._generator(Draw.LOSS)
+        while True:
+            yield rng.random(BLOCK_SLOTS) < self._front_end.lost_report_chance
 
     def warm_up(self) -> None:
         """Compile the physics, so that a clocked run starts on time."""
-        self.measure(
-            next(self.blocks()), 0, np.zeros((1, self.antenna.profile.elements), np.uint16)
-        )
+        beam = np.zeros((1, self.antenna.profile.elements), np.uint16)
+        self.measure(next(self.blocks()), 0, beam)
 
-    def measure(self, block: Block, row: int, probes: Codes) -> Samples:
-        """The samples of one slot's probes: (P, L)."""
-        antenna, noise = self.antenna, block.noise[row]
+    def measure(self, block: Block, row: int, probes: Codes) -> tuple[Samples, bool]:
+        """The samples of one slot's probes, (P, L), and whether the converter clipped them."""
+        antenna, front_end, noise = self.antenna, self._front_end, block.noise[row]
         if (extra := len(probes) - _PREDRAWN_PROBES) > 0:
             noise = np.vstack([noise, complex_normal(self._extra_noise, extra, noise.shape[1])])
-        return _combine(
+        samples = _combine(
             antenna.weight_by_code,
             probes,
             block.elements[row],
             antenna.sequence,
             noise,
             self._noise_std,
-            self._scale,
+            front_end.sample_scale,
         )
+        if self._turns_in_slot:
+            drift = front_end.carrier_offset_rad_per_pilot
+            steps = self._pilot_phase.normal(
+                drift, front_end.phase_noise_rad_per_pilot, len(probes)
+            )
+            samples *= np.exp(1j * (steps.cumsum() - steps[0]))[:, None]
+        if front_end.conjugate:
+            np.conjugate(samples, out=samples)
+        if front_end.clip_db is None:
+            return samples, False
+        limit = front_end.sample_scale * self._noise_std * 10 ** (front_end.clip_db / 20)
+        rails = samples.view(np.float32)
+        return rails.clip(-limit, limit).view(np.complex64), bool(np.abs(rails).max() > limit)
 
 
 @entry_kernel

@@ -8,13 +8,15 @@ from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
 
-from sdr_rbct.array.profile import Angle
+from sdr_rbct.array.geometry import Angle
 from sdr_rbct.dtypes import Integers, Reals
 from sdr_rbct.files.schema import FieldError, Range
 
 BLOCK_SLOTS = 128  # the channel is drawn this many slots at a time
 
 Speed: TypeAlias = Annotated[float, Range(-1, 1, "rad")]
+PeakSpeed: TypeAlias = Annotated[float, Range(0, 0.5, "rad")]
+Chance: TypeAlias = Annotated[float, Range(0, 1, "share")]
 
 
 def slot_blocks() -> Iterator[Integers]:
@@ -51,6 +53,7 @@ class Bounce:
     speed_rad_per_slot: Speed
     start_deg: Angle = 0.0
     limits_deg: tuple[Angle, Angle] = (-60.0, 60.0)
+    reversal_chance: Chance = 0.0
 
     def __post_init__(self) -> None:
         _check_rising(self.limits_deg)
@@ -65,12 +68,61 @@ class Bounce:
         angle, step = math.radians(self.start_deg), self.speed_rad_per_slot
         while True:
             block = []
-            for _ in range(BLOCK_SLOTS):
+            reversals = rng.random(BLOCK_SLOTS if self.reversal_chance else 0)
+            for slot in range(BLOCK_SLOTS):
                 block.append(angle)
+                if self.reversal_chance and reversals[slot] < self.reversal_chance:
+                    step = -step
                 if not low <= angle + step <= high:
                     step = -step
                 angle += step
             yield np.array(block)
 
 
-Motion: TypeAlias = Still | Bounce
+@dataclass(frozen=True, kw_only=True)
+class Smooth:
+    """Irregular swaying: three sinusoids of random period and phase, added up."""
+
+    kind: Literal["smooth"] = "smooth"
+    peak_speed_rad_per_slot: PeakSpeed
+    limits_deg: tuple[Angle, Angle] = (-60.0, 60.0)
+
+    def __post_init__(self) -> None:
+        _check_rising(self.limits_deg)
+
+    def angles_rad(self, rng: np.random.Generator) -> Iterator[Reals]:
+        low, high = map(math.radians, self.limits_deg)
+        amplitudes = np.array([0.6, 0.3, 0.1]) * (high - low) / 2
+        rates = np.array([1.0, 2.5, 6.0]) * rng.uniform(0.8, 1.2, 3)
+        rates *= self.peak_speed_rad_per_slot / (amplitudes @ rates)
+        phases = rng.uniform(0, 2 * np.pi, 3)
+        for slots in slot_blocks():
+            yield (low + high) / 2 + np.sin(np.outer(slots, rates) + phases) @ amplitudes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Erratic:
+    """Runs at a steady speed, then without warning at another, drawn evenly within ± the peak."""
+
+    kind: Literal["erratic"] = "erratic"
+    peak_speed_rad_per_slot: PeakSpeed
+    change_chance: Chance = 0.05
+    limits_deg: tuple[Angle, Angle] = (-60.0, 60.0)
+
+    def __post_init__(self) -> None:
+        _check_rising(self.limits_deg)
+
+    def angles_rad(self, rng: np.random.Generator) -> Iterator[Reals]:
+        low, high = map(math.radians, self.limits_deg)
+        span = high - low
+        travelled, speed = span / 2, rng.uniform(-1, 1)
+        while True:
+            block = []
+            for chance, new_speed in rng.uniform((0, -1), 1, (BLOCK_SLOTS, 2)).tolist():
+                block.append(high - abs(travelled % (2 * span) - span))  # folded at the limits
+                speed = new_speed if chance < self.change_chance else speed
+                travelled += speed * self.peak_speed_rad_per_slot
+            yield np.array(block)
+
+
+Motion: TypeAlias = Still | Bounce | Smooth | Erratic

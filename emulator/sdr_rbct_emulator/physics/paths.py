@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdr_rbct.dtypes import Complexes, Flags, Reals
-from sdr_rbct_emulator.physics.motion import BLOCK_SLOTS, slot_blocks
+from sdr_rbct_emulator.physics.motion import BLOCK_SLOTS, Still, slot_blocks
 from sdr_rbct_emulator.scenario import SignalPath
 
 
@@ -23,16 +23,30 @@ def complex_normal(rng: np.random.Generator, *shape: int) -> Complexes:
     return rng.normal(0, 0.5**0.5, (*shape, 2)).view(complex)[..., 0]
 
 
-def path_rays(path: SignalPath, rng: np.random.Generator) -> Iterator[Rays]:
-    line_of_sight = np.exp(2j * np.pi * rng.random())
-    for slots, angles_rad in zip(slot_blocks(), path.motion.angles_rad(rng), strict=False):
-        gains = np.full(BLOCK_SLOTS, line_of_sight)
+def _geometry(
+    path: SignalPath, carrier_hz: float, rng: np.random.Generator
+) -> Iterator[tuple[Reals, Complexes]]:
+    if path.playback:
+        for slots in slot_blocks():
+            yield path.playback.rays(slots, carrier_hz)
+    gains = np.full((BLOCK_SLOTS, 1), np.exp(2j * np.pi * rng.random()))
+    for angles_rad in (path.motion or Still()).angles_rad(rng):
+        yield angles_rad[:, None], gains
+
+
+def path_rays(path: SignalPath, carrier_hz: float, rng: np.random.Generator) -> Iterator[Rays]:
+    geometry = _geometry(path, carrier_hz, rng)
+    for slots, (angles_rad, gains) in zip(slot_blocks(), geometry, strict=False):
         if path.rician_k_db is not None:
             k = 10 ** (path.rician_k_db / 10)
-            gains = (np.sqrt(k) * gains + complex_normal(rng, BLOCK_SLOTS)) / np.sqrt(k + 1)
+            scatter = np.abs(gains) * complex_normal(rng, *gains.shape)
+            gains = (np.sqrt(k) * gains + scatter) / np.sqrt(k + 1)
+        phases = path.doppler_rad_per_slot * slots
+        if path.phase == "random":
+            phases = rng.uniform(0, 2 * np.pi, BLOCK_SLOTS)
         loss_db = np.zeros(BLOCK_SLOTS)
         for blockage in path.blockages:
             since_start = slots - blockage.start_slot
             loss_db += blockage.loss_db * ((since_start >= 0) & (since_start < blockage.slots))
-        gains *= 10 ** ((path.gain_db - loss_db) / 20)
-        yield Rays(angles_rad[:, None], gains[:, None], (loss_db > 0)[:, None])
+        change = 10 ** ((path.gain_db - loss_db) / 20) * np.exp(1j * phases)
+        yield Rays(angles_rad, gains * change[:, None], (loss_db > 0)[:, None])

@@ -1,0 +1,159 @@
+"""Ray-traced paths from a file: a CSV table, or the JSON output of NIST's Q-D software."""
+
+import json
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+
+from sdr_rbct.dtypes import Complexes, Integers, Reals
+from sdr_rbct.errors import InputError
+from sdr_rbct.files.schema import FieldError, Range
+from sdr_rbct.files.table import MAX_BYTES, read_table
+from sdr_rbct.files.text import read_text
+
+_CSV_COLUMNS = ("slot", "angle_deg", "gain_re", "gain_im")
+_QD_KEYS = ("AOAAZ", "AOAEL", "Gain", "Phase", "Delay")
+_MAX_CELLS = 1 << 22  # steps times the most paths in one step
+_MAX_PATHS = 256
+_SAME_PATH_RAD = math.radians(5)
+_SAME_PATH_DELAY_S = 1e-9
+
+
+class Steps(NamedTuple):
+    """A row for each step of the file and a column for each path, padded with zero gains."""
+
+    angles_rad: Reals
+    gains: Complexes  # without the delay's phase
+    delays_s: Reals
+
+    def rows(self, steps: Integers) -> "Steps":
+        return Steps(self.angles_rad[steps], self.gains[steps], self.delays_s[steps])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Playback:
+    file: Path
+    slots_per_step: Annotated[int, Range(1, 10**6)] = 1
+    level: Literal["peak", "each_slot"] = "peak"  # where the strongest path has 0 dB
+    transmitter: Annotated[int, Range(0, 10**6)] = 0
+    receiver: Annotated[int, Range(0, 10**6)] = 1
+    broadside_azimuth_deg: Annotated[float, Range(-360, 360, "deg")] = 0.0
+    steps: Steps = field(init=False, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        is_qd = self.file.suffix.lower() in (".json", ".jsonl")
+        try:
+            steps = _by_step(*(self._read_qd() if is_qd else self._read_csv()), self.file)
+        except InputError as error:
+            raise FieldError("file", str(error)) from None
+        object.__setattr__(self, "steps", steps)
+
+    @property
+    def slots(self) -> int:
+        return (len(self.steps.gains) - 1) * self.slots_per_step + 1
+
+    def _read_csv(self) -> tuple[Reals, Steps]:
+        table = read_table(self.file)
+        names = table.names or list(_CSV_COLUMNS[: table.values.shape[1]])
+        if missing := [name for name in _CSV_COLUMNS if name not in names]:
+            wanted = ", ".join(_CSV_COLUMNS)
+            raise InputError(f"{self.file}: has no column {missing[0]}; it needs {wanted}")
+        values = table.values[:, [names.index(name) for name in _CSV_COLUMNS]]
+        slots, angles_deg, real, imaginary = values.T
+        sound = np.isfinite(values).all(axis=1) & (slots >= 0) & (slots % 1 == 0)
+        if not sound.all():
+            line = table.lines[sound.argmin()]
+            raise InputError(f"{self.file}:{line}: needs four numbers, and a whole slot from 0")
+        return slots, Steps(_in_front(np.radians(angles_deg)), real + 1j * imaginary, 0 * real)
+
+    def _read_qd(self) -> tuple[Reals, Steps]:
+        try:
+            link = self._find_link(read_text(self.file, MAX_BYTES))
+            rays = [
+                (step, *ray)
+                for step, values in enumerate(zip(*(link[key] for key in _QD_KEYS), strict=True))
+                for ray in zip(*map(np.atleast_1d, values), strict=True)
+            ]
+            rows = np.array(rays, float).reshape(-1, 6)
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError, RecursionError) as error:
+            problem = f"it needs {', '.join(_QD_KEYS)}, each by step and path ({error!r:.80})"
+            raise InputError(f"{self.file}: is not Q-D output; {problem}") from None
+        steps, azimuth_deg, zenith_deg, gain_db, phase, delay_s = rows[np.isfinite(rows).all(1)].T
+        # A level line of elements sees only the direction's part along its axis.
+        across = np.sin(np.radians(azimuth_deg - self.broadside_azimuth_deg))
+        angles_rad = np.arcsin(across * np.sin(np.radians(zenith_deg)))
+        gains = 10 ** (np.clip(gain_db, -600, 600) / 20) * np.exp(1j * phase)
+        return steps, Steps(angles_rad, gains, delay_s)
+
+    def _find_link(self, text: str) -> Any:
+        decoder, links = json.JSONDecoder(), []
+        while text := text.lstrip():
+            value, end = decoder.raw_decode(text)
+            links += value if isinstance(value, list) else [value]
+            text = text[end:]
+        pairs = [(link["TX"], link["RX"]) for link in links]
+        if (wanted := (self.transmitter, self.receiver)) not in pairs:
+            raise InputError(f"{self.file}: has no (transmitter, receiver) {wanted}: {pairs[:12]}")
+        return links[pairs.index(wanted)]
+
+    def rays(self, slots: Integers, carrier_hz: float) -> tuple[Reals, Complexes]:
+        """Angles and gains for each slot and path. Past its end the file plays backward."""
+        last = self.slots - 1
+        step, into = np.divmod(last - np.abs(slots % max(2 * last, 1) - last), self.slots_per_step)
+        here = self.steps.rows(step)
+        there = _successors(here, self.steps.rows(np.minimum(step + 1, len(self.steps.gains) - 1)))
+        share = (into / self.slots_per_step)[:, None]
+        delays_s = here.delays_s + share * (there.delays_s - here.delays_s)
+        sizes = np.abs(here.gains) + share * (np.abs(there.gains) - np.abs(here.gains))
+        strongest = sizes.max(axis=1, keepdims=True)
+        unit = strongest if self.level == "each_slot" else np.abs(self.steps.gains).max()
+        phases = np.angle(here.gains) - 2 * np.pi * carrier_hz * delays_s
+        angles_rad = here.angles_rad + share * (there.angles_rad - here.angles_rad)
+        return angles_rad, sizes / np.maximum(unit, 1e-300) * np.exp(1j * phases)
+
+
+def _in_front(angles_rad: Reals) -> Reals:
+    """A line of elements hears a path from behind as its mirror image in front."""
+    return np.asarray(np.arcsin(np.sin(angles_rad)))
+
+
+def _by_step(steps: Reals, rays: Steps, path: Path) -> Steps:
+    if not np.any(rays.gains):
+        raise InputError(f"{path}: holds no path")
+    order = np.argsort(steps, kind="stable")
+    column = np.arange(len(order)) - np.searchsorted(steps[order], steps[order])
+    if column.max() >= _MAX_PATHS or (steps.max() + 1) * (column.max() + 1) > _MAX_CELLS:
+        limit = f"{_MAX_PATHS} paths a step, and {_MAX_CELLS} steps × paths"
+        raise InputError(f"{path}: is too large; the limit is {limit}")
+    shape = int(steps.max()) + 1, column.max() + 1
+    padded = Steps(np.zeros(shape), np.zeros(shape, complex), np.zeros(shape))
+    for table, values in zip(padded, rays, strict=True):
+        table[steps[order].astype(int), column] = values[order]
+    return padded
+
+
+def _successors(here: Steps, following: Steps) -> Steps:
+    """What each path has become a step later. Files do not number paths; one that ends is held."""
+
+    def apart(a: Reals, b: Reals) -> Reals:
+        return np.abs(a[:, :, None] - b[:, None, :])
+
+    def log_size(steps: Steps) -> Reals:
+        return np.asarray(np.log(np.maximum(np.abs(steps.gains), 1e-300)))
+
+    distance = (
+        apart(here.angles_rad, following.angles_rad) / _SAME_PATH_RAD
+        + apart(here.delays_s, following.delays_s) / _SAME_PATH_DELAY_S
+        + apart(log_size(here), log_size(following))
+    )
+    nearest, goes_on = distance.argmin(axis=2), distance.min(axis=2) < 1.5
+    columns: list[Any] = [
+        np.where(goes_on, np.take_along_axis(after, nearest, axis=1), before)
+        for before, after in zip(here, following, strict=True)
+    ]
+    return Steps(*columns)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Reals: TypeAlias = NDArray[np.float64]
+Singles: TypeAlias = NDArray[np.float32]
 Complexes: TypeAlias = NDArray[np.complex128]
 Samples: TypeAlias = NDArray[np.complex64]
 Codes: TypeAlias = NDArray[np.uint16]

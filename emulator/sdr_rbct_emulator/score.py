@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdr_rbct.dtypes import Reals
-from sdr_rbct_emulator.trace import Trace, in_lock
+from sdr_rbct_emulator.trace import STATES, Trace, in_lock
 
 # Each figure is one of a Score's sums over another.
 RATIOS = {
@@ -19,6 +19,7 @@ RATIOS = {
     "outage_share": ("outage_slots", "usable_slots"),
     "pilots_per_slot": ("pilots", "slots"),
     "lock_share": ("locked_slots", "slots"),
+    "covered_share": ("covered_slots", "claimed_slots"),
 }
 
 
@@ -28,6 +29,8 @@ class Score:
     pilots: int = 0
     locked_slots: int = 0
     estimated_slots: int = 0
+    claimed_slots: int = 0  # in state track, with a standard deviation
+    covered_slots: int = 0  # and with an error within two of it
     usable_slots: int = 0  # in which the best beam reaches 0 dB
     outage_slots: int = 0
     squared_error_deg: float = 0.0
@@ -38,7 +41,11 @@ class Score:
 
     def add(self, trace: Trace) -> None:
         estimated, usable = np.isfinite(trace["error_x"]), trace["steered_snr"] >= 1
+        claimed = (trace["state"] == STATES.index("track")) & np.isfinite(trace["std_deg"])
+        errors_deg = np.abs(error_deg(trace))
         self.slots += len(trace)
+        self.claimed_slots += int(np.count_nonzero(claimed))
+        self.covered_slots += int(np.count_nonzero(claimed & (errors_deg <= 2 * trace["std_deg"])))
         self.pilots += int(trace["pilots"].sum())
         self.locked_slots += int(np.count_nonzero(in_lock(trace)))
         self.estimated_slots += int(np.count_nonzero(estimated))
@@ -46,7 +53,7 @@ class Score:
         self.outage_slots += int(
             np.count_nonzero(usable & (trace["snr"] < trace["steered_snr"] / 2))
         )
-        self.squared_error_deg += float(np.sum(error_deg(trace)[estimated] ** 2))
+        self.squared_error_deg += float(np.sum(errors_deg[estimated] ** 2))
         self.squared_error_x += float(np.sum(trace["error_x"][estimated] ** 2))
         self.rate_bits += float(np.log2(1 + trace["snr"]).sum())
         self.capacity_bits += float(np.log2(1 + trace["best_snr"]).sum())

@@ -18,6 +18,7 @@ class PhasedArray:
         self._response = element_response(profile)
         self.model = array_model(profile, self._response)
         self.beamwidth_x = self._response.beamwidth_x
+        self.positions_wavelengths = self._response.positions
         self.search_range_x = unambiguous_x(profile, self._response)
         sequence = np.array(profile.pilot.sequence, complex)
         self.matched_filter: Complexes = sequence.conj() / np.vdot(sequence, sequence).real

@@ -22,6 +22,7 @@ class ElementResponse:
 
     gain: Reals
     phase_turns: Reals
+    positions: Reals  # along the axis and from the array's middle, in wavelengths
     beamwidth_x: float  # from a beam's peak to its first null; λ/Md for a line
     period_x: float  # directions this far apart look the same; infinite if none do
 
@@ -48,6 +49,7 @@ def element_response(profile: Profile) -> ElementResponse:
     return ElementResponse(
         gain=np.ones((2, len(positions))),
         phase_turns=np.outer([-1.0, 1.0], positions) + up * math.sin(elevation_rad),
+        positions=positions - positions.mean(),
         beamwidth_x=beamwidth_x,
         period_x=period_x if period_x < 2 + 2 * beamwidth_x else math.inf,
     )
@@ -75,6 +77,7 @@ def _measured_response(measured: Measurements, view_x: tuple[float, float]) -> E
     return ElementResponse(
         gain=gain / math.sqrt(np.mean(gain[in_view] ** 2)),
         phase_turns=np.unwrap(np.angle(smooth), axis=0) / (2 * np.pi) + np.outer(grid_x, positions),
+        positions=positions,
         beamwidth_x=beamwidth_x,
         period_x=math.inf,
     )

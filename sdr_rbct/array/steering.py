@@ -157,6 +157,23 @@ def _best_rounding(model: ArrayModel, row: int, share: float) -> float:
 
 
 @kernel
+def steer_wide(model: ArrayModel, positions: Reals, x: float, width: float, codes: Codes) -> None:
+    """Write the codes of a beam about x that is `width` beamwidths wide, and as much weaker.
+
+    A quadratic phase points each part of the aperture a little differently.
+    """
+    if width <= 1:
+        steer(model, x, codes)
+        return
+    row, share = _locate(model, x)
+    states = len(model.weights)
+    for element in range(len(codes)):
+        defocus_turns = width * (model.beamwidth_x * positions[element]) ** 2 / 2
+        wanted = _wanted_code(model, row, share, element) - model.sign * defocus_turns * states
+        codes[element] = round(wanted) % states
+
+
+@kernel
 def steer_each(model: ArrayModel, directions_x: Reals) -> Codes:
     """The codes of one beam toward each direction."""
     beams = np.empty((len(directions_x), model.gain.shape[1]), np.uint16)

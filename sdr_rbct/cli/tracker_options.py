@@ -9,7 +9,9 @@ from sdr_rbct.tracking.registry import DEFAULT_TRACKER, TRACKERS
 
 _OPTIONS = (
     click.option(
-        "--tracker", type=click.Choice(list(TRACKERS)), help=f"[default: {DEFAULT_TRACKER}]"
+        "--tracker",
+        type=click.Choice(list(TRACKERS)),
+        help=f"[default: {DEFAULT_TRACKER}, or rbct if one of its flags is given]",
     ),
     click.option(
         "--step",
@@ -39,6 +41,9 @@ def chosen_tracker(
 ) -> tuple[str, dict[str, Any]]:
     """The tracker's name and its settings, from the values of `tracker_options`."""
     settings = {name: value for name, value in rbct_settings.items() if value is not None}
+    if settings and tracker not in (None, "rbct"):
+        raise click.UsageError(f"--step, --alpha, --n0 and --offset are for rbct, not {tracker}")
+    tracker = "rbct" if settings else tracker
     if no_reacquire:
         settings["reacquire"] = False
     return tracker or DEFAULT_TRACKER, settings

@@ -7,7 +7,7 @@ import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.dtypes import Complexes
-from sdr_rbct.tracking.sweep import Acquisition, Sweep
+from sdr_rbct.tracking.sweep import DETECTION_LOG_RATIO, Acquisition, Sweep
 from sdr_rbct.tracking.tracker import Plan, State, Tracker
 
 NO_PILOTS = np.empty(0, np.complex128)
@@ -40,6 +40,7 @@ class SweepingTracker(Tracker):
     def __init__(self, array: PhasedArray) -> None:
         super().__init__(array)
         self._sweep = Sweep(array)
+        self._evidence = 0.0
         self.plan = Plan("sweep", self._sweep.next_probes(), self._sweep.beams.middle)
 
     def update(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> Plan:
@@ -47,7 +48,10 @@ class SweepingTracker(Tracker):
         if state == "sweep":
             found = self._sweep.take(pilots, used.probes)
             if found:
-                return self.start(found)
+                # A weak signal shows over several sweeps, so evidence for one carries over.
+                self._evidence = max(self._evidence + found.log_ratio, 0.0)
+                if self._evidence >= DETECTION_LOG_RATIO:
+                    return self.start(found)
             event: int = Event.FADED
         elif used.state == "sweep":
             return self.plan  # the front end is behind, and still measures the finished sweep
@@ -57,6 +61,7 @@ class SweepingTracker(Tracker):
 
     def start(self, found: Acquisition) -> Plan:
         """Begin to follow from a sweep's estimate."""
+        self._evidence = 0.0
         self._begin(found)
         return self._enter(TRANSITIONS["sweep", Event.HEARD])
 

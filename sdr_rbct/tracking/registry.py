@@ -13,9 +13,10 @@ if TYPE_CHECKING:
     from sdr_rbct.tracking.tracker import Tracker
 
 TRACKERS = {
+    "predictive": "sdr_rbct.tracking.predictive.tracker:Predictive",
     "rbct": "sdr_rbct.tracking.rbct:Rbct",
 }
-DEFAULT_TRACKER = "rbct"
+DEFAULT_TRACKER = "predictive"
 
 
 def tracker_class(name: str, known: Mapping[str, str] = TRACKERS) -> "type[Tracker]":

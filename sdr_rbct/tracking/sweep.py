@@ -2,9 +2,10 @@
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.steering import beam_gains, confine
@@ -27,6 +28,7 @@ class Acquisition(NamedTuple):
     gain: complex
     noise_power: float  # of one correlated pilot
     variance_x: float
+    log_ratio: float = math.inf  # the evidence for a signal over noise alone
 
 
 class SweepBeams:
@@ -41,11 +43,18 @@ class SweepBeams:
         self.grid_x = _cell_centres(low, high, count * per_beam)
         response = array.response(self.grid_x).astype(np.complex64)
         self.pattern = response @ array.weights(self.codes).astype(np.complex64).T
-        self.energy: Reals = np.sum(np.abs(self.pattern) ** 2, axis=1, dtype=float)
         self.probes_per_slot = min(array.profile.pilot.max_probes_per_slot or count, count)
         starts = range(0, count, self.probes_per_slot)
         self.parts = [self.codes[start : start + self.probes_per_slot] for start in starts]
         self.part_index = {id(part): index for index, part in enumerate(self.parts)}
+        sizes = {"across_slots": count, "within_slot": self.probes_per_slot, "none": 1}
+        self.group_size = sizes[array.profile.pilot.coherence]  # of probes that share a phase
+        self.group_energy: Reals = self.by_group(np.abs(self.pattern) ** 2)
+        self.energy: Reals = self.group_energy.sum(axis=1, dtype=float) + 1e-30
+
+    def by_group(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Sum over each group of probes, which are the last axis."""
+        return np.add.reduceat(values, np.arange(0, len(self.codes), self.group_size), axis=-1)
 
 
 @functools.lru_cache(maxsize=4)
@@ -65,7 +74,10 @@ class Sweep:
         self.beams = sweep_beams(array)
         self._measured: dict[int, Complexes] = {}
         self._last_part = -1
-        self._evidence = 0.0
+
+    @property
+    def missing_parts(self) -> int:
+        return len(self.beams.parts) - len(self._measured)
 
     def next_probes(self) -> Codes:
         """The next part that is still unmeasured, without waiting for those under way."""
@@ -76,7 +88,7 @@ class Sweep:
         return parts[self._last_part]
 
     def take(self, pilots: Complexes | None, probes: Codes) -> Acquisition | None:
-        """Take in one slot. Returns an estimate if it completes a sweep that shows a signal."""
+        """Take in one slot. Returns the best fit if it completes a sweep."""
         part = self.beams.part_index.get(id(probes))
         if pilots is None or part is None:
             return None
@@ -86,46 +98,56 @@ class Sweep:
         whole = np.concatenate([self._measured[part] for part in sorted(self._measured)])
         self._measured.clear()
         self._last_part = -1
-        return self._detect(whole)
+        return self._fit(whole)
 
-    def _detect(self, pilots: Complexes) -> Acquisition | None:
+    def _fit(self, pilots: Complexes) -> Acquisition:
         beams, norm = self.beams, np.linalg.norm(pilots)
         if norm == 0:
-            return None
-        correlation = beams.pattern @ (pilots / norm).conj().astype(np.complex64)
-        explained = np.minimum(np.abs(correlation) ** 2 / beams.energy, 1.0)
-        # A weak signal shows over several sweeps, so evidence for one carries over.
-        self._evidence = max(self._evidence, 0.0) + _log_ratio(explained, len(pilots))
-        if self._evidence < DETECTION_LOG_RATIO:
-            return None
-        self._evidence = 0.0
-        return self._refine(pilots, float(beams.grid_x[np.argmax(explained)]))
+            return Acquisition(0.0, 0j, 0.0, 1.0, -math.inf)
+        # |gᴴy| for each grid point and each group of probes that share a phase.
+        matches = np.abs(
+            beams.by_group(beams.pattern * (pilots / norm).conj().astype(np.complex64))
+        )
+        x = float(beams.grid_x[np.argmax(matches.sum(axis=1) ** 2 / beams.energy)])
+        return self._refine(pilots, x, _log_ratio(beams, matches**2))
 
-    def _refine(self, pilots: Complexes, x: float) -> Acquisition:
+    def _refine(self, pilots: Complexes, x: float, log_ratio: float) -> Acquisition:
         """Gauss–Newton from the best grid point, so that the residual holds noise alone."""
-        model, step_x = self._array.model, 0.0
-        max_step_x = float(self.beams.grid_x[1] - self.beams.grid_x[0]) / 2
+        model, beams, step_x = self._array.model, self.beams, 0.0
+        max_step_x = float(beams.grid_x[1] - beams.grid_x[0]) / 2
+        group = np.arange(len(pilots)) // beams.group_size
         for _ in range(_REFINING_STEPS):
             x = confine(model, x + min(max(step_x, -max_step_x), max_step_x))
-            gains, slopes = beam_gains(model, self.beams.codes, x)
-            energy = np.vdot(gains, gains).real
-            gain = complex(np.vdot(gains, pilots) / energy)
-            residual = pilots - gain * gains
-            tangent = gain * (slopes - gains * (np.vdot(gains, slopes) / energy))
+            gains, slopes = beam_gains(model, beams.codes, x)
+            energies = beams.by_group(np.abs(gains) ** 2) + 1e-300
+            matches = beams.by_group(gains.conj() * pilots)
+            group_gains = np.abs(matches).sum() / energies.sum() * np.exp(1j * np.angle(matches))
+            # A move in x shows only in what a common size and each group's phase cannot mimic.
+            along = beams.by_group(gains.conj() * slopes)
+            mimicked = along.real.sum() / energies.sum() + 1j * along.imag / energies
+            tangent = group_gains[group] * (slopes - gains * mimicked[group])
+            residual = pilots - group_gains[group] * gains
             sensitivity = max(float(np.vdot(tangent, tangent).real), 1e-300)
             step_x = float(np.vdot(tangent, residual).real) / sensitivity
-        noise_power = float(np.vdot(residual, residual).real) / (len(pilots) - 1.5)
+        gain = complex(group_gains[energies.argmax()])
+        left = max(float(np.vdot(residual, residual).real), NOISE_FLOOR * abs(gain) ** 2, 1e-300)
+        # Fitting a phase takes away half a sample of noise, but only from a group with a signal.
+        snrs = abs(gain) ** 2 * energies * len(pilots) / left
+        noise_power = left / (len(pilots) - 1 - float(np.sum(snrs / (1 + snrs))) / 2)
         noise_power = max(noise_power, NOISE_FLOOR * abs(gain) ** 2)
-        return Acquisition(x, gain, noise_power, min(noise_power / (2 * sensitivity), 1.0))
+        variance_x = min(noise_power / (2 * sensitivity), 1.0)
+        return Acquisition(x, gain, noise_power, variance_x, log_ratio)
 
 
-def _log_ratio(explained: Reals, pilot_count: int) -> float:
+def _log_ratio(beams: SweepBeams, match_powers: Reals) -> float:
     """ln of the likelihood ratio of one path over noise alone, whatever the noise power.
 
-    `explained` is the share of the pilots' energy that a path at each grid point accounts for.
-    The ratio is averaged over those points and over a few SNRs, with β complex Gaussian.
+    `match_powers` is |gᴴy|²/‖y‖² by grid point and group. The ratio is averaged over those points
+    and over a few SNRs, with β complex Gaussian and drawn anew for each group.
     """
-    snr = _CANDIDATE_BEAM_SNRS[:, None]
-    log_ratios = -np.log1p(snr) - pilot_count * np.log1p(-explained * snr / (1 + snr))
+    snrs = _CANDIDATE_BEAM_SNRS[:, None, None] / beams.energy[:, None]  # for a gain of 1
+    spreads = 1 + snrs * beams.group_energy
+    explained = np.minimum(np.sum(snrs * match_powers / spreads, axis=2), 1 - 1e-9)
+    log_ratios = -np.log(spreads).sum(axis=2) - len(beams.codes) * np.log1p(-explained)
     peak = log_ratios.max()
     return float(peak + np.log(np.mean(np.exp(log_ratios - peak))))

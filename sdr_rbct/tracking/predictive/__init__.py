@@ -1,0 +1,1 @@
+"""The default tracker. docs/predictive.md explains the method."""

@@ -1,0 +1,101 @@
+"""Watching for a better path than the one being followed, and deciding when a sweep is worth it."""
+
+import math
+
+import numpy as np
+
+from sdr_rbct.array.steering import ArrayModel, steer_wide
+from sdr_rbct.dtypes import Codes, Complexes
+from sdr_rbct.jit import Record, kernel, power
+from sdr_rbct.tracking.predictive.grid import Grid
+from sdr_rbct.tracking.predictive.level import beam_snr, mean_power
+
+HEARD_SNR = 10.0  # noise alone passes this in one pilot of 22,000
+_SCOUT_SNR = 12.0  # scouts are as wide as leaves a better path this strong
+_CALM_INTERVAL_SLOTS = 16
+_EAGER_INTERVAL_SLOTS = 3  # once a stronger path has been lost
+_WEAK_SHARE = 0.35  # of an earlier power: from here, a better path is likely
+_MEMORY_SLOTS = 2000
+_BETTER_FACTOR = 1.2
+_SEARCH_SLOTS = 12  # without a signal, before a sweep
+_SLOTS_PER_CREDIT = 800
+_MAX_CREDIT = 3.0
+_MAX_DEBT = 2.0
+
+LOOKOUT = np.dtype(
+    [
+        ("credit", float),  # in sweeps. One that finds nothing new costs 1, and time earns more
+        ("swept_power", float),  # the highest |β|² since the last sweep
+        ("best_power", float),  # and in a long while
+        ("search_slots", float),  # how long to search before the next sweep
+        ("scout_in_slots", np.int64),
+        ("scouts", np.int64),
+        ("heard", np.bool_),  # whether a scout has heard something stronger
+    ],
+    align=True,
+)
+
+
+@kernel
+def watch(lookout: Record, level: Record, hidden_slots: float, elapsed_slots: float) -> None:
+    lookout.credit = min(lookout.credit + elapsed_slots / _SLOTS_PER_CREDIT, _MAX_CREDIT)
+    lookout.swept_power = max(lookout.swept_power, level.amplitude**2)
+    lookout.best_power = max(lookout.best_power * (1 - 1 / _MEMORY_SLOTS), level.amplitude**2)
+    lookout.scout_in_slots -= 1
+    if hidden_slots == 0:
+        lookout.search_slots = _SEARCH_SLOTS
+
+
+@kernel
+def wants_sweep(lookout: Record, level: Record, hidden_slots: float) -> bool:
+    if lookout.heard and lookout.credit > -_MAX_DEBT:
+        return True
+    weakened = level.amplitude**2 < _WEAK_SHARE * lookout.swept_power
+    return bool(lookout.credit >= 1 and (weakened or hidden_slots >= lookout.search_slots))
+
+
+@kernel
+def note_sweep(lookout: Record, level: Record, found_new: bool) -> None:
+    lookout.credit = min(max(lookout.credit + (1 if found_new else -1), -_MAX_DEBT), _MAX_CREDIT)
+    lookout.swept_power, lookout.heard = level.amplitude**2, False
+    lookout.search_slots = _SEARCH_SLOTS if found_new else 4 * lookout.search_slots
+
+
+@kernel
+def scout_width(lookout: Record, level: Record) -> float:
+    """The width for this slot's scouts, in beamwidths, or 0 if it is not their turn."""
+    if lookout.scout_in_slots > 0:
+        return 0.0
+    eager = level.amplitude**2 < _WEAK_SHARE * lookout.best_power
+    lookout.scout_in_slots = _EAGER_INTERVAL_SLOTS if eager else _CALM_INTERVAL_SLOTS
+    sought = max(lookout.best_power / mean_power(level), 2.0)
+    return float(max(sought * beam_snr(level) / _SCOUT_SNR, 1.0))
+
+
+@kernel
+def aim_scouts(model: ArrayModel, grid: Grid, turn: int, width: float, probes: Codes) -> float:
+    """Write beams that cover the field of view over successive turns. Returns their real width."""
+    span_x = grid.search_high_x - grid.search_low_x
+    beams = max(math.ceil(span_x / (width * model.beamwidth_x) - 0.01), 2 * len(probes))
+    width = max(span_x / beams / model.beamwidth_x, 1.0)
+    for probe in range(len(probes)):
+        number = turn * len(probes) + probe
+        stagger = 0.25 + 0.5 * (number // beams % 2)  # so that no direction stays on a seam
+        x = grid.search_low_x + (number % beams + stagger) * span_x / beams
+        steer_wide(model, grid.positions, x, width, probes[probe])
+    return width
+
+
+@kernel
+def hears_better(level: Record, gains: Complexes, pilots: Complexes, width: float) -> bool:
+    """Whether a scout holds more than the followed path explains, and enough for a better one."""
+    usual = math.sqrt(mean_power(level))
+    needed = max(
+        _BETTER_FACTOR * usual**2 * level.beam_power / width, HEARD_SNR * level.noise_power
+    )
+    for probe in range(len(pilots)):
+        explained = (usual + 2 * math.sqrt(level.scatter_power)) * abs(gains[probe])
+        explained += 2 * math.sqrt(level.noise_power)
+        if power(pilots[probe]) > max(needed + 2 * level.noise_power, explained**2):
+            return True
+    return False

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import inspect
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -14,12 +15,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # One element of a structured array. Kernels read and write its fields by name.
 Record: TypeAlias = Any
 
-# Reordering lets sums vectorise. It also folds math.isfinite(v) to True, so test `v < math.inf`.
-_OPTIONS = {
-    "fastmath": {"contract", "reassoc", "arcp", "nsz"},
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-}
+# No fastmath: it lets each cached copy of a kernel round differently, and replay must be exact.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -56,7 +53,10 @@ def entry_kernel(function: Function) -> Function:
 def _source_digest(module_name: str) -> str:
     """A digest of a module's source and of the sdr_rbct modules it takes names from."""
     module = sys.modules[module_name]
-    origins = {str(getattr(value, "__module__", "")) for value in vars(module).values()}
+    origins = {
+        value.__name__ if inspect.ismodule(value) else str(getattr(value, "__module__", ""))
+        for value in vars(module).values()
+    }
     digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
     for origin in sorted(origins - {module_name}):
         if origin.startswith("sdr_rbct"):

@@ -21,7 +21,10 @@ from sdr_rbct_emulator.trace import STATES, TRACE
 
 @pytest.mark.parametrize("name", TRACKERS)
 def test_in_process_and_zeromq_runs_are_identical(paper, name):
-    trials = Scored(paper.profile, load_scenario("blockage"), Contender.parse(name), 5, 1)
+    blocked = {"paths.0.blockages": "[{start_slot: 300, slots: 50}]"}
+    trials = Scored(
+        paper.profile, load_scenario("rough-bench", blocked), Contender.parse(name), 5, 1
+    )
     flags = ["--profile", "paper-32", "--tracker", name]
     over_sockets = run_against_receiver(trials.channel(0), flags, Shutdown(), lambda slots: None)
     for field in TRACE.names:

@@ -26,6 +26,7 @@ def warm_up(new_tracker: Callable[[], Tracker]) -> None:
     array, plan = tracker.array, tracker.plan
     response = array.response(sum(array.search_range_x) / 2)[0]
     sequence = np.array(array.profile.pilot.sequence)
+    tracker.update(None, plan, 1)
     for _ in range(len(sweep_beams(array).parts) + _REHEARSED_SLOTS):
         samples = np.outer(array.weights(plan.probes) @ response, sequence).astype(np.complex64)
         plan = tracker.update(correlate(samples.tobytes(), array.matched_filter), plan, 1)

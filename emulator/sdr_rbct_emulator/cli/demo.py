@@ -18,7 +18,7 @@ _MAX_SLOTS = 1_000_000  # the plot keeps every slot in memory
 
 @click.command()
 @profile_option("paper-32")
-@scenario_options("paper-moving")
+@scenario_options("free-running")
 @click.option(
     "--tracker",
     "trackers",

@@ -15,6 +15,7 @@ from sdr_rbct_emulator.evaluation.study import Row, as_number
 _COLUMNS = {
     "rms_error_deg": ("RMS error (deg)", 1, ".3f"),
     "capacity_share": ("Capacity (%)", 100, ".1f"),
+    "steered_share": ("Of steered (%)", 100, ".1f"),
     "outage_share": ("Outage (%)", 100, ".1f"),
     "pilots_per_slot": ("Pilots a slot", 1, ".2f"),
     "recovery_slots": ("Recovery (slots)", 1, ".0f"),
@@ -63,9 +64,9 @@ def draw_curve(
 
 def plot(rows: Sequence[Row], key: str, title: str, path: Path) -> None:
     trackers = list(dict.fromkeys(row.tracker for row in rows))
-    figure = new_figure(12, 7)
+    figure = new_figure(13, 7)
     figure.suptitle(plain(title))
-    *panels, legend = figure.subplots(2, 3).flat
+    panels = list(figure.subplots(2, 3).flat)
     for axes, (name, (label, scale, _)) in zip(panels, _COLUMNS.items(), strict=True):
         for index, tracker in enumerate(trackers):
             own = [row for row in rows if row.tracker == tracker]
@@ -81,8 +82,7 @@ def plot(rows: Sequence[Row], key: str, title: str, path: Path) -> None:
             axes.set_yscale("log")
         axes.set(xlabel=plain(key), ylabel=label)
         tidy(axes)
-    legend.axis("off")
-    legend.legend(*panels[1].get_legend_handles_labels(), loc="center", frameon=False)
+    figure.legend(*panels[1].get_legend_handles_labels(), loc="outside right center", frameon=False)
     figure.savefig(path)
 
 

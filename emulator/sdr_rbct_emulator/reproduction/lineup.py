@@ -18,6 +18,7 @@ class Entry(NamedTuple):
 _ONE_SWEEP = ",reacquire=false"
 RBCT = Entry("RBCT", "rbct,step=diminishing" + _ONE_SWEEP, "rbct" + _ONE_SWEEP)
 LINEUP = (
+    Entry("Predictive", "predictive" + _ONE_SWEEP, "predictive" + _ONE_SWEEP),
     RBCT,
     Entry(
         "802.11ad style",

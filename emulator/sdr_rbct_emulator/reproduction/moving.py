@@ -14,25 +14,9 @@ from sdr_rbct_emulator.reproduction.lineup import LINEUP, RBCT, Entry
 from sdr_rbct_emulator.scenario import load_scenario
 
 PAPER_SPEED = 0.019
-_SPEEDS = [
-    0.001,
-    0.004,
-    0.008,
-    0.012,
-    0.016,
-    0.017,
-    0.018,
-    0.019,
-    0.022,
-    0.026,
-    0.03,
-    0.035,
-    0.04,
-    0.045,
-    0.05,
-    0.06,
-]
-_QUICK_SPEEDS = [0.001, 0.01, 0.016, 0.019, 0.03, 0.04, 0.06]
+_SPEEDS = [milli / 1000 for milli in (1, 4, 8, 12, 16, 17, 18, 19, 22, 26, 30, 35, 40, 45, 50)]
+_SPEEDS += [milli / 1000 for milli in range(60, 141, 10)]
+_QUICK_SPEEDS = [0.001, 0.016, 0.019, 0.035, 0.05, 0.1, 0.14]
 _TARGET_SHARE = 0.95
 _RESAMPLES = 500
 _SLOTS_PER_S = 5  # the paper's example

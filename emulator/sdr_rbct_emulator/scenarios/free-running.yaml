@@ -1,5 +1,5 @@
 version: 1
-description: The paper's mobile at three times its speed, with a new phase in every slot
+description: The paper's mobile at three times the paper's speed, with a new phase in every slot
 slots: 1000
 snr_db: 5
 paths:

@@ -153,13 +153,18 @@ def summarise(belief: Record, count: int, beamwidth_x: float) -> Summary:
             centre_x, total = belief[candidate].x, near
         if total > 0.5:
             break
-    offset_x = velocity = spread = confidence = visible = 0.0
+    offset_x = velocity = confidence = visible = 0.0
     for index in range(count):
         hypothesis = belief[index]
         near = _share_near(hypothesis, centre_x, reach_x)
         offset_x += near / total * (hypothesis.x - centre_x)
         velocity += near / total * hypothesis.velocity
-        spread += near / total * ((hypothesis.x - centre_x) ** 2 + hypothesis.x_variance)
         if not hypothesis.hidden:
             confidence, visible = confidence + near, visible + hypothesis.weight
-    return Summary(centre_x + offset_x, velocity, spread - offset_x**2, confidence, visible)
+    # A harmonic mean: in a mean of variances, a few unlikely hypotheses would swamp the rest.
+    x, sharpness = centre_x + offset_x, 0.0
+    for index in range(count):
+        hypothesis = belief[index]
+        share = _share_near(hypothesis, centre_x, reach_x) / total
+        sharpness += share / math.sqrt((hypothesis.x - x) ** 2 + hypothesis.x_variance)
+    return Summary(x, velocity, 1 / sharpness**2, confidence, visible)

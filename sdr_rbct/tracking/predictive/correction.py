@@ -7,9 +7,8 @@ import numpy as np
 from sdr_rbct.dtypes import Reals
 from sdr_rbct.jit import Record, kernel
 from sdr_rbct.tracking.predictive.belief import admit, draft
-from sdr_rbct.tracking.predictive.grid import Grid
+from sdr_rbct.tracking.predictive.grid import MAX_WINDOW_POINTS, Grid
 
-MAX_WINDOW_POINTS = 320
 _REACH_DEVIATIONS = 3.5
 _VALLEY_DEPTH = 1.0  # of the log posterior, for two peaks to count as separate
 _SHARP_CURVATURE = 1.5  # a peak sharper than this, per grid step², falls between the points
@@ -29,7 +28,7 @@ def _points_under(grid: Grid, hypothesis: Record) -> tuple[int, int]:
 def window(grid: Grid, pool: Record, count: int) -> tuple[int, int]:
     """The first point and the number of points that the hypotheses need."""
     centre = round((pool[0].x - grid.first_x) / grid.step_x)
-    half = min(MAX_WINDOW_POINTS, len(grid.response) * (1 if grid.periodic else 2)) // 2
+    half = min(MAX_WINDOW_POINTS, grid.points * (1 if grid.periodic else 2)) // 2
     first, last = centre - 1, centre + 1
     for index in range(count):
         if not pool[index].hidden:
@@ -37,8 +36,8 @@ def window(grid: Grid, pool: Record, count: int) -> tuple[int, int]:
             first, last = min(first, low), max(last, high)
     first, last = max(first, centre - half), min(last, centre + half)
     if not grid.periodic:
-        first = min(max(first, 0), len(grid.response) - 3)
-        last = max(min(last, len(grid.response) - 1), first + 2)
+        first = min(max(first, 0), grid.points - 3)
+        last = max(min(last, grid.points - 1), first + 2)
     return first, last - first + 1
 
 

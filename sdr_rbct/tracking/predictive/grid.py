@@ -11,6 +11,7 @@ from sdr_rbct.array.steering import ArrayModel
 from sdr_rbct.dtypes import Codes, Complexes, Reals, Singles
 from sdr_rbct.jit import kernel
 
+MAX_WINDOW_POINTS = 320
 _POINTS_PER_BEAMWIDTH = 8
 _MIN_POINTS_PER_BEAMWIDTH = 4
 _MAX_ENTRIES = 1 << 22  # large arrays get a coarser grid instead of a slow start
@@ -21,7 +22,8 @@ _ROWS_AT_ONCE = 256
 class Grid(NamedTuple):
     """Point n is at x = first_x + n·step_x. On a periodic grid, n may run past either end."""
 
-    response: Singles  # (points, 2, M): re and im apart, so that sums vectorise
+    response: Singles  # by element, re or im, and point; a periodic one runs a window further
+    points: int
     positions: Reals
     first_x: float
     step_x: float
@@ -41,14 +43,17 @@ def grid_for(array: PhasedArray) -> Grid:
     beams = span_x / array.beamwidth_x
     per_beam = max(_MAX_ENTRIES / (beams * elements), _MIN_POINTS_PER_BEAMWIDTH)
     steps = max(math.ceil(beams * min(per_beam, _POINTS_PER_BEAMWIDTH) - 1e-6), 32)
-    points_x = model.low_x + np.arange(steps + (not periodic), dtype=float) * span_x / steps
-    response = np.empty((len(points_x), 2, elements), np.float32)
+    points = steps + (not periodic)
+    numbers = np.arange(points + periodic * (MAX_WINDOW_POINTS + 1)) % points
+    points_x = model.low_x + numbers * span_x / steps
+    response = np.empty((elements, 2, len(points_x)), np.float32)
     for first in range(0, len(points_x), _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
-        values = array.response(points_x[rows])
-        response[rows, 0], response[rows, 1] = values.real, values.imag
+        values = array.response(points_x[rows]).T
+        response[:, 0, rows], response[:, 1, rows] = values.real, values.imag
     return Grid(
         response,
+        points,
         array.positions_wavelengths,
         model.low_x,
         span_x / steps,
@@ -64,20 +69,17 @@ def gains_on_grid(
     model: ArrayModel, grid: Grid, probes: Codes, first: int, count: int
 ) -> Complexes:
     """g = Wᴴa(x) at `count` points from number `first`: (points, probes)."""
-    response, elements = grid.response, probes.shape[1]
     gains = np.empty((count, len(probes)), np.complex128)
-    weights = np.empty((2, elements), np.float32)
+    real, imaginary = np.empty(count, np.float32), np.empty(count, np.float32)
+    start = first % grid.points
     for probe in range(len(probes)):
-        for element in range(elements):
-            weight = model.weights[probes[probe, element]]
-            weights[0, element], weights[1, element] = weight.real, weight.imag
-        row = first % len(response)
+        real[:] = imaginary[:] = 0
+        for element in range(probes.shape[1]):
+            weight = np.complex64(model.weights[probes[probe, element]])
+            re, im = grid.response[element, 0, start:], grid.response[element, 1, start:]
+            for point in range(count):
+                real[point] += weight.real * re[point] - weight.imag * im[point]
+                imaginary[point] += weight.real * im[point] + weight.imag * re[point]
         for point in range(count):
-            real = imaginary = np.float32(0)
-            for element in range(elements):
-                re, im = response[row, 0, element], response[row, 1, element]
-                real += weights[0, element] * re - weights[1, element] * im
-                imaginary += weights[0, element] * im + weights[1, element] * re
-            gains[point, probe] = complex(real, imaginary)
-            row = row + 1 if row + 1 < len(response) else 0
+            gains[point, probe] = complex(real[point], imaginary[point])
     return gains

@@ -1,6 +1,8 @@
 """How strong the noise and the signal are, learned from the stream.
 
 β is taken as `amplitude` at an unknown phase, plus complex Gaussian scatter: Rician fading.
+What a fit leaves over is noise, which is constant, plus distortion, which grows with the signal:
+unresolved paths, phase noise, and elements that differ from the profile.
 """
 
 import math
@@ -14,18 +16,25 @@ _FIRST_SCATTER_SHARE = 0.1
 _MIN_SCATTER_SHARE = 0.01
 _MIN_BEAM_SNR = 3.0  # anything weaker would be noise learned as a signal
 _SWEEP_NOISE_SLOTS = 16  # what a sweep's noise estimate is worth
-_NOISE_MEMORY_SLOTS = 200
+_RESIDUAL_MEMORY_SLOTS = 200
 _AMPLITUDE_RATE = 0.1
 _RECENT_RATE = 1 / 12
-_NOISE_STEP = 4.0  # a recent average this far from the long one replaces it
+_QUIET_RATE = 1 / 24
+_QUIET_TOLERANCE = 1.5
+_MAX_DISTORTION = 0.3
+_RESIDUAL_STEP = 4.0  # a recent average this far from the long one replaces it
 _WILD_FACTOR = 100.0
 _WILD_SLOTS = 3
 
 LEVEL = np.dtype(
     [
         ("noise_power", float),
-        ("recent_noise_power", float),
-        ("noise_slots", float),
+        ("distortion", float),  # as a share of a pilot's power
+        ("quiet_power", float),  # the mean of pilots that point away from the signal
+        ("pilot_power", float),  # and of those that point at it
+        ("residual", float),
+        ("recent_residual", float),
+        ("residual_slots", float),
         ("amplitude", float),
         ("scatter_power", float),
         ("amplitude_slots", float),
@@ -38,8 +47,9 @@ LEVEL = np.dtype(
 
 @kernel
 def reset_noise(level: Record, noise_power: float) -> None:
-    level.noise_power = level.recent_noise_power = noise_power
-    level.noise_slots, level.wild_slots = _SWEEP_NOISE_SLOTS, 0
+    level.noise_power = level.quiet_power = level.pilot_power = noise_power
+    level.residual = level.recent_residual = noise_power
+    level.residual_slots, level.distortion, level.wild_slots = _SWEEP_NOISE_SLOTS, 0.0, 0
 
 
 @kernel
@@ -71,13 +81,36 @@ def is_wild(level: Record, pilot_power: float) -> bool:
 
 
 @kernel
-def learn_noise(level: Record, sample: float) -> None:
-    sample = max(min(sample, 10 * level.recent_noise_power), NOISE_FLOOR * mean_power(level))
-    level.recent_noise_power += _RECENT_RATE * (sample - level.recent_noise_power)
-    level.noise_slots = min(level.noise_slots + 1, _NOISE_MEMORY_SLOTS)
-    level.noise_power += (sample - level.noise_power) / level.noise_slots
-    if not 1 / _NOISE_STEP < level.recent_noise_power / level.noise_power < _NOISE_STEP:
-        reset_noise(level, level.recent_noise_power)
+def learn_residual(level: Record, residual: float, pilot_power: float) -> None:
+    """Take in what the fit left of each pilot, in a slot with the probes on the signal."""
+    residual = max(min(residual, 10 * level.recent_residual), NOISE_FLOOR * mean_power(level))
+    level.recent_residual += _RECENT_RATE * (residual - level.recent_residual)
+    level.residual_slots = min(level.residual_slots + 1, _RESIDUAL_MEMORY_SLOTS)
+    level.residual += (residual - level.residual) / level.residual_slots
+    if not 1 / _RESIDUAL_STEP < level.recent_residual / level.residual < _RESIDUAL_STEP:
+        level.residual, level.residual_slots = level.recent_residual, _SWEEP_NOISE_SLOTS
+    level.pilot_power += _RECENT_RATE * (pilot_power - level.pilot_power)
+    beyond_distortion = level.residual - _MAX_DISTORTION * level.pilot_power
+    quiet_power = max(level.quiet_power, beyond_distortion / _QUIET_TOLERANCE)
+    level.quiet_power = min(quiet_power, _QUIET_TOLERANCE * level.residual)
+    _split_residual(level)
+
+
+@kernel
+def learn_quiet(level: Record, pilot_power: float) -> None:
+    """Take in a pilot that should hold noise alone."""
+    sample = max(min(pilot_power, 4 * level.quiet_power), NOISE_FLOOR * mean_power(level))
+    level.quiet_power += _QUIET_RATE * (sample - level.quiet_power)
+    level.residual = max(level.residual, level.quiet_power / _QUIET_TOLERANCE)
+    _split_residual(level)
+
+
+@kernel
+def _split_residual(level: Record) -> None:
+    """The residual is noise as far as quiet pilots bear that out; the rest is distortion."""
+    level.noise_power = min(level.residual, _QUIET_TOLERANCE * level.quiet_power)
+    excess = level.residual - level.noise_power
+    level.distortion = min(excess / max(level.pilot_power, level.residual), _MAX_DISTORTION)
 
 
 @kernel

@@ -9,8 +9,10 @@ from sdr_rbct.jit import Record, kernel, power
 from sdr_rbct.tracking.lock import energy
 from sdr_rbct.tracking.predictive.level import likeliest_amplitude, mean_power
 
-SURPRISE_CHANCE = 0.02  # that a slot's gain is Rayleigh, whatever was learned
-MODEL_ERROR = 3e-4  # no array matches its profile better than this share of the power
+_SURPRISE_CHANCE = 0.02  # that a slot's gain is Rayleigh, whatever was learned
+_LOST_SURPRISE_CHANCE = 0.4  # after a loss, what is found may well be a weaker path
+_SURPRISE_POWER_SHARE = 0.4
+_MODEL_ERROR = 3e-4  # no array matches its profile better than this share of the power
 _MAX_MISFIT = 6.0  # in noise powers a pilot: more than this, at best, means more noise
 
 
@@ -48,7 +50,9 @@ def _own_phases(gains: Complexes, pilots: Complexes, scale: float) -> float:
 
 
 @kernel
-def log_likelihoods(level: Record, gains: Complexes, pilots: Complexes, coherent: bool) -> Reals:
+def log_likelihoods(
+    level: Record, gains: Complexes, pilots: Complexes, coherent: bool, lost: bool
+) -> Reals:
     """ln p(y | x)/p(y | no signal), for each row of `gains`."""
     matches, energies = np.empty(len(gains)), np.empty(len(gains))
     best_fit = 0.0
@@ -58,14 +62,17 @@ def log_likelihoods(level: Record, gains: Complexes, pilots: Complexes, coherent
         best_fit = max(best_fit, matches[point] ** 2 / energies[point])
     received = energy(pilots)
     misfit = (received - best_fit) / (_MAX_MISFIT * len(pilots))
-    noise = max(level.noise_power, MODEL_ERROR * received, misfit)
+    noise = level.noise_power + level.distortion * received / len(pilots)
+    noise = max(noise, _MODEL_ERROR * received, misfit)
 
+    log_surprise = math.log(_LOST_SURPRISE_CHANCE if lost else _SURPRISE_CHANCE)
+    surprise_power = _SURPRISE_POWER_SHARE * mean_power(level)
     values = np.empty(len(gains))
     for point in range(len(gains)):
         match, beam_energy = matches[point], energies[point]
         rician = _rician(match, beam_energy, level.amplitude, level.scatter_power, noise)
-        rayleigh = _rician(match, beam_energy, 0.0, mean_power(level), noise)
-        values[point] = max(rician, rayleigh + math.log(SURPRISE_CHANCE))
+        rayleigh = _rician(match, beam_energy, 0.0, surprise_power, noise)
+        values[point] = max(rician, rayleigh + log_surprise)
         if not coherent:
             scale = 2 * likeliest_amplitude(level, match, beam_energy) / noise
             values[point] += _own_phases(gains[point], pilots, scale)

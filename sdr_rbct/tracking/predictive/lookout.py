@@ -11,14 +11,21 @@ from sdr_rbct.tracking.predictive.grid import Grid
 from sdr_rbct.tracking.predictive.level import beam_snr, mean_power
 
 HEARD_SNR = 10.0  # noise alone passes this in one pilot of 22,000
-_SCOUT_SNR = 12.0  # scouts are as wide as leaves a better path this strong
+_SCOUT_SNR = 20.0  # scouts are as wide as leaves a better path this strong
+_MIN_SCOUT_BEAMS = 4
 _CALM_INTERVAL_SLOTS = 16
 _EAGER_INTERVAL_SLOTS = 3  # once a stronger path has been lost
+_NARROW_INTERVAL_SLOTS = 3
 _WEAK_SHARE = 0.35  # of an earlier power: from here, a better path is likely
 _MEMORY_SLOTS = 2000
+_SETTLING_SLOTS = 5
 _BETTER_FACTOR = 1.2
 _SEARCH_SLOTS = 12  # without a signal, before a sweep
+_MULTIPATH_SEARCH_SLOTS = 3
 _SLOTS_PER_CREDIT = 800
+_MULTIPATH_SLOTS_PER_CREDIT = 80
+_MULTIPATH_DISTORTION = 0.1
+_MULTIPATH_SWING = 0.5
 _MAX_CREDIT = 3.0
 _MAX_DEBT = 2.0
 
@@ -29,7 +36,10 @@ LOOKOUT = np.dtype(
         ("best_power", float),  # and in a long while
         ("search_slots", float),  # how long to search before the next sweep
         ("scout_in_slots", np.int64),
-        ("scouts", np.int64),
+        ("scouts", np.int64),  # turns taken, by each of three rounds
+        ("wide_turns", np.int64),
+        ("narrow_turns", np.int64),
+        ("multipath", np.bool_),  # whether there has been any sign of a second path
         ("heard", np.bool_),  # whether a scout has heard something stronger
     ],
     align=True,
@@ -38,12 +48,21 @@ LOOKOUT = np.dtype(
 
 @kernel
 def watch(lookout: Record, level: Record, hidden_slots: float, elapsed_slots: float) -> None:
-    lookout.credit = min(lookout.credit + elapsed_slots / _SLOTS_PER_CREDIT, _MAX_CREDIT)
-    lookout.swept_power = max(lookout.swept_power, level.amplitude**2)
-    lookout.best_power = max(lookout.best_power * (1 - 1 / _MEMORY_SLOTS), level.amplitude**2)
-    lookout.scout_in_slots -= 1
+    earned = elapsed_slots / (
+        _MULTIPATH_SLOTS_PER_CREDIT if lookout.multipath else _SLOTS_PER_CREDIT
+    )
+    lookout.credit = min(lookout.credit + earned, _MAX_CREDIT)
+    if level.amplitude_slots > _SETTLING_SLOTS:
+        lookout.swept_power = max(lookout.swept_power, level.amplitude**2)
+    remembered = min(lookout.best_power * (1 - 1 / _MEMORY_SLOTS), 100 * level.amplitude**2)
+    lookout.best_power = max(remembered, level.amplitude**2)
+    lookout.scout_in_slots -= hidden_slots == 0
+    swings = (
+        level.amplitude**2 < _MULTIPATH_SWING * lookout.swept_power and beam_snr(level) > _SCOUT_SNR
+    )
+    lookout.multipath |= swings or level.distortion > _MULTIPATH_DISTORTION
     if hidden_slots == 0:
-        lookout.search_slots = _SEARCH_SLOTS
+        lookout.search_slots = _MULTIPATH_SEARCH_SLOTS if lookout.multipath else _SEARCH_SLOTS
 
 
 @kernel
@@ -55,16 +74,19 @@ def wants_sweep(lookout: Record, level: Record, hidden_slots: float) -> bool:
 
 
 @kernel
-def note_sweep(lookout: Record, level: Record, found_new: bool) -> None:
+def note_sweep(lookout: Record, found_new: bool) -> None:
     lookout.credit = min(max(lookout.credit + (1 if found_new else -1), -_MAX_DEBT), _MAX_CREDIT)
-    lookout.swept_power, lookout.heard = level.amplitude**2, False
-    lookout.search_slots = _SEARCH_SLOTS if found_new else 4 * lookout.search_slots
+    lookout.swept_power, lookout.heard = 0.0, False
+    lookout.search_slots *= 2 if lookout.multipath else 4
 
 
 @kernel
-def scout_width(lookout: Record, level: Record) -> float:
-    """The width for this slot's scouts, in beamwidths, or 0 if it is not their turn."""
-    if lookout.scout_in_slots > 0:
+def scout_width(lookout: Record, level: Record, calm: bool) -> float:
+    """The width for this slot's scouts, in beamwidths, or 0 if it is not their turn.
+
+    They wait for a calm slot, but not for ever: a track on a sidelobe is never calm.
+    """
+    if lookout.scout_in_slots > (0 if calm else -_CALM_INTERVAL_SLOTS):
         return 0.0
     eager = level.amplitude**2 < _WEAK_SHARE * lookout.best_power
     lookout.scout_in_slots = _EAGER_INTERVAL_SLOTS if eager else _CALM_INTERVAL_SLOTS
@@ -76,7 +98,7 @@ def scout_width(lookout: Record, level: Record) -> float:
 def aim_scouts(model: ArrayModel, grid: Grid, turn: int, width: float, probes: Codes) -> float:
     """Write beams that cover the field of view over successive turns. Returns their real width."""
     span_x = grid.search_high_x - grid.search_low_x
-    beams = max(math.ceil(span_x / (width * model.beamwidth_x) - 0.01), 2 * len(probes))
+    beams = max(math.ceil(span_x / (width * model.beamwidth_x) - 0.01), _MIN_SCOUT_BEAMS)
     width = max(span_x / beams / model.beamwidth_x, 1.0)
     for probe in range(len(probes)):
         number = turn * len(probes) + probe
@@ -84,6 +106,28 @@ def aim_scouts(model: ArrayModel, grid: Grid, turn: int, width: float, probes: C
         x = grid.search_low_x + (number % beams + stagger) * span_x / beams
         steer_wide(model, grid.positions, x, width, probes[probe])
     return width
+
+
+@kernel
+def aim_round(
+    model: ArrayModel,
+    grid: Grid,
+    lookout: Record,
+    level: Record,
+    hidden_slots: float,
+    probes: Codes,
+) -> int:
+    """Give the last probes of a search to a fixed round. Returns how many are left.
+
+    Hypotheses forget where they have looked, and a round does not.
+    """
+    if hidden_slots > _MULTIPATH_SEARCH_SLOTS and hidden_slots % _NARROW_INTERVAL_SLOTS == 0:
+        aim_scouts(model, grid, lookout.narrow_turns, 1.0, probes)  # for a much weaker path
+        lookout.narrow_turns += 1
+        return 0
+    aim_scouts(model, grid, lookout.wide_turns, max(beam_snr(level) / HEARD_SNR, 1.0), probes[-1:])
+    lookout.wide_turns += 1
+    return len(probes) - 1
 
 
 @kernel

@@ -1,6 +1,5 @@
 """What a mobile may do in a slot. Sizes are in strides: beamwidths, for most arrays."""
 
-
 from sdr_rbct.jit import Record, kernel
 from sdr_rbct.tracking.predictive.belief import admit, draft
 
@@ -8,7 +7,7 @@ from sdr_rbct.tracking.predictive.belief import admit, draft
 ACCELERATIONS = (0.0, 0.0007, 0.008, 0.06)
 STILL, STEADY, WANDERING, AGILE = range(4)
 
-_STIR_CHANCE = 0.004  # of moving one agility up
+_STIR_CHANCES = (0.001, 0.004, 0.004, 0.0)  # of moving one agility up
 _CALM_CHANCE = 0.01  # and down
 _REVERSAL_CHANCE = 0.015
 _KICK_CHANCE = 0.005  # of an abrupt change of speed
@@ -18,7 +17,9 @@ _JUMP_STRIDES = 1.5
 _UNSEEN_STRIDES = 0.15  # the speed that a hidden mobile may have picked up
 _FADE_CHANCE = 0.004
 _RETURN_CHANCE = 0.08
-_MOVED_SHARE = 0.6  # of returns that are not where the mobile was heading
+_MOVED_SHARE = 0.5  # of returns that are not where the mobile was heading
+_OTHER_PATH_CHANCE = 0.6  # that when one path fades, another is there, in any direction
+_NEW_PATH_CHANCE = 0.02  # that one appears later
 _MIN_BRANCH_WEIGHT = 2e-6
 _MAX_X_VARIANCE = 1.0
 _MIN_COSINE_SQUARED = 0.1
@@ -67,6 +68,13 @@ def _advance(hypothesis: Record, slots: float, stride_x: float) -> None:
 
 
 @kernel
+def extrapolate(belief: Record, count: int, pool: Record, slots: float, stride_x: float) -> None:
+    """Fill `pool` with each hypothesis `slots` later, if nothing happens to it."""
+    for index in range(count):
+        _advance(draft(pool, index, belief[index], belief[index].weight), slots, stride_x)
+
+
+@kernel
 def _chance(each_slot: float, slots: float) -> float:
     return min(each_slot * slots, 0.15)
 
@@ -76,12 +84,12 @@ def branch(
     belief: Record, count: int, pool: Record, slots: float, hidden_slots: float, stride_x: float
 ) -> int:
     """Fill `pool` with what each hypothesis may have become `slots` later. Returns how many."""
-    size, jumps = 0, 0.0
+    size, jumps, hidden = 0, 0.0, 0.0
     for index in range(count):
         parent = belief[index]
         if parent.hidden:
             returns = parent.weight * _chance(_RETURN_CHANCE, slots)
-            jumps += returns * _MOVED_SHARE
+            jumps, hidden = jumps + returns * _MOVED_SHARE, hidden + parent.weight
             _advance(draft(pool, size, parent, parent.weight - returns), slots, stride_x)
             size = admit(pool, size, stride_x)
             child = draft(pool, size, parent, returns * (1 - _MOVED_SHARE))
@@ -92,9 +100,26 @@ def branch(
             jumps += parent.weight * _chance(_JUMP_CHANCE, slots)
             size = _branch_visible(parent, pool, size, slots, stride_x)
 
-    child = draft(pool, size, belief[0], jumps)
-    speed = abs(child.velocity) + _UNSEEN_STRIDES * stride_x
+    speed = abs(belief[0].velocity) + _UNSEEN_STRIDES * stride_x
     reach_x = _JUMP_STRIDES * stride_x + speed * (hidden_slots + slots - 1)
+    size = _jump(belief[0], pool, size, jumps, reach_x, speed, stride_x)
+    if hidden_slots == 0:
+        return size
+    anywhere = hidden * (_OTHER_PATH_CHANCE if hidden_slots <= 1 else _NEW_PATH_CHANCE)
+    return _jump(belief[0], pool, size, anywhere, 1.0, speed, stride_x)
+
+
+@kernel
+def _jump(
+    parent: Record,
+    pool: Record,
+    size: int,
+    weight: float,
+    reach_x: float,
+    speed: float,
+    stride_x: float,
+) -> int:
+    child = draft(pool, size, parent, weight)
     child.x_variance = min(child.x_variance + reach_x**2, _MAX_X_VARIANCE)
     child.velocity = child.covariance = 0.0
     child.velocity_variance, child.agility, child.hidden = speed**2, WANDERING, False
@@ -108,7 +133,7 @@ _STAY, _STIR, _CALM, _REVERSE, _KICK, _FADE = range(6)
 def _branch_visible(parent: Record, pool: Record, size: int, slots: float, stride_x: float) -> int:
     moving = parent.velocity**2 > 4 * parent.velocity_variance
     can_calm = parent.agility > STEADY or (parent.agility == STEADY and not moving)
-    stir = _chance(_STIR_CHANCE, slots) * (parent.agility < AGILE)
+    stir = _chance(_STIR_CHANCES[parent.agility], slots)
     calm = _chance(_CALM_CHANCE, slots) * can_calm
     reverse = _chance(_REVERSAL_CHANCE, slots) * moving
     kick, fade = _chance(_KICK_CHANCE, slots), _chance(_FADE_CHANCE, slots)

@@ -7,20 +7,24 @@ import numpy as np
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.dtypes import Codes, Complexes
 from sdr_rbct.tracking.machine import NO_PILOTS, TRANSITIONS, Event
+from sdr_rbct.tracking.predictive.aiming import aim
 from sdr_rbct.tracking.predictive.belief import HYPOTHESIS, MAX_KEPT
+from sdr_rbct.tracking.predictive.follower import FOLLOWER, PROBES, take_sweep
 from sdr_rbct.tracking.predictive.grid import grid_for
 from sdr_rbct.tracking.predictive.lookout import HEARD_SNR, aim_scouts
-from sdr_rbct.tracking.predictive.step import FOLLOWER, PROBES, aim, follow, take_sweep
+from sdr_rbct.tracking.predictive.step import follow
 from sdr_rbct.tracking.sweep import DETECTION_LOG_RATIO, Acquisition, Sweep
 from sdr_rbct.tracking.tracker import Plan, State, Tracker
 
 _MAX_COAST_SLOTS = 100
-_HOPELESS_LOG_RATIO = -2.0
+_HOPELESS_LOG_RATIO = -1.5
 _MAX_CONFIRMING_SLOTS = 60
 _FIRST_PAUSE_SLOTS = 2
 _MAX_PAUSE_SLOTS = 512
 _MAX_DELAY_SLOTS = 64
 _DELAY_RATE = 1 / 8
+_IDLE_NOISE_RATE = 1 / 64
+_RESCALED_SHARE = 1e-3  # pilots this far below the noise mean that the front end's gain has dropped
 _IDLE_WIDTHS = (8.0, 1.0)  # in turn: wide beams find a strong signal soon, narrow ones a weak one
 
 
@@ -118,9 +122,13 @@ class Predictive(Tracker):
         self._following = event != Event.LOST
 
     def _wait(self, pilots: Complexes | None) -> None:
-        """With no signal, sweep ever more rarely, or when a scout hears something."""
-        loudest = 0.0 if pilots is None else float(np.abs(pilots).max(initial=0)) ** 2
-        if loudest > HEARD_SNR * self._idle_noise_power or self._slot >= self._sweep_due_slot:
+        """With no signal, sweep ever more rarely, or when the scouts notice a change."""
+        changed = False
+        if pilots is not None:
+            powers, noise_power = np.abs(pilots) ** 2, self._idle_noise_power
+            changed = not _RESCALED_SHARE * noise_power <= powers.max() <= HEARD_SNR * noise_power
+            self._idle_noise_power += _IDLE_NOISE_RATE * (float(powers.mean()) - noise_power)
+        if changed or self._slot >= self._sweep_due_slot:
             self._start_sweep()
 
     def _start_sweep(self) -> None:

@@ -1,0 +1,93 @@
+"""All that is known about the signal being followed, and how a sweep sets it."""
+
+import numpy as np
+
+from sdr_rbct.array.steering import ArrayModel, shortest, steer
+from sdr_rbct.jit import Record, entry_kernel, kernel, power
+from sdr_rbct.tracking.predictive import level as levels
+from sdr_rbct.tracking.predictive.grid import Grid
+from sdr_rbct.tracking.predictive.level import LEVEL
+from sdr_rbct.tracking.predictive.lookout import (
+    LOOKOUT,
+    note_sweep,
+)
+from sdr_rbct.tracking.predictive.motion import first_belief
+from sdr_rbct.tracking.sweep import NOISE_FLOOR, Acquisition
+
+PROBES = 2
+LOST_VISIBLE = 0.5  # with less chance than this of being visible, the signal counts as lost
+_PLAIN_LOG_RATIO = 8.0  # a later sweep with this much evidence needs no confirming
+_FOUND_SNR = 10.0  # and one with less must show a path this strong, to be tried
+_MULTIPATH_RESIDUAL = 1.5  # in noise powers: what one path leaves unexplained of a sweep
+_FIRST_SCOUT_SLOTS = 8
+
+FOLLOWER = np.dtype(
+    [
+        ("hypotheses", np.int64),
+        ("x", float),
+        ("velocity", float),
+        ("x_variance", float),
+        ("confidence", float),
+        ("gain", complex),
+        ("gain_power", float),  # the likeliest |β|² in the last slot
+        ("evidence", float),  # ln of the likelihood ratio over noise alone, since the first sweep
+        ("hidden_slots", float),
+        ("missing_slots", np.int64),
+        ("heard", np.bool_),
+        ("reacquire", np.bool_),
+        ("pilot_length", float),
+        ("level", LEVEL),
+        ("lookout", LOOKOUT),
+    ],
+    align=True,
+)
+
+
+@kernel
+def _restart(
+    model: ArrayModel,
+    grid: Grid,
+    follower: Record,
+    belief: Record,
+    x: float,
+    x_variance: float,
+    gain: complex,
+) -> None:
+    x_variance = min(max(x_variance, (1e-3 * grid.step_x) ** 2), model.beamwidth_x**2)
+    follower.hypotheses = first_belief(belief, x, x_variance, grid.stride_x)
+    follower.x, follower.velocity, follower.x_variance = x, 0.0, x_variance
+    follower.confidence, follower.heard, follower.hidden_slots = 1.0, True, 0.0
+    follower.gain, follower.gain_power, follower.missing_slots = gain, power(gain), 0
+    follower.level.beam_power = steer(model, x, np.empty(model.gain.shape[1], np.uint16)) + 1e-6
+    levels.reset_amplitude(follower.level, abs(gain))
+
+
+@entry_kernel
+def take_sweep(
+    model: ArrayModel,
+    grid: Grid,
+    followers: Record,
+    belief: Record,
+    found: Acquisition,
+    is_first: bool,
+) -> None:
+    """Begin from a sweep's fit, or move to it if it is a better path than the one followed."""
+    follower, (x, gain, noise_power, x_variance, log_ratio) = followers[0], found
+    level, lookout = follower.level, follower.lookout
+    if is_first:
+        levels.reset_noise(level, noise_power)
+        follower.evidence, lookout.credit = log_ratio, max(lookout.credit, 0.0)
+        lookout.scout_in_slots = _FIRST_SCOUT_SLOTS
+        is_new = True
+    else:
+        if not 1 / 4 < noise_power / level.noise_power < 30:  # other paths can only raise it
+            levels.reset_noise(level, max(noise_power, NOISE_FLOOR * levels.mean_power(level)))
+        is_there = power(gain) * level.beam_power > _FOUND_SNR * level.noise_power
+        elsewhere = abs(shortest(model, x - follower.x)) > 0.7 * model.beamwidth_x
+        is_new = (is_there or log_ratio > _PLAIN_LOG_RATIO) and (elsewhere or not follower.heard)
+        is_other = is_new and not 0.5 < power(gain) / levels.mean_power(level) < 2
+        lookout.multipath |= is_other or noise_power > _MULTIPATH_RESIDUAL * level.noise_power
+    if is_new:
+        _restart(model, grid, follower, belief, x, x_variance, gain)
+        follower.heard = log_ratio > _PLAIN_LOG_RATIO
+    note_sweep(lookout, is_new)

@@ -43,6 +43,8 @@ SPELLINGS = {
         "cp1252"
     ),
     "unicode text": lambda rows: as_text(rows, "\t").replace("\n", "\t\r\n").encode("utf-16"),
+    "title and notes": lambda rows: ("Run 4\n" + as_text(rows).replace("\n", ",ok\n")).encode(),
+    "reversed": lambda rows: as_text(rows[:, ::-1], header=NAMES[::-1]).encode(),
     "writematrix": lambda rows: as_text(rows, header=[]).encode(),
     "complex writematrix": lambda rows: as_complex_text(rows).encode(),
     "savetxt": lambda rows: ("# " + as_text(rows, "  ")).encode(),

@@ -8,7 +8,7 @@ import numpy as np
 
 from sdr_rbct.dtypes import Complexes, Reals
 from sdr_rbct.errors import InputError, quote
-from sdr_rbct.files.table import Table, read_table
+from sdr_rbct.files.table import read_table
 
 _MIN_ANGLES = 5
 _MIN_SPAN_DEG = 7  # a table in radians spans at most 2π
@@ -24,8 +24,11 @@ class Measurements(NamedTuple):
 def read_measurements(path: Path) -> Measurements:
     """Read the rows within ±90°, and average those that share an angle."""
     table = read_table(path)
-    angles_deg = (table.values[:, 0] + 180) % 360 - 180
-    response = _complex_columns(table, path)
+    named = (i for i, name in enumerate(table.names) if re.match("angle|az|pan|theta", name))
+    column = next(named, 0)
+    angles_deg = (table.values[:, column] + 180) % 360 - 180
+    names = table.names[:column] + table.names[column + 1 :]
+    response = _complex_columns(names, np.delete(table.values, column, axis=1), path)
     heard = np.abs(np.nan_to_num(response)) > 0
     kept = np.flatnonzero((np.abs(angles_deg) <= 90 + 1e-6) & (heard.sum(axis=1) >= 2))
     kept = kept[np.argsort(angles_deg[kept], kind="stable")]
@@ -42,8 +45,10 @@ def read_measurements(path: Path) -> Measurements:
     return Measurements(distinct_deg, mean)
 
 
-def _complex_columns(table: Table, path: Path) -> Complexes:
-    names, values = table.names[1:], table.values[:, 1:]
+def _complex_columns(names: list[str], values: Reals, path: Path) -> Complexes:
+    if all(len(re.findall(r"\d+", name)) == 1 for name in names) and names:
+        order = np.argsort([int(re.findall(r"\d+", name)[0][:9]) for name in names], kind="stable")
+        names, values = [names[column] for column in order], values[:, order]
     if polar := [name for name in names if re.search("mag|phase|amp|db", name)]:
         raise InputError(f"{path}: has the column {quote(polar[0])}; give re and im instead")
     if values.shape[1] % 2 or values.shape[1] < 4:

@@ -1,7 +1,9 @@
 """Tables of numbers as spreadsheets, MATLAB and scripts save them."""
 
 import csv
+import itertools
 import math
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +19,7 @@ _GAPS = {"", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-"}
 
 
 class Table(NamedTuple):
-    names: list[str]  # in lower case; empty if the file has no header
+    names: list[str]  # in snake case; empty if the file has no header
     values: Reals  # NaN in gaps. A column of complex numbers becomes two: re, then im
     lines: list[int]  # where each row is in the file
 
@@ -40,12 +42,18 @@ def read_table(path: Path) -> Table:
         header = _split(comments[-1].lstrip("#% "), separator) if comments else []
     except csv.Error as error:
         raise InputError(f"{path}: is not a table: {error}") from None
-    if not _is_number(rows[0][0]):
-        header, rows, numbered = rows[0], rows[1:], numbered[1:]
+    titles = sum(1 for _ in itertools.takewhile(_is_title, rows))
+    if titles == len(rows):
+        raise InputError(f"{path}: holds no rows of numbers")
+    if titles:
+        header = max(rows[:titles], key=lambda cells: len(set(cells) - {""}))
     elif len(header) != len(rows[0]):
         header = []
-    if not rows:
-        raise InputError(f"{path}: holds a header, but no rows of numbers")
+    rows, numbered = rows[titles:], numbered[titles:]
+    for column in reversed(range(len(header))):
+        if _holds_notes([cells[column] for cells in rows if column < len(cells)]):
+            for cells in (header, *rows):
+                del cells[column : column + 1]
     width = len(header) or max(map(len, rows))
     if width * len(rows) > MAX_BYTES:
         raise InputError(f"{path}: has {len(rows)} rows of {width} columns, which is too many")
@@ -59,7 +67,11 @@ def read_table(path: Path) -> Table:
             raise InputError(f"{path}:{number}: {error}") from None
     lines = [number for number, _ in numbered]
     if not values.imag.any():
-        return Table([name.lower() for name in header], values.real.copy(), lines)
+        return Table(
+            [re.sub(r"\W+", "_", name.lower()).strip("_") for name in header],
+            values.real.copy(),
+            lines,
+        )
     return Table([], np.delete(values.view(float), 1, axis=1), lines)
 
 
@@ -69,6 +81,15 @@ def _split(line: str, separator: str) -> list[str]:
     while len(cells) > 1 and not cells[-1]:
         cells.pop()
     return cells or [""]
+
+
+def _is_title(cells: list[str]) -> bool:
+    """Whether a row is a header, a title or a row of units."""
+    return not _is_number(cells[0]) and 2 * sum(map(_is_number, cells)) <= len(cells) - 1
+
+
+def _holds_notes(column: list[str]) -> bool:
+    return any(column) and not any(map(_is_number, column))
 
 
 def _is_number(cell: str) -> bool:

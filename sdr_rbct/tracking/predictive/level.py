@@ -99,7 +99,7 @@ def learn_residual(level: Record, residual: float, pilot_power: float) -> None:
 @kernel
 def learn_quiet(level: Record, pilot_power: float) -> None:
     """Take in a pilot that should hold noise alone."""
-    sample = max(min(pilot_power, 4 * level.quiet_power), NOISE_FLOOR * mean_power(level))
+    sample = max(min(pilot_power, 4 * level.residual), NOISE_FLOOR * mean_power(level))
     level.quiet_power += _QUIET_RATE * (sample - level.quiet_power)
     level.residual = max(level.residual, level.quiet_power / _QUIET_TOLERANCE)
     _split_residual(level)

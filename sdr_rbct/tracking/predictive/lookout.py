@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sdr_rbct.array.steering import ArrayModel, steer_wide
+from sdr_rbct.array.steering import ArrayModel, beam_gains, steer_wide
 from sdr_rbct.dtypes import Codes, Complexes
 from sdr_rbct.jit import Record, kernel, power
 from sdr_rbct.tracking.predictive.grid import Grid
@@ -131,14 +131,26 @@ def aim_round(
 
 
 @kernel
-def hears_better(level: Record, gains: Complexes, pilots: Complexes, width: float) -> bool:
+def hears_better(
+    model: ArrayModel,
+    level: Record,
+    probes: Codes,
+    pilots: Complexes,
+    width: float,
+    likely_x: tuple[float, float],
+) -> bool:
     """Whether a scout holds more than the followed path explains, and enough for a better one."""
+    gains, other_gains = (
+        beam_gains(model, probes, likely_x[0])[0],
+        beam_gains(model, probes, likely_x[1])[0],
+    )
     usual = math.sqrt(mean_power(level))
     needed = max(
         _BETTER_FACTOR * usual**2 * level.beam_power / width, HEARD_SNR * level.noise_power
     )
     for probe in range(len(pilots)):
-        explained = (usual + 2 * math.sqrt(level.scatter_power)) * abs(gains[probe])
+        size = max(abs(gains[probe]), abs(other_gains[probe]))
+        explained = (usual + 2 * math.sqrt(level.scatter_power)) * size
         explained += 2 * math.sqrt(level.noise_power)
         if power(pilots[probe]) > max(needed + 2 * level.noise_power, explained**2):
             return True

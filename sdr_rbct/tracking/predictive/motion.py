@@ -21,6 +21,7 @@ _MOVED_SHARE = 0.5  # of returns that are not where the mobile was heading
 _OTHER_PATH_CHANCE = 0.6  # that when one path fades, another is there, in any direction
 _NEW_PATH_CHANCE = 0.02  # that one appears later
 _MIN_BRANCH_WEIGHT = 2e-6
+_MAX_SPEED_STRIDES = 4.0  # a faster guess could circle round, and pass a still source in step
 _MAX_X_VARIANCE = 1.0
 _MIN_COSINE_SQUARED = 0.1
 
@@ -56,7 +57,9 @@ def travel(x: float, velocity: float, slots: float) -> tuple[float, float]:
 @kernel
 def _advance(hypothesis: Record, slots: float, stride_x: float) -> None:
     noise = (ACCELERATIONS[hypothesis.agility] * stride_x) ** 2 * slots
-    hypothesis.x, hypothesis.velocity = travel(hypothesis.x, hypothesis.velocity, slots)
+    fastest = _MAX_SPEED_STRIDES * stride_x
+    velocity = min(max(hypothesis.velocity, -fastest), fastest)
+    hypothesis.x, hypothesis.velocity = travel(hypothesis.x, velocity, slots)
     velocity_variance = hypothesis.velocity_variance
     hypothesis.x_variance += slots * (
         2 * hypothesis.covariance + slots * (velocity_variance + noise / 3)

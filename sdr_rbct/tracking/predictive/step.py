@@ -53,8 +53,9 @@ def follow(
     count = branch(belief, follower.hypotheses, pool, slots, follower.hidden_slots, grid.stride_x)
     usable = len(pilots) > 0 and not levels.is_wild(level, energy(pilots) / len(pilots))
     if usable and scouts_width:
-        expected_x = confine(model, travel(follower.x, follower.velocity, slots)[0])
-        if hears_better(level, beam_gains(model, probes, expected_x)[0], pilots, scouts_width):
+        ahead_x = confine(model, travel(follower.x, follower.velocity, slots)[0])
+        reversed_x = confine(model, travel(follower.x, -follower.velocity, slots)[0])
+        if hears_better(model, level, probes, pilots, scouts_width, (ahead_x, reversed_x)):
             lookout.heard, usable = True, False
 
     log_unit = 0.0
@@ -112,7 +113,7 @@ def _learn(
         for probe in range(len(pilots)):
             if (
                 levels.mean_power(level) * power(gains[probe]) * summary.confidence
-                < level.noise_power / 3
+                < level.residual / 3
             ):
                 levels.learn_quiet(level, power(pilots[probe]))
     elif summary.confidence > 0.5 and beam_energy > 0.05 * level.beam_power:

@@ -15,8 +15,9 @@ from sdr_rbct_emulator.scenario import load_scenario
 
 PAPER_SPEED = 0.019
 _SPEEDS = [milli / 1000 for milli in (1, 4, 8, 12, 16, 17, 18, 19, 22, 26, 30, 35, 40, 45, 50)]
-_SPEEDS += [milli / 1000 for milli in range(60, 141, 10)]
-_QUICK_SPEEDS = [0.001, 0.016, 0.019, 0.035, 0.05, 0.1, 0.14]
+_SPEEDS += [milli / 1000 for milli in (60, 80, 100, 130, 160, 190, 220, 250, 280, 320)]
+_QUICK_SPEEDS = [0.001, 0.016, 0.019, 0.035, 0.05, 0.15, 0.32]
+_TICKS = [0, 0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.3]
 _TARGET_SHARE = 0.95
 _RESAMPLES = 500
 _SLOTS_PER_S = 5  # the paper's example
@@ -104,9 +105,12 @@ class Moving:
         else:
             axes.set_yscale("log")
         axes.set(xlabel="Angular velocity (rad a slot)", ylabel=label)
+        axes.set_xscale("symlog", linthresh=0.02, linscale=0.6)
+        axes.set_xticks(_TICKS, [f"{tick:g}" for tick in _TICKS])
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
         tidy(axes)
         caption = f"The paper's motion and fading: {self._trials} trials of 1,000 slots a point."
+        caption += " The speed axis is logarithmic above 0.02."
         return Exhibit(stem, caption, figure, rows)
 
     def _limits_exhibit(self, limits: dict[Entry, Estimate]) -> Exhibit:

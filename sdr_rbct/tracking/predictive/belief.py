@@ -153,16 +153,18 @@ def summarise(belief: Record, count: int, beamwidth_x: float) -> Summary:
             centre_x, total = belief[candidate].x, near
         if total > 0.5:
             break
-    offset_x = velocity = confidence = visible = 0.0
+    # Squared weights lean toward the best hypothesis, which is steadier than the plain mean.
+    offset_x = squares = velocity = confidence = visible = 0.0
     for index in range(count):
         hypothesis = belief[index]
         near = _share_near(hypothesis, centre_x, reach_x)
-        offset_x += near / total * (hypothesis.x - centre_x)
+        offset_x += near**2 * (hypothesis.x - centre_x)
+        squares += near**2
         velocity += near / total * hypothesis.velocity
         if not hypothesis.hidden:
             confidence, visible = confidence + near, visible + hypothesis.weight
     # A harmonic mean: in a mean of variances, a few unlikely hypotheses would swamp the rest.
-    x, sharpness = centre_x + offset_x, 0.0
+    x, sharpness = centre_x + offset_x / max(squares, 1e-300), 0.0
     for index in range(count):
         hypothesis = belief[index]
         share = _share_near(hypothesis, centre_x, reach_x) / total

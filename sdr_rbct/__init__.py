@@ -10,16 +10,19 @@ if TYPE_CHECKING:
     from sdr_rbct.array.phased_array import PhasedArray
     from sdr_rbct.array.profile import Profile, load_profile
     from sdr_rbct.errors import InputError
+    from sdr_rbct.lab.drivers.interfaces import Capture, Steering
     from sdr_rbct.tracking.beam_tracker import BeamTracker
     from sdr_rbct.tracking.bound import best_offset, cramer_rao_bound, fisher_matrix
     from sdr_rbct.tracking.tracker import Plan, Tracker
 
 __all__ = [
     "BeamTracker",
+    "Capture",
     "InputError",
     "PhasedArray",
     "Plan",
     "Profile",
+    "Steering",
     "Tracker",
     "best_offset",
     "cramer_rao_bound",
@@ -30,10 +33,12 @@ __all__ = [
 # Names are imported at first use, so that `sdr-rbct --help` does not wait for Numba.
 _HOMES = {
     "BeamTracker": "tracking.beam_tracker",
+    "Capture": "lab.drivers.interfaces",
     "InputError": "errors",
     "PhasedArray": "array.phased_array",
     "Plan": "tracking.tracker",
     "Profile": "array.profile",
+    "Steering": "lab.drivers.interfaces",
     "Tracker": "tracking.tracker",
     "best_offset": "tracking.bound",
     "cramer_rao_bound": "tracking.bound",

@@ -2,7 +2,6 @@
 
 import os
 import signal
-from types import FrameType
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -14,10 +13,10 @@ class Shutdown:
 
     def on_signals(self) -> "Shutdown":
         for number in _SIGNALS:
-            signal.signal(number, self._request)
+            signal.signal(number, lambda *_: self.request())
         return self
 
-    def _request(self, number: int, frame: FrameType | None) -> None:
+    def request(self) -> None:
         self.requested = True
 
 

@@ -37,6 +37,18 @@ def test_a_users_own_tracker(start, tmp_path):
     assert row["capacity_share"]["value"] > 0.9
 
 
+def test_a_users_own_driver(start, tmp_path, endpoints):
+    example("docs/bring-up.md", "python", tmp_path, "my_bench.py")
+    start("sdr-rbct", "profile", "copy", "template", "mine.yaml").finish()
+    with (tmp_path / "mine.yaml").open("a") as profile:
+        profile.write(example("docs/bring-up.md", "yaml", tmp_path, "bench.yaml").read_text())
+    flags = "--profile", "mine.yaml", *endpoints
+    front_end = start("sdr-rbct", "frontend", *flags, "--allow-code", "--slot-rate", 100)
+    log = start("sdr-rbct", "run", *flags).wait_for_log("-> track").log
+    assert float(re.search(r"track at (\S+)", log)[1]) == pytest.approx(20, abs=0.5)
+    front_end.stop()
+
+
 def test_example_files_load(tmp_path):
     assert load_profile(example("docs/profiles.md", "yaml", tmp_path, "p.yaml")).elements == 16
     assert load_scenario(example("docs/emulator.md", "yaml", tmp_path, "s.yaml")).slots == 2000

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from sdr_rbct import InputError
 from sdr_rbct.logs import LimitedLog
 from sdr_rbct.wire.endpoint import parse_endpoint
-from sdr_rbct.wire.messages import REPORTS, PeerError, Report, encode
+from sdr_rbct.wire.messages import MSGPACK, PeerError, Report
 
 INTEGERS = st.integers(-(2**63), 2**63 - 1)
 ANY_REPORT = st.builds(
@@ -19,15 +19,15 @@ ANY_REPORT = st.builds(
 
 @given(ANY_REPORT)
 def test_reports_read_back_past_unknown_keys(report):
-    message = msgspec.msgpack.decode(encode(report)) | {"extra": [1, {"a": None}]}
-    assert REPORTS.decode(encode(message)) == report
+    message = msgspec.msgpack.decode(MSGPACK.encode(report)) | {"extra": [1, {"a": None}]}
+    assert MSGPACK.read_report(MSGPACK.encode(message)) == report
 
 
 @given(ANY_REPORT, st.integers(0, 100), st.binary(max_size=3))
 def test_a_damaged_frame_is_read_or_is_the_peers_error(report, place, junk):
-    frame = encode(report)
+    frame = MSGPACK.encode(report)
     with contextlib.suppress(PeerError):
-        assert REPORTS.decode(frame[:place] + junk + frame[place + 1 :]).type == "pilots"
+        assert MSGPACK.read_report(frame[:place] + junk + frame[place + 1 :]).type == "pilots"
 
 
 @pytest.mark.parametrize(
@@ -38,15 +38,15 @@ def test_a_damaged_frame_is_read_or_is_the_peers_error(report, place, junk):
         (b"\xf0\x5f\x01" + bytes(32), "malformed", "pass_tags"),
         (bytes(64), "malformed", "bare complex64"),
         (b"\x81\xa1k" + b"\x91" * 50_000, "malformed", "expected a MessagePack map"),
-        (encode({"v": 1, "type": "pilots"}), "malformed", "stream"),
-        (encode({"v": 2, "type": "pilots"}), "wrong_version", "version 2"),
-        (encode({"v": 1, "type": "hello\n"}), "unknown_type", r"'hello\\n'"),
+        (MSGPACK.encode({"v": 1, "type": "pilots"}), "malformed", "stream"),
+        (MSGPACK.encode({"v": 2, "type": "pilots"}), "wrong_version", "version 2"),
+        (MSGPACK.encode({"v": 1, "type": "hello\n"}), "unknown_type", r"'hello\\n'"),
     ],
     ids=range(8),
 )
 def test_wrong_framing_says_what_arrived(frame, reason, hint):
     with pytest.raises(PeerError, match=hint) as caught:
-        REPORTS.decode(frame)
+        MSGPACK.read_report(frame)
     assert caught.value.reason == reason
 
 

@@ -11,9 +11,8 @@ import numpy as np
 
 from sdr_rbct.errors import RunError
 from sdr_rbct.shutdown import Shutdown
-from sdr_rbct.wire.codes import MAX_COMMAND_BYTES
 from sdr_rbct.wire.endpoint import Endpoint
-from sdr_rbct.wire.sockets import Sockets
+from sdr_rbct.wire.wire import Wire
 from sdr_rbct_emulator.bench import Bench
 from sdr_rbct_emulator.physics.channel import Channel
 from sdr_rbct_emulator.server import Order, Server
@@ -58,9 +57,8 @@ def run_against_receiver(
     pilots, commands = free_addresses(2)
     parts: list[Trace] = [np.empty(0, TRACE)]
     bench: Bench[Order] = Bench(channel, parts.append)
-    endpoints = Endpoint(False, commands), Endpoint(True, pilots)
     with (
-        Sockets(*endpoints, max_frame_bytes=MAX_COMMAND_BYTES) as sockets,
+        Wire(Endpoint(True, pilots), Endpoint(False, commands)).open_front_end() as sockets,
         child(["run", "--pilots", pilots, "--commands", commands, *receiver_flags]) as check,
     ):
 

@@ -11,7 +11,7 @@ from sdr_rbct.errors import RunError
 from sdr_rbct.logs import LimitedLog
 from sdr_rbct.shutdown import Shutdown
 from sdr_rbct.wire.codes import unpack_beams
-from sdr_rbct.wire.messages import COMMANDS, PeerError, Report, encode, random_id
+from sdr_rbct.wire.messages import PeerError, Report, random_id
 from sdr_rbct.wire.sockets import POLL_INTERVAL_MS, Sockets
 from sdr_rbct_emulator.bench import Bench
 
@@ -116,7 +116,7 @@ class Server:
         used, (samples, clipped) = bench.in_force, capture
         names = self._stream, link.number, bench.slot, used.session, used.id
         report = Report(1, "pilots", *names, samples.tobytes(), clipped=clipped or None)
-        link.last_report = encode(report)
+        link.last_report = self._sockets.codec.encode(report)
         self._sockets.send(link.last_report)
         return True
 
@@ -127,7 +127,7 @@ class Server:
         if frame is None:
             return None, False
         try:
-            command = COMMANDS.decode(frame)
+            command = self._sockets.codec.read_command(frame)
             if not 0 <= command.link < len(self._links):
                 raise PeerError("unknown_link", f"link {command.link} is not served; see --links")
             probes, data = unpack_beams(command, self._profile)

@@ -16,7 +16,7 @@ def simulate(tracker: Tracker, channel: Channel, slots: int | None = None) -> Tr
     bench.start(plan)
     for slot in range(slots or channel.scenario.slots):
         if capture := bench.measure():
-            pilots = correlate(capture[0].tobytes(), matched_filter)
+            pilots = correlate(capture[0].tobytes(), matched_filter, tracker.array.conjugated)
             elapsed_slots = 1 if reported_slot is None else slot - reported_slot
             plan, reported_slot = tracker.update(pilots, bench.in_force, elapsed_slots), slot
         bench.finish_slot(plan)

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sdr_rbct.array.codebook import with_codebook
 from sdr_rbct.array.profile import Profile
 from sdr_rbct.array.response import element_response, unambiguous_x
 from sdr_rbct.array.steering import array_model, steer_each
@@ -17,6 +18,12 @@ class PhasedArray:
         self.profile = profile
         self._response = element_response(profile)
         self.model = array_model(profile, self._response)
+        self._index_by_beam: dict[bytes, int] = {}
+        if codebook := profile.codebook:
+            self.model = with_codebook(self.model, self._response, codebook)
+            numbered = enumerate(self.model.stored_beams, codebook.first_index)
+            self._index_by_beam = {beam.tobytes(): index for index, beam in reversed([*numbered])}
+        self.conjugated = bool(profile.corrections and profile.corrections.conjugated)
         self.beamwidth_x = self._response.beamwidth_x
         self.positions_wavelengths = self._response.positions
         self.search_range_x = unambiguous_x(profile, self._response)
@@ -33,6 +40,13 @@ class PhasedArray:
         if directions_x.ndim > 1 or not np.abs(directions_x).max(initial=0) < 1e6:
             raise InputError("x must be one finite number, or a flat list of them")
         return steer_each(self.model, directions_x)
+
+    def indices(self, codes: Codes) -> list[int]:
+        """The codebook's index for each row of codes."""
+        try:
+            return [self._index_by_beam[beam.tobytes()] for beam in np.atleast_2d(codes)]
+        except KeyError:
+            raise InputError(f"these codes are not in a codebook of {self.profile.name}") from None
 
     def check_beams(self, codes: Codes) -> None:
         """Refuse what is not rows of this array's codes. Kernels trust their input."""

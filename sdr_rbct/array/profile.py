@@ -1,21 +1,26 @@
 """The profile: one YAML file that describes an array. docs/profiles.md lists every key."""
 
 import dataclasses
+import hashlib
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
 
-from sdr_rbct.array.geometry import Geometry
+from sdr_rbct.array.bench import BenchSettings
+from sdr_rbct.array.calibration import Calibration
+from sdr_rbct.array.geometry import Angle, Geometry
 from sdr_rbct.dtypes import Reals
+from sdr_rbct.errors import InputError
 from sdr_rbct.files import schema
 from sdr_rbct.files.catalog import Catalog
 from sdr_rbct.files.schema import FieldError, Range, exactly_one
 
 SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
+MAX_STORED_BEAMS = 1024
 MAX_APERTURE_WAVELENGTHS = 1100
 MIN_APERTURE_WAVELENGTHS = 0.1
 
@@ -56,6 +61,18 @@ class Pilot:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Codebook:
+    """The `codebook` section, for an array that can only select stored beams."""
+
+    angles_deg: Annotated[tuple[Angle, ...], Range(2, MAX_STORED_BEAMS)] | None = None
+    codes: Annotated[tuple[tuple[int, ...], ...], Range(2, MAX_STORED_BEAMS)] | None = None
+    first_index: Annotated[int, Range(0, 65535)] = 0
+
+    def __post_init__(self) -> None:
+        exactly_one(self, "angles_deg", "codes")
+
+
+@dataclass(frozen=True, kw_only=True)
 class Profile:
     """An array, its phase shifters and its pilot. Make one with `load_profile`."""
 
@@ -66,8 +83,42 @@ class Profile:
     array: Geometry
     phase_shifter: PhaseShifter
     pilot: Pilot = Pilot()
+    codebook: Codebook | None = None
+    calibration: Path | None = None
+    bench: BenchSettings | None = None
+    source: str = ""
+    unverified: tuple[str, ...] = ()
+    corrections: Calibration | None = field(init=False, repr=False)  # what `calibration` holds
 
     def __post_init__(self) -> None:
+        self._check_aperture()
+        for number, beam in enumerate((self.codebook and self.codebook.codes) or ()):
+            if len(beam) != self.elements or not 0 <= min(beam) <= max(beam) < self.states:
+                problem = f"needs {self.elements} codes, each from 0 to {self.states - 1}"
+                raise FieldError(f"codebook.codes.{number}", problem)
+        object.__setattr__(self, "corrections", self._read_calibration())
+
+    def _read_calibration(self) -> Calibration | None:
+        if self.calibration is None:
+            return None
+        if self.codebook:
+            raise FieldError("calibration", "cannot change a codebook's stored beams; drop it")
+        try:
+            found = schema.load(Calibration, self.calibration)
+        except InputError as error:
+            raise FieldError("calibration", f"{error}. sdr-rbct calibrate makes one") from None
+        differences = {
+            f"has {len(found.elements)} elements": len(found.elements) != self.elements,
+            f"is at {found.carrier_hz / 1e9:g} GHz": abs(found.carrier_hz / self.carrier_hz - 1)
+            > 0.01,
+            "has another layout": found.layout != self.layout_digest,
+        }
+        if how := next((text for text, differs in differences.items() if differs), None):
+            problem = f"is for another array, {found.profile!r}, which {how}; calibrate this one"
+            raise FieldError("calibration", f"{self.calibration}: {problem}")
+        return found
+
+    def _check_aperture(self) -> None:
         if self.array.measurements:
             return
         aperture = np.ptp(self.places_wavelengths[0])
@@ -83,6 +134,16 @@ class Profile:
     def elements(self) -> int:
         """M, the number of elements."""
         return self.array.count
+
+    @property
+    def layout_digest(self) -> str:
+        """A short name for the elements' arrangement and order, whatever its scale."""
+        if measured := self.array.measurements:
+            shape = np.abs(np.nan_to_num(measured.response)).sum(axis=0)
+        else:
+            shape = np.concatenate(self.places_wavelengths)
+        steps = np.rint(shape / np.abs(shape).max() * 997).astype("<i8")
+        return hashlib.sha256(steps.tobytes()).hexdigest()[:8]
 
     @property
     def states(self) -> int:
@@ -105,3 +166,8 @@ def load_profile(
     path = PROFILES.find(name_or_path)
     profile = schema.load(Profile, path, overrides)
     return profile if profile.name else dataclasses.replace(profile, name=path.stem)
+
+
+def load_uncalibrated(name_or_path: str, overrides: Mapping[str, str] | None = None) -> Profile:
+    """For a front end, which applies codes as they come, and for making the calibration."""
+    return load_profile(name_or_path, {**(overrides or {}), "calibration": ""})

@@ -1,5 +1,6 @@
 """How each element answers a path from x = sin(angle), and what follows from that."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -37,7 +38,16 @@ class ElementResponse:
 
 
 def element_response(profile: Profile) -> ElementResponse:
-    """The response that a profile describes."""
+    """The response that a profile describes, with its calibration."""
+    nominal = _nominal_response(profile)
+    if profile.corrections is None:
+        return nominal
+    errors = profile.corrections.errors
+    turns = nominal.phase_turns + np.angle(errors) / (2 * np.pi)
+    return dataclasses.replace(nominal, gain=nominal.gain * np.abs(errors), phase_turns=turns)
+
+
+def _nominal_response(profile: Profile) -> ElementResponse:
     if profile.array.measurements:
         return _measured_response(profile.array.measurements, field_of_view_x(profile))
     along, up = profile.places_wavelengths

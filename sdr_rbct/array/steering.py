@@ -7,7 +7,7 @@ import numpy as np
 
 from sdr_rbct.array.profile import Profile
 from sdr_rbct.array.response import ElementResponse, field_of_view_x
-from sdr_rbct.dtypes import Codes, Complexes, Reals
+from sdr_rbct.dtypes import Codes, Complexes, Integers, Reals
 from sdr_rbct.jit import kernel, power
 
 _COARSE_STATES = 16  # up to here, choosing where to round is worth its cost
@@ -25,10 +25,12 @@ class ArrayModel(NamedTuple):
     period_x: float
     low_x: float  # estimates are kept between these two
     high_x: float
+    stored_beams: Codes  # (B, M) for an array with a codebook, or else empty
+    stored_choices: Integers  # evenly over low_x … high_x: the best stored beam, and the best pair
 
 
 def array_model(profile: Profile, response: ElementResponse) -> ArrayModel:
-    sign, states = profile.phase_shifter.sign, profile.states
+    sign, states = (profile.corrections or profile.phase_shifter).sign, profile.states
     weights = np.exp(2j * np.pi * sign * np.arange(states) / states) / math.sqrt(profile.elements)
     low, high = -1.0, 1.0
     if math.isfinite(response.period_x):
@@ -44,6 +46,8 @@ def array_model(profile: Profile, response: ElementResponse) -> ArrayModel:
         response.period_x,
         low,
         high,
+        np.empty((0, profile.elements), np.uint16),
+        np.empty((0, 3), np.int64),
     )
 
 
@@ -110,6 +114,10 @@ def beam_gains(model: ArrayModel, beams: Codes, x: float) -> tuple[Complexes, Co
 @kernel
 def steer(model: ArrayModel, x: float, codes: Codes) -> float:
     """Write the codes of the beam toward x, and return its power gain |wᴴa(x)|²."""
+    if len(model.stored_beams):
+        beam = _stored_choice(model, x, 0)
+        _copy_stored(model, beam, codes)
+        return power(beam_gains(model, model.stored_beams[beam : beam + 1], x)[0][0])
     row, share = _locate(model, x)
     states = len(model.weights)
     round_up_from = _best_rounding(model, row, share) if states <= _COARSE_STATES else 0.5
@@ -124,6 +132,30 @@ def steer(model: ArrayModel, x: float, codes: Codes) -> float:
         real += size * (1 - squared * (1 / 2 - squared / 24))
         imaginary += size * error * (1 - squared * (1 / 6 - squared / 120))
     return (real * real + imaginary * imaginary) / len(codes)
+
+
+@kernel
+def straddle(model: ArrayModel, first_x: float, second_x: float, probes: Codes) -> None:
+    """Write a probe toward each direction, or the stored pair that best measures their middle."""
+    for probe, x in enumerate((first_x, second_x)):
+        if len(model.stored_beams):
+            middle_x = confine(model, (first_x + second_x) / 2)
+            _copy_stored(model, _stored_choice(model, middle_x, 1 + probe), probes[probe])
+        else:
+            steer(model, confine(model, x), probes[probe])
+
+
+@kernel
+def _stored_choice(model: ArrayModel, x: float, column: int) -> int:
+    cells = len(model.stored_choices)
+    cell = int((x - model.low_x) / (model.high_x - model.low_x) * cells)
+    return int(model.stored_choices[min(max(cell, 0), cells - 1), column])
+
+
+@kernel
+def _copy_stored(model: ArrayModel, beam: int, codes: Codes) -> None:
+    for element in range(len(codes)):
+        codes[element] = model.stored_beams[beam, element]
 
 
 @kernel
@@ -162,7 +194,7 @@ def steer_wide(model: ArrayModel, positions: Reals, x: float, width: float, code
 
     A quadratic phase points each part of the aperture a little differently.
     """
-    if width <= 1:
+    if width <= 1 or len(model.stored_beams):
         steer(model, x, codes)
         return
     row, share = _locate(model, x)

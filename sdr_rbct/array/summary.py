@@ -27,6 +27,17 @@ def describe(profile: Profile) -> dict[str, str]:
     }
 
 
+def provenance(profile: Profile) -> dict[str, str]:
+    """Where the profile's facts come from, as labelled lines."""
+    found = profile.corrections
+    lines = {
+        "calibration": f"{found.method}; sign {found.sign:+d}" if found else "none",
+        "source": " ".join(profile.source.split()),
+        "unverified": "; ".join(profile.unverified),
+    }
+    return {label: text for label, text in lines.items() if text}
+
+
 def _elements(profile: Profile) -> str:
     if measured := profile.array.measurements:
         return f"{profile.elements}, measured at {len(measured.angles_deg)} angles"
@@ -54,6 +65,10 @@ def warnings(profile: Profile) -> list[str]:
                 f"array.response_file has an angle every {step_deg:g} deg, too coarse for beams "
                 "this narrow; measure at least twice a beamwidth"
             )
+    if profile.corrections and profile.corrections.profile != profile.name:
+        found.append(
+            f"the calibration was made for {profile.corrections.profile!r}; is that this board?"
+        )
     if profile.states == 2:
         found.append(
             "1-bit shifters make a mirror image of every beam; "

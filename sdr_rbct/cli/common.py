@@ -7,10 +7,9 @@ from typing import Any, NoReturn, TypeVar
 
 import click
 
-from sdr_rbct.errors import InputError, RunError
+from sdr_rbct.errors import InputError, RunError, quote
 from sdr_rbct.files.numbers import parse_real
 from sdr_rbct.logs import log_to_stderr
-from sdr_rbct.wire.endpoint import COMMANDS_ADDRESS, PILOTS_ADDRESS, Endpoint, parse_endpoint
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 MAX_LINKS = 10_000
@@ -59,29 +58,11 @@ class Real(click.ParamType):  # type: ignore[type-arg]
         return number
 
 
-class EndpointType(click.ParamType):  # type: ignore[type-arg]
-    name = "endpoint"
-
-    def __init__(self, *, binds: bool) -> None:
-        self._binds = binds
-
-    def convert(
-        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> Endpoint:
-        try:
-            return parse_endpoint(str(value), binds_by_default=self._binds)
-        except InputError as error:
-            self.fail(str(error), param, ctx)
-
-
-def endpoint_option(name: str, *, binds: bool) -> Callable[[Command], Command]:
-    address = {"pilots": PILOTS_ADDRESS, "commands": COMMANDS_ADDRESS}[name]
-    return click.option(
-        f"--{name}",
-        type=EndpointType(binds=binds),
-        default=str(Endpoint(binds, address)),
-        help=f"Where the {name} travel: tcp:// or ipc://, with bind: or connect: in front.",
-    )
+def split_assignment(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"{quote(text)} must have the form KEY=VALUE")
+    return key.strip(), value
 
 
 def profile_option(default: str | None = None) -> Callable[[Command], Command]:

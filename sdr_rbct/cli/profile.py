@@ -1,4 +1,6 @@
-"""`sdr-rbct profile list|show|check`."""
+"""`sdr-rbct profile list|show|copy|check`."""
+
+from pathlib import Path
 
 import click
 
@@ -8,7 +10,7 @@ from sdr_rbct.errors import InputError
 
 @click.group()
 def profile() -> None:
-    """List, show and check array profiles."""
+    """List, show, copy and check array profiles."""
 
 
 @profile.command("list")
@@ -21,15 +23,41 @@ def list_profiles() -> None:
 
 @profile.command()
 @click.argument("name_or_path")
-def show(name_or_path: str) -> None:
+@click.option(
+    "--plot", type=click.Path(dir_okay=False, path_type=Path), help="Save its beams here."
+)
+def show(name_or_path: str, plot: Path | None) -> None:
     """Show a profile as the receiver understands it."""
+    from sdr_rbct.array.phased_array import PhasedArray
     from sdr_rbct.array.profile import load_profile
-    from sdr_rbct.array.summary import describe, warnings
+    from sdr_rbct.array.summary import describe, provenance, warnings
+    from sdr_rbct.cli.beams import describe_beams, plot_beams
 
     loaded = load_profile(name_or_path)
-    echo_table(describe(loaded))
+    array = PhasedArray(loaded)
+    if plot:
+        from sdr_rbct.plotting import check_image_path
+
+        check_image_path(plot)
+        plot_beams(array, plot)
+    echo_table(describe(loaded) | describe_beams(array) | provenance(loaded))
     for warning in warnings(loaded):
         click.echo(f"warning: {warning}", err=True)
+
+
+@profile.command()
+@click.argument("name")
+@click.argument("path", type=click.Path(dir_okay=False, path_type=Path))
+def copy(name: str, path: Path) -> None:
+    """Copy a shipped profile, such as template, to edit."""
+    from sdr_rbct.array.profile import PROFILES
+
+    content = PROFILES.find(name).read_bytes()
+    try:
+        with path.open("xb") as file:
+            file.write(content)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be made: {error.strerror}") from None
 
 
 @profile.command()

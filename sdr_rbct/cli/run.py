@@ -4,22 +4,20 @@ from typing import Any
 
 import click
 
-from sdr_rbct.cli.common import endpoint_option, links_option, profile_option
+from sdr_rbct.cli.common import links_option, profile_option
 from sdr_rbct.cli.tracker_options import chosen_tracker, tracker_options
+from sdr_rbct.cli.wire_options import wire_options
 from sdr_rbct.logs import log
 from sdr_rbct.shutdown import Shutdown, exit_at_once_on_signals
-from sdr_rbct.wire.endpoint import Endpoint
+from sdr_rbct.wire.wire import Wire
 
 
 @click.command()
 @profile_option()
-@endpoint_option("pilots", binds=False)
-@endpoint_option("commands", binds=True)
+@wire_options(front_end=False)
 @links_option
 @tracker_options
-def run(
-    profile_name: str, pilots: Endpoint, commands: Endpoint, links: int, **tracker_flags: Any
-) -> None:
+def run(profile_name: str, wire: Wire, links: int, **tracker_flags: Any) -> None:
     """Track: take pilot reports, and publish phase codes every slot."""
     exit_at_once_on_signals()
     from sdr_rbct.array.profile import load_profile
@@ -35,16 +33,15 @@ def run(
     from sdr_rbct.receiver.startup import max_report_bytes, warm_up
     from sdr_rbct.tracking.registry import tracker_factory
     from sdr_rbct.wire.messages import random_id
-    from sdr_rbct.wire.sockets import Sockets
 
     tracker, settings = chosen_tracker(**tracker_flags)
     log.info("preparing %s for %r (the first run compiles it)", tracker, profile.name)
     array = PhasedArray(profile)
     new_tracker = tracker_factory(array, tracker, settings)
     max_bytes = max_report_bytes(array)
-    with Sockets(pilots, commands, max_frame_bytes=max_bytes, links=links) as sockets:
+    with wire.open_receiver(max_bytes, links) as sockets:
         warm_up(new_tracker)
-        receiver = Receiver(new_tracker, links, random_id(), max_bytes)
+        receiver = Receiver(new_tracker, links, random_id(), max_bytes, sockets.codec)
         shutdown = Shutdown().on_signals()
-        log.info("ready: session %d, pilots %s, commands %s", receiver.session, pilots, commands)
+        log.info("ready: session %d, %s", receiver.session, wire)
         ReceiverProcess(receiver, sockets, profile.name).run(shutdown)

@@ -106,6 +106,10 @@ class _Reader:
             return self._read(self._choose(members, node, key), node, key, limits)
         if dataclasses.is_dataclass(hint):
             return self._section(hint, node, key)
+        if origin is dict:
+            if not isinstance(node.value, dict):
+                raise self._error(node, key, "must hold 'key: value' lines")
+            return {k: self._read(members[1], v, _join(key, k)) for k, v in node.value.items()}
         if origin is tuple:
             return self._list(members, node, key, limits)
         if not isinstance(node.value, str):
@@ -146,7 +150,8 @@ class _Reader:
             if entry.value is not None
         }
         for field in dataclasses.fields(schema):
-            has_default = dataclasses.MISSING is not field.default or not field.init
+            defaults = field.default, field.default_factory
+            has_default = defaults != (dataclasses.MISSING,) * 2 or not field.init
             if not has_default and field.name not in values:
                 raise self._error(node, _join(key, field.name), "is missing; add it")
         try:

@@ -21,7 +21,8 @@ class Link:
         self._number, self._session, self._counters = number, session, counters
         self._new_tracker = new_tracker
         self._tracker = new_tracker()
-        self._matched_filter = self._tracker.array.matched_filter
+        self._array = self._tracker.array
+        self._matched_filter = self._array.matched_filter
         self._probe_bytes = len(self._matched_filter) * SAMPLE_BYTES
         self._plans: deque[Plan] = deque(maxlen=MAX_COMMAND_AGE + 1)  # newest first
         self._slots: deque[int] = deque(maxlen=MAX_COMMAND_AGE)  # taken in; newest first
@@ -58,7 +59,7 @@ class Link:
     def _issue(self, plan: Plan, command_id: int, slot: int | None) -> Command:
         self._plans.appendleft(plan)
         gain = plan.gain
-        return Command(
+        command = Command(
             1,
             "command",
             self._session,
@@ -73,6 +74,10 @@ class Link:
             plan.snr_db,
             None if gain is None else (gain.real, gain.imag),
         )
+        if self._array.profile.codebook:
+            command.probe_indices = self._array.indices(plan.probes)
+            (command.data_index,) = self._array.indices(plan.data)
+        return command
 
     def _change_stream(self, report: Report) -> None:
         if report.stream == self._old_stream and report.command < self._stream_since_id:
@@ -124,7 +129,7 @@ class Link:
             self._counters.warn("clipped", f"link {self._number} overloads; lower the gain")
         expected_bytes = len(used.probes) * self._probe_bytes
         if len(report.samples) == expected_bytes:
-            pilots = correlate(report.samples, self._matched_filter)
+            pilots = correlate(report.samples, self._matched_filter, self._array.conjugated)
             if pilots is not None:
                 return pilots
             problem = "NaN or infinite samples; expected finite ones"

@@ -9,7 +9,7 @@ import msgspec
 from sdr_rbct.logs import log
 from sdr_rbct.receiver.receiver import Receiver, describe
 from sdr_rbct.shutdown import Shutdown
-from sdr_rbct.wire.messages import REPEAT_INTERVAL_S, Status, encode
+from sdr_rbct.wire.messages import REPEAT_INTERVAL_S, Status
 from sdr_rbct.wire.sockets import POLL_INTERVAL_MS, Sockets
 
 _CHORES_INTERVAL_S = POLL_INTERVAL_MS / 2000
@@ -30,7 +30,7 @@ class ReceiverProcess:
 
     def run(self, shutdown: Shutdown) -> None:
         receiver, sockets, repeat_due_s = self._receiver, self._sockets, self._repeat_due_s
-        chores_due_s = 0.0
+        encode, chores_due_s = sockets.codec.encode, 0.0
         while not shutdown.requested:
             frame = sockets.receive()
             command = None if frame is None else receiver.answer(frame)
@@ -57,7 +57,7 @@ class ReceiverProcess:
         self._tend_connection()
         for number, due_s in enumerate(self._repeat_due_s):
             if now_s >= due_s:
-                self._sockets.send(encode(self._receiver.links[number].command))
+                self._sockets.send(self._sockets.codec.encode(self._receiver.links[number].command))
                 self._repeat_due_s[number] = now_s + REPEAT_INTERVAL_S
                 self._receiver.counters.repeats += 1
         if now_s >= self._status_s + _STATUS_INTERVAL_S:
@@ -94,7 +94,7 @@ class ReceiverProcess:
             links=self._states(),
             counters=msgspec.structs.asdict(counters),
         )
-        self._sockets.send(encode(status))
+        self._sockets.send(self._sockets.codec.encode(status))
 
     def _log_status(self) -> None:
         counters, links = self._receiver.counters, self._receiver.links

@@ -8,16 +8,22 @@ from sdr_rbct.logs import LimitedLog
 from sdr_rbct.receiver.counters import Counters
 from sdr_rbct.receiver.link import Link
 from sdr_rbct.tracking.tracker import Tracker
-from sdr_rbct.wire.messages import REPORTS, Command, PeerError, Report
+from sdr_rbct.wire.messages import MSGPACK, Codec, Command, PeerError, Report
 
 MAX_BACKLOG_REPORTS = 32  # for one link; half of what the command history can answer
 
 
 class Receiver:
     def __init__(
-        self, new_tracker: Callable[[], Tracker], links: int, session: int, max_frame_bytes: int
+        self,
+        new_tracker: Callable[[], Tracker],
+        links: int,
+        session: int,
+        max_frame_bytes: int,
+        codec: Codec = MSGPACK,
     ) -> None:
         self.session, self._max_frame_bytes = session, max_frame_bytes
+        self._read_report = codec.read_report
         self.counters = Counters(sweeps=links)
         self.links = [Link(number, session, new_tracker, self.counters) for number in range(links)]
         self._changes = LimitedLog(logging.INFO, burst=20, interval_s=0.5)
@@ -51,7 +57,7 @@ class Receiver:
             if len(frame) > self._max_frame_bytes:
                 limit = self._max_frame_bytes
                 raise PeerError("oversize", f"got {len(frame)} bytes; expected at most {limit}")
-            report = REPORTS.decode(frame)
+            report = self._read_report(frame)
             if report.session != self.session:
                 raise PeerError(
                     "wrong_session", f"got session {report.session}; expected {self.session}"

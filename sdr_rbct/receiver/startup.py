@@ -15,9 +15,9 @@ _REHEARSED_SLOTS = 8
 
 
 def max_report_bytes(array: PhasedArray) -> int:
-    """The size of a report for the sweep, the largest there is, with room for unknown keys."""
+    """The size of a report for the sweep, in the bulkiest format, with room for other keys."""
     samples = sweep_beams(array).probes_per_slot * len(array.matched_filter)
-    return samples * SAMPLE_BYTES + _ROOM_FOR_KEYS_BYTES
+    return 2 * samples * SAMPLE_BYTES + _ROOM_FOR_KEYS_BYTES
 
 
 def warm_up(new_tracker: Callable[[], Tracker]) -> None:
@@ -29,5 +29,5 @@ def warm_up(new_tracker: Callable[[], Tracker]) -> None:
     tracker.update(None, plan, 1)
     for _ in range(len(sweep_beams(array).parts) + _REHEARSED_SLOTS):
         samples = np.outer(array.weights(plan.probes) @ response, sequence).astype(np.complex64)
-        plan = tracker.update(correlate(samples.tobytes(), array.matched_filter), plan, 1)
+        plan = tracker.update(correlate(samples.tobytes(), array.matched_filter, False), plan, 1)
     tracker.update(None, plan, 2)

@@ -66,6 +66,6 @@ class BeamTracker:
                     f"got {len(flat)} samples; expected {len(self._matched_filter)} "
                     f"for each of {len(used.probes)} probes"
                 )
-            pilots = correlate(flat.tobytes(), self._matched_filter)
+            pilots = correlate(flat.tobytes(), self._matched_filter, self.array.conjugated)
         self.plan = self._tracker.update(pilots, used, min(int(elapsed_slots), MAX_ELAPSED_SLOTS))
         return self.plan

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.array.steering import beam_gains
+from sdr_rbct.array.steering import beam_gains, straddle
 from sdr_rbct.dtypes import Reals
 from sdr_rbct.errors import InputError
 
@@ -38,10 +38,11 @@ def fisher_matrix(
     """
     if gain == 0 or not abs(angle_deg) <= 90 or not abs(snr_db) <= 300:
         raise InputError("gain must not be 0, angle_deg must be within ±90 and snr_db within ±300")
+    x, offset_x = math.sin(math.radians(angle_deg)), paper_offset_x(array)
+    probes = array.steer(x + np.asarray([0, 0] if offsets_x is None else offsets_x))
     if offsets_x is None:
-        offsets_x = (-paper_offset_x(array), paper_offset_x(array))
-    x = math.sin(math.radians(angle_deg))
-    gains, slopes = beam_gains(array.model, array.steer(x + np.asarray(offsets_x)), x)
+        straddle(array.model, x - offset_x, x + offset_x, probes)
+    gains, slopes = beam_gains(array.model, probes, x)
     jacobian = np.column_stack([gains, 1j * gains, gain * slopes])
     return np.asarray(
         2 * 10 ** (snr_db / 10) / abs(gain) ** 2 * (jacobian.conj().T @ jacobian).real

@@ -9,7 +9,7 @@ from sdr_rbct.jit import entry_kernel, power
 
 
 @entry_kernel
-def correlate(raw: bytes, matched_filter: Complexes) -> Complexes | None:
+def correlate(raw: bytes, matched_filter: Complexes, conjugated: bool) -> Complexes | None:
     """sᴴr/‖s‖² for each probe's L complex64 samples, or None if any is not finite."""
     samples: Samples = np.frombuffer(raw, np.complex64)
     length = len(matched_filter)
@@ -17,7 +17,8 @@ def correlate(raw: bytes, matched_filter: Complexes) -> Complexes | None:
     for probe in range(len(pilots)):
         total = 0j
         for index in range(length):
-            total += matched_filter[index] * samples[probe * length + index]
+            sample = samples[probe * length + index]
+            total += matched_filter[index] * (sample.conjugate() if conjugated else sample)
         if not power(total) < math.inf:
             return None
         pilots[probe] = total

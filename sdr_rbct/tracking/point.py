@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal, TypeAlias
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.array.steering import ArrayModel, confine, steer
+from sdr_rbct.array.steering import ArrayModel, steer, straddle
 from sdr_rbct.dtypes import Codes
 from sdr_rbct.errors import InputError
 from sdr_rbct.jit import Record, entry_kernel, kernel, power
@@ -99,8 +99,7 @@ def _aim(
     point = points[0]
     elements = model.gain.shape[1]
     probes, data = np.empty((2, elements), np.uint16), np.empty(elements, np.uint16)
-    for probe in range(2):
-        steer(model, confine(model, point.x + point.probe_offsets_x[probe]), probes[probe])
+    straddle(model, point.x + point.probe_offsets_x[0], point.x + point.probe_offsets_x[1], probes)
     beam_power = steer(model, point.x, data)
     gain_power = point.lock.recent_power if point.lock.faded else power(point.gain)
     snr = gain_power * beam_power / (point.lock.noise_power * point.pilot_length)

@@ -6,8 +6,6 @@ from sdr_rbct.array.profile import Profile
 from sdr_rbct.dtypes import Codes
 from sdr_rbct.wire.messages import CODE_BYTES, Command, PeerError
 
-MAX_COMMAND_BYTES = 32 << 20
-
 
 def unpack_beams(command: Command, profile: Profile) -> tuple[Codes, Codes]:
     """The probes, (P, M), and the data beam, (M,), checked against the front end's own array."""

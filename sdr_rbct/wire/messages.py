@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Callable
-from typing import Any, Generic, Literal, TypeVar
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 import msgspec
 
@@ -28,6 +28,8 @@ class Command(msgspec.Struct, gc=False):
     std_deg: float | None = None
     snr_db: float | None = None
     gain: tuple[float, float] | None = None
+    probe_indices: list[int] | msgspec.UnsetType = msgspec.UNSET  # only with a codebook
+    data_index: int | msgspec.UnsetType = msgspec.UNSET
 
 
 class Report(msgspec.Struct, gc=False, omit_defaults=True):
@@ -67,7 +69,6 @@ class PeerError(Exception):
 
 
 Message = TypeVar("Message", Command, Report, Status)
-encode = msgspec.msgpack.Encoder().encode
 _UNREADABLE = (msgspec.MsgspecError, RecursionError, UnicodeError)
 
 
@@ -94,21 +95,30 @@ class Decoder(Generic[Message]):
         try:
             envelope = msgspec.msgpack.decode(frame, type=_Envelope)
         except (*_UNREADABLE, TypeError, ValueError):
-            return PeerError("malformed", f"got {_describe(frame)}; expected {wanted}")
-        if isinstance(envelope.type, str) and envelope.type != self._type_name:
-            return PeerError("unknown_type", f"got type {envelope.type[:30]!r}; expected {wanted}")
-        if isinstance(envelope.v, int) and envelope.v != 1:
-            return PeerError("wrong_version", f"got version {envelope.v}; expected {wanted}")
-        return PeerError("malformed", f"{str(error)[:120]!r}; expected {wanted} and its keys")
+            return PeerError("malformed", f"got {describe_frame(frame)}; expected {wanted}")
+        return explain_mismatch(envelope.v, envelope.type, self._type_name, wanted, error)
 
 
-def _describe(frame: bytes) -> str:
+def explain_mismatch(
+    version: object, kind: object, type_name: str, wanted: str, error: Exception
+) -> PeerError:
+    """Why a readable map with this `v` and `type` is not the wanted message."""
+    if isinstance(kind, str) and kind != type_name:
+        return PeerError("unknown_type", f"got type {kind[:30]!r}; expected {wanted}")
+    if isinstance(version, int) and version != 1:
+        return PeerError("wrong_version", f"got version {version}; expected {wanted}")
+    return PeerError("malformed", f"{str(error)[:120]!r}; expected {wanted} and its keys")
+
+
+def describe_frame(frame: bytes) -> str:
     """A frame's size and first bytes, with a guess at what it really is."""
     guess = ""
     if frame.startswith(b"\xf0\x5f\x01"):
         guess = ", like a GNU Radio stream with pass_tags on"
-    elif frame.startswith((b"\x07\x09\x07\x02", b"\x07\x06\x0a")):
-        guess = ", like a GNU Radio PDU"
+    elif frame.startswith((b"\x07\x09\x07\x02", b"\x07\x07\x07\x02", b"\x07\x06\x0a")):
+        guess = ", like a GNU Radio PDU (see --format)"
+    elif b"\xa4type" in frame[:200]:
+        guess = ", like MessagePack (see --format)"
     elif frame.startswith(b'{"'):
         guess = ", like JSON"
     elif frame and len(frame) % SAMPLE_BYTES == 0:
@@ -116,8 +126,21 @@ def _describe(frame: bytes) -> str:
     return f"{len(frame)} bytes starting [{frame[:8].hex(' ')}]{guess}"
 
 
-REPORTS = Decoder(Report, "pilots")
-COMMANDS = Decoder(Command, "command")
+class Codec(NamedTuple):
+    """One format of the messages. Each reader raises `PeerError` for what is not its type."""
+
+    encode: Callable[[Command | Report | Status], bytes]
+    read_report: Callable[[bytes], Report]
+    read_command: Callable[[bytes], Command]
+    read_status: Callable[[bytes], Status]
+
+
+MSGPACK = Codec(
+    msgspec.msgpack.Encoder().encode,
+    Decoder(Report, "pilots").decode,
+    Decoder(Command, "command").decode,
+    Decoder(Status, "status").decode,
+)
 
 
 def random_id() -> int:

@@ -13,6 +13,7 @@ from zmq.utils.monitor import recv_monitor_message
 
 from sdr_rbct.errors import InputError, RunError
 from sdr_rbct.wire.endpoint import Endpoint
+from sdr_rbct.wire.messages import Codec
 
 POLL_INTERVAL_MS = 20
 _MIN_FRAME_CAP_BYTES = 16 << 20
@@ -24,9 +25,15 @@ class Sockets:
     """A SUB socket to hear the peer on, and a PUB socket to speak to it."""
 
     def __init__(
-        self, incoming: Endpoint, outgoing: Endpoint, *, max_frame_bytes: int, links: int = 1
+        self,
+        incoming: Endpoint,
+        outgoing: Endpoint,
+        codec: Codec,
+        *,
+        max_frame_bytes: int,
+        links: int = 1,
     ) -> None:
-        self.incoming, self.outgoing = incoming, outgoing
+        self.incoming, self.outgoing, self.codec = incoming, outgoing, codec
         if incoming.address == outgoing.address:
             raise InputError(f"pilots and commands both use {incoming.address}; give each its own")
         # Frames up to the cap are read, so they can be counted and explained. ZeroMQ refuses
@@ -44,8 +51,8 @@ class Sockets:
                 zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED | zmq.EVENT_HANDSHAKE_SUCCEEDED
             )
             self._pub = self._new_socket(zmq.PUB)
-            _attach(self._pub, outgoing)
-            _attach(self._sub, incoming)
+            attach(self._pub, outgoing)
+            attach(self._sub, incoming)
         except BaseException:
             self._context.destroy(linger=0)
             raise
@@ -113,7 +120,7 @@ class Sockets:
         self._context.destroy(linger=0)
 
 
-def _attach(zmq_socket: zmq.Socket[bytes], endpoint: Endpoint) -> None:
+def attach(zmq_socket: zmq.Socket[bytes], endpoint: Endpoint) -> None:
     zmq_socket.ipv6 = "[" in endpoint.address
     try:
         if endpoint.binds:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from sdr_rbct.cli.common import profile_option
+from sdr_rbct.cli.common import profile_option, split_assignment
 from sdr_rbct.tracking.registry import TRACKERS
 from sdr_rbct_emulator.baselines import BASELINES
 from sdr_rbct_emulator.cli.options import (
@@ -13,7 +13,6 @@ from sdr_rbct_emulator.cli.options import (
     out_option,
     scenario_changes,
     scenario_options,
-    split_assignment,
     workers_option,
 )
 from sdr_rbct_emulator.cli.progress import progress_bar

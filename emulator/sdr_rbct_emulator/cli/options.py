@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sdr_rbct.cli.common import Command
-from sdr_rbct.errors import InputError, quote
+from sdr_rbct.cli.common import Command, split_assignment
+from sdr_rbct.errors import InputError
 
 if TYPE_CHECKING:
     from sdr_rbct_emulator.scenario import Scenario
@@ -47,13 +47,6 @@ def scenario_options(default: str | None = None) -> Callable[[Command], Command]
         return command
 
     return decorate
-
-
-def split_assignment(text: str) -> tuple[str, str]:
-    key, equals, value = text.partition("=")
-    if not equals or not key.strip():
-        raise InputError(f"{quote(text)} must have the form KEY=VALUE")
-    return key.strip(), value
 
 
 def scenario_changes(changes: Iterable[str], slots: int | None) -> dict[str, str]:

@@ -4,10 +4,11 @@ import json
 
 import click
 
-from sdr_rbct.cli.common import Real, endpoint_option, links_option, profile_option
+from sdr_rbct.cli.common import Real, links_option, profile_option
+from sdr_rbct.cli.wire_options import wire_options
 from sdr_rbct.logs import log
 from sdr_rbct.shutdown import Shutdown, exit_at_once_on_signals
-from sdr_rbct.wire.endpoint import Endpoint
+from sdr_rbct.wire.wire import Wire
 from sdr_rbct_emulator.cli.options import chosen_scenario, scenario_options
 from sdr_rbct_emulator.cli.verdict import echo_scores, exit_on, failures, verdict_options
 
@@ -15,8 +16,7 @@ from sdr_rbct_emulator.cli.verdict import echo_scores, exit_on, failures, verdic
 @click.command()
 @profile_option()
 @scenario_options()
-@endpoint_option("pilots", binds=True)
-@endpoint_option("commands", binds=False)
+@wire_options(front_end=True)
 @links_option
 @click.option(
     "--slot-rate",
@@ -37,8 +37,7 @@ def serve(
     changes: tuple[str, ...],
     seed: int,
     slots: int | None,
-    pilots: Endpoint,
-    commands: Endpoint,
+    wire: Wire,
     links: int,
     slot_rate_hz: float | None,
     timeout_s: float | None,
@@ -47,25 +46,26 @@ def serve(
 ) -> None:
     """Act as a front end for a receiver, then score how well it tracked."""
     exit_at_once_on_signals()
-    from sdr_rbct.array.profile import load_profile
-    from sdr_rbct.wire.codes import MAX_COMMAND_BYTES
-    from sdr_rbct.wire.sockets import Sockets
+    from sdr_rbct.array.profile import load_uncalibrated
     from sdr_rbct_emulator.bench import Bench
     from sdr_rbct_emulator.physics.antenna import Antenna
     from sdr_rbct_emulator.physics.channel import Channel
     from sdr_rbct_emulator.score import Score
     from sdr_rbct_emulator.server import Order, Server
 
-    profile, scenario = load_profile(profile_name), chosen_scenario(scenario_name, changes, slots)
+    profile, scenario = (
+        load_uncalibrated(profile_name),
+        chosen_scenario(scenario_name, changes, slots),
+    )
     antenna, score = Antenna(profile, scenario.array), Score()
     benches: list[Bench[Order]] = [
         Bench(Channel(antenna, scenario, seed, link), score.add) for link in range(links)
     ]
-    with Sockets(commands, pilots, max_frame_bytes=MAX_COMMAND_BYTES, links=links) as sockets:
+    with wire.open_front_end(links) as sockets:
         Channel(antenna, scenario, seed).warm_up()
         server = Server(profile, benches, sockets, slots=scenario.slots, timeout_s=timeout_s)
         shutdown = Shutdown().on_signals()
-        log.info("serving %r: pilots %s, commands %s", scenario.name, pilots, commands)
+        log.info("serving %r: %s", scenario.name, wire)
         if slot_rate_hz:
             server.run_clocked(shutdown, slot_rate_hz)
         else:

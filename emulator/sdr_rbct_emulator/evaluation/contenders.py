@@ -1,15 +1,13 @@
 """Trackers as they are named on the command line: `name` or `module:Class`, then `,key=value`."""
 
 import ast
-import importlib
-import os
-import sys
 from dataclasses import dataclass
 from typing import Any, Self
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.dtypes import Complexes
 from sdr_rbct.errors import InputError, quote
+from sdr_rbct.plugins import load_class
 from sdr_rbct.tracking.registry import TRACKERS, tracker_class
 from sdr_rbct.tracking.tracker import Plan, Tracker
 from sdr_rbct_emulator.baselines import BASELINES
@@ -42,15 +40,7 @@ class Contender:
     def tracker_class(self) -> type[Tracker]:
         if self.is_ours:
             return tracker_class(self.name, KNOWN)
-        module, _, attribute = self.name.partition(":")
-        if os.getcwd() not in sys.path:
-            sys.path.append(os.getcwd())
-        try:
-            found = getattr(importlib.import_module(module), attribute)
-        except Exception as error:  # the user's module may raise anything
-            raise InputError(f"cannot load {quote(self.name)}: {error!r}") from None
-        if not (isinstance(found, type) and issubclass(found, Tracker)):
-            raise InputError(f"{quote(self.name)} must be a subclass of sdr_rbct.Tracker")
+        found: type[Tracker] = load_class(self.name, Tracker)
         return found
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sdr_rbct.array.steering import ArrayModel, confine, steer
+from sdr_rbct.array.steering import ArrayModel, confine, steer, straddle
 from sdr_rbct.dtypes import Codes
 from sdr_rbct.jit import Record, entry_kernel, kernel
 from sdr_rbct.tracking.predictive import level as levels
@@ -74,8 +74,7 @@ def _aim_probes(
 
     if _is_focused(model, ahead):
         offset_x = _offset_x(model, level)
-        steer(model, confine(model, ahead.x - offset_x), probes[0])
-        steer(model, confine(model, ahead.x + offset_x), probes[1])
+        straddle(model, ahead.x - offset_x, ahead.x + offset_x, probes)
     else:
         lost = hidden_slots > 0 and ahead.visible < LOST_VISIBLE
         guided = aim_round(model, grid, lookout, level, hidden_slots, probes) if lost else PROBES

@@ -98,6 +98,7 @@ def scout_width(lookout: Record, level: Record, calm: bool) -> float:
 def aim_scouts(model: ArrayModel, grid: Grid, turn: int, width: float, probes: Codes) -> float:
     """Write beams that cover the field of view over successive turns. Returns their real width."""
     span_x = grid.search_high_x - grid.search_low_x
+    width = 1.0 if len(model.stored_beams) else width
     beams = max(math.ceil(span_x / (width * model.beamwidth_x) - 0.01), _MIN_SCOUT_BEAMS)
     width = max(span_x / beams / model.beamwidth_x, 1.0)
     for probe in range(len(probes)):

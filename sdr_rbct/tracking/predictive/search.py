@@ -30,8 +30,9 @@ def aim_search(
         x = confine(model, x) if grid.periodic else x
         if not grid.search_low_x - 2 * cell_x < x < grid.search_high_x + 2 * cell_x:
             chances[cell] *= 0.05
+    widest = 1 if len(model.stored_beams) else max(cells // (2 * _CELLS_PER_BEAMWIDTH), 1)
     for probe in range(len(probes)):
-        start, width, detection = _most_telling(chances, snr)
+        start, width, detection = _most_telling(chances, snr, widest)
         covered = width * _CELLS_PER_BEAMWIDTH
         for cell in range(start, start + covered):
             chances[cell] *= (1 - detection) / 2
@@ -63,12 +64,12 @@ def _entropy(chance: float) -> float:
 
 
 @kernel
-def _most_telling(chances: Reals, snr: float) -> tuple[int, int, float]:
+def _most_telling(chances: Reals, snr: float, widest: int) -> tuple[int, int, float]:
     """The first cell, width and chance of detection of the beam that gives most information."""
     best, best_value = (0, 1, 1.0), -1.0
     for width in _WIDTHS:
         covered = width * _CELLS_PER_BEAMWIDTH
-        if width > 1 and 2 * covered > len(chances):
+        if width > widest:
             break
         detection = 1 - math.exp(-snr / (width * _DETECTION_SNR))
         per_chance = detection * _NARROW_BONUS * math.log(_WIDTHS[-1] / width) - _entropy(detection)

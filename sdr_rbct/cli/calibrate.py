@@ -1,0 +1,107 @@
+"""`sdr-rbct calibrate`."""
+
+import functools
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from sdr_rbct.cli.common import Real, echo_table, profile_option
+from sdr_rbct.cli.wire_options import wire_options
+from sdr_rbct.errors import InputError
+from sdr_rbct.wire.wire import Wire
+
+if TYPE_CHECKING:
+    from sdr_rbct.array.calibration import Calibration
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+@click.command()
+@profile_option()
+@click.option(
+    "--angle",
+    "angles_deg",
+    type=Real(-90, 90, "deg"),
+    multiple=True,
+    help="Where the source is. Give a second to settle the sign; you are told when to move it.",
+)
+@click.option("--out", type=_FILE, default="calibration.yaml", help="The plot goes beside it.")
+@click.option("--force", is_flag=True, help="Replace these files if they exist.")
+@click.option(
+    "--beams", type=click.IntRange(1), help="Random beams an angle.  [default: 48 an element]"
+)
+@click.option("--timeout", "timeout_s", type=Real(0.01, 1e6, "s"), help="For each measurement.")
+@click.option(
+    "--adi-phase", type=_FILE, help="Import ADI's phase_cal_val.pkl instead of measuring."
+)
+@click.option("--adi-gain", type=_FILE, help="And its gain_cal_val.pkl.")
+@wire_options(front_end=False)
+def calibrate(
+    profile_name: str,
+    angles_deg: tuple[float, ...],
+    out: Path,
+    force: bool,
+    beams: int | None,
+    timeout_s: float | None,
+    adi_phase: Path | None,
+    adi_gain: Path | None,
+    wire: Wire,
+) -> None:
+    """Measure each element's phase and gain. Run it in place of the receiver."""
+    if len(angles_deg) not in ((0,) if adi_phase else (1, 2)) or (adi_gain and not adi_phase):
+        raise click.UsageError("give --angle once or twice, or else --adi-phase")
+    from sdr_rbct.array.profile import load_uncalibrated
+
+    profile, plot = load_uncalibrated(profile_name), out.with_name(f"{out.stem}-beam.png")
+    if profile.codebook:
+        raise InputError("an array with a codebook cannot be calibrated: its beams are stored")
+    if not out.parent.is_dir():
+        raise InputError(f"{out}: the folder {out.parent} does not exist")
+    for path in [out] if adi_phase else [out, plot]:
+        if path.exists() and not force:
+            raise InputError(f"{path}: already exists; choose another --out, or give --force")
+    if adi_phase:
+        from sdr_rbct.lab.calibration.adi_pickles import from_adi
+
+        _save(from_adi(profile, adi_phase, adi_gain), out, force)
+        return
+
+    from sdr_rbct.array.phased_array import PhasedArray
+    from sdr_rbct.lab.calibration import procedure
+    from sdr_rbct.lab.calibration.solve import check_angles, random_beams
+    from sdr_rbct.lab.calibration.survey import survey
+    from sdr_rbct.receiver.startup import max_report_bytes
+
+    array, codes = PhasedArray(profile), random_beams(profile, beams)
+    check_angles(array, angles_deg)
+    with wire.open_receiver(max_report_bytes(array)) as sockets:
+        measure = functools.partial(survey, sockets, timeout_s=timeout_s)
+        found, scan = procedure.calibrate(array, codes, angles_deg, measure, _ask_to_move)
+    _save(found, out, force)
+    procedure.plot_scan(scan, found, plot)
+    click.echo(f"Saved the beam before and after to {plot}", err=True)
+
+
+def _ask_to_move(angle_deg: float) -> None:
+    click.echo(f"Move the source to {angle_deg:g} deg, then press Enter.", err=True)
+    if not sys.stdin.readline():
+        raise InputError(
+            "a second --angle needs a line on standard input, once the source is there"
+        )
+
+
+def _save(found: "Calibration", out: Path, force: bool) -> None:
+    with out.open("w" if force else "x", encoding="utf-8") as file:
+        file.write(found.as_yaml())
+    dead = [str(number) for number, element in enumerate(found.elements) if element.dead]
+    echo_table(
+        {
+            "method": found.method,
+            "phase sign": f"{found.sign:+d}",
+            "baseband": "conjugated" if found.conjugated else "as it comes",
+            "dead elements": ", ".join(dead) or "none",
+        }
+    )
+    click.echo(f"Saved {out}. Name it in the profile, as calibration: {out.name}", err=True)

@@ -1,0 +1,1 @@
+"""The bench's side: the front-end process, its drivers, and calibration."""

@@ -1,0 +1,104 @@
+"""A real bench: set each beam, wait, capture, and find the pilot. No sockets."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from sdr_rbct.array.bench import CustomSettings
+from sdr_rbct.array.profile import Profile
+from sdr_rbct.dtypes import Codes, Samples
+from sdr_rbct.errors import InputError, RunError, quote
+from sdr_rbct.lab.drivers import adi, gnuradio
+from sdr_rbct.lab.drivers.interfaces import Capture, Steering
+from sdr_rbct.lab.finder import PilotFinder
+from sdr_rbct.plugins import load_class
+
+DRIVERS: dict[str, Any] = {
+    "phaser": adi.Phaser,
+    "stingray": adi.Stingray,
+    "pluto": adi.Pluto,
+    "gnuradio": gnuradio.GnuRadioStream,
+}
+
+
+class DeviceError(RunError):
+    """A driver failed. The bench is closed, and may be opened again."""
+
+
+class Bench:
+    def __init__(self, profile: Profile, *, allow_code: bool = False) -> None:
+        if profile.bench is None:
+            raise InputError(f"the profile {profile.name} has no bench section to name its drivers")
+        self.profile, self._settings = profile, profile.bench
+        self._sequence = np.array(profile.pilot.sequence, complex)
+        self._count = max(self._settings.samples, len(self._sequence))
+        self._finder = PilotFinder(self._sequence)
+        self._makers = {
+            "steering": _maker(profile, self._settings.steering, Steering, allow_code),
+            "capture": _maker(profile, self._settings.capture, Capture, allow_code),
+        }
+        self._drivers: dict[str, Any] = {}
+
+    @property
+    def is_open(self) -> bool:
+        return bool(self._drivers)
+
+    def open(self) -> None:
+        for role, make in self._makers.items():
+            with self._blaming(role, "could not start"):
+                self._drivers[role] = make()
+
+    def close(self) -> None:
+        while self._drivers:
+            with contextlib.suppress(Exception):  # it may be the device that just failed
+                self._drivers.popitem()[1].close()
+
+    def point(self, codes: Codes, index: int | None = None) -> None:
+        with self._blaming("steering", "failed"):
+            self._drivers["steering"].load(codes, index)
+            self._drivers["steering"].latch()
+
+    def measure(self, codes: Codes, index: int | None = None) -> tuple[Samples, bool]:
+        """One probe's L samples, and whether the converter overloaded."""
+        self.point(codes, index)
+        time.sleep(self._settings.settle_s)
+        radio: Capture = self._drivers["capture"]
+        with self._blaming("capture", "failed"):
+            radio.discard()
+            captured = np.array(radio.capture(self._count), complex)
+            if captured.shape != (self._count,) or not np.isfinite(captured).all():
+                raise ValueError(f"wanted {self._count} finite samples; got {captured.shape}")
+        limit = self._settings.full_scale
+        clipped = radio.clipped or (limit is not None and abs(captured.view(float)).max() >= limit)
+        pilot = self._finder.find(captured, radio.position)
+        return (pilot * self._sequence).astype(np.complex64), bool(clipped)
+
+    @contextlib.contextmanager
+    def _blaming(self, role: str, what: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # vendors' libraries raise plain exceptions
+            self.close()
+            if isinstance(error, InputError):
+                raise
+            settings = getattr(self._settings, role)
+            name = getattr(settings, "driver", settings.kind)
+            place = f" at {settings.uri}" if hasattr(settings, "uri") else ""
+            raise DeviceError(
+                f"the {role} driver {name}{place} {what}: {type(error).__name__}: {error}"
+            ) from None
+
+
+def _maker(profile: Profile, settings: Any, base: type, allow_code: bool) -> Callable[[], Any]:
+    if not isinstance(settings, CustomSettings):
+        return lambda: DRIVERS[settings.kind](profile, settings)
+    if not allow_code:
+        raise InputError(
+            f"the profile names the Python class {quote(settings.driver)}; "
+            "give --allow-code if you trust it"
+        )
+    driver = load_class(settings.driver, base)
+    return lambda: driver(profile, **settings.options)

@@ -1,0 +1,1 @@
+"""Measuring an array's element errors over the ordinary protocol."""

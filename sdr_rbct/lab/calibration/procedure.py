@@ -1,0 +1,120 @@
+"""The calibration procedure: survey, fit, solve, and measure the beam before and after."""
+
+import copy
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from sdr_rbct.array.calibration import Calibration
+from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.dtypes import Codes, Complexes, Reals
+from sdr_rbct.errors import RunError
+from sdr_rbct.lab.calibration.fit import Fit, best_fit
+from sdr_rbct.lab.calibration.solve import Sighting, is_clear, solve
+from sdr_rbct.logs import log
+from sdr_rbct.plotting import COLOURS, new_figure, plain, tidy
+from sdr_rbct.tracking.sweep import sweep_beams
+
+Measure = Callable[[PhasedArray, Codes], Complexes]
+
+_SCAN_BEAMS_PER_BEAMWIDTH = 6
+_MAX_SCAN_BEAMS = 400
+
+
+class Scan(NamedTuple):
+    """The power measured from the source as the beam is steered across it."""
+
+    source_deg: float
+    angles_deg: Reals
+    before: Reals
+    after: Reals
+
+
+def calibrate(
+    array: PhasedArray,
+    beams: Codes,
+    angles_deg: Sequence[float],
+    measure: Measure,
+    move_source: Callable[[float], None],
+) -> tuple[Calibration, Scan]:
+    sightings: list[Sighting] = []
+    for angle_deg in angles_deg:
+        if sightings:
+            move_source(angle_deg)
+        log.info("measuring %d beams with the source at %g deg", len(beams), angle_deg)
+        fit = _fit(array, beams, measure)
+        if (
+            not is_clear(fit)
+            and not sightings
+            and np.iscomplex(array.matched_filter / array.matched_filter[0]).any()
+        ):
+            array = copy.copy(array)
+            array.conjugated = True  # a mirrored baseband would not correlate with this sequence
+            fit = _fit(array, beams, measure)
+        if not is_clear(fit):
+            raise RunError(
+                "no clear signal; check that the source is on and that the codes reach the "
+                "shifters, then raise its power or --beams"
+            )
+        sightings.append(Sighting(angle_deg, fit))
+    _warn(array, sightings)
+    found = solve(array, sightings)
+    return found, _scan(array, found, angles_deg[-1], measure)
+
+
+def _fit(array: PhasedArray, beams: Codes, measure: Measure) -> Fit:
+    coherent = array.profile.pilot.coherence != "none"
+    group_size = sweep_beams(array).probes_per_slot if coherent else 1
+    return best_fit(array.weights(beams), measure(array, beams), group_size)
+
+
+def _warn(array: PhasedArray, sightings: Sequence[Sighting]) -> None:
+    if sightings[0].fit.from_powers and array.profile.pilot.coherence != "none":
+        log.warning("one slot's pilots do not share a phase; set pilot.coherence: none")
+    if len(sightings) == 1:
+        log.warning("with one angle the profile's sign is taken on trust; a second one settles it")
+
+
+def _scan(array: PhasedArray, found: Calibration, source_deg: float, measure: Measure) -> Scan:
+    profile = dataclasses.replace(array.profile)
+    object.__setattr__(profile, "corrections", found)
+    source_x, step_x = (
+        math.sin(math.radians(source_deg)),
+        array.beamwidth_x / _SCAN_BEAMS_PER_BEAMWIDTH,
+    )
+    x = source_x + step_x * np.arange(-_MAX_SCAN_BEAMS // 2, _MAX_SCAN_BEAMS // 2)
+    x = x[np.abs(x) <= 1]
+    beams = np.vstack([array.steer(x), PhasedArray(profile).steer(x)])
+    before, after = np.abs(measure(array, beams).reshape(2, -1)) ** 2
+    return Scan(source_deg, np.degrees(np.arcsin(x)), before, after)
+
+
+def plot_scan(scan: Scan, found: Calibration, path: Path) -> None:
+    figure = new_figure(9, 6.5)
+    figure.suptitle(plain(f"{found.profile}: calibrated from {found.method}"))
+    panels = figure.subplot_mosaic("bb;pg", height_ratios=[3, 2])
+    for label, powers, colour in (
+        ("before", scan.before, COLOURS[1]),
+        ("after", scan.after, COLOURS[0]),
+    ):
+        decibels = 10 * np.log10(np.maximum(powers / scan.after.max(), 1e-4))
+        panels["b"].plot(scan.angles_deg, decibels, color=colour, label=label)
+    panels["b"].axvline(scan.source_deg, color="black", linestyle=":", label="source")
+    panels["b"].set(xlabel="Steered to (deg)", ylabel="Measured power (dB)")
+    panels["b"].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    for key, name, label in (
+        ("p", "phase_deg", "Phase error (deg)"),
+        ("g", "gain_db", "Gain error (dB)"),
+    ):
+        values = [getattr(element, name) for element in found.elements]
+        panels[key].bar(range(len(values)), values, color=COLOURS[0])
+        dead = np.flatnonzero([element.dead for element in found.elements])
+        panels[key].plot(dead, 0 * dead, "x", color=COLOURS[1])
+        panels[key].set(xlabel="Element (× is dead)", ylabel=label)
+    for axes in panels.values():
+        tidy(axes)
+    figure.savefig(path)

@@ -1,0 +1,74 @@
+"""Measuring a list of beams on any front end, by standing in for the receiver."""
+
+import threading
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.dtypes import Codes, Complexes
+from sdr_rbct.errors import RunError
+from sdr_rbct.receiver.process import ReceiverProcess
+from sdr_rbct.receiver.receiver import Receiver
+from sdr_rbct.receiver.startup import max_report_bytes
+from sdr_rbct.shutdown import Shutdown
+from sdr_rbct.tracking.sweep import sweep_beams
+from sdr_rbct.tracking.tracker import Plan, Tracker
+from sdr_rbct.wire.messages import random_id
+from sdr_rbct.wire.sockets import Sockets
+
+
+class Surveyor(Tracker):
+    """Asks for each part of `beams` until all are measured, then calls `on_done`."""
+
+    def __init__(self, array: PhasedArray, beams: Codes, on_done: Callable[[], None]) -> None:
+        super().__init__(array)
+        self._on_done = on_done
+        size, data = sweep_beams(array).probes_per_slot, sweep_beams(array).middle
+        self._plans = [Plan("sweep", beams[n : n + size], data) for n in range(0, len(beams), size)]
+        self._unmeasured = deque(self._plans)
+        self._pilots: dict[Plan, Complexes] = {}
+        self.plan = self._plans[0]
+
+    def update(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> Plan:
+        if pilots is not None and used in self._unmeasured:
+            self._pilots[used] = pilots
+            self._unmeasured.remove(used)
+        if not self._unmeasured:
+            self._on_done()
+        elif self._unmeasured[0] is self.plan:
+            self._unmeasured.rotate(-1)  # it is under way, or was lost and will come round again
+        self.plan = self._unmeasured[0] if self._unmeasured else self.plan
+        return self.plan
+
+    @property
+    def pilots(self) -> Complexes | None:
+        if self._unmeasured:
+            return None
+        return np.concatenate([self._pilots[plan] for plan in self._plans])
+
+
+def survey(
+    sockets: Sockets, array: PhasedArray, beams: Codes, timeout_s: float | None
+) -> Complexes:
+    """One pilot for each beam. Each survey is a new session, so no old report can enter it."""
+    done = Shutdown()
+    surveyors: list[Surveyor] = []
+
+    def new_surveyor() -> Surveyor:  # again if the front end restarts, since its phases may change
+        surveyors.append(Surveyor(array, beams, done.request))
+        return surveyors[-1]
+
+    receiver = Receiver(new_surveyor, 1, random_id(), max_report_bytes(array), sockets.codec)
+    timer = threading.Timer(timeout_s or threading.TIMEOUT_MAX, done.request)
+    timer.daemon = True
+    timer.start()
+    ReceiverProcess(receiver, sockets, array.profile.name).run(done)
+    timer.cancel()
+    sockets.receive()  # the answer to the last command, which the next session would warn of
+    if (pilots := surveyors[-1].pilots) is None:
+        raise RunError(f"gave up after {timeout_s:g} s, with {receiver.counters.reports} reports")
+    if receiver.counters.clipped > receiver.counters.reports / 10:
+        raise RunError("the converter overloads, which would bend the result; lower the gain")
+    return pilots

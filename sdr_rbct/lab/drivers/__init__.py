@@ -1,0 +1,1 @@
+"""Drivers for steering and for capture. None has been run on hardware."""

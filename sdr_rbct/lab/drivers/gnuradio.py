@@ -1,0 +1,87 @@
+"""Capture from a GNU Radio ZeroMQ stream sink, and so from any radio that GNU Radio drives."""
+
+import threading
+import time
+from collections.abc import Callable
+
+import numpy as np
+import zmq
+
+from sdr_rbct.array.bench import GnuRadioSettings
+from sdr_rbct.array.profile import Profile
+from sdr_rbct.dtypes import Samples
+from sdr_rbct.lab.drivers.interfaces import Capture
+from sdr_rbct.wire.endpoint import parse_endpoint
+from sdr_rbct.wire.messages import PeerError
+from sdr_rbct.wire.sockets import POLL_INTERVAL_MS, attach
+from sdr_rbct.wire.stream import Chunk, read_chunk
+
+_MAX_FRAME_BYTES = 64 << 20
+_SILENCE_S = 0.8  # short enough for a prompt exit
+
+
+class GnuRadioStream(Capture):
+    """A thread reads the stream without pause, so no queue on the way can hold old samples."""
+
+    def __init__(self, profile: Profile, settings: GnuRadioSettings) -> None:
+        self._settings = settings
+        self._endpoint = parse_endpoint(settings.endpoint, binds_by_default=False)
+        self._context = zmq.Context()
+        self._socket = self._context.socket(zmq.SUB if settings.sink == "pub" else zmq.PULL)
+        self._socket.rcvtimeo, self._socket.maxmsgsize = POLL_INTERVAL_MS, _MAX_FRAME_BYTES
+        if settings.sink == "pub":
+            self._socket.subscribe(settings.key.encode())
+        attach(self._socket, self._endpoint)
+        self._changed = threading.Condition()
+        self._chunks: list[Samples] = []
+        self._wanted = self._held = self._next_position = self._frames = 0
+        self._problem = ""
+        self._open = True
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+
+    def discard(self) -> None:
+        time.sleep(self._settings.latency_s)
+
+    def capture(self, count: int) -> Samples:
+        with self._changed:
+            # The chunk now being filled began before this call, so wait for it to pass.
+            frames = self._frames
+            self._await(lambda: self._frames > frames)
+            self._chunks, self._held, self._wanted = [], 0, count
+            while self._held < count:
+                frames = self._frames
+                self._await(lambda: self._frames > frames)  # noqa: B023
+            return np.concatenate(self._chunks)[:count]
+
+    def _await(self, arrived: Callable[[], bool]) -> None:
+        if not self._changed.wait_for(arrived, _SILENCE_S):
+            sink = f"ZMQ {self._settings.sink.upper()} Sink"
+            hint = f"check that a flowgraph runs with a {sink} there, and its key"
+            raise TimeoutError(f"no samples from {self._endpoint}: {self._problem or hint}")
+
+    def _read(self) -> None:
+        while self._open:
+            try:
+                self._take(read_chunk(self._socket.recv_multipart()[-1]))  # any key comes first
+            except zmq.Again:
+                continue
+            except PeerError as error:
+                self._problem = str(error)
+
+    def _take(self, chunk: Chunk) -> None:
+        with self._changed:
+            position = self._next_position if chunk.offset is None else chunk.offset
+            if self._held < self._wanted:
+                if position != self._next_position or not self._chunks:  # a capture has no gaps
+                    self._chunks, self._held, self.position = [], 0, position
+                self._chunks.append(chunk.samples)
+                self._held += len(chunk.samples)
+            self._next_position = position + len(chunk.samples)
+            self._frames += 1
+            self._changed.notify()
+
+    def close(self) -> None:
+        self._open = False
+        self._reader.join()
+        self._context.destroy(linger=0)

@@ -1,0 +1,108 @@
+"""The bench's side of the protocol: take the newest command, measure it, report."""
+
+import logging
+import time
+
+from sdr_rbct.lab.bench import Bench, DeviceError
+from sdr_rbct.logs import LimitedLog, log
+from sdr_rbct.shutdown import Shutdown
+from sdr_rbct.wire.codes import unpack_beams
+from sdr_rbct.wire.messages import Command, PeerError, Report, random_id
+from sdr_rbct.wire.sockets import Sockets
+
+_REOPEN_INTERVAL_S = 1.0
+_EMPTY_SLOT_S = 0.1
+_PATIENCE_S = 2.0
+_MAX_DRAIN_S = 0.1
+
+
+class FrontEnd:
+    """Measures a slot for each command heard. With `slot_rate_hz`, slots are ticks of the clock."""
+
+    def __init__(
+        self, bench: Bench, sockets: Sockets, link: int, slot_rate_hz: float | None
+    ) -> None:
+        self._bench, self._sockets, self._link, self._rate_hz = bench, sockets, link, slot_rate_hz
+        self._stream, self._slot = random_id(), -1
+        self._warnings = LimitedLog(logging.WARNING, burst=1)
+        self._started_s = self._heard_s = self._reopen_due_s = time.monotonic()
+
+    def run(self, shutdown: Shutdown) -> None:
+        command = None
+        while not shutdown.requested:
+            command = self._newest_command() or command
+            if command is None:
+                self._explain_silence()
+            elif self._slot_is_due():
+                self._serve(command, shutdown)
+                command = None
+        log.info("stopped at slot %d", self._slot)
+
+    def _newest_command(self) -> Command | None:
+        newest, deadline_s = None, time.monotonic() + _MAX_DRAIN_S
+        self._sockets.tend()
+        waiting = self._sockets.wait(0.001 if self._rate_hz else 0.02)
+        while waiting and time.monotonic() < deadline_s:
+            try:
+                command = self._sockets.codec.read_command(self._sockets.receive() or b"")
+                if command.link == self._link:
+                    self._check(command)
+                    newest, self._heard_s = command, time.monotonic()
+            except PeerError as error:
+                if error.reason != "unknown_type":
+                    self._warnings.write(error.reason, f"ignored a command: {error}")
+            waiting = self._sockets.is_waiting()
+        return newest
+
+    def _check(self, command: Command) -> None:
+        probes, _ = unpack_beams(command, self._bench.profile)
+        if self._bench.profile.codebook and len(command.probe_indices or ()) != len(probes):
+            raise PeerError("wrong_array", "it has no beam indices; give both sides one profile")
+
+    def _slot_is_due(self) -> bool:
+        now_s = time.monotonic()
+        slot = int((now_s - self._started_s) * self._rate_hz) if self._rate_hz else self._slot + 1
+        due, self._slot = slot > self._slot, slot
+        return due
+
+    def _serve(self, command: Command, shutdown: Shutdown) -> None:
+        time_ns, samples, clipped = time.time_ns(), b"", False
+        try:
+            if self._bench.is_open or self._reopen():
+                samples, clipped = self._measure(command, shutdown)
+        except DeviceError as error:  # the empty report makes the receiver coast
+            self._warnings.write("device", f"{error}; trying again every second")
+            self._reopen_due_s = time.monotonic() + _REOPEN_INTERVAL_S
+        if clipped:
+            self._warnings.write("clipped", "the converter overloads; lower the gain")
+        if not shutdown.requested:
+            names = self._stream, self._link, self._slot, command.session, command.id
+            report = Report(1, "pilots", *names, samples, time_ns, clipped)
+            self._sockets.send(self._sockets.codec.encode(report))
+
+    def _reopen(self) -> bool:
+        if time.monotonic() < self._reopen_due_s:
+            time.sleep(_EMPTY_SLOT_S)
+            return False
+        self._bench.open()
+        self._warnings.write("reopened", "the drivers are open again")
+        return True
+
+    def _measure(self, command: Command, shutdown: Shutdown) -> tuple[bytes, bool]:
+        probes, data = unpack_beams(command, self._bench.profile)
+        indices: list[int | None] = [*(command.probe_indices or ()), *[None] * len(probes)]
+        measured = [
+            self._bench.measure(codes, index)
+            for codes, index in zip(probes, indices, strict=False)
+            if not shutdown.requested
+        ]
+        self._bench.point(data, command.data_index if isinstance(command.data_index, int) else None)
+        return b"".join(samples.tobytes() for samples, _ in measured), any(c for _, c in measured)
+
+    def _explain_silence(self) -> None:
+        if time.monotonic() > self._heard_s + _PATIENCE_S:
+            why = (
+                f"none is for link {self._link}" if self._sockets.peers else "no receiver is there"
+            )
+            text = f"waiting for commands on {self._sockets.incoming}: {why}"
+            self._warnings.write("waiting", text, tally=False)

@@ -1,0 +1,52 @@
+"""How a process reaches its peer: both endpoints, and the messages' format."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from sdr_rbct.wire.endpoint import Endpoint
+
+if TYPE_CHECKING:
+    from sdr_rbct.wire.messages import Codec
+    from sdr_rbct.wire.pmt import Dialect
+    from sdr_rbct.wire.sockets import Sockets
+
+FORMATS: "dict[str, Dialect | None]" = {
+    "msgpack": None,
+    "pmt": "3.10.5",
+    "pmt-3.9": "3.9",
+    "pmt-3.8": "3.8",
+}
+MAX_COMMAND_BYTES = 32 << 20
+
+
+@dataclass(frozen=True)
+class Wire:
+    pilots: Endpoint
+    commands: Endpoint
+    format: str = "msgpack"
+
+    def __str__(self) -> str:
+        return f"pilots {self.pilots}, commands {self.commands}"
+
+    @property
+    def codec(self) -> "Codec":
+        from sdr_rbct.wire.messages import MSGPACK
+
+        if dialect := FORMATS[self.format]:
+            from sdr_rbct.wire.pdu import pdu_codec
+
+            return pdu_codec(dialect)
+        return MSGPACK
+
+    def open_receiver(self, max_report_bytes: int, links: int = 1) -> "Sockets":
+        return self._open(self.pilots, self.commands, max_report_bytes, links)
+
+    def open_front_end(self, links: int = 1) -> "Sockets":
+        return self._open(self.commands, self.pilots, MAX_COMMAND_BYTES, links)
+
+    def _open(
+        self, incoming: Endpoint, outgoing: Endpoint, max_bytes: int, links: int
+    ) -> "Sockets":
+        from sdr_rbct.wire.sockets import Sockets
+
+        return Sockets(incoming, outgoing, self.codec, max_frame_bytes=max_bytes, links=links)

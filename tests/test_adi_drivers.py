@@ -1,0 +1,121 @@
+"""The ADI drivers, through the real pyadi-iio classes, over a fake IIO context."""
+
+import importlib
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+from sdr_rbct import BeamTracker, InputError, load_profile
+from sdr_rbct.lab.bench import Bench, DeviceError
+from sdr_rbct.lab.drivers import adi as drivers
+from sdr_rbct.lab.frontend import FrontEnd
+from sdr_rbct.shutdown import Shutdown
+from sdr_rbct.wire.endpoint import Endpoint
+from sdr_rbct.wire.wire import Wire
+from sdr_rbct_emulator.physics.antenna import Antenna
+from support import fake_iio
+
+WIRINGS = {"phaser": fake_iio.PHASER_WIRING, "stingray": fake_iio.STINGRAY_WIRING}
+
+
+@pytest.fixture(autouse=True)
+def fake_library(monkeypatch):
+    monkeypatch.setitem(sys.modules, "iio", fake_iio)
+    monkeypatch.setattr(importlib.import_module("adi.cn0566"), "sleep", lambda seconds: None)
+
+
+def plug_in(name):
+    """A board and its bench. The Stingray borrows the Phaser's converter."""
+    changes = {"bench.steering.uri": "fake:", "bench.capture": "{kind: pluto, uri: 'fake:'}"}
+    profile = load_profile(
+        name,
+        {key: text.replace("fake:", "fake") for key, text in changes.items()}
+        | {"bench.settle_s": "0"},
+    )
+    board = fake_iio.Board(WIRINGS[name], Antenna(profile), profile.carrier_hz + 3e6)
+    lo = board.pll.find_channel("altvoltage0", True).attrs["frequency"]
+    lo.value = str((profile.carrier_hz + 2.2e9) / 4 if name == "stingray" else 0)
+    fake_iio.boards["fake"] = board
+    bench = Bench(profile)
+    bench.open()
+    return board, bench
+
+
+def worst_error_deg(board, bench):
+    """Of a tracker that follows the source from −30° to 30° through this bench."""
+    tracker, errors = BeamTracker(bench.profile), []
+    for board.angle_deg in np.linspace(-30, 30, 60):
+        plan = tracker.step([bench.measure(codes)[0] for codes in tracker.plan.probes])
+        errors.append(90 if plan.angle_deg is None else abs(plan.angle_deg - board.angle_deg))
+    return max(errors)
+
+
+@pytest.mark.parametrize("name", WIRINGS)
+def test_a_freshly_powered_board_tracks(name):
+    assert worst_error_deg(*plug_in(name)) < 2
+
+
+@pytest.mark.parametrize("name", WIRINGS)
+def test_each_code_reaches_its_own_element(name):
+    board, bench = plug_in(name)
+    codes = np.arange(bench.profile.elements, dtype=np.uint16) * 3 + 1
+    bench.point(codes)
+    assert board.weights == pytest.approx(board.antenna.weight_by_code[codes])
+
+
+FAULTS = {
+    "wrong map": lambda patch: patch.setitem(
+        drivers.STINGRAY_LAYOUT,
+        "chip_ids",
+        np.roll(drivers.STINGRAY_LAYOUT["chip_ids"], 3).tolist(),
+    ),
+    "missed latch": lambda patch: patch.setattr(drivers.Stingray, "latch", lambda self: None),
+    "no discard": lambda patch: patch.setattr(drivers.Pluto, "discard", lambda self: None),
+    "four buffers": lambda patch: patch.setattr(
+        fake_iio.Device, "set_kernel_buffers_count", lambda self, count: None
+    ),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_the_fake_exposes_a_faulty_driver(monkeypatch, fault):
+    FAULTS[fault](monkeypatch)
+    assert worst_error_deg(*plug_in("stingray")) > 5
+
+
+def test_clipping_is_flagged():
+    board, bench = plug_in("phaser")
+    broadside = np.zeros(8, np.uint16)
+    assert not bench.measure(broadside)[1]
+    board.amplitude = 2000
+    assert bench.measure(broadside)[1]
+
+
+def test_the_uri_must_be_explicit_and_reachable():
+    with pytest.raises(InputError, match=r"--set bench\.steering\.uri="):
+        Bench(load_profile("phaser")).open()
+    with pytest.raises(DeviceError, match="steering driver phaser at absent could not start"):
+        Bench(load_profile("phaser", {"bench.steering.uri": "absent"})).open()
+
+
+def test_the_front_end_survives_a_device_error(start, addresses, endpoints, caplog):
+    board, bench = plug_in("phaser")
+    board.angle_deg, shutdown = 20, Shutdown()
+    receiver = start("sdr-rbct", "run", "--profile", "phaser", *endpoints)
+    with Wire(
+        Endpoint(True, addresses[0]), Endpoint(False, addresses[1])
+    ).open_front_end() as sockets:
+        thread = threading.Thread(target=FrontEnd(bench, sockets, 0, None).run, args=[shutdown])
+        thread.start()
+        try:
+            receiver.wait_for_log("-> track at +")
+            board.unplugged = True
+            receiver.wait_for_log("-> coast")
+            board.unplugged = False
+            receiver.wait_for_log("-> track at +", times=2)
+        finally:
+            shutdown.request()
+            thread.join()
+    assert "the capture driver pluto at fake failed: TimeoutError" in caplog.text

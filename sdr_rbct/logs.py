@@ -1,18 +1,37 @@
 """Logging that a flood of bad input cannot drown."""
 
+import json
 import logging
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import UTC, datetime
 
 log = logging.getLogger("sdr_rbct")
 
 
-def log_to_stderr(level: str = "info") -> None:
+class _JsonFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        moment = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+        level, message = record.levelname.lower(), record.getMessage()
+        return json.dumps({"time": moment, "level": level, "message": message})
+
+
+def log_to_stderr(*, as_json: bool = False) -> None:
     handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)-7s %(message)s", "%H:%M:%S"))
+    as_text = logging.Formatter("%(asctime)s %(levelname)-7s %(message)s", "%H:%M:%S")
+    handler.setFormatter(_JsonFormatter() if as_json else as_text)
     log.handlers = [handler]
-    log.setLevel(level.upper())
+    log.setLevel(logging.INFO)
+
+
+def log_last_words(text: str) -> None:
+    """Say why the process ends: plainly, unless the log is JSON."""
+    if any(isinstance(handler.formatter, _JsonFormatter) for handler in log.handlers):
+        log.error("%s", text)
+    else:
+        print(f"error: {text}", file=sys.stderr)
 
 
 @dataclass

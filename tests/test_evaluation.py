@@ -8,6 +8,7 @@ import pytest
 from sdr_rbct import InputError
 from sdr_rbct.shutdown import Shutdown
 from sdr_rbct.tracking.registry import TRACKERS
+from sdr_rbct.tracking.tracker import STATES
 from sdr_rbct_emulator.demo import run_against_receiver
 from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.pool import run_all
@@ -16,7 +17,7 @@ from sdr_rbct_emulator.evaluation.study import Parameter, plan_study
 from sdr_rbct_emulator.evaluation.trials import Scored
 from sdr_rbct_emulator.scenario import load_scenario
 from sdr_rbct_emulator.score import recovery_slots
-from sdr_rbct_emulator.trace import STATES, TRACE
+from sdr_rbct_emulator.trace import TRACE
 
 
 @pytest.mark.parametrize("name", TRACKERS)
@@ -25,8 +26,9 @@ def test_in_process_and_zeromq_runs_are_identical(paper, name):
     trials = Scored(
         paper.profile, load_scenario("rough-bench", blocked), Contender.parse(name), 5, 1
     )
-    flags = ["--profile", "paper-32", "--tracker", name]
-    over_sockets = run_against_receiver(trials.channel(0), flags, Shutdown(), lambda slots: None)
+    over_sockets = run_against_receiver(
+        trials.channel(0), "paper-32", name, Shutdown(), lambda slots: None
+    )
     for field in TRACE.names:
         np.testing.assert_array_equal(over_sockets[field], trials.trace(0)[field])
 

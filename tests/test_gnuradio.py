@@ -3,7 +3,6 @@
 import contextlib
 import json
 import os
-import shutil
 import struct
 import subprocess
 from pathlib import Path
@@ -18,6 +17,7 @@ from sdr_rbct.wire.pdu import pdu_codec
 from sdr_rbct.wire.pmt import Pair, PmtError, PmtReader, serialise
 from sdr_rbct.wire.stream import read_chunk
 from support.data import outside_data
+from support.tools import required_tool
 
 DIALECTS = ["3.8", "3.9", "3.10.5"]
 REPORT = Report(1, "pilots", 7, 0, 2**40, 9, 3, np.array([1 + 2j, 3 - 4j], "<c8").tobytes())
@@ -124,9 +124,7 @@ def test_our_processes_speak_pdus(start, endpoints):
 
 
 def test_the_flowgraph_closes_the_loop(start, tmp_path, addresses, endpoints):
-    if not (compiler := shutil.which("grcc")):
-        assert not os.environ.get("SDR_RBCT_REQUIRE_TOOLS"), "grcc is missing"
-        pytest.skip("GNU Radio is not installed")
+    compiler = required_tool("grcc")
     flowgraph = Path(__file__).parents[1] / "deploy/gnuradio/closed_loop.grc"
     environment = os.environ | {"HOME": str(tmp_path)}
     subprocess.run([compiler, "-o", tmp_path, flowgraph], check=True, env=environment, timeout=60)

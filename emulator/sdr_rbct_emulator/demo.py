@@ -18,6 +18,8 @@ from sdr_rbct_emulator.physics.channel import Channel
 from sdr_rbct_emulator.server import Order, Server
 from sdr_rbct_emulator.trace import TRACE, Trace
 
+_WATCHED_SLOT_RATE_HZ = 100
+
 
 def free_addresses(count: int) -> list[str]:
     with contextlib.ExitStack() as stack:
@@ -49,25 +51,36 @@ def child(arguments: Sequence[str]) -> Iterator[Callable[[], None]]:
 
 def run_against_receiver(
     channel: Channel,
-    receiver_flags: Sequence[str],
+    profile_name: str,
+    tracker: str,
     shutdown: Shutdown,
     on_progress: Callable[[int], None],
+    monitor_at: str | None = None,
 ) -> Trace:
-    """Run a channel's scenario in lockstep, on endpoints that are free."""
+    """Run a channel's scenario on free endpoints: in lockstep, or slowly enough for a monitor."""
     pilots, commands = free_addresses(2)
     parts: list[Trace] = [np.empty(0, TRACE)]
     bench: Bench[Order] = Bench(channel, parts.append)
-    with (
-        Wire(Endpoint(True, pilots), Endpoint(False, commands)).open_front_end() as sockets,
-        child(["run", "--pilots", pilots, "--commands", commands, *receiver_flags]) as check,
-    ):
+    shared = ["--profile", profile_name, "--commands", commands]
+    with contextlib.ExitStack() as stack:
+        wire = Wire(Endpoint(True, pilots), Endpoint(False, commands))
+        sockets = stack.enter_context(wire.open_front_end())
+        commands_to_run = [["run", *shared, "--pilots", pilots, "--tracker", tracker]]
+        if monitor_at:
+            commands_to_run.append(["monitor", *shared, "--listen", monitor_at])
+        checks = [stack.enter_context(child(arguments)) for arguments in commands_to_run]
 
         def on_tick() -> None:
-            check()
+            for check in checks:
+                check()
             on_progress(bench.slot)
 
         profile, slots = channel.antenna.profile, channel.scenario.slots
-        Server(profile, [bench], sockets, slots=slots, on_tick=on_tick).run_lockstep(shutdown)
+        server = Server(profile, [bench], sockets, slots=slots, on_tick=on_tick)
+        if monitor_at:
+            server.run_clocked(shutdown, _WATCHED_SLOT_RATE_HZ)
+        else:
+            server.run_lockstep(shutdown)
     on_progress(bench.slot)
     bench.flush()
     return np.concatenate(parts)

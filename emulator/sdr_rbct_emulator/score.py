@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdr_rbct.dtypes import Reals
-from sdr_rbct_emulator.trace import STATES, Trace, in_lock
+from sdr_rbct.tracking.tracker import STATES
+from sdr_rbct_emulator.trace import Trace, in_lock
 
 # Each figure is one of a Score's sums over another.
 RATIOS = {

@@ -11,7 +11,7 @@ from sdr_rbct.errors import RunError
 from sdr_rbct.logs import LimitedLog
 from sdr_rbct.shutdown import Shutdown
 from sdr_rbct.wire.codes import unpack_beams
-from sdr_rbct.wire.messages import PeerError, Report, random_id
+from sdr_rbct.wire.messages import MAX_COMMAND_AGE, PeerError, Report, random_id
 from sdr_rbct.wire.sockets import POLL_INTERVAL_MS, Sockets
 from sdr_rbct_emulator.bench import Bench
 
@@ -137,7 +137,12 @@ class Server:
             return None, False
         link = self._links[command.link]
         last = link.order
-        is_new = last is None or command.session != last.session or command.id > last.id
+        # An id far below the last shows that the last was corrupt.
+        is_new = (
+            last is None
+            or command.session != last.session
+            or not 0 <= last.id - command.id <= MAX_COMMAND_AGE
+        )
         if is_new:
             self._heard_s = time.monotonic()
             estimate = command.angle_deg, command.std_deg, command.snr_db

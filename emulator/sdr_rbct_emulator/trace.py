@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdr_rbct.dtypes import Codes
+from sdr_rbct.tracking.tracker import STATES
 from sdr_rbct_emulator.physics.channel import Block, Channel
 
-STATES = ("sweep", "coast", "track")
 _STATE_INDEX = {state: index for index, state in enumerate(STATES)}
 
 TRACE = np.dtype(

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from sdr_rbct.plotting import COLOURS, TRUTH_COLOUR, new_figure, plain, tidy
-from sdr_rbct_emulator.trace import STATES, Trace
+from sdr_rbct.tracking.tracker import STATES
+from sdr_rbct_emulator.trace import Trace
 
 
 def plot_traces(traces: Mapping[str, Trace], title: str, path: Path) -> None:

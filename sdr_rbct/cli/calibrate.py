@@ -37,7 +37,7 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
     "--adi-phase", type=_FILE, help="Import ADI's phase_cal_val.pkl instead of measuring."
 )
 @click.option("--adi-gain", type=_FILE, help="And its gain_cal_val.pkl.")
-@wire_options(front_end=False)
+@wire_options("receiver")
 def calibrate(
     profile_name: str,
     angles_deg: tuple[float, ...],

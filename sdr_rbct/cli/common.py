@@ -9,7 +9,7 @@ import click
 
 from sdr_rbct.errors import InputError, RunError, quote
 from sdr_rbct.files.numbers import parse_real
-from sdr_rbct.logs import log_to_stderr
+from sdr_rbct.logs import log_last_words, log_to_stderr
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 MAX_LINKS = 10_000
@@ -33,7 +33,7 @@ def run_group(group: click.Group) -> NoReturn:
     except (click.Abort, KeyboardInterrupt):
         status = 0
     except (InputError, RunError, OSError) as error:
-        click.echo(f"error: {error}", err=True)
+        log_last_words(str(error))
         status = 2 if isinstance(error, InputError) else 1
     sys.exit(status or 0)
 

@@ -18,7 +18,7 @@ from sdr_rbct.wire.wire import Wire
     multiple=True,
     help="Change a key of the profile, as in bench.steering.uri=ip:phaser.local.",
 )
-@wire_options(front_end=True)
+@wire_options("front end")
 @click.option("--link", type=click.IntRange(0, MAX_LINKS - 1), default=0, help="Which mobile.")
 @click.option(
     "--slot-rate",

@@ -38,12 +38,12 @@ def tracker_options(command: Command) -> Command:
 
 def chosen_tracker(
     tracker: str | None, no_reacquire: bool, **rbct_settings: Any
-) -> tuple[str, dict[str, Any]]:
-    """The tracker's name and its settings, from the values of `tracker_options`."""
+) -> tuple[str | None, dict[str, Any]]:
+    """The tracker's name, if any flag gives it, and its settings."""
     settings = {name: value for name, value in rbct_settings.items() if value is not None}
     if settings and tracker not in (None, "rbct"):
         raise click.UsageError(f"--step, --alpha, --n0 and --offset are for rbct, not {tracker}")
     tracker = "rbct" if settings else tracker
     if no_reacquire:
         settings["reacquire"] = False
-    return tracker or DEFAULT_TRACKER, settings
+    return tracker, settings

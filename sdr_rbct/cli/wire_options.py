@@ -2,12 +2,14 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, cast
+from pathlib import Path
+from typing import Any, Literal, cast
 
 import click
 
 from sdr_rbct.cli.common import Command
 from sdr_rbct.errors import InputError
+from sdr_rbct.logs import log_to_stderr
 from sdr_rbct.wire.endpoint import COMMANDS_ADDRESS, PILOTS_ADDRESS, Endpoint, parse_endpoint
 from sdr_rbct.wire.wire import FORMATS, Wire
 
@@ -37,26 +39,81 @@ def endpoint_option(name: str, *, binds: bool) -> Callable[[Command], Command]:
     )
 
 
-format_option = click.option(
+_PATH = click.Path(path_type=Path)
+_FORMAT = click.option(
     "--format",
     "format_name",
     type=click.Choice(list(FORMATS)),
     default="msgpack",
     help="pmt is GNU Radio's PDUs, from 3.10.5; pmt-3.9 serves 3.9.0 to 3.10.4.",
 )
+_KEY = click.option("--key", type=_PATH, help="This process's .key_secret, to turn on CURVE.")
+_ALLOW = click.option(
+    "--allow", "peer_keys", type=_PATH, multiple=True, help="A client's .key, or a folder of them."
+)
+_SERVER_KEY = click.option(
+    "--server-key", "peer_keys", type=_PATH, multiple=True, help="The receiver's .key."
+)
+_LOG_FORMAT = click.option(
+    "--log-format",
+    type=click.Choice(["text", "json"]),
+    default="text",
+    is_eager=True,
+    expose_value=False,
+    callback=lambda context, option, value: log_to_stderr(as_json=value == "json"),
+    help="For standard error.",
+)
 
 
-def wire_options(*, front_end: bool) -> Callable[[Command], Command]:
-    """Give a command the argument `wire`."""
+def wire_options(role: Literal["receiver", "front end", "monitor"]) -> Callable[[Command], Command]:
+    """Give a command the argument `wire`, from the flags that every process takes."""
+    serves = role == "receiver"
+    options = [endpoint_option("commands", binds=serves), _FORMAT, _KEY]
+    options += [_ALLOW if serves else _SERVER_KEY, _LOG_FORMAT]
+    if role != "monitor":
+        options.insert(0, endpoint_option("pilots", binds=not serves))
 
     def decorate(command: Command) -> Command:
-        @endpoint_option("pilots", binds=front_end)
-        @endpoint_option("commands", binds=not front_end)
-        @format_option
         @functools.wraps(command)
-        def wired(pilots: Endpoint, commands: Endpoint, format_name: str, **others: Any) -> Any:
-            return command(wire=Wire(pilots, commands, format_name), **others)
+        def wired(
+            commands: Endpoint,
+            format_name: str,
+            key: Path | None,
+            peer_keys: tuple[Path, ...],
+            pilots: Endpoint | None = None,
+            **others: Any,
+        ) -> Any:
+            if bool(key) != bool(peer_keys):
+                raise click.UsageError(
+                    f"--key and {'--allow' if serves else '--server-key'} go together"
+                )
+            keys = None
+            if key:
+                from sdr_rbct.wire.keys import Keys
 
+                keys = (
+                    Keys.for_server(key, peer_keys)
+                    if serves
+                    else Keys.for_client(key, peer_keys[-1])
+                )
+            return command(wire=Wire(pilots, commands, format_name, keys), **others)
+
+        for option in reversed(options):
+            wired = option(wired)
         return cast(Command, wired)
 
     return decorate
+
+
+class Address(click.ParamType):  # type: ignore[type-arg]
+    """Where an HTTP server listens: HOST:PORT, or a port on loopback."""
+
+    name = "[host:]port"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[str, int]:
+        host, _, port = str(value).rpartition(":")
+        if not (port.isascii() and port.isdecimal() and len(port) < 6 and 0 < int(port) < 65536):
+            self.fail(f"{value!r} is not HOST:PORT, with a port of 1 to 65535", param, ctx)
+        return host.strip("[]") or "127.0.0.1", int(port)

@@ -5,6 +5,7 @@ import time
 
 from sdr_rbct.lab.bench import Bench, DeviceError
 from sdr_rbct.logs import LimitedLog, log
+from sdr_rbct.service import Heartbeat
 from sdr_rbct.shutdown import Shutdown
 from sdr_rbct.wire.codes import unpack_beams
 from sdr_rbct.wire.messages import Command, PeerError, Report, random_id
@@ -23,6 +24,7 @@ class FrontEnd:
         self, bench: Bench, sockets: Sockets, link: int, slot_rate_hz: float | None
     ) -> None:
         self._bench, self._sockets, self._link, self._rate_hz = bench, sockets, link, slot_rate_hz
+        self._heartbeat = Heartbeat()
         self._stream, self._slot = random_id(), -1
         self._warnings = LimitedLog(logging.WARNING, burst=1)
         self._started_s = self._heard_s = self._reopen_due_s = time.monotonic()
@@ -30,6 +32,7 @@ class FrontEnd:
     def run(self, shutdown: Shutdown) -> None:
         command = None
         while not shutdown.requested:
+            self._heartbeat.beat()
             command = self._newest_command() or command
             if command is None:
                 self._explain_silence()
@@ -91,11 +94,11 @@ class FrontEnd:
     def _measure(self, command: Command, shutdown: Shutdown) -> tuple[bytes, bool]:
         probes, data = unpack_beams(command, self._bench.profile)
         indices: list[int | None] = [*(command.probe_indices or ()), *[None] * len(probes)]
-        measured = [
-            self._bench.measure(codes, index)
-            for codes, index in zip(probes, indices, strict=False)
-            if not shutdown.requested
-        ]
+        measured = []
+        for codes, index in zip(probes, indices, strict=False):
+            if not shutdown.requested:
+                self._heartbeat.beat()
+                measured.append(self._bench.measure(codes, index))
         self._bench.point(data, command.data_index if isinstance(command.data_index, int) else None)
         return b"".join(samples.tobytes() for samples, _ in measured), any(c for _, c in measured)
 

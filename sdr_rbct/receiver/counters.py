@@ -42,6 +42,7 @@ class Counters(msgspec.Struct, dict=True):
     sweeps: int = 0
     fades: int = 0
     repeats: int = 0
+    recording_failures: int = 0
 
     def __post_init__(self) -> None:
         self._warnings = LimitedLog(logging.WARNING)

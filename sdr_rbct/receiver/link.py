@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 
-from sdr_rbct.dtypes import Complexes
+from sdr_rbct.dtypes import Codes, Complexes
 from sdr_rbct.receiver.counters import Counters
 from sdr_rbct.tracking.pilots import correlate
 from sdr_rbct.tracking.tracker import MAX_ELAPSED_SLOTS, Plan, Tracker
@@ -55,6 +55,10 @@ class Link:
         plan = self._tracker.update(self._pilots(report, used), used, elapsed_slots)
         self.command = self._issue(plan, self.command.id + 1, report.slot)
         return self.command
+
+    def substitute(self, probes: Codes, is_sweep: bool) -> None:
+        """For replay: the front end was sent these probes in place of the newest command's."""
+        self._plans[0] = Plan("sweep" if is_sweep else "track", probes, self._plans[0].data)
 
     def _issue(self, plan: Plan, command_id: int, slot: int | None) -> Command:
         self._plans.appendleft(plan)

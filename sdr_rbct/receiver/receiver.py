@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from sdr_rbct.logs import LimitedLog
 from sdr_rbct.receiver.counters import Counters
 from sdr_rbct.receiver.link import Link
-from sdr_rbct.tracking.tracker import Tracker
+from sdr_rbct.tracking.tracker import STATES, Tracker
 from sdr_rbct.wire.messages import MSGPACK, Codec, Command, PeerError, Report
 
 MAX_BACKLOG_REPORTS = 32  # for one link; half of what the command history can answer
@@ -26,6 +26,8 @@ class Receiver:
         self._read_report = codec.read_report
         self.counters = Counters(sweeps=links)
         self.links = [Link(number, session, new_tracker, self.counters) for number in range(links)]
+        # If a list is put here, every report that reaches a link is added, with its answer.
+        self.journal: list[tuple[Report, Command | None]] | None = None
         self._changes = LimitedLog(logging.INFO, burst=20, interval_s=0.5)
 
     def answer(self, frame: bytes) -> Command | None:
@@ -75,16 +77,23 @@ class Receiver:
     def take(self, report: Report) -> Command | None:
         """Answer a report for one of this session's links."""
         link = self.links[report.link]
-        before = link.command.state
+        before, command = link.command.state, None
         try:
             command = link.take(report)
         except PeerError as error:
             self.counters.warn(error.reason, str(error))
-            return None
-        self.counters.reports += 1
-        if command.state != before:
-            self._note_change(before, command)
+        else:
+            self.counters.reports += 1
+            if command.state != before:
+                self._note_change(before, command)
+        if self.journal is not None:
+            self.journal.append((report, command))
         return command
+
+    def states(self) -> dict[str, int]:
+        """How many links are in each state."""
+        states = Counter(link.command.state for link in self.links)
+        return {state: states[state] for state in reversed(STATES)}
 
     def _note_change(self, before: str, command: Command) -> None:
         self.counters.sweeps += command.state == "sweep"

@@ -11,6 +11,7 @@ from sdr_rbct.dtypes import Codes, Complexes
 from sdr_rbct.jit import kernel
 
 State: TypeAlias = Literal["sweep", "track", "coast"]
+STATES = ("sweep", "coast", "track")
 MAX_ELAPSED_SLOTS = 1 << 30  # any longer gap is the same to a tracker
 
 

@@ -1,5 +1,6 @@
 """Endpoints as users write them: an optional `bind:` or `connect:`, then a ZeroMQ address."""
 
+import ipaddress
 import re
 from dataclasses import dataclass
 
@@ -21,6 +22,19 @@ class Endpoint:
 
     def __str__(self) -> str:
         return f"{'bind' if self.binds else 'connect'}:{self.address}"
+
+    @property
+    def is_exposed(self) -> bool:
+        """Whether it listens beyond this host."""
+        scheme, _, place = self.address.partition("://")
+        return self.binds and scheme == "tcp" and not is_loopback(place.rpartition(":")[0])
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return host.lower() in ("localhost", "lo")
 
 
 def parse_endpoint(text: str, *, binds_by_default: bool) -> Endpoint:

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import click
+from click.core import ParameterSource
 
 from sdr_rbct.cli.common import profile_option
 from sdr_rbct.logs import log
@@ -33,6 +34,9 @@ _MAX_SLOTS = 1_000_000  # the plot keeps every slot in memory
     default="demo.png",
     help="Where to save the picture.",
 )
+@click.option(
+    "--monitor", is_flag=True, help="Watch the first tracker live; the default scenario is tour."
+)
 @verdict_options
 def demo(
     profile_name: str,
@@ -42,32 +46,41 @@ def demo(
     slots: int | None,
     trackers: tuple[str, ...],
     plot: Path,
+    monitor: bool,
     as_json: bool,
     **limits: float | None,
 ) -> None:
     """Run the emulator and a receiver as two processes, then score and plot the run."""
     from sdr_rbct.array.profile import load_profile
     from sdr_rbct.plotting import check_image_path
-    from sdr_rbct_emulator.demo import run_against_receiver
+    from sdr_rbct_emulator.demo import free_addresses, run_against_receiver
     from sdr_rbct_emulator.physics.antenna import Antenna
     from sdr_rbct_emulator.physics.channel import Channel
     from sdr_rbct_emulator.score import Score
     from sdr_rbct_emulator.trace_plot import plot_traces
 
+    page = free_addresses(1)[0].removeprefix("tcp://") if monitor else None
+    if monitor:
+        source = click.get_current_context().get_parameter_source("scenario_name")
+        scenario_name = "tour" if source is ParameterSource.DEFAULT else scenario_name
+        trackers = trackers[:1]
     profile, scenario = load_profile(profile_name), chosen_scenario(scenario_name, changes, slots)
     if scenario.slots > _MAX_SLOTS:
         raise click.UsageError(f"the demo runs at most {_MAX_SLOTS} slots; use serve for more")
     check_image_path(plot)
     title = f"{scenario.name} on {profile.name}, {scenario.snr_db:g} dB per element, seed {seed}"
     click.echo(f"{title}\nThe first run compiles the trackers, which takes a while.", err=True)
+    if monitor:
+        click.echo(f"Open http://{page}/ to watch. Ctrl-C ends it.", err=True)
     log.setLevel("ERROR")  # the bar shows the wait
     shutdown = Shutdown().on_signals()
     traces, scores = {}, {}
     for tracker in dict.fromkeys(trackers):
         channel, score = Channel(Antenna(profile, scenario.array), scenario, seed), Score()
-        flags = ["--profile", profile_name, "--tracker", tracker]
         with progress_bar(f"{tracker:<10}", scenario.slots) as on_progress:
-            traces[tracker] = run_against_receiver(channel, flags, shutdown, on_progress)
+            traces[tracker] = run_against_receiver(
+                channel, profile_name, tracker, shutdown, on_progress, page
+            )
         if shutdown.requested:
             return
         score.add(traces[tracker])

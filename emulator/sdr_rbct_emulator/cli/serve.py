@@ -16,7 +16,7 @@ from sdr_rbct_emulator.cli.verdict import echo_scores, exit_on, failures, verdic
 @click.command()
 @profile_option()
 @scenario_options()
-@wire_options(front_end=True)
+@wire_options("front end")
 @links_option
 @click.option(
     "--slot-rate",

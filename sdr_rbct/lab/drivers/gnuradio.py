@@ -11,9 +11,10 @@ from sdr_rbct.array.bench import GnuRadioSettings
 from sdr_rbct.array.profile import Profile
 from sdr_rbct.dtypes import Samples
 from sdr_rbct.lab.drivers.interfaces import Capture
+from sdr_rbct.wire.connection import attach
 from sdr_rbct.wire.endpoint import parse_endpoint
 from sdr_rbct.wire.messages import PeerError
-from sdr_rbct.wire.sockets import POLL_INTERVAL_MS, attach
+from sdr_rbct.wire.sockets import POLL_INTERVAL_MS
 from sdr_rbct.wire.stream import Chunk, read_chunk
 
 _MAX_FRAME_BYTES = 64 << 20

@@ -27,6 +27,9 @@ from sdr_rbct.tracking.tracker import degrees_from_x, std_degrees
 
 _STRADDLE_SHARE = 0.75  # of the visible weight that one cluster needs, to be probed either side
 _STRADDLE_DEVIATION_BEAMWIDTHS = 0.5
+_UNSEEN_STRIDES_PER_SLOT = (
+    0.03  # a coasting estimate leaves out manoeuvres, but its spread must not
+)
 _CALM_CONFIDENCE = 0.97  # from here, and below the next, a slot's probes can be spared to scout
 _CALM_DEVIATION_BEAMWIDTHS = 0.15
 
@@ -48,7 +51,9 @@ def aim(
     level.beam_power = steer(model, data_x, data) + 1e-6
     width = _aim_probes(model, grid, follower, belief, lead_slots, probes)
     snr = follower.gain_power * level.beam_power / (level.noise_power * follower.pilot_length)
-    angle_deg, std_deg = degrees_from_x(follower.x), std_degrees(follower.x, follower.x_variance)
+    strayed_x = _UNSEEN_STRIDES_PER_SLOT * grid.stride_x * follower.hidden_slots
+    angle_deg = degrees_from_x(follower.x)
+    std_deg = std_degrees(follower.x, follower.x_variance + strayed_x**2)
     return probes, data, angle_deg, std_deg, 10 * math.log10(max(snr, 1e-3)), follower.gain, width
 
 

@@ -1,0 +1,24 @@
+# A job for your own repository. It fails if tracking with your profile gets worse.
+name: beam tracking
+on: [push, pull_request]
+
+jobs:
+  score:
+    runs-on: ubuntu-latest
+    env:
+      PROFILE: paper-32  # or the path of yours
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with: {python-version: "3.12"}
+      # Set the repository variable SDR_RBCT_URL to this project's git URL, with @ and a commit.
+      - run: pip install "git+${{ vars.SDR_RBCT_URL }}"
+      - name: Gate on the score
+        run: |
+          sdr-rbct run --profile "$PROFILE" $RECEIVER_FLAGS &
+          trap "kill $!" EXIT
+          sdr-rbct-emulator serve --profile "$PROFILE" --scenario rough-bench --seed 1 --timeout 300 \
+            --min-capacity 0.95 --max-pilots 2.1 --json $EMULATOR_FLAGS > score.json
+      - uses: actions/upload-artifact@v4
+        if: always()
+        with: {name: score, path: score.json}

@@ -1,0 +1,55 @@
+"""`sdr-rbct replay`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sdr_rbct.cli.common import echo_table
+from sdr_rbct.cli.tracker_options import chosen_tracker, tracker_options
+from sdr_rbct.errors import InputError
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+@click.command()
+@click.argument("path", type=click.Path(path_type=Path))
+@click.option("--plot", type=_FILE, help="Save a picture of one link.")
+@click.option("--link", type=click.IntRange(0), default=0, help="Which link to plot.")
+@click.option("--csv", "csv_path", type=_FILE, help="Save a row for each slot.")
+@click.option("--mat", "mat_path", type=_FILE, help="Save the same, and the samples, for MATLAB.")
+@tracker_options
+def replay(
+    path: Path,
+    plot: Path | None,
+    link: int,
+    csv_path: Path | None,
+    mat_path: Path | None,
+    **tracker_flags: Any,
+) -> None:
+    """Track a recording again, with its own settings unless you give others."""
+    from sdr_rbct.recording import output
+    from sdr_rbct.recording.replay import Replay
+
+    again = Replay(path, *chosen_tracker(**tracker_flags))
+    if link >= again.setup.links:
+        raise InputError(f"--link: the recording has links 0 to {again.setup.links - 1}")
+    for target in filter(None, (plot, csv_path, mat_path)):
+        if target.resolve() in map(Path.resolve, again.files) or not target.parent.is_dir():
+            raise InputError(f"{target}: must be in a folder that exists, and not the recording")
+    if plot:
+        from sdr_rbct.plotting import check_image_path
+
+        check_image_path(plot)
+    slots = again.run()
+    echo_table(output.summarise(again, slots))
+    if csv_path:
+        output.write_csv(slots, csv_path)
+    if mat_path:
+        output.write_mat(again, slots, mat_path)
+    if plot:
+        output.plot(again, slots, link, plot)
+    if not (again.is_open_loop or slots["identical"].all()):
+        click.echo(
+            "warning: another release or machine made this recording, or it was changed", err=True
+        )

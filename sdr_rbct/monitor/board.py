@@ -1,0 +1,118 @@
+"""What the page shows: the newest command and a thinned history for each link. No I/O."""
+
+import math
+from collections import OrderedDict, deque
+from typing import Any
+
+import numpy as np
+
+from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.array.profile import PROFILES, load_profile
+from sdr_rbct.wire.codes import unpack_beams
+from sdr_rbct.wire.messages import Codec, Command, PeerError, Status
+
+HISTORY_S = 30
+_SAMPLE_INTERVAL_S = 0.04
+_MAX_HISTORIES = 32  # the first links, and then those that have been looked at
+_MAX_LINKS = 10_000
+_SILENT_S = 2.0
+_MAX_DRAWN_PROBES = 32
+_PATTERN_DEG = np.linspace(-90, 90, 721)
+_LOSS_COUNTERS = ("missed_slots", "skipped_backlog", "unusable_samples", "clipped", "restarts")
+
+
+class Board:
+    def __init__(self, codec: Codec, array: PhasedArray | None) -> None:
+        """Without an array, it uses the shipped profile that the receiver names, if any."""
+        self._codec, self._array, self._array_is_given = codec, array, array is not None
+        self._commands: dict[int, tuple[Command, float]] = {}  # with when its id was new
+        self._histories: OrderedDict[int, deque[tuple[Any, ...]]] = OrderedDict()
+        self._status: Status | None = None
+        self._heard_s, self._problem = -math.inf, ""
+
+    def take(self, frame: bytes, now_s: float) -> None:
+        try:
+            try:
+                self._take_command(self._codec.read_command(frame), now_s)
+            except PeerError as error:
+                if error.reason != "unknown_type":
+                    raise
+                self._take_status(self._codec.read_status(frame))
+        except PeerError as error:
+            self._problem = str(error)
+        else:
+            self._heard_s, self._problem = now_s, ""
+
+    def _take_status(self, status: Status) -> None:
+        self._status = status
+        if (
+            not self._array_is_given
+            and (self._array and self._array.profile.name) != status.profile
+        ):
+            shipped = status.profile in PROFILES.names()
+            self._array = PhasedArray(load_profile(status.profile)) if shipped else None
+
+    def _take_command(self, command: Command, now_s: float) -> None:
+        link, last = command.link, self._commands.get(command.link)
+        is_repeat = last and (last[0].session, last[0].id) == (command.session, command.id)
+        if is_repeat or not 0 <= link < _MAX_LINKS:
+            return
+        # A first command may be a repeat of an old one, so it does not count as fresh.
+        is_fresh = last is not None and last[0].session == command.session
+        self._commands[link] = command, now_s if is_fresh else -math.inf
+        if link in self._histories or len(self._histories) < _MAX_HISTORIES:
+            history = self._history(link)
+            if is_fresh and (not history or now_s >= history[-1][0] + _SAMPLE_INTERVAL_S):
+                estimate = command.angle_deg, command.std_deg, command.snr_db
+                history.append((now_s, command.state, *estimate))
+
+    def _history(self, link: int) -> deque[tuple[Any, ...]]:
+        if link not in self._histories:
+            if len(self._histories) == _MAX_HISTORIES:
+                self._histories.popitem(last=False)
+            self._histories[link] = deque(maxlen=int(HISTORY_S / _SAMPLE_INTERVAL_S))
+        return self._histories[link]
+
+    def snapshot(self, link: int, now_s: float) -> dict[str, Any]:
+        command, new_s = self._commands.get(link, (None, -math.inf))
+        history = self._history(link)
+        self._histories.move_to_end(link)
+        if now_s > self._heard_s + _SILENT_S:
+            state = "no receiver"
+        else:
+            state = command.state if command and now_s < new_s + _SILENT_S else "no pilots"
+        live = command if command and state == command.state else None
+        status = self._status if state != "no receiver" else None
+        counters = status.counters if status else {}
+        return {
+            "state": state,
+            "problem": self._problem,
+            "profile": self._status.profile if self._status else "",
+            "links": sum(status.links.values()) if status else max(self._commands, default=0) + 1,
+            "slots_per_s": status and status.slots_per_s,
+            "counters": _shown_counters(counters) if status else {},
+            **{key: live and getattr(live, key) for key in ("angle_deg", "std_deg", "snr_db")},
+            "history_s": HISTORY_S,
+            "history": [(round(at_s - now_s, 3), *rest) for at_s, *rest in history],
+            "beams": live and self._beams(live),
+        }
+
+    def _beams(self, command: Command) -> list[list[float]] | None:
+        """The data beam and then the probes, in dB below the data beam's peak, over ±90°."""
+        if self._array is None:
+            return None
+        try:
+            probes, data = unpack_beams(command, self._array.profile)
+        except PeerError:
+            return None
+        beams = np.vstack([data, probes[:: len(probes) // (_MAX_DRAWN_PROBES + 1) + 1]])
+        sizes = np.abs(self._array.pattern(beams, np.sin(np.radians(_PATTERN_DEG)))).T + 1e-9
+        decibels: list[list[float]] = (20 * np.log10(sizes / sizes[0].max())).round(1).tolist()
+        return decibels
+
+
+def _shown_counters(counters: dict[str, int]) -> dict[str, int]:
+    handled = counters.get("reports", 0) + counters.get("skipped_backlog", 0)
+    shown = {name: counters.get(name, 0) for name in (*_LOSS_COUNTERS, "sweeps", "fades")}
+    shown["rejected"] = counters.get("frames", 0) - handled
+    return shown | ({"recording_failures": 1} if counters.get("recording_failures") else {})

@@ -1,0 +1,78 @@
+"""The status message, and the status line in the log."""
+
+import time
+
+import msgspec
+
+from sdr_rbct.logs import log
+from sdr_rbct.receiver.receiver import Receiver, describe
+from sdr_rbct.wire.messages import Status
+from sdr_rbct.wire.sockets import Sockets
+
+_STATUS_INTERVAL_S = 1.0
+_FIRST_LOG_LINE_S = 1.5
+_LOG_INTERVAL_S = 5.0
+
+
+class StatusReporter:
+    def __init__(self, receiver: Receiver, sockets: Sockets, profile_name: str) -> None:
+        self._receiver, self._sockets, self._profile_name = receiver, sockets, profile_name
+        self._started_s = self._status_s = time.monotonic()
+        self._log_due_s = self._started_s + _FIRST_LOG_LINE_S
+        self._status_reports = self._logged_reports = self._logged_frames = 0
+        self._slots_per_s = 0.0
+
+    def tend(self, now_s: float) -> None:
+        if now_s >= self._status_s + _STATUS_INTERVAL_S:
+            self._publish_status(now_s)
+        if now_s >= self._log_due_s:
+            self._log_due_s = now_s + _LOG_INTERVAL_S
+            self._log_status()
+
+    def _publish_status(self, now_s: float) -> None:
+        counters = self._receiver.counters
+        self._slots_per_s = (counters.reports - self._status_reports) / (now_s - self._status_s)
+        self._status_s, self._status_reports = now_s, counters.reports
+        status = Status(
+            v=1,
+            type="status",
+            session=self._receiver.session,
+            profile=self._profile_name,
+            uptime_s=now_s - self._started_s,
+            slots_per_s=self._slots_per_s,
+            links=self._receiver.states(),
+            counters=msgspec.structs.asdict(counters),
+        )
+        self._sockets.send(self._sockets.codec.encode(status))
+
+    def _log_status(self) -> None:
+        counters, links = self._receiver.counters, self._receiver.links
+        if counters.reports > self._logged_reports:
+            states = ", ".join(
+                f"{count} {state}" for state, count in self._receiver.states().items()
+            )
+            summary = describe(links[0].command) if len(links) == 1 else states
+            log.info("status: %s; %.0f slots/s; %s", summary, self._slots_per_s, self.totals())
+        else:
+            log.warning(
+                "waiting for pilot reports on %s: %s; commands go out on %s",
+                self._sockets.incoming,
+                self._why_waiting(),
+                self._sockets.outgoing,
+            )
+        self._logged_reports, self._logged_frames = counters.reports, counters.frames
+
+    def _why_waiting(self) -> str:
+        if self._receiver.counters.frames > self._logged_frames:
+            return "frames arrive, but all are rejected"
+        if self._sockets.peers:
+            return "a front end is connected but silent, so check that it hears the commands"
+        return "no front end is connected (try sdr-rbct-emulator serve)"
+
+    def totals(self) -> str:
+        counters = self._receiver.counters
+        return (
+            f"{counters.reports} reports, {counters.missed_slots} missed slots, "
+            f"{counters.rejected} rejected, {counters.sweeps} sweeps"
+            + ("; RECORDING STOPPED" if counters.recording_failures else "")
+        )

@@ -1,0 +1,1 @@
+"""Recording a run as SigMF with a journal beside it, and replaying it."""

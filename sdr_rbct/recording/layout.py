@@ -1,0 +1,137 @@
+"""Version 1 of the recording format. docs/recording.md describes it."""
+
+import dataclasses
+import importlib.metadata
+import json
+import re
+import tempfile
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import msgspec
+
+from sdr_rbct.array.profile import Profile, load_profile
+from sdr_rbct.errors import InputError
+from sdr_rbct.files import table
+from sdr_rbct.files.text import read_text
+from sdr_rbct.wire.messages import Command, Report
+
+FORMAT_VERSION = 1
+_MAX_META_BYTES = 2 * table.MAX_BYTES
+_MAX_SIGMF_FREQUENCY_HZ = 1e12
+_MAX_LINKS = 10_000
+
+
+class Files(NamedTuple):
+    meta: Path
+    data: Path
+    journal: Path
+
+    @classmethod
+    def at(cls, path: Path) -> Self:
+        """From the recording's name, or any of its files'."""
+        stem = re.sub(r"\.(sigmf(-meta|-data)?|slots\.jsonl)$", "", str(path))
+        return cls(*(Path(stem + end) for end in (".sigmf-meta", ".sigmf-data", ".slots.jsonl")))
+
+
+class Entry(msgspec.Struct, gc=False):
+    """One line of the journal. The report's samples are in the data file."""
+
+    received_ns: int
+    first_sample: int
+    sample_count: int
+    report: Report
+    command: Command | None  # None if the link rejected the report
+
+
+class Setup(NamedTuple):
+    """All that decides a receiver's answers."""
+
+    profile: Profile
+    tracker: str
+    settings: dict[str, Any]
+    session: int
+    links: int
+
+
+def meta_text(setup: Setup) -> str:
+    profile = setup.profile
+    capture: dict[str, object] = {
+        "core:sample_start": 0,
+        "core:datetime": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ"),
+    }
+    if profile.carrier_hz <= _MAX_SIGMF_FREQUENCY_HZ:
+        capture["core:frequency"] = profile.carrier_hz
+    file = profile.array.response_file
+    ours = {
+        "format_version": FORMAT_VERSION,
+        **setup._asdict(),
+        "profile": {**_plain(profile), "bench": None},  # a bench's addresses are not for sharing
+        "calibration": _plain(profile.corrections),
+        "response_table": read_text(file, table.MAX_BYTES) if file else None,
+    }
+    core = {
+        "core:datatype": "cf32_le",
+        "core:version": "1.2.0",
+        "core:description": "Pilots, P × L for each slot. The .slots.jsonl file indexes them.",
+        "core:recorder": f"sdr-rbct {importlib.metadata.version('sdr-rbct')}",
+        "core:extensions": [{"name": "sdr_rbct", "version": "1.0.0", "optional": True}],
+    }
+    everything = core | {f"sdr_rbct:{key}": value for key, value in ours.items()}
+    return json.dumps({"global": everything, "captures": [capture], "annotations": []}, indent=1)
+
+
+def _plain(value: Any) -> Any:
+    """A section with every default filled in, as it could be written in a file."""
+    if dataclasses.is_dataclass(value):
+        fields = (field.name for field in dataclasses.fields(value) if field.init)
+        return {name: _plain(getattr(value, name)) for name in fields}
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Path):
+        return value.name
+    return str(value) if isinstance(value, complex) else value
+
+
+def read_setup(path: Path) -> Setup:
+    text = read_text(path, _MAX_META_BYTES)
+    try:
+        ours = {
+            key.removeprefix("sdr_rbct:"): value
+            for key, value in json.loads(text)["global"].items()
+        }
+        if ours["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{path}: is from a newer release; upgrade sdr-rbct")
+        rest = [ours[name] for name in Setup._fields[1:]]
+        rest = list(msgspec.convert(rest, tuple[str, dict[str, Any], int, int]))
+        if not 1 <= rest[-1] <= _MAX_LINKS:
+            raise ValueError(f"it has {rest[-1]} links")
+        return Setup(_restore_profile(path, ours), *rest)
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(f"{path}: is not a recording of sdr-rbct: {error!r:.100}") from None
+
+
+def _restore_profile(path: Path, ours: dict[str, Any]) -> Profile:
+    """Unpack the profile and the files it names, so that they pass the usual checks."""
+
+    def as_yaml(section: object) -> str:
+        return json.dumps(section, ensure_ascii=False)
+
+    profile, calibration = ours["profile"], ours["calibration"]
+    profile["calibration"] = calibration and "calibration.yaml"
+    profile["array"]["response_file"] = ours["response_table"] and "response.csv"
+    contents = {
+        "profile.yaml": as_yaml(profile),
+        "calibration.yaml": as_yaml(calibration),
+        "response.csv": ours["response_table"] or "",
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for name, text in contents.items():
+            Path(folder, name).write_text(text, encoding="utf-8")
+        try:
+            return load_profile(Path(folder, "profile.yaml"))
+        except InputError as error:
+            raise InputError(f"{path}: its {str(error).replace(f'{folder}/', '')}") from None

@@ -1,0 +1,107 @@
+"""A replay as a summary, a plot, CSV and a MATLAB file."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+
+from sdr_rbct.recording.replay import Replay, Slots
+from sdr_rbct.tracking.tracker import STATES
+
+_MAX_PLOTTED_SLOTS = 20_000
+
+
+def summarise(replay: Replay, slots: Slots) -> dict[str, str]:
+    setup, counters = replay.setup, replay.counters
+    lines = {
+        "slots": f"{len(slots)}" + (" (cut short, as by a kill)" if replay.cut_short else ""),
+        "profile": setup.profile.name,
+        "tracker": _describe(setup.tracker, setup.settings),
+        "links": str(setup.links),
+    }
+    if not len(slots):
+        return lines
+    tracked = slots[slots["state"] == "track"]
+    lines |= {
+        "duration": f"{np.ptp(slots['received_ns']) / 1e9:.1f} s",
+        "states": ", ".join(
+            f"{np.mean(slots['state'] == state):.1%} {state}" for state in STATES[::-1]
+        ),
+        "faults": f"{counters.missed_slots} missed slots, {counters.restarts} restarts, "
+        f"{counters.unusable_samples} unusable, {counters.clipped} clipped",
+    }
+    if len(tracked):
+        lines["angle"] = (
+            f"{tracked['angle_deg'].min():+.2f} to {tracked['angle_deg'].max():+.2f} deg"
+        )
+        lines["median SNR"] = f"{np.median(tracked['snr_db']):.1f} dB"
+    if slots["identical"].all() and not replay.is_open_loop:
+        return lines | {"replay": "identical to the recording in every slot"}
+    differences = np.abs(slots["replayed_angle_deg"] - slots["angle_deg"])
+    known = differences[np.isfinite(differences)]
+    how = f"differs in {np.count_nonzero(slots['identical'] == 0)} slots"
+    if replay.is_open_loop:
+        how = f"open loop with {_describe(replay.tracker, replay.settings)}"
+    if len(known):
+        how += f"; angles differ by {np.median(known):.3g} deg (median), {known.max():.3g} at most"
+    return lines | {"replay": how}
+
+
+def _describe(tracker: str, settings: dict[str, object]) -> str:
+    return ", ".join([tracker, *(f"{name}={value}" for name, value in settings.items())])
+
+
+def write_csv(slots: Slots, path: Path) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(slots.dtype.names or ())
+        writer.writerows(["" if cell != cell else cell for cell in row.item()] for row in slots)
+
+
+def write_mat(replay: Replay, slots: Slots, path: Path) -> None:
+    from scipy.io import savemat
+
+    columns = {name: slots[name].copy() for name in slots.dtype.names or ()}
+    samples = np.fromfile(replay.files.data, "<c8")
+    with path.open("wb") as file:
+        savemat(file, columns | {"samples": samples}, oned_as="column", do_compression=True)
+
+
+def plot(replay: Replay, slots: Slots, link: int, path: Path) -> None:
+    from sdr_rbct.plotting import COLOURS, new_figure, plain, tidy
+
+    own = slots[slots["link"] == link]
+    shown = np.arange(len(own))[:: len(own) // _MAX_PLOTTED_SLOTS + 1]
+    figure = new_figure(9, 6.5)
+    angle, snr, state = figure.subplots(3, sharex=True, height_ratios=[3, 2, 1])
+    series = (
+        {"": "recorded", "replayed_": "replayed"}
+        if not own["identical"].all()
+        else {"": "recorded"}
+    )
+    for index, (prefix, label) in enumerate(series.items()):
+        style = {"color": COLOURS[index], "linewidth": 1, "label": label}
+        angles, deviations, snrs, states = (
+            own[prefix + name][shown] for name in ("angle_deg", "std_deg", "snr_db", "state")
+        )
+        angle.plot(shown, angles, **style)
+        band = angles - 2 * deviations, angles + 2 * deviations
+        angle.fill_between(shown, *band, color=COLOURS[index], alpha=0.25, linewidth=0)
+        snr.plot(shown, snrs, **style)
+        state.plot(
+            shown,
+            [STATES.index(one) - 0.1 * index for one in states],
+            drawstyle="steps-post",
+            **style,
+        )
+    angle.set(
+        ylabel="Angle (deg), ± 2 std", title=plain(f"{replay.setup.profile.name}, link {link}")
+    )
+    angle.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    snr.set(ylabel="SNR in the data beam (dB)")
+    state.set(
+        xlabel="Slots taken in", yticks=range(len(STATES)), yticklabels=STATES, ylim=(-0.4, 2.4)
+    )
+    for axes in (angle, snr, state):
+        tidy(axes)
+    figure.savefig(path)

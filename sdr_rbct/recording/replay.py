@@ -1,0 +1,136 @@
+"""Running a recording's reports through a receiver again."""
+
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.errors import InputError
+from sdr_rbct.logs import log
+from sdr_rbct.receiver.receiver import Receiver
+from sdr_rbct.recording.layout import Entry, Files, read_setup
+from sdr_rbct.tracking.registry import tracker_factory
+from sdr_rbct.tracking.sweep import sweep_beams
+from sdr_rbct.wire.codes import unpack_beams
+from sdr_rbct.wire.messages import SAMPLE_BYTES, Command, PeerError
+
+_MAX_LINE_BYTES = 64 << 20
+_MAX_INTEGER = 2**63 - 1
+_ESTIMATE = [
+    ("state", "U5"),
+    *((name, float) for name in ("angle_deg", "std_deg", "snr_db", "gain_re", "gain_im")),
+]
+_COUNTS = (
+    "link",
+    "stream",
+    "slot",
+    "command",
+    "received_ns",
+    "first_sample",
+    "sample_count",
+    "clipped",
+)
+
+# One row for each slot that was taken in.
+SLOT = np.dtype(
+    [
+        *((name, np.int64) for name in _COUNTS),
+        *_ESTIMATE,
+        *((f"replayed_{name}", kind) for name, kind in _ESTIMATE),
+        ("identical", np.int8),  # whether the whole command came out the same
+    ]
+)
+Slots: TypeAlias = NDArray[np.void]
+
+
+class Replay:
+    """With another tracker or settings it is open loop: the probes stay the recorded ones."""
+
+    def __init__(
+        self, path: Path, tracker: str | None = None, settings: Mapping[str, Any] | None = None
+    ) -> None:
+        self.files = Files.at(path)
+        self.setup = setup = read_setup(self.files.meta)
+        self.tracker = tracker or setup.tracker
+        self.settings = (setup.settings if self.tracker == setup.tracker else {}) | dict(
+            settings or {}
+        )
+        self.is_open_loop = (self.tracker, self.settings) != (setup.tracker, setup.settings)
+        array = PhasedArray(setup.profile)
+        self._sweep_parts = {part.tobytes(): part for part in sweep_beams(array).parts}
+        new_tracker = tracker_factory(array, self.tracker, self.settings)
+        self._receiver = Receiver(new_tracker, setup.links, setup.session, 0)
+        self.counters = self._receiver.counters
+        self.cut_short = False  # whether the last line was unfinished, as after a kill
+
+    def run(self) -> Slots:
+        level = log.level
+        log.setLevel("ERROR")  # the faults of the past are in the summary
+        try:
+            return np.fromiter(self._rows(), SLOT)
+        except OSError as error:
+            raise InputError(f"{error.filename}: cannot be read: {error.strerror}") from None
+        finally:
+            log.setLevel(level)
+
+    def _rows(self) -> Iterator[tuple[Any, ...]]:
+        decode = msgspec.json.Decoder(Entry).decode
+        with self.files.journal.open("rb") as journal, self.files.data.open("rb") as data:
+            data_samples = self.files.data.stat().st_size // SAMPLE_BYTES
+            for number, line in enumerate(iter(lambda: journal.readline(_MAX_LINE_BYTES), b""), 1):
+                try:
+                    entry = decode(line)
+                    if (
+                        not 0
+                        <= entry.first_sample
+                        <= entry.first_sample + entry.sample_count
+                        <= data_samples
+                    ):
+                        self.cut_short = True
+                        return
+                    data.seek(entry.first_sample * SAMPLE_BYTES)
+                    entry.report.samples = data.read(entry.sample_count * SAMPLE_BYTES)
+                    if row := self._take(entry):
+                        yield row
+                except (msgspec.MsgspecError, PeerError, UnicodeError) as error:
+                    if line.endswith(b"\n") or len(line) == _MAX_LINE_BYTES:
+                        raise InputError(
+                            f"{self.files.journal}:{number}: is damaged: {error}"
+                        ) from None
+                    self.cut_short = True
+
+    def _take(self, entry: Entry) -> tuple[Any, ...] | None:
+        report, recorded = entry.report, entry.command
+        if not 0 <= report.link < self.setup.links:
+            raise PeerError("unknown_link", f"there is no link {report.link}")
+        replayed = self._receiver.take(report)
+        if (replayed and replayed.id) != (recorded and recorded.id):
+            raise PeerError("unknown_command", "it does not follow from the lines before it")
+        if replayed is None or recorded is None:
+            return None
+        if replayed.probes != recorded.probes:
+            probes = self._sweep_parts.get(recorded.probes)
+            if probes is None:
+                probes = unpack_beams(recorded, self.setup.profile)[0]
+            self._receiver.links[report.link].substitute(probes, recorded.state == "sweep")
+        counts = report.link, report.stream, report.slot, report.command, entry.received_ns
+        return (
+            *(min(count, _MAX_INTEGER) for count in counts),
+            entry.first_sample,
+            entry.sample_count,
+            bool(report.clipped),
+            *_estimate(recorded),
+            *_estimate(replayed),
+            replayed == recorded,
+        )
+
+
+def _estimate(command: Command) -> tuple[Any, ...]:
+    values = command.angle_deg, command.std_deg, command.snr_db, *(command.gain or (None, None))
+    state = command.state if command.state in ("track", "coast") else "sweep"
+    return state, *(math.nan if value is None else value for value in values)

@@ -1,0 +1,94 @@
+"""One ZeroMQ socket at one endpoint, with the library's known traps handled."""
+
+import contextlib
+import errno
+import logging
+import os
+import socket
+import stat
+
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from sdr_rbct.errors import InputError, RunError
+from sdr_rbct.logs import LimitedLog
+from sdr_rbct.wire.endpoint import Endpoint
+
+_RECONNECT_INTERVAL_MS = 50
+_REFUSALS = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+_EVENTS = zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED | zmq.EVENT_HANDSHAKE_SUCCEEDED
+
+
+class Connection:
+    """Attaches a socket, and keeps it attached."""
+
+    def __init__(self, zmq_socket: zmq.Socket[bytes], endpoint: Endpoint) -> None:
+        self.socket, self._endpoint = zmq_socket, endpoint
+        self.peers = 0
+        self._unretried_drop = self._had_peer = False
+        self._warnings = LimitedLog(logging.WARNING, burst=1)
+        zmq_socket.reconnect_ivl = _RECONNECT_INTERVAL_MS
+        # A peer that loses power sends no goodbye; without these its restart would go unheard.
+        zmq_socket.tcp_keepalive, zmq_socket.tcp_keepalive_idle = 1, 2
+        zmq_socket.tcp_keepalive_intvl, zmq_socket.tcp_keepalive_cnt = 1, 3
+        self._events = zmq_socket.get_monitor_socket(
+            _EVENTS | _REFUSALS | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+        )
+        self._failed_handshakes = 0
+        attach(zmq_socket, endpoint)
+
+    def tend(self) -> tuple[int, int]:
+        """Returns how many connections ended, and how many of those for a frame over the cap."""
+        ended, overdue = 0, self._unretried_drop
+        while self._events.poll(0):
+            event, overdue = recv_monitor_message(self._events)["event"], False
+            self._unretried_drop = event == zmq.EVENT_DISCONNECTED and not self._endpoint.binds
+            if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+                self.peers += 1
+            elif event == zmq.EVENT_DISCONNECTED:
+                self._had_peer = self.peers > 0 and not self._failed_handshakes
+                self._failed_handshakes = max(self._failed_handshakes - 1, 0)
+                self.peers, ended = self.peers - self._had_peer, ended + self._had_peer
+            elif event != zmq.EVENT_CONNECT_RETRIED:
+                self._failed_handshakes += 1
+                self._warnings.write(
+                    "handshake",
+                    f"a handshake failed on {self._endpoint}; unless that peer was quitting, "
+                    "check that both sides use keys or neither does, and that its key is allowed",
+                )
+        if overdue:  # ZeroMQ redials after any drop but one that it made itself
+            self._unretried_drop = False
+            with contextlib.suppress(zmq.ZMQError):
+                self.socket.disconnect(self._endpoint.address)
+            self.socket.connect(self._endpoint.address)
+        return ended, int(overdue and self._had_peer)
+
+
+def attach(zmq_socket: zmq.Socket[bytes], endpoint: Endpoint) -> None:
+    zmq_socket.ipv6 = "[" in endpoint.address
+    try:
+        if endpoint.binds:
+            _refuse_taken_ipc_path(endpoint.address)
+            zmq_socket.bind(endpoint.address)
+        else:
+            zmq_socket.connect(endpoint.address)
+    except zmq.ZMQError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise RunError(
+                f"cannot {endpoint}: the address is already in use. "
+                "Stop the other instance, or choose another endpoint"
+            ) from None
+        raise InputError(f"cannot {endpoint}: {error.strerror}") from None
+
+
+def _refuse_taken_ipc_path(address: str) -> None:
+    """ZeroMQ deletes whatever is at an ipc path, even a live socket or a user's file."""
+    path = address.removeprefix("ipc://")
+    if path == address or not os.path.exists(path):
+        return
+    if not stat.S_ISSOCK(os.stat(path).st_mode):
+        raise InputError(f"cannot bind:{address}: a file that is not a socket is there")
+    with socket.socket(socket.AF_UNIX) as probe:
+        probe.settimeout(1)
+        if probe.connect_ex(path) != errno.ECONNREFUSED:
+            raise zmq.ZMQError(errno.EADDRINUSE)

@@ -1,0 +1,107 @@
+import http.client
+import math
+
+import pytest
+from selenium.webdriver.support.select import Select
+from selenium.webdriver.support.wait import WebDriverWait
+
+from sdr_rbct.monitor.board import Board
+from sdr_rbct.wire.messages import MSGPACK, Command, Status
+from sdr_rbct_emulator.demo import free_addresses
+from support.browser import open_browser
+from support.processes import PATIENCE_S
+from support.profiles import write_profile
+
+STATUS = Status(1, "status", 1, "paper-32", 1.0, 5.0, {"track": 1}, {"frames": 9, "reports": 7})
+
+
+def command(array, number, link=0):
+    beams = array.steer([0.45, 0.55]).tobytes(), array.steer(0.5).tobytes()
+    return MSGPACK.encode(
+        Command(1, "command", 1, link, number, "track", *beams, 1, 30.0, 0.1, 20.0)
+    )
+
+
+def test_it_tells_a_dead_receiver_from_a_dead_front_end(paper):
+    board = Board(MSGPACK, None)
+    assert board.snapshot(0, 0)["state"] == "no receiver"
+    for frame in (MSGPACK.encode(STATUS), command(paper, 1), command(paper, 2)):
+        board.take(frame, 0)
+    live = board.snapshot(0, 1)
+    assert (live["state"], live["counters"]["rejected"]) == ("track", 2)
+    assert live["beams"][0][480] == 0 == max(live["beams"][0])  # at 30°
+    board.take(command(paper, 2), 3)
+    assert [board.snapshot(0, 3)[key] for key in ("state", "angle_deg")] == ["no pilots", None]
+    board.take(b"junk", 6)
+    assert board.snapshot(0, 6)["state"] == "no receiver"
+    assert "4 bytes" in board.snapshot(0, 6)["problem"]
+
+
+def test_a_fast_stream_is_thinned_and_bounded(paper):
+    board = Board(MSGPACK, paper)
+    for number in range(10_000):
+        board.take(command(paper, number), number / 200)
+    times = [sample[0] for sample in board.snapshot(0, 50)["history"]]
+    assert len(times) == 750
+    assert math.isclose(times[0], -32, abs_tol=2.5)
+
+
+@pytest.fixture
+def page_at():
+    return free_addresses(1)[0].removeprefix("tcp://")
+
+
+def test_requests_are_checked(start, addresses, page_at):
+    monitor = start("sdr-rbct", "monitor", "--commands", addresses[1], "--listen", page_at)
+    monitor.wait_for_log("monitor at")
+    for path, headers, status in (
+        ("/state", {}, 200),
+        ("/state?link=x", {}, 400),
+        ("/board.py", {}, 404),
+        ("/state", {"Host": "elsewhere.invalid"}, 403),
+    ):
+        connection = http.client.HTTPConnection(page_at)
+        connection.request("GET", path, headers=headers)
+        assert connection.getresponse().status == status
+    second = start("sdr-rbct", "monitor", "--commands", addresses[1], "--listen", page_at)
+    second.finish(status=1)
+    assert "already in use" in second.log
+    monitor.stop()
+
+
+PAINTED = """
+const canvas = document.getElementById(arguments[0]), { width, height } = canvas;
+const image = canvas.getContext("2d").getImageData(0, 0, width, height);
+const pixels = new Uint32Array(image.data.buffer), blue = 0xffe9b456;
+return [...pixels.keys()].filter((at) => pixels[at] == blue).map((at) => (at % width) / width);
+"""
+
+
+def test_the_page_in_a_browser(start, tmp_path, addresses, endpoints, page_at):
+    with open_browser() as browser:
+
+        def wait_until(condition):
+            WebDriverWait(browser, PATIENCE_S, 0.05).until(lambda _: condition())
+
+        def text(name):
+            return browser.find_element("id", name).text
+
+        profile = write_profile(tmp_path, name="<b>odd.yaml")
+        flags = "--profile", profile, "--links", 2, *endpoints
+        monitor = start("sdr-rbct", "monitor", *flags[:2], *endpoints[2:], "--listen", page_at)
+        monitor.wait_for_log("monitor at")
+        browser.get(f"http://{page_at}/")
+        wait_until(lambda: text("state") == "NO RECEIVER")
+        start("sdr-rbct", "run", *flags)
+        wait_until(lambda: text("state") == "NO PILOTS" and text("profile") == "<b>odd")
+        where = "--scenario", "paper-static", "--set", "paths.0.motion.limits_deg=[30, 60]"
+        start("sdr-rbct-emulator", "serve", *flags, *where, "--slots", 10**6, "--slot-rate", 200)
+        wait_until(lambda: text("state") == "LOCKED" and browser.execute_script(PAINTED, "angles"))
+        wait_until(lambda: max(browser.execute_script(PAINTED, "beams"), default=0) > 0.68)
+        first_deg = float(text("angle").partition("°")[0])
+        assert 30 < first_deg < 60
+        Select(browser.find_element("id", "link")).select_by_index(1)
+        wait_until(lambda: abs(float(text("angle").partition("°")[0]) - first_deg) > 1)
+        assert [line for line in browser.get_log("browser") if line["level"] == "SEVERE"] == []
+        monitor.stop()
+        wait_until(lambda: text("state") == "MONITOR OFFLINE")

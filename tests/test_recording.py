@@ -1,0 +1,144 @@
+import csv
+import json
+import resource
+import shutil
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sigmf
+from scipy.io import loadmat
+
+from sdr_rbct import InputError, load_profile
+from sdr_rbct.recording.layout import Files
+from sdr_rbct.recording.replay import Replay
+from sdr_rbct.tracking.registry import TRACKERS
+from sdr_rbct_emulator.scenario import load_scenario
+from support.peer import report
+from support.physics import Line
+
+KEPT = Path(__file__).parent / "data/version-1/run"
+RUN = ("sdr-rbct", "run", "--profile", "paper-32", "--record", "run")
+
+
+@pytest.fixture
+def kept(tmp_path):
+    for file in Files.at(KEPT):
+        shutil.copy(file, tmp_path)
+    return tmp_path / "run"
+
+
+@pytest.mark.parametrize("name", TRACKERS)
+def test_replay_is_exact_across_gaps_backlogs_and_restarts(start, tmp_path, peer, endpoints, name):
+    receiver, line = start(*RUN, "--tracker", name, *endpoints), Line()
+    command = peer.track(line, 0.3, 50)
+    peer.slot += 40
+    command = peer.track(line, 0.31, 20, command)
+    peer.pub.send(report(command, 3, line.measure(command["probes"], 0.3)))
+    command = peer.exchange(command, b"short")
+    command = peer.exchange(command, np.full(2, np.nan, "<c8"))
+    receiver.popen.send_signal(signal.SIGSTOP)
+    for peer.slot in range(200, 400):
+        peer.pub.send(report(command, peer.slot, line.measure(command["probes"], 0.31)))
+    receiver.popen.send_signal(signal.SIGCONT)
+    command = peer.receive(where=lambda answer: answer["slot"] == 399)
+    peer.slot = 0
+    for _ in range(30):
+        command = peer.exchange(command, line.measure(command["probes"], -0.5), stream=8)
+    counters = peer.counters(restarts=1)
+    receiver.stop()
+
+    slots = Replay(tmp_path / "run").run()
+    assert len(slots) == 102 + 200 - counters["skipped_backlog"]
+    assert slots["identical"].all()
+    assert slots["replayed_angle_deg"][-1] == command["angle_deg"] == pytest.approx(-30, abs=1)
+    recording = sigmf.fromfile(str(tmp_path / "run.sigmf-meta"))
+    recording.validate()
+    assert len(recording.read_samples()) == slots["sample_count"].sum()
+
+
+def test_a_kill_loses_only_the_last_moment(start, tmp_path, peer, endpoints):
+    receiver = start(*RUN, *endpoints)
+    peer.track(Line(), 0.3, 100)
+    first = peer.receive("status")
+    peer.receive("status", lambda status: status["uptime_s"] > first["uptime_s"] + 0.9)
+    receiver.kill()
+    assert start("sdr-rbct", "replay", "run").finish().split()[:2] == ["slots", "100"]
+    again = start(*RUN, *endpoints)
+    again.finish(status=2)
+    assert "never overwritten" in again.log
+
+
+def test_a_full_disk_stops_the_recording_and_not_the_tracking(start, tmp_path, peer, endpoints):
+    receiver = start(*RUN, *endpoints).wait_for_log("ready")
+    resource.prlimit(receiver.popen.pid, resource.RLIMIT_FSIZE, (50_000, 50_000))
+    command = peer.track(Line(), 0.3, 20)
+    peer.counters(reports=20)
+    command = peer.track(Line(), 0.3, 300, command)
+    receiver.wait_for_log("RECORDING STOPPED")
+    assert peer.track(Line(), 0.3, 20, command)["state"] == "track"
+    peer.counters(recording_failures=1)
+    receiver.stop()
+    assert 0 < len(Replay(tmp_path / "run").run()) < 320
+
+
+def test_the_kept_recording_opens_whole_and_exports(start, tmp_path):
+    flags = "--csv", "a.csv", "--mat", "a.mat", "--plot", "a.png"
+    assert start("sdr-rbct", "replay", f"{KEPT}.sigmf-meta", *flags).finish().split()[1] == "40"
+    with (tmp_path / "a.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    matlab, profile = loadmat(tmp_path / "a.mat"), Replay(KEPT).setup.profile
+    angles_deg = [float(row["angle_deg"]) for row in rows]
+    assert angles_deg == matlab["angle_deg"].ravel().tolist() == pytest.approx([20] * 40, abs=2)
+    assert matlab["replayed_angle_deg"].ravel() == pytest.approx(angles_deg, abs=0.5)
+    assert matlab["samples"].shape == (sum(int(row["sample_count"]) for row in rows), 1)
+    assert (profile.array.measurements.response.shape[1], profile.corrections.sign) == (4, -1)
+    assert (tmp_path / "a.png").stat().st_size > 10_000
+
+
+def test_the_kept_files_still_load():
+    assert (
+        load_profile(KEPT.with_name("profile.yaml")).corrections
+        == Replay(KEPT).setup.profile.corrections
+    )
+    assert load_scenario(KEPT.with_name("scenario.yaml")).array.opposite_sign
+
+
+def test_another_tracker_runs_open_loop():
+    slots = Replay(KEPT, "rbct", {"alpha": 0.5}).run()
+    assert not slots["identical"][1:].any()
+    assert slots["replayed_angle_deg"] == pytest.approx([20] * 40, abs=2)
+
+
+@pytest.mark.parametrize(("part", "cut_bytes", "slots"), [("journal", 9, 39), ("data", 3, 39)])
+def test_a_torn_end_is_left_out(kept, part, cut_bytes, slots):
+    file = getattr(Files.at(kept), part)
+    file.write_bytes(file.read_bytes()[:-cut_bytes])
+    replay = Replay(kept)
+    assert (len(replay.run()), replay.cut_short) == (slots, True)
+
+
+def test_changed_samples_are_noticed(kept):
+    samples = np.fromfile(Files.at(kept).data, "<c8")
+    samples[-10] *= 2
+    samples.tofile(Files.at(kept).data)
+    slots = Replay(kept).run()
+    assert np.abs(slots["replayed_angle_deg"] - slots["angle_deg"])[-5:].max() > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("part", "change", "message"),
+    [
+        ("journal", lambda text: text.replace('"report"', "junk", 1), "jsonl:1: is damaged"),
+        ("journal", lambda text: text.split("\n", 1)[1], "does not follow"),
+        ("meta", lambda text: text.replace('format_version": 1', 'format_version": 2'), "upgrade"),
+        ("meta", lambda text: json.dumps({"global": {}}), "not a recording of sdr-rbct"),
+        ("meta", lambda text: text.replace('"bits": 6', '"bits": 99'), "phase_shifter.bits"),
+    ],
+)
+def test_damage_is_named(kept, part, change, message):
+    file = getattr(Files.at(kept), part)
+    file.write_text(change(file.read_text()))
+    with pytest.raises(InputError, match=message):
+        Replay(kept).run()

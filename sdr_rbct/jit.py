@@ -6,11 +6,14 @@ import inspect
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, Generic, TypeAlias, TypeVar, cast
 
 import numba
+from numba.core import types
+from numba.experimental import structref
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Contents = TypeVar("Contents")
 
 # One element of a structured array. Kernels read and write its fields by name.
 Record: TypeAlias = Any
@@ -25,26 +28,25 @@ def kernel(function: Function) -> Function:
     # __qualname__, so a digest there makes it notice edits to the kernels that this one calls.
     function.__qualname__ += "_" + _source_digest(function.__module__)
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # a read-only install with no writable cache folder
-        compiled = numba.njit(**_OPTIONS)(function)
-    return cast(Function, compiled)
+        return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
 def entry_kernel(function: Function) -> Function:
-    """A kernel that Python calls every slot, always with the argument types of the first call.
+    """For Python to call every slot, always with the argument types of the first call.
 
     It skips Numba's check of those types, which costs more than a slot's arithmetic.
     """
     dispatcher: Any = kernel(function)
-    compiled = None
+    entry = None
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        nonlocal compiled
-        if compiled is None:
-            compiled = dispatcher.compile(tuple(map(numba.typeof, arguments)))
-        return compiled(*arguments)
+        nonlocal entry
+        if entry is None:
+            entry = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
 
     return cast(Function, call)
 
@@ -68,3 +70,23 @@ def _source_digest(module_name: str) -> str:
 def power(value: complex) -> float:
     """|value|², without the square root that abs() takes."""
     return value.real * value.real + value.imag * value.imag
+
+
+class Held(structref.StructRefProxy, Generic[Contents]):  # type: ignore[misc]
+    """A tuple of arrays and numbers that passes into a kernel as one pointer. See `hold`."""
+
+    contents: Contents  # only kernels can read it
+
+
+@structref.register
+class _HeldType(types.StructRef):  # type: ignore[misc]
+    pass
+
+
+structref.define_proxy(Held, _HeldType, ["contents"])
+
+
+@kernel
+def hold(contents: Contents) -> Held[Contents]:
+    """Arrays are shared, not copied."""
+    return Held(contents)

@@ -1,6 +1,7 @@
 """`sdr-rbct run`."""
 
 import contextlib
+import gc
 from pathlib import Path
 from typing import Any
 
@@ -24,12 +25,14 @@ from sdr_rbct.wire.wire import Wire
     "--record", type=click.Path(path_type=Path), help="Record to PATH.sigmf-meta and so on."
 )
 @click.option("--metrics", "metrics_at", type=Address(), help="Serve Prometheus metrics here.")
+@click.option("--busy-poll", is_flag=True, help="Spin on a core instead of sleeping between slots.")
 def run(
     profile_name: str,
     wire: Wire,
     links: int,
     record: Path | None,
     metrics_at: tuple[str, int] | None,
+    busy_poll: bool,
     **tracker_flags: Any,
 ) -> None:
     """Track: take pilot reports, and publish phase codes every slot."""
@@ -68,6 +71,7 @@ def run(
             metrics = Metrics(receiver)
             metrics.serve(*metrics_at)
             on_processed = metrics.observe
+        gc.freeze()  # or each full collection would walk all of Numba, and stall a slot
         shutdown = Shutdown().on_signals()
         recorder = None
         if record:
@@ -75,4 +79,4 @@ def run(
         log.info("ready: session %d, %s", receiver.session, wire)
         ReceiverProcess(
             receiver, sockets, profile.name, recorder=recorder, on_processed=on_processed
-        ).run(shutdown)
+        ).run(shutdown, busy_poll=busy_poll)

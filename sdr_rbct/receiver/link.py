@@ -29,22 +29,20 @@ class Link:
         self._stream: int | None = None
         self._old_stream: int | None = None
         self._stream_since_id = self._jump_since_id = self._strikes = 0
+        self.lag = 0  # how many commands old the one was that the last report named
         self.command = self._issue(self._tracker.plan, 1, None)
-
-    def plan_for(self, report: Report) -> Plan:
-        """The plan whose probes a report was measured with."""
-        age = self.command.id - report.command
-        if not 0 <= age < len(self._plans):
-            raise PeerError(
-                "unknown_command",
-                f"link {self._number} got a report for command {report.command}; expected "
-                f"{self.command.id - len(self._plans) + 1} to {self.command.id}",
-            )
-        return self._plans[age]
 
     def take(self, report: Report) -> Command:
         """Answer a report, or raise `PeerError` and leave the estimate alone."""
-        used = self.plan_for(report)
+        newest_id = self.command.id
+        self.lag = lag = newest_id - report.command
+        if not 0 <= lag < len(self._plans):
+            raise PeerError(
+                "unknown_command",
+                f"link {self._number} got a report for command {report.command}; expected "
+                f"{newest_id - len(self._plans) + 1} to {newest_id}",
+            )
+        used = self._plans[lag]
         if report.stream != self._stream:
             self._change_stream(report)
         elapsed_slots = report.slot - self._slots[0] if self._slots else 1
@@ -53,7 +51,7 @@ class Link:
         self._strikes = 0
         self._slots.appendleft(report.slot)
         plan = self._tracker.update(self._pilots(report, used), used, elapsed_slots)
-        self.command = self._issue(plan, self.command.id + 1, report.slot)
+        self.command = self._issue(plan, newest_id + 1, report.slot)
         return self.command
 
     def substitute(self, probes: Codes, is_sweep: bool) -> None:

@@ -10,12 +10,13 @@ from sdr_rbct.receiver.status import StatusReporter
 from sdr_rbct.service import Heartbeat
 from sdr_rbct.shutdown import Shutdown
 from sdr_rbct.wire.messages import REPEAT_INTERVAL_S
-from sdr_rbct.wire.sockets import POLL_INTERVAL_MS, Sockets
+from sdr_rbct.wire.sockets import Sockets
 
 if TYPE_CHECKING:
     from sdr_rbct.recording.recorder import Recorder
 
-_CHORES_INTERVAL_S = POLL_INTERVAL_MS / 2000
+_CHORES_INTERVAL_S = 0.03  # and whenever the socket is idle
+_SUSPECT_LAG_COMMANDS = 2  # queued reports name ever older commands
 _MAX_DRAIN_S = 0.1  # a flood must not keep the timers and signals waiting
 
 
@@ -32,38 +33,42 @@ class ReceiverProcess:
         """`on_processed` gets the seconds that each answer took, outside a backlog."""
         self._receiver, self._sockets = receiver, sockets
         self._recorder, self._on_processed = recorder, on_processed
-        receiver.journal = [] if recorder else None
+        receiver.on_taken = recorder.add if recorder else None
         self._repeat_due_s = [time.monotonic()] * len(receiver.links)
         self._status = StatusReporter(receiver, sockets, profile_name)
         self._heartbeat = Heartbeat()
 
-    def run(self, shutdown: Shutdown) -> None:
+    def run(self, shutdown: Shutdown, *, busy_poll: bool = False) -> None:
+        # Work after the send delays the answer as much as work before it, since ZeroMQ's own
+        # thread often shares this core. So the usual slot does the least it can.
         receiver, sockets, repeat_due_s = self._receiver, self._sockets, self._repeat_due_s
-        encode, on_processed, chores_due_s = sockets.codec.encode, self._on_processed, 0.0
+        receive = sockets.receive_spinning if busy_poll else sockets.receive
+        answer, encode, send = receiver.answer, sockets.codec.encode, sockets.send
+        on_processed, clock, chores_due_s = self._on_processed, time.monotonic, 0.0
         while not shutdown.requested:
-            frame = sockets.receive()
-            arrived_s = time.monotonic()
-            command = None if frame is None else receiver.answer(frame)
-            if command is not None:
-                sockets.send(encode(command))
-            # The answer is on its way: nothing below adds to the round trip.
-            now_s = time.monotonic()
-            if command is not None:
+            frame = receive()
+            now_s = clock()
+            if frame is None:
+                chores_due_s = now_s
+            elif command := answer(frame):
+                send(encode(command))
                 repeat_due_s[command.link] = now_s + REPEAT_INTERVAL_S
                 if on_processed:
-                    on_processed(now_s - arrived_s)
-            if frame is not None and sockets.is_waiting():
-                for command in receiver.answer_backlog(self._waiting_frames(now_s)):
-                    sockets.send(encode(command))
-                    repeat_due_s[command.link] = time.monotonic() + REPEAT_INTERVAL_S
-            if self._recorder and receiver.journal:
-                for report, command in receiver.journal:
-                    self._recorder.add(report, command)
-                receiver.journal.clear()
+                    on_processed(clock() - now_s)
+                if receiver.links[command.link].lag > _SUSPECT_LAG_COMMANDS:
+                    self._clear_backlog(now_s)
+            else:
+                self._clear_backlog(now_s)
             if now_s >= chores_due_s:
                 chores_due_s = now_s + _CHORES_INTERVAL_S
                 self._do_chores(now_s)
         log.info("stopped: %s", self._status.totals())
+
+    def _clear_backlog(self, now_s: float) -> None:
+        if self._sockets.is_waiting():
+            for command in self._receiver.answer_backlog(self._waiting_frames(now_s)):
+                self._sockets.send(self._sockets.codec.encode(command))
+                self._repeat_due_s[command.link] = time.monotonic() + REPEAT_INTERVAL_S
 
     def _waiting_frames(self, now_s: float) -> Iterator[bytes]:
         while time.monotonic() < now_s + _MAX_DRAIN_S and self._sockets.is_waiting():

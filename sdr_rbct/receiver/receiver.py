@@ -26,8 +26,8 @@ class Receiver:
         self._read_report = codec.read_report
         self.counters = Counters(sweeps=links)
         self.links = [Link(number, session, new_tracker, self.counters) for number in range(links)]
-        # If a list is put here, every report that reaches a link is added, with its answer.
-        self.journal: list[tuple[Report, Command | None]] | None = None
+        # Called with every report that reaches a link, and its answer.
+        self.on_taken: Callable[[Report, Command | None], None] | None = None
         self._changes = LimitedLog(logging.INFO, burst=20, interval_s=0.5)
 
     def answer(self, frame: bytes) -> Command | None:
@@ -86,8 +86,8 @@ class Receiver:
             self.counters.reports += 1
             if command.state != before:
                 self._note_change(before, command)
-        if self.journal is not None:
-            self.journal.append((report, command))
+        if self.on_taken:
+            self.on_taken(report, command)
         return command
 
     def states(self) -> dict[str, int]:

@@ -9,7 +9,7 @@ from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.steering import ArrayModel, steer, straddle
 from sdr_rbct.dtypes import Codes
 from sdr_rbct.errors import InputError
-from sdr_rbct.jit import Record, entry_kernel, kernel, power
+from sdr_rbct.jit import Held, Record, entry_kernel, hold, kernel, power
 from sdr_rbct.tracking.lock import LOCK, reset_lock
 from sdr_rbct.tracking.machine import SweepingTracker
 from sdr_rbct.tracking.sweep import Acquisition
@@ -32,6 +32,7 @@ POINT = np.dtype(
     ],
     align=True,
 )
+PointState: TypeAlias = Held[tuple[ArrayModel, Record]]  # the record is an array of one POINT
 
 
 class PointTracker(SweepingTracker):
@@ -62,6 +63,7 @@ class PointTracker(SweepingTracker):
             )
         super().__init__(array)
         self._points = np.zeros(1, POINT)
+        self._held: PointState = hold((array.model, self._points))
         self._point: Any = self._points[0]
         self._point["alpha"], self._point["n0"] = alpha, n0
         self._point["diminishing"] = step == "diminishing"
@@ -74,7 +76,7 @@ class PointTracker(SweepingTracker):
         self._point["variance_x"] = found.variance_x if self.knows_variance else math.nan
 
     def _aim(self, state: State) -> Plan:
-        return Plan(state, *_aim(self.array.model, self._points))
+        return Plan(state, *_aim(self._held))
 
 
 @kernel
@@ -92,10 +94,9 @@ def _begin(points: Record, x: float, gain: complex, noise_power: float) -> None:
 
 
 @entry_kernel
-def _aim(
-    model: ArrayModel, points: Record
-) -> tuple[Codes, Codes, float, float | None, float, complex]:
+def _aim(held: PointState) -> tuple[Codes, Codes, float, float | None, float, complex]:
     """The fields of a `Plan`, after its state."""
+    model, points = held.contents
     point = points[0]
     elements = model.gain.shape[1]
     probes, data = np.empty((2, elements), np.uint16), np.empty(elements, np.uint16)

@@ -1,13 +1,13 @@
 """Stage 2 of the paper: the stochastic Newton update of (β, x) from two probes at x ± δ."""
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.array.steering import ArrayModel, confine
+from sdr_rbct.array.steering import confine
 from sdr_rbct.dtypes import Codes, Complexes
 from sdr_rbct.errors import InputError
-from sdr_rbct.jit import Record, entry_kernel, kernel, power
+from sdr_rbct.jit import entry_kernel, kernel, power
 from sdr_rbct.tracking.bound import paper_offset_x
 from sdr_rbct.tracking.lock import verdict
-from sdr_rbct.tracking.point import PointTracker, StepRule, next_step
+from sdr_rbct.tracking.point import PointState, PointTracker, StepRule, next_step
 from sdr_rbct.tracking.projection import Projections, observe
 from sdr_rbct.tracking.tracker import Plan
 
@@ -44,7 +44,7 @@ class Rbct(PointTracker):
         )
 
     def _follow(self, pilots: Complexes, used: Plan, elapsed_slots: int) -> int:
-        return _follow(self.array.model, self._points, used.probes, pilots, elapsed_slots)
+        return _follow(self._held, used.probes, pilots, elapsed_slots)
 
 
 @kernel
@@ -59,9 +59,8 @@ def _newton_direction(
 
 
 @entry_kernel
-def _follow(
-    model: ArrayModel, points: Record, probes: Codes, pilots: Complexes, elapsed_slots: int
-) -> int:
+def _follow(held: PointState, probes: Codes, pilots: Complexes, elapsed_slots: int) -> int:
+    model, points = held.contents
     point = points[0]
     lock = point.lock
     usable, seen = observe(model, point, probes, pilots, elapsed_slots)

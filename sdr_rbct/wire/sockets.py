@@ -1,10 +1,14 @@
 """One side's ZeroMQ sockets."""
 
 import contextlib
-from types import TracebackType
+import os
+import time
+from collections.abc import Callable
+from types import MethodType, TracebackType
 from typing import Self
 
 import zmq
+from zmq import backend
 
 from sdr_rbct.errors import InputError
 from sdr_rbct.logs import log
@@ -16,6 +20,7 @@ from sdr_rbct.wire.messages import Codec
 POLL_INTERVAL_MS = 20
 _MIN_FRAME_CAP_BYTES = 16 << 20
 _LINGER_MS = 100
+_EVENTS = int(zmq.EVENTS)
 
 
 class Sockets:
@@ -54,14 +59,14 @@ class Sockets:
                     cleanup.callback(socket.disable_monitor)
                     self._connections.append(Connection(socket, endpoint))
             self._cleanup = cleanup.pop_all()
+        # pyzmq's Python layer costs as much as a tracker's arithmetic, so these go beneath it.
+        self.send: Callable[[bytes], object] = MethodType(backend.Socket.send, self._pub)
+        self._option = MethodType(backend.Socket.get, self._sub)
 
     @property
     def peers(self) -> int:
         """How many are connected to the incoming socket."""
         return self._connections[-1].peers
-
-    def send(self, frame: bytes) -> None:
-        self._pub.send(frame)
 
     def receive(self) -> bytes | None:
         """The next frame, or None after POLL_INTERVAL_MS without one."""
@@ -70,9 +75,18 @@ class Sockets:
         except zmq.Again:
             return None
 
+    def receive_spinning(self) -> bytes | None:
+        """The same without sleeping, which saves a wake-up and takes a whole core."""
+        deadline_s = time.monotonic() + POLL_INTERVAL_MS / 1000
+        while not self._option(_EVENTS):
+            if time.monotonic() > deadline_s:
+                return None
+            os.sched_yield()  # ZeroMQ's own thread may be waiting for this core
+        return self._sub.recv()
+
     def is_waiting(self) -> bool:
         """Whether a frame can be received at once."""
-        return bool(self._sub.get(zmq.EVENTS))
+        return bool(self._option(_EVENTS))
 
     def wait(self, timeout_s: float) -> bool:
         """Wait for a frame, to the millisecond below `timeout_s`."""

@@ -1,12 +1,12 @@
 """The authors' earlier tracker: RBCT's probes, a least-squares gain, and a step in x alone."""
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.array.steering import ArrayModel, confine
+from sdr_rbct.array.steering import confine
 from sdr_rbct.dtypes import Codes, Complexes
-from sdr_rbct.jit import Record, entry_kernel, power
+from sdr_rbct.jit import entry_kernel, power
 from sdr_rbct.tracking.bound import paper_offset_x
 from sdr_rbct.tracking.lock import verdict
-from sdr_rbct.tracking.point import PointTracker, StepRule, next_step
+from sdr_rbct.tracking.point import PointState, PointTracker, StepRule, next_step
 from sdr_rbct.tracking.projection import observe
 from sdr_rbct.tracking.rbct import FADE_GUARD
 from sdr_rbct.tracking.tracker import Plan
@@ -27,13 +27,12 @@ class BeamOnly(PointTracker):
         super().__init__(array, step=step, alpha=alpha, offset_x=offset_x, reacquire=reacquire)
 
     def _follow(self, pilots: Complexes, used: Plan, elapsed_slots: int) -> int:
-        return _follow(self.array.model, self._points, used.probes, pilots, elapsed_slots)
+        return _follow(self._held, used.probes, pilots, elapsed_slots)
 
 
 @entry_kernel
-def _follow(
-    model: ArrayModel, points: Record, probes: Codes, pilots: Complexes, elapsed_slots: int
-) -> int:
+def _follow(held: PointState, probes: Codes, pilots: Complexes, elapsed_slots: int) -> int:
+    model, points = held.contents
     point = points[0]
     usable, seen = observe(model, point, probes, pilots, elapsed_slots)
     if usable:

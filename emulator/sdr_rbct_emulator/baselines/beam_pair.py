@@ -6,11 +6,11 @@ import math
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.array.steering import ArrayModel, confine, shortest
+from sdr_rbct.array.steering import confine, shortest
 from sdr_rbct.dtypes import Codes, Complexes, Reals
-from sdr_rbct.jit import Record, entry_kernel, power
+from sdr_rbct.jit import entry_kernel, power
 from sdr_rbct.tracking.lock import verdict
-from sdr_rbct.tracking.point import PointTracker, StepRule, next_step
+from sdr_rbct.tracking.point import PointState, PointTracker, StepRule, next_step
 from sdr_rbct.tracking.projection import observe
 from sdr_rbct.tracking.tracker import Plan
 
@@ -35,8 +35,8 @@ class AuxiliaryBeamPair(PointTracker):
 
     def _follow(self, pilots: Complexes, used: Plan, elapsed_slots: int) -> int:
         centre_x = math.sin(math.radians(used.angle_deg or 0.0))
-        model, table = self.array.model, self._error_by_ratio
-        return _follow(model, self._points, used.probes, pilots, elapsed_slots, centre_x, table)
+        table = self._error_by_ratio
+        return _follow(self._held, used.probes, pilots, elapsed_slots, centre_x, table)
 
 
 @functools.lru_cache(maxsize=4)
@@ -52,14 +52,14 @@ def _error_by_ratio(array: PhasedArray, offset_x: float) -> Reals:
 
 @entry_kernel
 def _follow(
-    model: ArrayModel,
-    points: Record,
+    held: PointState,
     probes: Codes,
     pilots: Complexes,
     elapsed_slots: int,
     centre_x: float,
     error_by_ratio: Reals,
 ) -> int:
+    model, points = held.contents
     point = points[0]
     usable, seen = observe(model, point, probes, pilots, elapsed_slots)
     if usable:

@@ -6,10 +6,10 @@ from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.steering import ArrayModel, beam_gains, confine
 from sdr_rbct.dtypes import Codes, Complexes, Reals
 from sdr_rbct.errors import InputError
-from sdr_rbct.jit import Record, entry_kernel, kernel
+from sdr_rbct.jit import entry_kernel, kernel
 from sdr_rbct.tracking.bound import paper_offset_x
 from sdr_rbct.tracking.lock import verdict
-from sdr_rbct.tracking.point import PointTracker
+from sdr_rbct.tracking.point import PointState, PointTracker
 from sdr_rbct.tracking.projection import observe
 from sdr_rbct.tracking.sweep import Acquisition
 from sdr_rbct.tracking.tracker import Plan
@@ -56,8 +56,7 @@ class ExtendedKalman(PointTracker):
 
     def _follow(self, pilots: Complexes, used: Plan, elapsed_slots: int) -> int:
         return _follow(
-            self.array.model,
-            self._points,
+            self._held,
             used.probes,
             pilots,
             elapsed_slots,
@@ -130,8 +129,7 @@ def _update(
 
 @entry_kernel
 def _follow(
-    model: ArrayModel,
-    points: Record,
+    held: PointState,
     probes: Codes,
     pilots: Complexes,
     elapsed_slots: int,
@@ -139,6 +137,7 @@ def _follow(
     covariance: Reals,
     settings: tuple[float, float, float],
 ) -> int:
+    model, points = held.contents
     point = points[0]
     rate_noise, gain_noise, offset_x = settings
     for _ in range(min(elapsed_slots, _MAX_PREDICTED_SLOTS)):

@@ -4,9 +4,9 @@ from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.steering import ArrayModel, beam_gains, confine
 from sdr_rbct.dtypes import Codes, Complexes
 from sdr_rbct.errors import InputError
-from sdr_rbct.jit import Record, entry_kernel, kernel, power
+from sdr_rbct.jit import entry_kernel, kernel, power
 from sdr_rbct.tracking.lock import verdict
-from sdr_rbct.tracking.point import PointTracker
+from sdr_rbct.tracking.point import PointState, PointTracker
 from sdr_rbct.tracking.projection import observe
 from sdr_rbct.tracking.sweep import Acquisition
 from sdr_rbct.tracking.tracker import Plan
@@ -27,13 +27,12 @@ class SectorTracker(PointTracker):
         self._point["x"] = (found.x // self._sector_x + 0.5) * self._sector_x
 
     def _follow(self, pilots: Complexes, used: Plan, elapsed_slots: int) -> int:
-        return _follow(self.array.model, self._points, used.probes, pilots, elapsed_slots)
+        return _follow(self._held, used.probes, pilots, elapsed_slots)
 
 
 @entry_kernel
-def _follow(
-    model: ArrayModel, points: Record, probes: Codes, pilots: Complexes, elapsed_slots: int
-) -> int:
+def _follow(held: PointState, probes: Codes, pilots: Complexes, elapsed_slots: int) -> int:
+    model, points = held.contents
     point = points[0]
     usable, seen = observe(model, point, probes, pilots, elapsed_slots)
     if usable:

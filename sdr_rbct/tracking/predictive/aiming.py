@@ -14,7 +14,7 @@ from sdr_rbct.tracking.predictive.belief import (
     Summary,
     summarise,
 )
-from sdr_rbct.tracking.predictive.follower import LOST_VISIBLE, PROBES
+from sdr_rbct.tracking.predictive.follower import LOST_VISIBLE, PROBES, FollowerState
 from sdr_rbct.tracking.predictive.grid import Grid
 from sdr_rbct.tracking.predictive.lookout import (
     aim_round,
@@ -36,14 +36,12 @@ _CALM_DEVIATION_BEAMWIDTHS = 0.15
 
 @entry_kernel
 def aim(
-    model: ArrayModel,
-    grid: Grid,
-    followers: Record,
-    belief: Record,
+    held: FollowerState,
     delay_slots: float,
     lead_slots: float,
 ) -> tuple[Codes, Codes, float, float, float, complex, float]:
     """The fields of a plan after its state: data for `delay_slots` on, probes for `lead_slots`."""
+    model, grid, followers, belief = held.contents
     follower, elements = followers[0], model.gain.shape[1]
     level = follower.level
     probes, data = np.empty((PROBES, elements), np.uint16), np.empty(elements, np.uint16)
@@ -55,6 +53,15 @@ def aim(
     angle_deg = degrees_from_x(follower.x)
     std_deg = std_degrees(follower.x, follower.x_variance + strayed_x**2)
     return probes, data, angle_deg, std_deg, 10 * math.log10(max(snr, 1e-3)), follower.gain, width
+
+
+@entry_kernel
+def idle_scouts(held: FollowerState, turn: int, width: float) -> Codes:
+    """The probes of a link that follows nothing."""
+    model, grid, _, _ = held.contents
+    probes = np.empty((PROBES, model.gain.shape[1]), np.uint16)
+    aim_scouts(model, grid, turn, width, probes)
+    return probes
 
 
 @kernel

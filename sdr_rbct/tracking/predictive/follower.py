@@ -1,9 +1,11 @@
 """All that is known about the signal being followed, and how a sweep sets it."""
 
+from typing import TypeAlias
+
 import numpy as np
 
 from sdr_rbct.array.steering import ArrayModel, shortest, steer
-from sdr_rbct.jit import Record, entry_kernel, kernel, power
+from sdr_rbct.jit import Held, Record, entry_kernel, kernel, power
 from sdr_rbct.tracking.predictive import level as levels
 from sdr_rbct.tracking.predictive.grid import Grid
 from sdr_rbct.tracking.predictive.level import LEVEL
@@ -41,6 +43,8 @@ FOLLOWER = np.dtype(
     ],
     align=True,
 )
+# The records are an array of one FOLLOWER, and its belief.
+FollowerState: TypeAlias = Held[tuple[ArrayModel, Grid, Record, Record]]
 
 
 @kernel
@@ -64,14 +68,12 @@ def _restart(
 
 @entry_kernel
 def take_sweep(
-    model: ArrayModel,
-    grid: Grid,
-    followers: Record,
-    belief: Record,
+    held: FollowerState,
     found: Acquisition,
     is_first: bool,
 ) -> None:
     """Begin from a sweep's fit, or move to it if it is a better path than the one followed."""
+    model, grid, followers, belief = held.contents
     follower, (x, gain, noise_power, x_variance, log_ratio) = followers[0], found
     level, lookout = follower.level, follower.lookout
     if is_first:

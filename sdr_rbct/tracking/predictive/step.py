@@ -19,7 +19,7 @@ from sdr_rbct.tracking.predictive.belief import (
     summarise,
 )
 from sdr_rbct.tracking.predictive.correction import correct, window
-from sdr_rbct.tracking.predictive.follower import LOST_VISIBLE, PROBES
+from sdr_rbct.tracking.predictive.follower import LOST_VISIBLE, PROBES, FollowerState
 from sdr_rbct.tracking.predictive.grid import Grid, gains_on_grid
 from sdr_rbct.tracking.predictive.likelihood import log_likelihoods, match_of
 from sdr_rbct.tracking.predictive.lookout import (
@@ -37,16 +37,14 @@ _MAX_STEP_SLOTS = 10_000
 
 @entry_kernel
 def follow(
-    model: ArrayModel,
-    grid: Grid,
-    followers: Record,
-    belief: Record,
+    held: FollowerState,
     probes: Codes,
     pilots: Complexes,
     elapsed_slots: int,
     scouts_width: float,
 ) -> tuple[int, bool]:
     """Take in one slot. Returns its `Event`, and whether a sweep is now worth its pilots."""
+    model, grid, followers, belief = held.contents
     follower, slots = followers[0], float(min(elapsed_slots, _MAX_STEP_SLOTS))
     level, lookout = follower.level, follower.lookout
     pool = np.empty(MAX_BRANCHES, HYPOTHESIS)

@@ -3,19 +3,22 @@
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.dtypes import Codes, Complexes
+from sdr_rbct.jit import hold
 from sdr_rbct.tracking.machine import NO_PILOTS, TRANSITIONS, Event
-from sdr_rbct.tracking.predictive.aiming import aim
+from sdr_rbct.tracking.predictive.aiming import aim, idle_scouts
 from sdr_rbct.tracking.predictive.belief import HYPOTHESIS, MAX_KEPT
-from sdr_rbct.tracking.predictive.follower import FOLLOWER, PROBES, take_sweep
+from sdr_rbct.tracking.predictive.follower import FOLLOWER, take_sweep
 from sdr_rbct.tracking.predictive.grid import grid_for
-from sdr_rbct.tracking.predictive.lookout import HEARD_SNR, aim_scouts
+from sdr_rbct.tracking.predictive.lookout import HEARD_SNR
 from sdr_rbct.tracking.predictive.step import follow
 from sdr_rbct.tracking.sweep import DETECTION_LOG_RATIO, Acquisition, Sweep
 from sdr_rbct.tracking.tracker import Plan, State, Tracker
 
+_HEARD = int(Event.HEARD)
 _MAX_COAST_SLOTS = 100
 _HOPELESS_LOG_RATIO = -1.5
 _MAX_CONFIRMING_SLOTS = 60
@@ -42,9 +45,10 @@ class Predictive(Tracker):
 
     def __init__(self, array: PhasedArray, *, reacquire: bool = True) -> None:
         super().__init__(array)
-        self._model, self._grid, self._sweep = array.model, grid_for(array), Sweep(array)
-        self._belief, self._followers = np.zeros(MAX_KEPT, HYPOTHESIS), np.zeros(1, FOLLOWER)
-        self._follower: Any = self._followers[0]
+        self._grid, self._sweep = grid_for(array), Sweep(array)
+        belief, followers = np.zeros(MAX_KEPT, HYPOTHESIS), np.zeros(1, FOLLOWER)
+        self._held = hold((array.model, self._grid, followers, belief))
+        self._follower: Any = followers[0]
         self._follower["reacquire"] = self._reacquire = reacquire
         self._follower["pilot_length"] = len(array.matched_filter)
         self._state: State = "sweep"
@@ -60,7 +64,8 @@ class Predictive(Tracker):
     def update(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> Plan:
         if not isinstance(used, DatedPlan) or used.issued_slot > self._slot:
             used = DatedPlan(used.state, used.probes, used.data, issued_slot=self._slot)
-        self._learn_delay(used)
+        if self._slot - used.issued_slot != self._delay_slots:
+            self._learn_delay(used)
         self._slot += elapsed_slots
         if self._following:
             self._follow(NO_PILOTS if pilots is None else pilots, used, elapsed_slots)
@@ -69,9 +74,10 @@ class Predictive(Tracker):
         if self._sweeping:
             self._take_part(pilots, used)
         # Reports may come only every few slots; a single longer gap is a loss.
-        lead_slots = self._delay_slots + min(elapsed_slots, self._last_elapsed_slots)
-        self._last_elapsed_slots = elapsed_slots
-        self.plan = self._next_plan(lead_slots)
+        last, self._last_elapsed_slots = self._last_elapsed_slots, elapsed_slots
+        self.plan = self._next_plan(
+            self._delay_slots + (last if last < elapsed_slots else elapsed_slots)
+        )
         return self.plan
 
     def _learn_delay(self, used: DatedPlan) -> None:
@@ -79,20 +85,19 @@ class Predictive(Tracker):
         delay_slots = min(self._slot - used.issued_slot, _MAX_DELAY_SLOTS)
         if used.issued_slot == 0:  # the front end is still filling its pipeline
             self._delay_slots = float(delay_slots)
-        elif change := delay_slots - self._delay_slots:
-            self._delay_slots += _DELAY_RATE * min(max(change, -4), 4)
+        else:
+            self._delay_slots += _DELAY_RATE * min(max(delay_slots - self._delay_slots, -4), 4)
 
     def _follow(self, pilots: Complexes, used: DatedPlan, elapsed_slots: int) -> None:
         event, wants_sweep = follow(
-            self._model,
-            self._grid,
-            self._followers,
-            self._belief,
+            self._held,
             used.probes,
             pilots,
             elapsed_slots,
             used.scouts_width,
         )
+        if event == _HEARD and self._state == "track" and not wants_sweep:
+            return
         if self._state == "sweep":
             event, wants_sweep = self._confirm(event), False
         elif event == Event.FADED and self._has_coasted_too_long():
@@ -159,33 +164,24 @@ class Predictive(Tracker):
         # A sweep that is spread over slots gives where the mobile was some of them ago.
         staleness_x = 0.1 * self._grid.stride_x * (len(self._sweep.beams.parts) - 1)
         fit = found._replace(variance_x=found.variance_x + staleness_x**2)
-        take_sweep(self._model, self._grid, self._followers, self._belief, fit, is_first)
+        take_sweep(self._held, fit, is_first)
         heard = found.log_ratio >= DETECTION_LOG_RATIO if is_first else self._follower["heard"]
         self._enter(Event.HEARD if heard else Event.FADED)
 
     def _next_plan(self, lead_slots: float) -> Plan:
-        state, data, width = self._state, self.plan.data, 0.0
-        estimate: list[Any] = [None] * 4
         if self._following:
-            probes, data, *fields, width = aim(
-                self._model,
-                self._grid,
-                self._followers,
-                self._belief,
-                self._delay_slots,
-                lead_slots,
+            plan = DatedPlan(
+                self._state, *aim(self._held, self._delay_slots, lead_slots), self._slot
             )
-            estimate = estimate if state == "sweep" else fields
+            if self._state == "sweep":  # an unconfirmed estimate is not published
+                plan = replace(plan, angle_deg=None, std_deg=None, snr_db=None, gain=None)
         else:
-            probes = self._idle_scouts()
+            plan = DatedPlan("sweep", self._idle_scouts(), self.plan.data, issued_slot=self._slot)
         if self._unsent_parts:
-            state, probes, width = "sweep", self._next_part(), 0.0
-        angle_deg, std_deg, snr_db, gain = estimate
-        return DatedPlan(state, probes, data, angle_deg, std_deg, snr_db, gain, width, self._slot)
+            plan = replace(plan, state="sweep", probes=self._next_part(), scouts_width=0.0)
+        return plan
 
     def _idle_scouts(self) -> Codes:
-        probes = np.empty((PROBES, self.array.profile.elements), np.uint16)
         turn, kind = divmod(self._idle_turns, len(_IDLE_WIDTHS))
-        aim_scouts(self._model, self._grid, turn, _IDLE_WIDTHS[kind], probes)
         self._idle_turns += 1
-        return probes
+        return idle_scouts(self._held, turn, _IDLE_WIDTHS[kind])

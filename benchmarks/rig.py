@@ -1,0 +1,80 @@
+"""The outside process of the speed benchmarks: a front end that knows only the protocol."""
+
+import contextlib
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import zmq
+
+from sdr_rbct.wire.messages import MSGPACK, Command, PeerError, Report
+from sdr_rbct_emulator.demo import free_addresses
+
+HERE = Path(__file__).parent
+RECEIVER = [sys.executable, "-m", "sdr_rbct", "run"]
+_PATIENCE_S = 120
+_NOISE_STD = 0.28  # 5 dB per element
+_SWING_RAD, _SWING_SLOTS = 0.8, 100  # a peak of 0.008 rad a slot, which both trackers hold
+
+
+@contextlib.contextmanager
+def endpoints(transport: str) -> Iterator[list[str]]:
+    with tempfile.TemporaryDirectory() as folder:
+        yield free_addresses(2) if transport == "tcp" else [f"ipc://{folder}/{end}" for end in "ab"]
+
+
+class Peer:
+    """A process under test, and the sockets to it."""
+
+    def __init__(self, command: list[str], addresses: list[str], links: int = 1) -> None:
+        context = zmq.Context.instance()
+        self.pilots, self.commands = context.socket(zmq.PUB), context.socket(zmq.SUB)
+        self.pilots.hwm = self.commands.hwm = 8 * max(links, 1000)
+        self.pilots.linger, self.commands.reconnect_ivl = 0, 5
+        self.commands.subscribe(b"")
+        self.commands.rcvtimeo = _PATIENCE_S * 1000
+        self.pilots.bind(addresses[0])
+        self.commands.connect(addresses[1])
+        ends = ["--pilots", addresses[0], "--commands", addresses[1]]
+        self.process = subprocess.Popen([*command, *ends], stderr=subprocess.DEVNULL)
+
+    def close(self) -> None:
+        self.process.kill()
+        self.process.wait()
+        self.pilots.close()
+        self.commands.close()
+
+    def next_command(self) -> Command:
+        while True:
+            with contextlib.suppress(PeerError):  # a status
+                return MSGPACK.read_command(self.commands.recv())
+
+    def memory_kb(self) -> int:
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(status.partition("VmRSS:")[2].split()[0])
+
+
+class Mobile:
+    """A source that swings before a half-wavelength line with 12-bit shifters."""
+
+    def __init__(self, elements: int = 32) -> None:
+        self._rng, self._elements = np.random.default_rng(0), elements
+        self._weights = np.exp(2j * np.pi * np.arange(4096) / 4096) / np.sqrt(elements)
+
+    def samples(self, probes: bytes, slot: int) -> bytes:
+        angle_rad = _SWING_RAD * np.sin(slot / _SWING_SLOTS * 32 / max(self._elements, 32))
+        arriving = np.exp(1j * np.pi * np.sin(angle_rad) * np.arange(self._elements))
+        beams = self._weights[np.frombuffer(probes, "<u2")].reshape(-1, self._elements)
+        noise = self._rng.normal(0, _NOISE_STD, 2 * len(beams)).view(complex)
+        return (
+            (np.einsum("pm,m->p", beams, arriving) * (0.5 + 0.5j) + noise).astype("<c8").tobytes()
+        )
+
+
+def report(command: Command, slot: int, samples: bytes) -> bytes:
+    return MSGPACK.encode(
+        Report(1, "pilots", 1, command.link, slot, command.session, command.id, samples)
+    )

@@ -1,0 +1,129 @@
+"""The time from report to command, beside an echo's, with the cases taking turns."""
+
+import contextlib
+import shutil
+import signal
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from rig import HERE, RECEIVER, Mobile, Peer, endpoints, report
+
+from sdr_rbct.wire.messages import MSGPACK, Command
+from sdr_rbct.wire.pmt import serialise
+from sdr_rbct_emulator.demo import free_addresses
+
+TURN_SLOTS = 200
+ECHO = [sys.executable, str(HERE / "echo.py")]
+
+
+class Case:
+    """An echo gets the same work between its slots as a receiver, since that affects wake-ups."""
+
+    def __init__(self, peer: Peer, *, echoes: bool, wrap: bool = False, elements: int = 32) -> None:
+        self._peer, self._echoes, self._wrap = peer, echoes, wrap
+        self._mobile, self._slot = Mobile(elements), 0
+        self._command = Command(1, "command", 1, 0, 1, "track", bytes(4 * elements), b"")
+        self.times_s: list[float] = []
+        self.tracked_slots = 0
+
+    def connect(self) -> None:
+        while True:
+            if not self._echoes:
+                self._command = self._peer.next_command()
+            self._peer.pilots.send(self._frame())
+            if self._peer.commands.poll(100):
+                break
+        while self._peer.commands.poll(50):
+            frame = self._peer.commands.recv()
+            if not self._echoes and b"command" in frame:
+                self._command = MSGPACK.read_command(frame)
+        self.take_turn()
+        self.times_s, self.tracked_slots = [], 0
+
+    def _frame(self) -> bytes:
+        self._slot += 1
+        samples = self._mobile.samples(self._command.probes, self._slot)
+        frame = report(self._command, self._slot, samples)
+        return serialise(frame) if self._wrap else frame
+
+    def take_turn(self) -> None:
+        send, receive = self._peer.pilots.send, self._peer.commands.recv
+        self._peer.process.send_signal(signal.SIGCONT)
+        time.sleep(0.005)  # for the chores that fell due meanwhile
+        while self._peer.commands.poll(0):  # repeats and statuses from between the turns
+            receive()
+        for _ in range(TURN_SLOTS):
+            frame = self._frame()
+            sent_s = time.perf_counter()
+            send(frame)
+            while True:
+                answer = receive()
+                received_s = time.perf_counter()
+                if self._echoes or self._is_answer(answer):
+                    break
+            self.times_s.append(received_s - sent_s)
+        self._peer.process.send_signal(signal.SIGSTOP)  # so that it cannot disturb the others
+
+    def _is_answer(self, frame: bytes) -> bool:
+        if (
+            b"\xa6status" in frame[:20]
+            or (command := MSGPACK.read_command(frame)).slot != self._slot
+        ):
+            return False
+        self._command = command
+        self.tracked_slots += command.state == "track"
+        return True
+
+
+def _commands(scratch: str) -> dict[str, list[str]]:
+    commands = {"echo": ECHO}
+    for tracker in ("rbct", "predictive"):
+        run = [*RECEIVER, "--profile", "paper-32", "--tracker", tracker]
+        metrics = free_addresses(1)[0].removeprefix("tcp://")
+        commands[tracker] = run
+        commands[f"{tracker}, record and metrics"] = [
+            *run,
+            "--record",
+            f"{scratch}/{tracker}",
+            "--metrics",
+            metrics,
+        ]
+        commands[f"{tracker}, busy poll"] = [*run, "--busy-poll"]
+    if compiler := shutil.which("grcc"):  # its first line names the Python that has GNU Radio
+        python = Path(compiler).read_text().splitlines()[0].removeprefix("#!").split()
+        commands["GNU Radio"] = [*python, str(HERE / "echo.py"), "--gnuradio"]
+    return commands
+
+
+def measure(transport: str, turns: int) -> None:
+    with contextlib.ExitStack() as stack:
+        cases = {}
+        for name, command in _commands(stack.enter_context(tempfile.TemporaryDirectory())).items():
+            peer = Peer(command, stack.enter_context(endpoints(transport)))
+            stack.callback(peer.close)
+            cases[name] = Case(peer, echoes=name in ("echo", "GNU Radio"), wrap=name == "GNU Radio")
+            cases[name].connect()
+        order, rng = list(cases.values()), np.random.default_rng(0)
+        for _ in range(turns):
+            for index in rng.permutation(len(order)):
+                order[index].take_turn()
+    floor_s = np.percentile(cases["echo"].times_s, [50, 99])
+    print(f"\nRound trip on {transport}, {turns * TURN_SLOTS} slots each: median, 99th percentile")
+    for name, case in cases.items():
+        both_s = np.percentile(case.times_s, [50, 99])
+        cells = (
+            f"{time_s * 1e6:7.1f} µs {ratio:5.2f}×"
+            for time_s, ratio in zip(both_s, both_s / floor_s, strict=True)
+        )
+        tracked = f"  {case.tracked_slots / len(case.times_s):.1%} in track" * bool(
+            case.tracked_slots
+        )
+        print(f"  {name:<38}{'  '.join(cells)}{tracked}")
+
+
+if __name__ == "__main__":
+    for transport in ("tcp", "ipc"):
+        measure(transport, turns=100)

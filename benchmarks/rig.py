@@ -4,7 +4,6 @@ import contextlib
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -13,17 +12,13 @@ import zmq
 from sdr_rbct.wire.messages import MSGPACK, Command, PeerError, Report
 from sdr_rbct_emulator.demo import free_addresses
 
-HERE = Path(__file__).parent
 RECEIVER = [sys.executable, "-m", "sdr_rbct", "run"]
+ECHO = [sys.executable, str(Path(__file__).with_name("echo.py"))]
+TRACKERS = ("rbct", "predictive")
+SIZES = (32, 320, 1024)
 _PATIENCE_S = 120
 _NOISE_STD = 0.28  # 5 dB per element
 _SWING_RAD, _SWING_SLOTS = 0.8, 100  # a peak of 0.008 rad a slot, which both trackers hold
-
-
-@contextlib.contextmanager
-def endpoints(transport: str) -> Iterator[list[str]]:
-    with tempfile.TemporaryDirectory() as folder:
-        yield free_addresses(2) if transport == "tcp" else [f"ipc://{folder}/{end}" for end in "ab"]
 
 
 class Peer:
@@ -52,9 +47,43 @@ class Peer:
             with contextlib.suppress(PeerError):  # a status
                 return MSGPACK.read_command(self.commands.recv())
 
+    def await_echo(self, frame: bytes) -> None:
+        while not self.commands.poll(100):
+            self.pilots.send(frame)
+        while self.commands.poll(100):
+            self.commands.recv()
+
+    def await_receiver(self) -> Command:
+        """Its first command, once it has shown that it hears us."""
+        command = self.next_command()
+        while True:
+            self.pilots.send(b"hello")
+            with contextlib.suppress(PeerError):
+                if MSGPACK.read_status(self.commands.recv()).counters["frames"]:
+                    return command
+
     def memory_kb(self) -> int:
         status = Path(f"/proc/{self.process.pid}/status").read_text()
         return int(status.partition("VmRSS:")[2].split()[0])
+
+
+def open_peer(
+    stack: contextlib.ExitStack, command: list[str], transport: str, links: int = 1
+) -> Peer:
+    folder = stack.enter_context(tempfile.TemporaryDirectory())
+    addresses = (
+        free_addresses(2) if transport == "tcp" else [f"ipc://{folder}/{end}" for end in "ab"]
+    )
+    return stack.enter_context(contextlib.closing(Peer(command, addresses, links)))
+
+
+def line_profile(folder: Path, elements: int) -> str:
+    path = folder / f"line-{elements}.yaml"
+    path.write_text(
+        f"carrier_hz: 28e9\narray: {{elements: {elements}, spacing_wavelengths: 0.5}}\n"
+        "phase_shifter: {bits: 12}\npilot: {sequence: [0.5+0.5j]}\n"
+    )
+    return str(path)
 
 
 class Mobile:

@@ -3,20 +3,18 @@
 import contextlib
 import shutil
 import signal
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
-from rig import HERE, RECEIVER, Mobile, Peer, endpoints, report
+from rig import ECHO, RECEIVER, SIZES, TRACKERS, Mobile, Peer, line_profile, open_peer, report
 
 from sdr_rbct.wire.messages import MSGPACK, Command
 from sdr_rbct.wire.pmt import serialise
 from sdr_rbct_emulator.demo import free_addresses
 
 TURN_SLOTS = 200
-ECHO = [sys.executable, str(HERE / "echo.py")]
 
 
 class Case:
@@ -28,20 +26,12 @@ class Case:
         self._command = Command(1, "command", 1, 0, 1, "track", bytes(4 * elements), b"")
         self.times_s: list[float] = []
         self.tracked_slots = 0
-
-    def connect(self) -> None:
-        while True:
-            if not self._echoes:
-                self._command = self._peer.next_command()
-            self._peer.pilots.send(self._frame())
-            if self._peer.commands.poll(100):
-                break
-        while self._peer.commands.poll(50):
-            frame = self._peer.commands.recv()
-            if not self._echoes and b"command" in frame:
-                self._command = MSGPACK.read_command(frame)
+        if echoes:
+            peer.await_echo(self._frame())
+        else:
+            self._command = peer.await_receiver()
         self.take_turn()
-        self.times_s, self.tracked_slots = [], 0
+        self.sweep_s, self.times_s, self.tracked_slots = self.times_s[0], [], 0
 
     def _frame(self) -> bytes:
         self._slot += 1
@@ -80,7 +70,7 @@ class Case:
 
 def _commands(scratch: str) -> dict[str, list[str]]:
     commands = {"echo": ECHO}
-    for tracker in ("rbct", "predictive"):
+    for tracker in TRACKERS:
         run = [*RECEIVER, "--profile", "paper-32", "--tracker", tracker]
         metrics = free_addresses(1)[0].removeprefix("tcp://")
         commands[tracker] = run
@@ -94,22 +84,24 @@ def _commands(scratch: str) -> dict[str, list[str]]:
         commands[f"{tracker}, busy poll"] = [*run, "--busy-poll"]
     if compiler := shutil.which("grcc"):  # its first line names the Python that has GNU Radio
         python = Path(compiler).read_text().splitlines()[0].removeprefix("#!").split()
-        commands["GNU Radio"] = [*python, str(HERE / "echo.py"), "--gnuradio"]
+        commands["GNU Radio"] = [*python, ECHO[1], "--gnuradio"]
     return commands
+
+
+def _take_turns(cases: list[Case], turns: int) -> None:
+    rng = np.random.default_rng(0)
+    for _ in range(turns):
+        for index in rng.permutation(len(cases)):
+            cases[index].take_turn()
 
 
 def measure(transport: str, turns: int) -> None:
     with contextlib.ExitStack() as stack:
         cases = {}
         for name, command in _commands(stack.enter_context(tempfile.TemporaryDirectory())).items():
-            peer = Peer(command, stack.enter_context(endpoints(transport)))
-            stack.callback(peer.close)
+            peer = open_peer(stack, command, transport)
             cases[name] = Case(peer, echoes=name in ("echo", "GNU Radio"), wrap=name == "GNU Radio")
-            cases[name].connect()
-        order, rng = list(cases.values()), np.random.default_rng(0)
-        for _ in range(turns):
-            for index in rng.permutation(len(order)):
-                order[index].take_turn()
+        _take_turns(list(cases.values()), turns)
     floor_s = np.percentile(cases["echo"].times_s, [50, 99])
     print(f"\nRound trip on {transport}, {turns * TURN_SLOTS} slots each: median, 99th percentile")
     for name, case in cases.items():
@@ -124,6 +116,23 @@ def measure(transport: str, turns: int) -> None:
         print(f"  {name:<38}{'  '.join(cells)}{tracked}")
 
 
-if __name__ == "__main__":
-    for transport in ("tcp", "ipc"):
-        measure(transport, turns=100)
+def measure_sizes(turns: int) -> None:
+    print("\nMedian round trip on ipc over the echo's, by elements; and that of the sweep")
+    with contextlib.ExitStack() as stack:
+        folder, cases = stack.enter_context(tempfile.TemporaryDirectory()), {}
+        echo = Case(open_peer(stack, ECHO, "ipc"), echoes=True)
+        for elements in SIZES:
+            profile = line_profile(Path(folder), elements)
+            for tracker in TRACKERS:
+                peer = open_peer(
+                    stack, [*RECEIVER, "--profile", profile, "--tracker", tracker], "ipc"
+                )
+                cases[tracker, elements] = Case(peer, echoes=False, elements=elements)
+        _take_turns([echo, *cases.values()], turns)
+    floor_s = np.median(echo.times_s)
+    for (tracker, elements), case in sorted(cases.items()):
+        added_us = (np.median(case.times_s) - floor_s) * 1e6
+        print(
+            f"  {tracker:<12}{elements:>5}{np.median(case.times_s) / floor_s:6.2f}×, or "
+            f"{added_us:4.0f} µs more; sweep {case.sweep_s * 1e3:5.1f} ms"
+        )

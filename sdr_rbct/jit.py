@@ -39,15 +39,13 @@ def entry_kernel(function: Function) -> Function:
     It skips Numba's check of those types, which costs more than a slot's arithmetic.
     """
     dispatcher: Any = kernel(function)
-    entry = None
 
-    @functools.wraps(function)
-    def call(*arguments: Any) -> Any:
-        nonlocal entry
-        if entry is None:
-            entry = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+    def first_call(*arguments: Any) -> Any:
+        entry = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        call.__setstate__((entry, (), {}, vars(call)))  # from now on, no Python stands between
         return entry(*arguments)
 
+    call: Any = functools.update_wrapper(functools.partial(first_call), function)
     return cast(Function, call)
 
 

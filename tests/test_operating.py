@@ -73,6 +73,13 @@ def test_which_endpoints_are_warned_of(text, exposed):
     assert parse_endpoint(text, binds_by_default=True).is_exposed == exposed
 
 
+def bound(zmq_socket, address):
+    try:
+        return zmq_socket.bind(address)
+    except zmq.ZMQError:
+        return None
+
+
 def test_keys_admit_only_listed_peers(start, tmp_path, context, addresses, endpoints):
     start("sdr-rbct", "keygen", "receiver", "bench", "stranger").finish()
     assert (tmp_path / "bench.key_secret").stat().st_mode & 0o777 == 0o600
@@ -103,7 +110,8 @@ def test_keys_admit_only_listed_peers(start, tmp_path, context, addresses, endpo
     for name in (None, "stranger"):
         with opened(zmq.PUB, name) as intruder:
             events = intruder.get_monitor_socket(zmq.EVENT_DISCONNECTED)
-            intruder.bind(addresses[0])
+            while not bound(intruder, addresses[0]):  # ZeroMQ frees a port in the background
+                pass
             while not events.poll(10):
                 intruder.send(forged)
             intruder.disable_monitor()

@@ -109,3 +109,11 @@ def test_a_file_at_an_ipc_path_is_kept(start, tmp_path):
     (tmp_path / "notes").write_text("mine")
     start(*RUN, "--pilots", "ipc://p", "--commands", "ipc://notes").finish(status=2)
     assert (tmp_path / "notes").read_text() == "mine"
+
+
+def test_busy_polling_tracks_repeats_and_stops(start, peer, endpoints):
+    receiver = start(*RUN, "--busy-poll", *endpoints)
+    command = peer.track(Line(), 0.5, 20)
+    assert command["angle_deg"] == pytest.approx(30, abs=1)
+    assert peer.receive() == command
+    receiver.stop()

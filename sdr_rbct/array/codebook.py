@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from sdr_rbct.array.profile import Codebook
-from sdr_rbct.array.response import ElementResponse
-from sdr_rbct.array.steering import ArrayModel, steer_each
+from sdr_rbct.array.steering import ArrayModel, respond, steer_each
 from sdr_rbct.dtypes import Complexes, Integers
 
 _CELLS_PER_BEAMWIDTH = 16
@@ -15,7 +14,7 @@ _CANDIDATES = 12  # the strongest beams toward a direction, among which a pair i
 _DOUBT_BEAMWIDTHS = (-0.3, -0.15, 0.0, 0.15, 0.3)  # a pair must serve this far either side
 
 
-def with_codebook(model: ArrayModel, response: ElementResponse, codebook: Codebook) -> ArrayModel:
+def with_codebook(model: ArrayModel, codebook: Codebook) -> ArrayModel:
     """The model of a freely steered array, held to the codebook's beams."""
     if codebook.angles_deg:
         beams = steer_each(model, np.sin(np.radians(codebook.angles_deg)))
@@ -25,7 +24,7 @@ def with_codebook(model: ArrayModel, response: ElementResponse, codebook: Codebo
     cells = min(math.ceil(span_x / model.beamwidth_x * _CELLS_PER_BEAMWIDTH), _MAX_CELLS)
     cell_x = span_x / cells
     centres_x = model.low_x + (np.arange(cells, dtype=float) + 0.5) * cell_x
-    gains = response.at(centres_x) @ model.weights[beams].T
+    gains = respond(model, centres_x) @ model.weights[beams].T
     slopes = np.gradient(gains, axis=0)
     shifts = np.rint(np.multiply(_DOUBT_BEAMWIDTHS, model.beamwidth_x / cell_x)).astype(int)
     around = np.clip(np.arange(cells)[:, None] + shifts, 0, cells - 1)

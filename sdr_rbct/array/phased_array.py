@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 from sdr_rbct.array.codebook import with_codebook
 from sdr_rbct.array.profile import Profile
 from sdr_rbct.array.response import element_response, unambiguous_x
-from sdr_rbct.array.steering import array_model, steer_each
-from sdr_rbct.dtypes import Codes, Complexes
+from sdr_rbct.array.steering import array_model, respond, steer_each
+from sdr_rbct.dtypes import Codes, Complexes, Reals
 from sdr_rbct.errors import InputError
 
 
@@ -16,30 +16,27 @@ class PhasedArray:
 
     def __init__(self, profile: Profile) -> None:
         self.profile = profile
-        self._response = element_response(profile)
-        self.model = array_model(profile, self._response)
+        response = element_response(profile)
+        self.model = array_model(profile, response)
         self._index_by_beam: dict[bytes, int] = {}
         if codebook := profile.codebook:
-            self.model = with_codebook(self.model, self._response, codebook)
+            self.model = with_codebook(self.model, codebook)
             numbered = enumerate(self.model.stored_beams, codebook.first_index)
             self._index_by_beam = {beam.tobytes(): index for index, beam in reversed([*numbered])}
         self.conjugated = bool(profile.corrections and profile.corrections.conjugated)
-        self.beamwidth_x = self._response.beamwidth_x
-        self.positions_wavelengths = self._response.positions
-        self.search_range_x = unambiguous_x(profile, self._response)
+        self.beamwidth_x = response.beamwidth_x
+        self.positions_wavelengths = response.positions
+        self.search_range_x = unambiguous_x(profile, response)
         sequence = np.array(profile.pilot.sequence, complex)
         self.matched_filter: Complexes = sequence.conj() / np.vdot(sequence, sequence).real
 
     def response(self, x: ArrayLike) -> Complexes:
         """a(x), one row of M values for each x."""
-        return self._response.at(np.atleast_1d(np.asarray(x, float)))
+        return respond(self.model, _directions(x))
 
     def steer(self, x: ArrayLike) -> Codes:
         """One row of M codes for each x: the beam that points there."""
-        directions_x = np.array(x, float, ndmin=1)
-        if directions_x.ndim > 1 or not np.abs(directions_x).max(initial=0) < 1e6:
-            raise InputError("x must be one finite number, or a flat list of them")
-        return steer_each(self.model, directions_x)
+        return steer_each(self.model, _directions(x))
 
     def indices(self, codes: Codes) -> list[int]:
         """The codebook's index for each row of codes."""
@@ -64,3 +61,10 @@ class PhasedArray:
     def pattern(self, codes: Codes, x: ArrayLike) -> Complexes:
         """wᴴa(x), with a row for each x and a column for each beam."""
         return self.response(x) @ self.weights(np.atleast_2d(codes)).T
+
+
+def _directions(x: ArrayLike) -> Reals:
+    directions_x = np.array(x, float, ndmin=1)
+    if directions_x.ndim > 1 or not np.abs(directions_x).max(initial=0) < 1e6:
+        raise InputError("x must be one finite number, or a flat list of them")
+    return directions_x

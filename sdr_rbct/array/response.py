@@ -27,15 +27,6 @@ class ElementResponse:
     beamwidth_x: float  # from a beam's peak to its first null; λ/Md for a line
     period_x: float  # directions this far apart look the same; infinite if none do
 
-    def at(self, x: Reals) -> Complexes:
-        """The response for each x: shape (len(x), M)."""
-        position = (x + 1) / 2 * (len(self.gain) - 1)
-        row = np.clip(position.astype(int), 0, len(self.gain) - 2)
-        share = (position - row)[:, None]
-        gain = self.gain[row] * (1 - share) + self.gain[row + 1] * share
-        turns = self.phase_turns[row] * (1 - share) + self.phase_turns[row + 1] * share
-        return np.asarray(gain * np.exp(2j * np.pi * turns))
-
 
 def element_response(profile: Profile) -> ElementResponse:
     """The response that a profile describes, with its calibration."""

@@ -86,8 +86,29 @@ def _between(table: Reals, row: int, share: float, element: int) -> float:
 
 @kernel
 def _phasor(turns: float) -> complex:
-    radians = 2 * math.pi * (turns - np.rint(turns))
-    return complex(math.cos(radians), math.sin(radians))
+    """exp(j·2π·turns) to 1e-11, by a series for an eighth of the angle: far quicker than sin."""
+    angle = (turns - np.rint(turns)) * (math.pi / 4)
+    squared = angle * angle
+    cosine = sine = 1.0
+    for order in (10, 8, 6, 4, 2):
+        cosine = 1 - cosine * squared * (1 / (order * (order - 1)))
+        sine = 1 - sine * squared * (1 / (order * (order + 1)))
+    phasor = complex(cosine, sine * angle)
+    for _ in range(3):
+        phasor *= phasor
+    return phasor
+
+
+@kernel
+def respond(model: ArrayModel, directions_x: Reals) -> Complexes:
+    """a(x), one row of M values for each direction."""
+    response = np.empty((len(directions_x), model.gain.shape[1]), np.complex128)
+    for direction in range(len(directions_x)):
+        row, share = _locate(model, directions_x[direction])
+        for element in range(response.shape[1]):
+            phasor = _phasor(_between(model.phase_turns, row, share, element))
+            response[direction, element] = _between(model.gain, row, share, element) * phasor
+    return response
 
 
 @kernel

@@ -42,19 +42,18 @@ class FrontEnd:
         log.info("stopped at slot %d", self._slot)
 
     def _newest_command(self) -> Command | None:
-        newest, deadline_s = None, time.monotonic() + _MAX_DRAIN_S
+        newest = None
         self._sockets.tend()
-        waiting = self._sockets.wait(0.001 if self._rate_hz else 0.02)
-        while waiting and time.monotonic() < deadline_s:
+        self._sockets.wait(0.001 if self._rate_hz else 0.02)
+        for frame in self._sockets.drain(time.monotonic() + _MAX_DRAIN_S):
             try:
-                command = self._sockets.codec.read_command(self._sockets.receive() or b"")
+                command = self._sockets.codec.read_command(frame)
                 if command.link == self._link:
                     self._check(command)
                     newest, self._heard_s = command, time.monotonic()
             except PeerError as error:
                 if error.reason != "unknown_type":
                     self._warnings.write(error.reason, f"ignored a command: {error}")
-            waiting = self._sockets.is_waiting()
         return newest
 
     def _check(self, command: Command) -> None:

@@ -43,8 +43,8 @@ class Monitor(ThreadingHTTPServer):
             sockets.tend()
             now_s = time.monotonic()
             with self.lock:
-                while sockets.is_waiting() and time.monotonic() < now_s + _MAX_BATCH_S:
-                    self.board.take(sockets.receive() or b"", now_s)
+                for frame in sockets.drain(now_s + _MAX_BATCH_S):
+                    self.board.take(frame, now_s)
             time.sleep(_NAP_S)
 
 

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 
-from sdr_rbct.dtypes import Codes, Complexes
+from sdr_rbct.dtypes import Codes
 from sdr_rbct.receiver.counters import Counters
 from sdr_rbct.tracking.pilots import correlate
 from sdr_rbct.tracking.tracker import MAX_ELAPSED_SLOTS, Plan, Tracker
@@ -22,7 +22,8 @@ class Link:
         self._new_tracker = new_tracker
         self._tracker = new_tracker()
         self._array = self._tracker.array
-        self._matched_filter = self._array.matched_filter
+        self._matched_filter, self._conjugated = self._array.matched_filter, self._array.conjugated
+        self._has_codebook = self._array.profile.codebook is not None
         self._probe_bytes = len(self._matched_filter) * SAMPLE_BYTES
         self._plans: deque[Plan] = deque(maxlen=MAX_COMMAND_AGE + 1)  # newest first
         self._slots: deque[int] = deque(maxlen=MAX_COMMAND_AGE)  # taken in; newest first
@@ -50,7 +51,12 @@ class Link:
             elapsed_slots = self._check_jump(report, elapsed_slots)
         self._strikes = 0
         self._slots.appendleft(report.slot)
-        plan = self._tracker.update(self._pilots(report, used), used, elapsed_slots)
+        pilots = None
+        if len(report.samples) == len(used.probes) * self._probe_bytes:
+            pilots = correlate(report.samples, self._matched_filter, self._conjugated)
+        if pilots is None or report.clipped:
+            self._count_faults(report, used, usable=pilots is not None)
+        plan = self._tracker.update(pilots, used, elapsed_slots)
         self.command = self._issue(plan, newest_id + 1, report.slot)
         return self.command
 
@@ -76,7 +82,7 @@ class Link:
             plan.snr_db,
             None if gain is None else (gain.real, gain.imag),
         )
-        if self._array.profile.codebook:
+        if self._has_codebook:
             command.probe_indices = self._array.indices(plan.probes)
             (command.data_index,) = self._array.indices(plan.data)
         return command
@@ -126,19 +132,15 @@ class Link:
             return False
         return report.slot > min(self._slots) or len(self._slots) < _STRIKES_TO_RESET_CLOCK
 
-    def _pilots(self, report: Report, used: Plan) -> Complexes | None:
+    def _count_faults(self, report: Report, used: Plan, *, usable: bool) -> None:
         if report.clipped:
             self._counters.warn("clipped", f"link {self._number} overloads; lower the gain")
-        expected_bytes = len(used.probes) * self._probe_bytes
-        if len(report.samples) == expected_bytes:
-            pilots = correlate(report.samples, self._matched_filter, self._array.conjugated)
-            if pilots is not None:
-                return pilots
-            problem = "NaN or infinite samples; expected finite ones"
-        else:
+        if usable:
+            return
+        problem = "NaN or infinite samples; expected finite ones"
+        if len(report.samples) != (expected_bytes := len(used.probes) * self._probe_bytes):
             problem = (
                 f"{len(report.samples)} bytes of samples; expected {expected_bytes} "
                 f"({len(used.probes)} probes × {len(self._matched_filter)} complex64)"
             )
         self._counters.warn("unusable_samples", f"link {self._number} got {problem}")
-        return None

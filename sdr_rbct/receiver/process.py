@@ -1,23 +1,29 @@
 """The receiver's loop: sockets, timers and status around a `Receiver`."""
 
+import itertools
 import time
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import Protocol
 
 from sdr_rbct.logs import log
 from sdr_rbct.receiver.receiver import Receiver
 from sdr_rbct.receiver.status import StatusReporter
 from sdr_rbct.service import Heartbeat
 from sdr_rbct.shutdown import Shutdown
-from sdr_rbct.wire.messages import REPEAT_INTERVAL_S
+from sdr_rbct.wire.messages import REPEAT_INTERVAL_S, Command, Report
 from sdr_rbct.wire.sockets import Sockets
-
-if TYPE_CHECKING:
-    from sdr_rbct.recording.recorder import Recorder
 
 _CHORES_INTERVAL_S = 0.03  # and whenever the socket is idle
 _SUSPECT_LAG_COMMANDS = 2  # queued reports name ever older commands
+_BURST_COMMANDS = 64
 _MAX_DRAIN_S = 0.1  # a flood must not keep the timers and signals waiting
+
+
+class Recorder(Protocol):
+    failure: str
+
+    def add(self, report: Report, command: Command | None) -> None: ...
+    def tend(self, now_s: float) -> None: ...
 
 
 class ReceiverProcess:
@@ -27,7 +33,7 @@ class ReceiverProcess:
         sockets: Sockets,
         profile_name: str,
         *,
-        recorder: "Recorder | None" = None,
+        recorder: Recorder | None = None,
         on_processed: Callable[[float], None] | None = None,
     ) -> None:
         """`on_processed` gets the seconds that each answer took, outside a backlog."""
@@ -45,6 +51,7 @@ class ReceiverProcess:
         receive = sockets.receive_spinning if busy_poll else sockets.receive
         answer, encode, send = receiver.answer, sockets.codec.encode, sockets.send
         on_processed, clock, chores_due_s = self._on_processed, time.monotonic, 0.0
+        is_shared = len(receiver.links) > 1
         while not shutdown.requested:
             frame = receive()
             now_s = clock()
@@ -55,7 +62,7 @@ class ReceiverProcess:
                 repeat_due_s[command.link] = now_s + REPEAT_INTERVAL_S
                 if on_processed:
                     on_processed(clock() - now_s)
-                if receiver.links[command.link].lag > _SUSPECT_LAG_COMMANDS:
+                if is_shared or receiver.links[command.link].lag > _SUSPECT_LAG_COMMANDS:
                     self._clear_backlog(now_s)
             else:
                 self._clear_backlog(now_s)
@@ -65,14 +72,16 @@ class ReceiverProcess:
         log.info("stopped: %s", self._status.totals())
 
     def _clear_backlog(self, now_s: float) -> None:
-        if self._sockets.is_waiting():
-            for command in self._receiver.answer_backlog(self._waiting_frames(now_s)):
-                self._sockets.send(self._sockets.codec.encode(command))
-                self._repeat_due_s[command.link] = time.monotonic() + REPEAT_INTERVAL_S
-
-    def _waiting_frames(self, now_s: float) -> Iterator[bytes]:
-        while time.monotonic() < now_s + _MAX_DRAIN_S and self._sockets.is_waiting():
-            yield self._sockets.receive() or b""
+        sockets = self._sockets
+        if not sockets.is_waiting():
+            return
+        answers = self._receiver.answer_backlog(sockets.drain(now_s + _MAX_DRAIN_S))
+        # ZeroMQ wakes its thread once for a burst, but for every frame of a trickle.
+        while burst := list(itertools.islice(answers, _BURST_COMMANDS)):
+            due_s = time.monotonic() + REPEAT_INTERVAL_S
+            for command in burst:
+                sockets.send(sockets.codec.encode(command))
+                self._repeat_due_s[command.link] = due_s
 
     def _do_chores(self, now_s: float) -> None:
         self._tend_connection()

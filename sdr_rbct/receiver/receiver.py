@@ -38,16 +38,16 @@ class Receiver:
     def answer_backlog(self, frames: Iterable[bytes]) -> Iterator[Command]:
         """Answer frames that queued up. A link that is far behind takes only its newest."""
         queues: dict[int, list[Report]] = defaultdict(list)
-        skipped: Counter[int] = Counter()
+        skipped: dict[int, int] = {}
         for frame in frames:
             if (report := self._admit(frame)) is None:
                 continue
             queue = queues[report.link]
-            if skipped[report.link] or len(queue) == MAX_BACKLOG_REPORTS:
-                skipped[report.link] += len(queue)
+            if report.link in skipped or len(queue) == MAX_BACKLOG_REPORTS:
+                skipped[report.link] = skipped.get(report.link, 0) + len(queue)
                 queue.clear()
             queue.append(report)
-        if count := skipped.total():
+        if count := sum(skipped.values()):
             explanation = f"fell behind, and skipped a backlog of {count} reports"
             self.counters.warn("skipped_backlog", explanation, count)
         for queue in queues.values():

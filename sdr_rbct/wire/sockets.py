@@ -3,7 +3,7 @@
 import contextlib
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from types import MethodType, TracebackType
 from typing import Self
 
@@ -20,7 +20,7 @@ from sdr_rbct.wire.messages import Codec
 POLL_INTERVAL_MS = 20
 _MIN_FRAME_CAP_BYTES = 16 << 20
 _LINGER_MS = 100
-_EVENTS = int(zmq.EVENTS)
+_EVENTS, _AT_ONCE = int(zmq.EVENTS), int(zmq.NOBLOCK)
 
 
 class Sockets:
@@ -83,6 +83,12 @@ class Sockets:
                 return None
             os.sched_yield()  # ZeroMQ's own thread may be waiting for this core
         return self._sub.recv()
+
+    def drain(self, deadline_s: float) -> Iterator[bytes]:
+        """The frames that have queued up. The deadline keeps a flood from holding up the caller."""
+        with contextlib.suppress(zmq.Again):
+            while time.monotonic() < deadline_s:
+                yield self._sub.recv(_AT_ONCE)
 
     def is_waiting(self) -> bool:
         """Whether a frame can be received at once."""

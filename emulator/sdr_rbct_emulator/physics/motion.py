@@ -24,21 +24,22 @@ def slot_blocks() -> Iterator[Integers]:
         yield np.arange(first, first + BLOCK_SLOTS)
 
 
-def _check_rising(limits_deg: tuple[float, float]) -> None:
-    if limits_deg[0] >= limits_deg[1]:
-        raise FieldError("limits_deg", "must rise, like [-60, 60]")
+@dataclass(frozen=True, kw_only=True)
+class _Limited:
+    limits_deg: tuple[Angle, Angle] = (-60.0, 60.0)
+
+    def __post_init__(self) -> None:
+        if self.limits_deg[0] >= self.limits_deg[1]:
+            raise FieldError("limits_deg", "must rise, like [-60, 60]")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Still:
+class Still(_Limited):
     """A fixed angle: the given one, or else one drawn evenly between the limits."""
 
     kind: Literal["still"] = "still"
     angle_deg: Angle | None = None
     limits_deg: tuple[Angle, Angle] = (-90.0, 90.0)
-
-    def __post_init__(self) -> None:
-        _check_rising(self.limits_deg)
 
     def angles_rad(self, rng: np.random.Generator) -> Iterator[Reals]:
         angle_deg = rng.uniform(*self.limits_deg) if self.angle_deg is None else self.angle_deg
@@ -46,17 +47,16 @@ class Still:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Bounce:
+class Bounce(_Limited):
     """The paper's motion: equal steps, turning back before one would pass a limit."""
 
     kind: Literal["bounce"] = "bounce"
     speed_rad_per_slot: Speed
     start_deg: Angle = 0.0
-    limits_deg: tuple[Angle, Angle] = (-60.0, 60.0)
     reversal_chance: Chance = 0.0
 
     def __post_init__(self) -> None:
-        _check_rising(self.limits_deg)
+        super().__post_init__()
         low, high = self.limits_deg
         if not low <= self.start_deg <= high:
             raise FieldError("start_deg", f"must be within limits_deg, {low:g} to {high:g}")
@@ -80,15 +80,11 @@ class Bounce:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Smooth:
+class Smooth(_Limited):
     """Irregular swaying: three sinusoids of random period and phase, added up."""
 
     kind: Literal["smooth"] = "smooth"
     peak_speed_rad_per_slot: PeakSpeed
-    limits_deg: tuple[Angle, Angle] = (-60.0, 60.0)
-
-    def __post_init__(self) -> None:
-        _check_rising(self.limits_deg)
 
     def angles_rad(self, rng: np.random.Generator) -> Iterator[Reals]:
         low, high = map(math.radians, self.limits_deg)
@@ -101,16 +97,12 @@ class Smooth:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Erratic:
+class Erratic(_Limited):
     """Runs at a steady speed, then without warning at another, drawn evenly within ± the peak."""
 
     kind: Literal["erratic"] = "erratic"
     peak_speed_rad_per_slot: PeakSpeed
     change_chance: Chance = 0.05
-    limits_deg: tuple[Angle, Angle] = (-60.0, 60.0)
-
-    def __post_init__(self) -> None:
-        _check_rising(self.limits_deg)
 
     def angles_rad(self, rng: np.random.Generator) -> Iterator[Reals]:
         low, high = map(math.radians, self.limits_deg)

@@ -8,6 +8,8 @@ from sdr_rbct.dtypes import Codes
 
 
 class Steering(abc.ABC):
+    """Sets an array's beam. It is made as `Driver(profile, **options)`."""
+
     @abc.abstractmethod
     def load(self, codes: Codes, index: int | None) -> None:
         """Write one beam's M codes. With a codebook, `index` is the stored beam they stand for."""
@@ -20,6 +22,8 @@ class Steering(abc.ABC):
 
 
 class Capture(abc.ABC):
+    """Takes samples from a radio. It is made as `Driver(profile, **options)`."""
+
     # A driver may set these at each capture.
     clipped: bool = False  # whether the converter overloaded
     position: int | None = None  # the first sample's number in an unbroken stream

@@ -1,0 +1,66 @@
+"""How kernels are compiled, cached and called."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sdr_rbct.array.steering import _phasor
+from sdr_rbct.jit import kernel
+from sdr_rbct.tracking.pilots import correlate
+from sdr_rbct.tracking.registry import TRACKERS
+
+
+@given(turns=st.floats(-1200, 1200))
+def test_the_series_for_a_phasor(turns):
+    assert _phasor(turns) == pytest.approx(np.exp(2j * np.pi * (turns % 1)), abs=1e-11)
+
+
+@pytest.mark.parametrize("conjugated", [False, True])
+def test_correlation_matches_its_twin(conjugated):
+    samples, taps = np.split(np.random.default_rng(0).normal(size=(4, 10)).view(complex), [3])
+    twin = (samples.conj() if conjugated else samples) @ taps[0]
+    assert correlate(samples.astype("<c8").tobytes(), taps[0], conjugated) == pytest.approx(
+        twin, rel=1e-5
+    )
+
+
+def test_a_kernel_runs_with_nowhere_to_cache_it(monkeypatch):
+    def refuse(locator):
+        raise PermissionError
+
+    monkeypatch.setattr("numba.core.caching._CacheLocator.ensure_cache_path", refuse)
+    assert kernel(lambda value: 2 * value)(4) == 8
+
+
+AFTER_WARM_UP = """
+import gc, sys
+from numba.core.dispatcher import Dispatcher
+from sdr_rbct import PhasedArray, load_profile
+from sdr_rbct.receiver.startup import warm_up
+from sdr_rbct.tracking.registry import tracker_factory
+from sdr_rbct_emulator.physics.antenna import Antenna
+from sdr_rbct_emulator.physics.channel import Channel
+from sdr_rbct_emulator.scenario import load_scenario
+from sdr_rbct_emulator.simulate import simulate
+
+def compiled():
+    return sum(len(one.overloads) for one in gc.get_objects() if isinstance(one, Dispatcher))
+
+profile = load_profile("paper-32")
+blocked = "[{start_slot: 0, slots: 50}, {start_slot: 300, slots: 300}]"
+scenario = load_scenario("rough-bench", {"paths.0.blockages": blocked})
+channel = Channel(Antenna(profile, scenario.array), scenario, 0)
+channel.warm_up()
+new_tracker = tracker_factory(PhasedArray(profile), sys.argv[1], {})
+warm_up(new_tracker)
+before = compiled()
+simulate(new_tracker(), channel)
+print(before, compiled())
+"""
+
+
+@pytest.mark.parametrize("name", TRACKERS)
+def test_nothing_compiles_once_slots_flow(start, name):
+    before, after = map(int, start("-c", AFTER_WARM_UP, name).finish().split())
+    assert 0 < before == after

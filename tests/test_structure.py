@@ -1,0 +1,53 @@
+"""Imports run one way, and the public API is what the docs list."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+
+import sdr_rbct
+
+ROOT = Path(__file__).parents[1]
+# A package may import those before it, and the small modules at the top.
+LAYERS = ["files", "array", "tracking", "wire", "receiver", "recording", "monitor", "lab", "cli"]
+
+
+def imported_packages(folder):
+    nodes = (
+        node for path in folder.rglob("*.py") for node in ast.walk(ast.parse(path.read_text()))
+    )
+    modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+    return {module.split(".")[1] for module in modules if module.startswith("sdr_rbct.")}
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_run_one_way(layer):
+    folder = ROOT / "sdr_rbct" / layer
+    assert imported_packages(folder) & set(LAYERS[LAYERS.index(layer) + 1 :]) == set()
+    assert not any("sdr_rbct_emulator" in path.read_text() for path in folder.rglob("*.py"))
+
+
+def test_the_emulators_physics_borrows_no_steering_maths():
+    text = "".join(path.read_text() for path in ROOT.glob("emulator/*/physics/*.py"))
+    assert not re.search(r"sdr_rbct\.(tracking|array\.(steering|response|phased_array))", text)
+
+
+def test_the_public_names_are_the_documented_ones():
+    table = (
+        (ROOT / "docs/architecture.md").read_text().partition("## Python API")[2].partition("##")[0]
+    )
+    cells = re.findall(r"^\| (`.*?) \|", table, re.MULTILINE)
+    assert (
+        sorted(name for cell in cells for name in re.findall(r"`(\w+)[(`]", cell))
+        == sdr_rbct.__all__
+    )
+    assert all(getattr(sdr_rbct, name).__doc__ for name in sdr_rbct.__all__)
+
+
+def test_help_and_profile_check_do_not_import_the_heavy_libraries(start):
+    for arguments in (["--help"], ["profile", "check", "paper-32"]):
+        process = start("-X", "importtime", "-m", "sdr_rbct", *arguments)
+        process.finish()
+        assert "click" in process.log
+        assert not re.search(r"\| +(numba|scipy|matplotlib|zmq)$", process.log, re.MULTILINE)

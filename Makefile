@@ -16,7 +16,7 @@ demo: install
 	$(BIN)/sdr-rbct-emulator demo
 
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --numprocesses 4 --dist worksteal
 
 bench: install
 	$(BIN)/python benchmarks/speed.py

@@ -1,14 +1,40 @@
+import os
+import subprocess
+import sys
+
 import pytest
 import zmq
 from hypothesis import settings
 
 from sdr_rbct import PhasedArray, load_profile
+from sdr_rbct_emulator.baselines import BASELINES
 from sdr_rbct_emulator.demo import free_addresses
 from support.peer import Peer
 from support.processes import Process
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+WARM_UP = """
+import sys
+from sdr_rbct import PhasedArray, load_profile
+from sdr_rbct.receiver.startup import warm_up
+from sdr_rbct_emulator.evaluation.contenders import Contender
+array = PhasedArray(load_profile("paper-32"))
+for name in sys.argv[1:]:
+    warm_up(lambda: Contender.parse(name).tracker_class()(array))
+"""
+
+
+def pytest_sessionstart(session):
+    """Fill the kernels' cache once, or every worker and child process would compile them."""
+    if not hasattr(session.config, "workerinput"):
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        shares = ["predictive"], ["rbct", *BASELINES]
+        for child in [
+            subprocess.Popen([sys.executable, "-c", WARM_UP, *names]) for names in shares
+        ]:
+            child.wait()
 
 
 @pytest.fixture(scope="session")

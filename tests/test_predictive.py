@@ -9,6 +9,7 @@ from sdr_rbct.tracking.predictive.grid import gains_on_grid, grid_for
 from sdr_rbct.tracking.predictive.level import LEVEL
 from sdr_rbct.tracking.predictive.likelihood import log_likelihoods
 from sdr_rbct.tracking.predictive.motion import travel
+from sdr_rbct.tracking.tracker import STATES
 from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.statistics import summarise
 from sdr_rbct_emulator.evaluation.trials import Scored
@@ -77,6 +78,17 @@ def test_moves_to_a_reflection_and_back():
     for slot, side in ((290, 1), (380, -1), (590, -1), (650, 1)):
         assert np.sign(trace["true_deg"][slot]) == side
         assert trace["angle_deg"][slot] == pytest.approx(trace["true_deg"][slot], abs=1)
+
+
+@pytest.mark.parametrize("coherence", ["within_slot", "none"])
+@pytest.mark.parametrize("elements", [8, 32])
+@pytest.mark.parametrize("gone_from", [0, 100])
+def test_noise_is_not_claimed_as_a_track(coherence, elements, gone_from):
+    gone = {"paths.0.blockages": f"[{{start_slot: {gone_from}, slots: 999, loss_db: 200}}]"}
+    profile = {"pilot.coherence": coherence, "array.elements": str(elements)}
+    silent = trials({SPEED: 0.005, "slots": 400, **gone}, profile)
+    for trial in range(10):
+        assert STATES.index("track") not in silent.trace(trial)["state"][gone_from + 8 :]
 
 
 def test_backs_off_without_a_signal_yet_finds_one_soon(paper):

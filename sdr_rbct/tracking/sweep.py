@@ -29,6 +29,7 @@ class Acquisition(NamedTuple):
     noise_power: float  # of one correlated pilot
     variance_x: float
     log_ratio: float = math.inf  # the evidence for a signal over noise alone
+    mean_power: float = 0.0  # of the pilots, signal and all
 
 
 class SweepBeams:
@@ -136,7 +137,9 @@ class Sweep:
         noise_power = left / (len(pilots) - 1 - float(np.sum(snrs / (1 + snrs))) / 2)
         noise_power = max(noise_power, NOISE_FLOOR * abs(gain) ** 2)
         variance_x = min(noise_power / (2 * sensitivity), 1.0)
-        return Acquisition(x, gain, noise_power, variance_x, log_ratio)
+        return Acquisition(
+            x, gain, noise_power, variance_x, log_ratio, float(np.mean(np.abs(pilots) ** 2))
+        )
 
 
 def _log_ratio(beams: SweepBeams, match_powers: Reals) -> float:

@@ -30,6 +30,7 @@ _STRADDLE_DEVIATION_BEAMWIDTHS = 0.5
 _UNSEEN_STRIDES_PER_SLOT = (
     0.03  # a coasting estimate leaves out manoeuvres, but its spread must not
 )
+_STEADIER_SHARE = 0.9  # of the variance: mobiles are steadier than the motion model must allow
 _CALM_CONFIDENCE = 0.97  # from here, and below the next, a slot's probes can be spared to scout
 _CALM_DEVIATION_BEAMWIDTHS = 0.15
 
@@ -51,7 +52,7 @@ def aim(
     snr = follower.gain_power * level.beam_power / (level.noise_power * follower.pilot_length)
     strayed_x = _UNSEEN_STRIDES_PER_SLOT * grid.stride_x * follower.hidden_slots
     angle_deg = degrees_from_x(follower.x)
-    std_deg = std_degrees(follower.x, follower.x_variance + strayed_x**2)
+    std_deg = std_degrees(follower.x, _STEADIER_SHARE * follower.x_variance + strayed_x**2)
     return probes, data, angle_deg, std_deg, 10 * math.log10(max(snr, 1e-3)), follower.gain, width
 
 

@@ -20,7 +20,8 @@ _RESIDUAL_MEMORY_SLOTS = 200
 _AMPLITUDE_RATE = 0.1
 _RECENT_RATE = 1 / 12
 _QUIET_RATE = 1 / 24
-_QUIET_TOLERANCE = 1.5
+_QUIET_TOLERANCE = 1.5  # a residual up to this many times the quiet power is all noise
+_QUIET_CEILING = 1.15  # of the residual, which holds the noise too
 _MAX_DISTORTION = 0.3
 _RESIDUAL_STEP = 4.0  # a recent average this far from the long one replaces it
 _WILD_FACTOR = 100.0
@@ -92,24 +93,27 @@ def learn_residual(level: Record, residual: float, pilot_power: float) -> None:
     level.pilot_power += _RECENT_RATE * (pilot_power - level.pilot_power)
     beyond_distortion = level.residual - _MAX_DISTORTION * level.pilot_power
     quiet_power = max(level.quiet_power, beyond_distortion / _QUIET_TOLERANCE)
-    level.quiet_power = min(quiet_power, _QUIET_TOLERANCE * level.residual)
+    level.quiet_power = min(quiet_power, _QUIET_CEILING * level.residual)
     _split_residual(level)
 
 
 @kernel
 def learn_quiet(level: Record, pilot_power: float) -> None:
     """Take in a pilot that should hold noise alone."""
-    sample = max(min(pilot_power, 4 * level.residual), NOISE_FLOOR * mean_power(level))
+    sample = max(
+        min(pilot_power, 4 * max(level.residual, level.quiet_power)),
+        NOISE_FLOOR * mean_power(level),
+    )
     level.quiet_power += _QUIET_RATE * (sample - level.quiet_power)
-    level.residual = max(level.residual, level.quiet_power / _QUIET_TOLERANCE)
     _split_residual(level)
 
 
 @kernel
 def _split_residual(level: Record) -> None:
     """The residual is noise as far as quiet pilots bear that out; the rest is distortion."""
-    level.noise_power = min(level.residual, _QUIET_TOLERANCE * level.quiet_power)
-    excess = level.residual - level.noise_power
+    borne_out = min(level.residual, _QUIET_TOLERANCE * level.quiet_power)
+    level.noise_power = max(borne_out, level.quiet_power)
+    excess = max(level.residual - level.noise_power, 0.0)
     level.distortion = min(excess / max(level.pilot_power, level.residual), _MAX_DISTORTION)
 
 

@@ -155,7 +155,7 @@ class Predictive(Tracker):
     def _take_sweep(self, found: Acquisition) -> None:
         is_first = self._state == "sweep"
         if is_first:
-            self._idle_noise_power = found.noise_power
+            found = self._allow_for_noise(found)
             self._sweep_due_slot = self._slot + self._pause_slots
             self._pause_slots = min(2 * self._pause_slots, _MAX_PAUSE_SLOTS)
             self._state_since_slot = self._slot
@@ -167,6 +167,17 @@ class Predictive(Tracker):
         take_sweep(self._held, fit, is_first)
         heard = found.log_ratio >= DETECTION_LOG_RATIO if is_first else self._follower["heard"]
         self._enter(Event.HEARD if heard else Event.FADED)
+
+    def _allow_for_noise(self, found: Acquisition) -> Acquisition:
+        """A sweep of noise that looks like a signal is one whose fit left too little noise."""
+        if found.log_ratio >= DETECTION_LOG_RATIO:
+            self._idle_noise_power = found.noise_power
+            return found
+        is_alike = found.mean_power / 3 < self._idle_noise_power < found.mean_power * 3
+        change = found.mean_power - self._idle_noise_power
+        self._idle_noise_power += change / 4 if is_alike else change
+        noise_power = min(max(found.noise_power, self._idle_noise_power), 3 * found.noise_power)
+        return found._replace(noise_power=noise_power)
 
     def _next_plan(self, lead_slots: float) -> Plan:
         if self._following:

@@ -1,6 +1,6 @@
 """How well the predictive tracker holds, case by case, beside the best of the other trackers.
 
-    python benchmarks/tracking.py [--data FOLDER] [--trials 100] [--alone] [WORD ...]
+    python benchmarks/tracking.py [--data FOLDER] [--trials 50] [--alone] [WORD ...]
 
 Words choose the cases whose names hold them. FOLDER has talon/, street/ and nist-qd/, as
 docs/results.md describes; without it those cases are left out.
@@ -20,6 +20,7 @@ from sdr_rbct_emulator.evaluation.contenders import KNOWN, Contender
 from sdr_rbct_emulator.evaluation.pool import run_all
 from sdr_rbct_emulator.evaluation.statistics import Estimate, ratio, summarise
 from sdr_rbct_emulator.evaluation.trials import ErrorsBySlot, Scored
+from sdr_rbct_emulator.reproduction.lineup import LINEUP
 from sdr_rbct_emulator.scenario import load_scenario
 
 SPEED = "paths.0.motion.speed_rad_per_slot"
@@ -35,16 +36,16 @@ class Case(NamedTuple):
 
 
 def synthetic_cases() -> Iterator[Case]:
-    for speed in (0.019, 0.06, 0.095, 0.13, 0.17, 0.22):
+    for speed in (0.019, 0.06, 0.095, 0.13, 0.17, 0.22, 0.26):
         yield Case(f"bounce {speed}", {SPEED: speed})
     for speed in (0.04, 0.06, 0.095):
         yield Case(f"reversing {speed}", {SPEED: speed, "paths.0.motion.reversal_chance": 0.02})
     for speed in (0.045, 0.06, 0.095):
         scrambled = {SPEED: speed, "front_end.phase_noise_rad_per_pilot": 10}
         yield Case(f"powers {speed}", scrambled, {"pilot.coherence": "none"})
-    for snr_db, speed in ((-5, 0.019), (-5, 0.03), (-5, 0.045), (-8, 0.019), (-10, 0.005)):
+    for snr_db, speed in ((-5, 0.019), (-5, 0.03), (-5, 0.045), (-8, 0.019), (-9, 0.019)):
         yield Case(f"{snr_db} dB {speed}", {SPEED: speed, "snr_db": snr_db})
-    for speed in (0.019, 0.04, 0.06):
+    for speed in (0.019, 0.04, 0.05, 0.06):
         yield Case(f"late {speed}", {SPEED: speed, "front_end.command_delay_slots": 2})
     for scenario in ("swaying", "reflection", "rough-bench"):
         yield Case(scenario, {}, figure="steered_share", scenario=scenario)
@@ -99,11 +100,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("words", nargs="*")
     parser.add_argument("--data", type=Path)
-    parser.add_argument("--trials", type=int, default=100)
+    parser.add_argument("--trials", type=int, default=50)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--alone", action="store_true", help="leave out the other trackers")
     options = parser.parse_args()
-    trackers = ["predictive"] if options.alone else list(KNOWN)
     with tempfile.TemporaryDirectory() as scratch:
         cases = list(synthetic_cases())
         if options.data:
@@ -111,6 +111,9 @@ def main() -> None:
         for case in cases:
             if options.words and not any(word in case.name for word in options.words):
                 continue
+            trackers = ["predictive"] if options.alone else list(KNOWN)
+            if case.name == "still" and not options.alone:  # rivals told that the source is still
+                trackers += [entry.still for entry in LINEUP[1:] if entry.still]
             ours, *others = measure(case, trackers, options.seed, options.trials)
             line = (
                 f"{case.name:<24}{case.figure:<16}{ours[case.figure].text('.4g'):<28}"

@@ -2,6 +2,8 @@
 
 import os
 import signal
+import threading
+import time
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -15,6 +17,20 @@ class Shutdown:
         for number in _SIGNALS:
             signal.signal(number, lambda *_: self.request())
         return self
+
+    def enforce_after(self, grace_s: float) -> None:
+        """Exit that long after a signal, even if the loop is stuck in a driver's C code."""
+        reader, writer = os.pipe()
+        os.set_blocking(writer, False)
+        signal.set_wakeup_fd(writer)
+
+        def enforce() -> None:
+            while os.read(reader, 1)[0] not in _SIGNALS:
+                pass
+            time.sleep(grace_s)
+            os._exit(0)
+
+        threading.Thread(target=enforce, daemon=True).start()
 
     def request(self) -> None:
         self.requested = True

@@ -21,6 +21,18 @@ def test_profile_commands(start, tmp_path):
         ((*RUN, "--alpha", "nan"), "not a finite number"),
         ((*RUN, "--alpha", "0"), "alpha must be above 0"),
         ((*RUN, "--pilots", "5555"), "not an endpoint"),
+        ((*RUN, "--tracker", "predictive", "--alpha", "1"), "are for rbct"),
+        ((*RUN, "--key", "a.key_secret"), "go together"),
+        (("sdr-rbct", "keygen", "."), "needs a name"),
+        (
+            ("sdr-rbct", "calibrate", "--profile", "phaser", "--angle", 0, "--out", ""),
+            "must end in",
+        ),
+        (
+            ("sdr-rbct", "calibrate", "--profile", "phaser", "--angle", 0, "--out", "/proc/a.yaml"),
+            "cannot be written",
+        ),
+        (("sdr-rbct-emulator", "evaluate", "--sweep", "slots=1", "--sweep", "snr_db=1"), "once"),
         (("sdr-rbct-emulator", "demo", "--scenario", "blokage"), "did you mean 'blockage'"),
         (("sdr-rbct-emulator", "demo", "--plot", "nowhere/a.png"), "does not exist"),
     ],

@@ -143,3 +143,15 @@ def test_it_measures_the_newest_command_then_restores_the_data_beam(
     assert len(set(loaded)) < 40
     assert report["clipped"]
     assert np.frombuffer(report["samples"], "<c8") == pytest.approx([2, 2])
+
+
+def test_a_stuck_driver_does_not_keep_it_from_stopping(start, tmp_path, endpoints):
+    (tmp_path / "mine.py").write_text(
+        DRIVER.replace(
+            "        while not", '        print("stuck", file=sys.stderr)\n        while not'
+        ).replace("pathlib, time", "pathlib, sys, time")
+    )
+    profile = write_profile(tmp_path, bench=CUSTOM)
+    front_end = start("sdr-rbct", "frontend", "--profile", profile, "--allow-code", *endpoints)
+    start("sdr-rbct", "run", "--profile", profile, *endpoints)
+    front_end.wait_for_log("stuck").stop()

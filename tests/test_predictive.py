@@ -44,7 +44,6 @@ def figures(experiment):
         ({"paths.0.motion": "{kind: erratic, peak_speed_rad_per_slot: 0.05}"}, None),
         ({SPEED: 0.04}, {"phase_shifter.bits": "2"}),
         ({SPEED: 0.04}, {"pilot.max_probes_per_slot": "4", "pilot.coherence": "within_slot"}),
-        ({SPEED: 0.04, "snr_db": 30}, None),
     ],
     ids=str,
 )
@@ -55,6 +54,21 @@ def test_holds_on_two_pilots_with_an_honest_deviation(changes, profile):
     assert 0.9 < result["covered_share"] < 0.99
 
 
+@pytest.mark.parametrize("coherence", ["within_slot", "none"])
+@pytest.mark.parametrize("snr_db", [22, 40])
+def test_a_strong_still_source_is_held_closely(coherence, snr_db):
+    still = {"paths.0.motion": "{kind: still, limits_deg: [-50, 50]}", "paths.0.rician_k_db": ""}
+    experiment = trials({"snr_db": snr_db, **still}, {"pilot.coherence": coherence})
+    for trial in range(6):
+        trace = experiment.trace(trial)[20:]
+        assert np.abs(trace["angle_deg"] - trace["true_deg"]).max() < 0.02
+
+
+def test_with_a_very_strong_signal_the_deviation_errs_on_the_safe_side():
+    result = figures(trials({SPEED: 0.04, "snr_db": 30}))
+    assert min(result["capacity_share"], result["covered_share"]) > 0.99
+
+
 def test_holds_on_a_rough_bench():
     assert figures(trials({}, scenario="rough-bench"))["capacity_share"] > 0.97
 
@@ -62,7 +76,7 @@ def test_holds_on_a_rough_bench():
 def test_a_still_source_comes_near_the_bound(paper):
     still = trials({"paths.0.motion": "{kind: still, limits_deg: [-60, 60]}", "slots": 101})
     mse = np.mean([still.trace(trial)["error_x"][100] ** 2 for trial in range(200)])
-    assert 0.8 < mse / cramer_rao_bound(paper, 5, slots=100) < 2.5
+    assert 0.8 < mse / cramer_rao_bound(paper, 5, slots=100) < 2
 
 
 @pytest.mark.parametrize(("speed", "within_slots"), [(0.005, 3), (0.04, 10)])

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from sdr_rbct import BeamTracker, InputError, PhasedArray, best_offset, cramer_rao_bound
 from sdr_rbct.array.steering import beam_gains, confine, steer
 from support.physics import Line
 from support.profiles import make_array
@@ -46,3 +47,19 @@ def test_x_wraps_on_an_even_line_and_clips_on_an_uneven_one(paper, tmp_path):
     assert confine(paper.model, 1.01) == pytest.approx(-0.99)
     uneven = make_array(tmp_path, array={"positions_m": [0, 0.00417, 0.01103, 0.01571]})
     assert confine(uneven.model, 1.01) == 1
+
+
+@pytest.mark.parametrize(
+    "mistake",
+    [
+        lambda array: PhasedArray("paper-32"),
+        lambda array: best_offset("paper-32"),
+        lambda array: cramer_rao_bound(array, np.array([0, 5])),
+        lambda array: array.steer(30),
+        lambda array: array.weights(np.array([5000])),
+        lambda array: BeamTracker(array).step([[1], [1, 2]]),
+    ],
+)
+def test_mistakes_with_the_api_are_input_errors(paper, mistake):
+    with pytest.raises(InputError):
+        mistake(paper)

@@ -1,5 +1,7 @@
 """The array as a tracker sees it."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,6 +17,8 @@ class PhasedArray:
     """A profile's beams and patterns. Directions are x = sin(angle). Links share one of these."""
 
     def __init__(self, profile: Profile) -> None:
+        if not isinstance(profile, Profile):
+            raise InputError("PhasedArray takes a Profile; make one with load_profile")
         self.profile = profile
         response = element_response(profile)
         self.model = array_model(profile, response)
@@ -32,11 +36,11 @@ class PhasedArray:
 
     def response(self, x: ArrayLike) -> Complexes:
         """a(x), one row of M values for each x."""
-        return respond(self.model, _directions(x))
+        return respond(self.model, self._directions(x))
 
     def steer(self, x: ArrayLike) -> Codes:
         """One row of M codes for each x: the beam that points there."""
-        return steer_each(self.model, _directions(x))
+        return steer_each(self.model, self._directions(x))
 
     def indices(self, codes: Codes) -> list[int]:
         """The codebook's index for each row of codes."""
@@ -56,15 +60,24 @@ class PhasedArray:
 
     def weights(self, codes: Codes) -> Complexes:
         """What the codes multiply the elements by, with the 1/√M."""
-        return self.model.weights[codes]
+        try:
+            return self.model.weights[codes]
+        except IndexError:
+            raise InputError(f"codes must be whole numbers below {self.profile.states}") from None
 
     def pattern(self, codes: Codes, x: ArrayLike) -> Complexes:
         """wᴴa(x), with a row for each x and a column for each beam."""
         return self.response(x) @ self.weights(np.atleast_2d(codes)).T
 
-
-def _directions(x: ArrayLike) -> Reals:
-    directions_x = np.array(x, float, ndmin=1)
-    if directions_x.ndim > 1 or not np.abs(directions_x).max(initial=0) < 1e6:
-        raise InputError("x must be one finite number, or a flat list of them")
-    return directions_x
+    def _directions(self, x: ArrayLike) -> Reals:
+        try:
+            directions_x = np.array(x, float, ndmin=1)
+        except (TypeError, ValueError):
+            directions_x = np.array([math.nan])
+        # A probe may lie a little past endfire.
+        if (
+            directions_x.ndim > 1
+            or not np.abs(directions_x).max(initial=0) < 2 + 2 * self.beamwidth_x
+        ):
+            raise InputError("x is the sine of an angle: give one such number, or a flat list")
+        return directions_x

@@ -1,6 +1,7 @@
 """`sdr-rbct calibrate`."""
 
 import functools
+import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,6 +11,7 @@ import click
 from sdr_rbct.cli.common import Real, echo_table, profile_option
 from sdr_rbct.cli.wire_options import wire_options
 from sdr_rbct.errors import InputError
+from sdr_rbct.files.output import check_output
 from sdr_rbct.wire.wire import Wire
 
 if TYPE_CHECKING:
@@ -54,18 +56,17 @@ def calibrate(
         raise click.UsageError("give --angle once or twice, or else --adi-phase")
     from sdr_rbct.array.profile import load_uncalibrated
 
+    check_output(out, (".yaml", ".yml"))
     profile, plot = load_uncalibrated(profile_name), out.with_name(f"{out.stem}-beam.png")
     if profile.codebook:
         raise InputError("an array with a codebook cannot be calibrated: its beams are stored")
-    if not out.parent.is_dir():
-        raise InputError(f"{out}: the folder {out.parent} does not exist")
     for path in [out] if adi_phase else [out, plot]:
         if path.exists() and not force:
             raise InputError(f"{path}: already exists; choose another --out, or give --force")
     if adi_phase:
         from sdr_rbct.lab.calibration.adi_pickles import from_adi
 
-        _save(from_adi(profile, adi_phase, adi_gain), out, force)
+        _save(from_adi(profile, adi_phase, adi_gain), out, force, profile_name)
         return
 
     from sdr_rbct.array.phased_array import PhasedArray
@@ -79,7 +80,7 @@ def calibrate(
     with wire.open_receiver(max_report_bytes(array)) as sockets:
         measure = functools.partial(survey, sockets, timeout_s=timeout_s)
         found, scan = procedure.calibrate(array, codes, angles_deg, measure, _ask_to_move)
-    _save(found, out, force)
+    _save(found, out, force, profile_name)
     procedure.plot_scan(scan, found, plot)
     click.echo(f"Saved the beam before and after to {plot}", err=True)
 
@@ -92,7 +93,7 @@ def _ask_to_move(angle_deg: float) -> None:
         )
 
 
-def _save(found: "Calibration", out: Path, force: bool) -> None:
+def _save(found: "Calibration", out: Path, force: bool, profile_name: str) -> None:
     with out.open("w" if force else "x", encoding="utf-8") as file:
         file.write(found.as_yaml())
     dead = [str(number) for number, element in enumerate(found.elements) if element.dead]
@@ -104,4 +105,10 @@ def _save(found: "Calibration", out: Path, force: bool) -> None:
             "dead elements": ", ".join(dead) or "none",
         }
     )
-    click.echo(f"Saved {out}. Name it in the profile, as calibration: {out.name}", err=True)
+    if os.path.isfile(profile_name):
+        advice = (
+            f"Add to the profile: calibration: {os.path.relpath(out, Path(profile_name).parent)}"
+        )
+    else:
+        advice = "Name it under calibration in a copy of the profile (sdr-rbct profile copy)"
+    click.echo(f"Saved {out}. {advice}", err=True)

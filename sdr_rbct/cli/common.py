@@ -22,7 +22,8 @@ GROUP_SETTINGS = {
 
 def run_group(group: click.Group) -> NoReturn:
     """Run a command line, and turn what ends it into a message and an exit status."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     log_to_stderr()
     try:

@@ -50,6 +50,7 @@ def frontend(
     with wire.open_front_end() as sockets:
         bench.open()
         shutdown = Shutdown().on_signals()
+        shutdown.enforce_after(0.9)
         log.info("ready: %r, %s", profile.name, wire)
         try:
             FrontEnd(bench, sockets, link, slot_rate_hz).run(shutdown)

@@ -1,9 +1,9 @@
-"""The entry point of `sdr-rbct`."""
+"""The commands of `sdr-rbct`."""
 
 import click
 
 from sdr_rbct.cli.calibrate import calibrate
-from sdr_rbct.cli.common import GROUP_SETTINGS, run_group
+from sdr_rbct.cli.common import GROUP_SETTINGS
 from sdr_rbct.cli.frontend import frontend
 from sdr_rbct.cli.keygen import keygen
 from sdr_rbct.cli.monitor import monitor
@@ -19,7 +19,3 @@ from sdr_rbct.cli.run import run
 @click.version_option(package_name="sdr-rbct")
 def cli() -> None:
     """A beam-tracking receiver for analog phased arrays."""
-
-
-def main() -> None:
-    run_group(cli)

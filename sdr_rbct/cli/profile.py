@@ -6,6 +6,7 @@ import click
 
 from sdr_rbct.cli.common import echo_table
 from sdr_rbct.errors import InputError
+from sdr_rbct.files.output import IMAGE_SUFFIXES, check_output
 
 
 @click.group()
@@ -36,9 +37,7 @@ def show(name_or_path: str, plot: Path | None) -> None:
     loaded = load_profile(name_or_path)
     array = PhasedArray(loaded)
     if plot:
-        from sdr_rbct.plotting import check_image_path
-
-        check_image_path(plot)
+        check_output(plot, IMAGE_SUFFIXES)
         plot_beams(array, plot)
     echo_table(describe(loaded) | describe_beams(array) | provenance(loaded))
     for warning in warnings(loaded):

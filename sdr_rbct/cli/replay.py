@@ -8,6 +8,7 @@ import click
 from sdr_rbct.cli.common import echo_table
 from sdr_rbct.cli.tracker_options import chosen_tracker, tracker_options
 from sdr_rbct.errors import InputError
+from sdr_rbct.files.output import IMAGE_SUFFIXES, check_output
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -34,13 +35,9 @@ def replay(
     again = Replay(path, *chosen_tracker(**tracker_flags))
     if link >= again.setup.links:
         raise InputError(f"--link: the recording has links 0 to {again.setup.links - 1}")
-    for target in filter(None, (plot, csv_path, mat_path)):
-        if target.resolve() in map(Path.resolve, again.files) or not target.parent.is_dir():
-            raise InputError(f"{target}: must be in a folder that exists, and not the recording")
-    if plot:
-        from sdr_rbct.plotting import check_image_path
-
-        check_image_path(plot)
+    for target, suffixes in ((plot, IMAGE_SUFFIXES), (csv_path, (".csv",)), (mat_path, (".mat",))):
+        if target:
+            check_output(target, suffixes)
     slots = again.run()
     echo_table(output.summarise(again, slots))
     if csv_path:

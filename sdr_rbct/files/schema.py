@@ -55,8 +55,9 @@ def exactly_one(section: object, *keys: str) -> str:
 def load(schema: type[Schema], path: Path, overrides: Mapping[str, str] | None = None) -> Schema:
     """Read the file at `path` as `schema`, after setting any dotted keys in `overrides`."""
     root = read_document(path)
-    for key, text in (overrides or {}).items():
-        override(root, key, text)
+    if not isinstance(root.value, str | list):  # or else it is the file that is wrong
+        for key, text in (overrides or {}).items():
+            override(root, key, text)
     return cast(Schema, _Reader(path, schema).read_root(root))
 
 

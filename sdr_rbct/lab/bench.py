@@ -1,6 +1,7 @@
 """A real bench: set each beam, wait, capture, and find the pilot. No sockets."""
 
 import contextlib
+import inspect
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -68,9 +69,12 @@ class Bench:
         radio: Capture = self._drivers["capture"]
         with self._blaming("capture", "failed"):
             radio.discard()
-            captured = np.array(radio.capture(self._count), complex)
-            if captured.shape != (self._count,) or not np.isfinite(captured).all():
-                raise ValueError(f"wanted {self._count} finite samples; got {captured.shape}")
+            with np.errstate(invalid="ignore"):
+                captured = np.array(radio.capture(self._count), complex)
+            if captured.shape != (self._count,):
+                raise ValueError(f"wanted {self._count} samples; got the shape {captured.shape}")
+            if not np.isfinite(captured).all():
+                raise ValueError("got NaN or infinite samples; is their type complex64?")
         limit = self._settings.full_scale
         clipped = radio.clipped or (limit is not None and abs(captured.view(float)).max() >= limit)
         pilot = self._finder.find(captured, radio.position)
@@ -101,4 +105,8 @@ def _maker(profile: Profile, settings: Any, base: type, allow_code: bool) -> Cal
             "give --allow-code if you trust it"
         )
     driver = load_class(settings.driver, base)
+    try:
+        inspect.signature(driver).bind(profile, **settings.options)
+    except TypeError as error:
+        raise InputError(f"{settings.driver} does not take these options: {error}") from None
     return lambda: driver(profile, **settings.options)

@@ -1,5 +1,6 @@
 """The bench's side of the protocol: take the newest command, measure it, report."""
 
+import contextlib
 import logging
 import time
 
@@ -24,7 +25,7 @@ class FrontEnd:
         self, bench: Bench, sockets: Sockets, link: int, slot_rate_hz: float | None
     ) -> None:
         self._bench, self._sockets, self._link, self._rate_hz = bench, sockets, link, slot_rate_hz
-        self._heartbeat = Heartbeat()
+        self._heartbeat, self._other_profile = Heartbeat(), ""
         self._stream, self._slot = random_id(), -1
         self._warnings = LimitedLog(logging.WARNING, burst=1)
         self._started_s = self._heard_s = self._reopen_due_s = time.monotonic()
@@ -52,9 +53,19 @@ class FrontEnd:
                     self._check(command)
                     newest, self._heard_s = command, time.monotonic()
             except PeerError as error:
-                if error.reason != "unknown_type":
+                if error.reason == "unknown_type":
+                    self._compare_profiles(frame)
+                else:
                     self._warnings.write(error.reason, f"ignored a command: {error}")
         return newest
+
+    def _compare_profiles(self, frame: bytes) -> None:
+        """Codes for coarser shifters are valid here too, so only the name can show a mismatch."""
+        with contextlib.suppress(PeerError):
+            theirs, ours = self._sockets.codec.read_status(frame).profile, self._bench.profile.name
+            if theirs not in (ours, self._other_profile):
+                self._other_profile = theirs
+                log.warning("the receiver's profile is %.60r, but this side's is %r", theirs, ours)
 
     def _check(self, command: Command) -> None:
         probes, _ = unpack_beams(command, self._bench.profile)
@@ -104,7 +115,9 @@ class FrontEnd:
     def _explain_silence(self) -> None:
         if time.monotonic() > self._heard_s + _PATIENCE_S:
             why = (
-                f"none is for link {self._link}" if self._sockets.peers else "no receiver is there"
+                f"none is usable for link {self._link}"
+                if self._sockets.peers
+                else "no receiver is there"
             )
             text = f"waiting for commands on {self._sockets.incoming}: {why}"
             self._warnings.write("waiting", text, tally=False)

@@ -17,21 +17,20 @@ _LOG_INTERVAL_S = 5.0
 class StatusReporter:
     def __init__(self, receiver: Receiver, sockets: Sockets, profile_name: str) -> None:
         self._receiver, self._sockets, self._profile_name = receiver, sockets, profile_name
-        self._started_s = self._status_s = time.monotonic()
+        self._started_s = self._status_s = self._logged_s = time.monotonic()
         self._log_due_s = self._started_s + _FIRST_LOG_LINE_S
         self._status_reports = self._logged_reports = self._logged_frames = 0
-        self._slots_per_s = 0.0
 
     def tend(self, now_s: float) -> None:
         if now_s >= self._status_s + _STATUS_INTERVAL_S:
             self._publish_status(now_s)
         if now_s >= self._log_due_s:
-            self._log_due_s = now_s + _LOG_INTERVAL_S
-            self._log_status()
+            self._log_status(now_s - self._logged_s)
+            self._logged_s, self._log_due_s = now_s, now_s + _LOG_INTERVAL_S
 
     def _publish_status(self, now_s: float) -> None:
         counters = self._receiver.counters
-        self._slots_per_s = (counters.reports - self._status_reports) / (now_s - self._status_s)
+        slots_per_s = (counters.reports - self._status_reports) / (now_s - self._status_s)
         self._status_s, self._status_reports = now_s, counters.reports
         status = Status(
             v=1,
@@ -39,20 +38,21 @@ class StatusReporter:
             session=self._receiver.session,
             profile=self._profile_name,
             uptime_s=now_s - self._started_s,
-            slots_per_s=self._slots_per_s,
+            slots_per_s=slots_per_s,
             links=self._receiver.states(),
             counters=msgspec.structs.asdict(counters),
         )
         self._sockets.send(self._sockets.codec.encode(status))
 
-    def _log_status(self) -> None:
+    def _log_status(self, since_s: float) -> None:
         counters, links = self._receiver.counters, self._receiver.links
         if counters.reports > self._logged_reports:
             states = ", ".join(
                 f"{count} {state}" for state, count in self._receiver.states().items()
             )
             summary = describe(links[0].command) if len(links) == 1 else states
-            log.info("status: %s; %.0f slots/s; %s", summary, self._slots_per_s, self.totals())
+            slots_per_s = (counters.reports - self._logged_reports) / since_s
+            log.info("status: %s; %.0f slots/s; %s", summary, slots_per_s, self.totals())
         else:
             log.warning(
                 "waiting for pilot reports on %s: %s; commands go out on %s",

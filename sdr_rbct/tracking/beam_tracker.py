@@ -60,7 +60,10 @@ class BeamTracker:
             raise InputError(f"elapsed_slots must be 1 or more, not {elapsed_slots}")
         pilots = None
         if samples is not None:
-            flat = np.asarray(samples, np.complex64).ravel()
+            try:
+                flat = np.asarray(samples, np.complex64).ravel()
+            except (TypeError, ValueError) as error:
+                raise InputError(f"samples must be an array of complex numbers: {error}") from None
             if len(flat) != len(used.probes) * len(self._matched_filter):
                 raise InputError(
                     f"got {len(flat)} samples; expected {len(self._matched_filter)} "

@@ -20,6 +20,11 @@ def paper_offset_x(array: PhasedArray) -> float:
     return 2 / 3 * array.beamwidth_x
 
 
+def _check_array(array: object) -> None:
+    if not isinstance(array, PhasedArray):
+        raise InputError("the array must be a PhasedArray, as in PhasedArray(load_profile(name))")
+
+
 def fisher_matrix(
     array: PhasedArray,
     snr_db: float,
@@ -36,6 +41,9 @@ def fisher_matrix(
         offsets_x: each probe's distance from the true x. The default is ±2λ/3Md.
         gain: β. It must not be 0.
     """
+    _check_array(array)
+    if np.ndim(snr_db) or np.ndim(angle_deg):
+        raise InputError("snr_db and angle_deg must be single numbers")
     if gain == 0 or not abs(angle_deg) <= 90 or not abs(snr_db) <= 300:
         raise InputError("gain must not be 0, angle_deg must be within ±90 and snr_db within ±300")
     x, offset_x = math.sin(math.radians(angle_deg)), paper_offset_x(array)
@@ -72,6 +80,7 @@ def cramer_rao_bound(
 
 def best_offset(array: PhasedArray, *, angle_deg: float = 0.0) -> float:
     """The δ, in x, for which probes at ±δ give the lowest bound. It does not depend on SNR."""
+    _check_array(array)
     offsets = array.beamwidth_x * np.linspace(0.02, 0.98, 97)
     bounds = np.array(
         [cramer_rao_bound(array, 0, angle_deg=angle_deg, offsets_x=(-d, d)) for d in offsets]

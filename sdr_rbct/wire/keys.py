@@ -17,6 +17,8 @@ _MAX_FILE_BYTES = 1 << 20
 
 def make_keys(stem: Path) -> tuple[Path, Path]:
     """Write STEM.key and STEM.key_secret, in ZeroMQ's certificate format."""
+    if stem.name in ("", ".."):
+        raise InputError("a key needs a name, such as receiver or keys/bench")
     public, secret = (key.decode() for key in zmq.curve_keypair())
     paths = Path(f"{stem}.key"), Path(f"{stem}.key_secret")
     shared = f'metadata\ncurve\n    public-key = "{public}"\n'

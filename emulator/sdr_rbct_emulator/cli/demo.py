@@ -7,6 +7,7 @@ import click
 from click.core import ParameterSource
 
 from sdr_rbct.cli.common import profile_option
+from sdr_rbct.files.output import IMAGE_SUFFIXES, check_output
 from sdr_rbct.logs import log
 from sdr_rbct.shutdown import Shutdown
 from sdr_rbct.tracking.registry import TRACKERS
@@ -52,7 +53,6 @@ def demo(
 ) -> None:
     """Run the emulator and a receiver as two processes, then score and plot the run."""
     from sdr_rbct.array.profile import load_profile
-    from sdr_rbct.plotting import check_image_path
     from sdr_rbct_emulator.demo import free_addresses, run_against_receiver
     from sdr_rbct_emulator.physics.antenna import Antenna
     from sdr_rbct_emulator.physics.channel import Channel
@@ -67,7 +67,7 @@ def demo(
     profile, scenario = load_profile(profile_name), chosen_scenario(scenario_name, changes, slots)
     if scenario.slots > _MAX_SLOTS:
         raise click.UsageError(f"the demo runs at most {_MAX_SLOTS} slots; use serve for more")
-    check_image_path(plot)
+    check_output(plot, IMAGE_SUFFIXES)
     title = f"{scenario.name} on {profile.name}, {scenario.snr_db:g} dB per element, seed {seed}"
     click.echo(f"{title}\nThe first run compiles the trackers, which takes a while.", err=True)
     if monitor:

@@ -31,6 +31,8 @@ from sdr_rbct_emulator.cli.progress import progress_bar
 )
 @click.option(
     "--sweep",
+    "sweeps",
+    multiple=True,
     metavar="KEY=VALUES",
     help="A scenario key, profile.KEY or tracker.SETTING, with a,b,c or first:last:count.",
 )
@@ -45,7 +47,7 @@ def evaluate(
     seed: int,
     slots: int | None,
     trackers: tuple[str, ...],
-    sweep: str | None,
+    sweeps: tuple[str, ...],
     trials: int,
     workers: int | None,
     out: Path,
@@ -57,7 +59,9 @@ def evaluate(
     from sdr_rbct_emulator.evaluation.statistics import summarise
     from sdr_rbct_emulator.evaluation.study import Parameter, Row, plan_study
 
-    parameter = Parameter.parse(*split_assignment(sweep)) if sweep else Parameter()
+    if len(sweeps) > 1:
+        raise click.UsageError("give --sweep once; fix other keys with --set")
+    parameter = Parameter.parse(*split_assignment(sweeps[0])) if sweeps else Parameter()
     overrides = scenario_changes(changes, slots)
     planned = plan_study(profile_name, scenario_name, overrides, trackers, parameter, seed, trials)
     make_folder(out)

@@ -1,8 +1,8 @@
-"""The entry point of `sdr-rbct-emulator`."""
+"""The commands of `sdr-rbct-emulator`."""
 
 import click
 
-from sdr_rbct.cli.common import GROUP_SETTINGS, echo_table, run_group
+from sdr_rbct.cli.common import GROUP_SETTINGS, echo_table
 from sdr_rbct_emulator.cli.demo import demo
 from sdr_rbct_emulator.cli.evaluate import evaluate
 from sdr_rbct_emulator.cli.reproduce import reproduce
@@ -21,7 +21,3 @@ def scenarios() -> None:
     from sdr_rbct_emulator.scenario import SCENARIOS, load_scenario
 
     echo_table({name: load_scenario(name).description.strip() for name in SCENARIOS.names()})
-
-
-def main() -> None:
-    run_group(cli)

@@ -80,6 +80,8 @@ def plot(rows: Sequence[Row], key: str, title: str, path: Path) -> None:
             axes.set(xticks=[], yticks=[])
         elif name == "rms_error_deg":
             axes.set_yscale("log")
+        else:
+            axes.set_ylim(bottom=max(axes.get_ylim()[0], 0))
         axes.set(xlabel=plain(key), ylabel=label)
         tidy(axes)
     figure.legend(*panels[1].get_legend_handles_labels(), loc="outside right center", frameon=False)

@@ -114,6 +114,7 @@ def plot_scan(scan: Scan, found: Calibration, path: Path) -> None:
         panels[key].bar(range(len(values)), values, color=COLOURS[0])
         dead = np.flatnonzero([element.dead for element in found.elements])
         panels[key].plot(dead, 0 * dead, "x", color=COLOURS[1])
+        panels[key].locator_params(axis="x", integer=True)
         panels[key].set(xlabel="Element (× is dead)", ylabel=label)
     for axes in panels.values():
         tidy(axes)

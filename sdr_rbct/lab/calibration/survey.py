@@ -1,5 +1,6 @@
 """Measuring a list of beams on any front end, by standing in for the receiver."""
 
+import logging
 import threading
 from collections import deque
 from collections.abc import Callable
@@ -9,6 +10,7 @@ import numpy as np
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.dtypes import Codes, Complexes
 from sdr_rbct.errors import RunError
+from sdr_rbct.logs import log
 from sdr_rbct.receiver.process import ReceiverProcess
 from sdr_rbct.receiver.receiver import Receiver
 from sdr_rbct.receiver.startup import max_report_bytes
@@ -49,6 +51,11 @@ class Surveyor(Tracker):
         return np.concatenate([self._pilots[plan] for plan in self._plans])
 
 
+def _concerns_a_survey(record: logging.LogRecord) -> bool:
+    """Tracking's status does not, and nor do the last survey's late reports."""
+    return record.levelno > logging.INFO and not record.getMessage().startswith("wrong_session")
+
+
 def survey(
     sockets: Sockets, array: PhasedArray, beams: Codes, timeout_s: float | None
 ) -> Complexes:
@@ -64,9 +71,10 @@ def survey(
     timer = threading.Timer(timeout_s or threading.TIMEOUT_MAX, done.request)
     timer.daemon = True
     timer.start()
+    log.addFilter(_concerns_a_survey)
     ReceiverProcess(receiver, sockets, array.profile.name).run(done)
+    log.removeFilter(_concerns_a_survey)
     timer.cancel()
-    sockets.receive()  # the answer to the last command, which the next session would warn of
     if (pilots := surveyors[-1].pilots) is None:
         raise RunError(f"gave up after {timeout_s:g} s, with {receiver.counters.reports} reports")
     if receiver.counters.clipped > receiver.counters.reports / 10:

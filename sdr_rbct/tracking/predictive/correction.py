@@ -20,7 +20,7 @@ _MIN_LOG_WEIGHT = -600.0
 def _points_under(grid: Grid, hypothesis: Record) -> tuple[int, int]:
     """The first and last grid point within reach of a hypothesis."""
     place = (hypothesis.x - grid.first_x) / grid.step_x
-    reach = _REACH_DEVIATIONS * math.sqrt(hypothesis.x_variance) / grid.step_x + 1
+    reach = _REACH_DEVIATIONS * math.sqrt(hypothesis.x_variance) / grid.step_x + 2
     return round(place - reach), round(place + reach)
 
 
@@ -67,9 +67,9 @@ def correct(
         while start <= high:
             peak, end = _next_hill(posterior, start, high)
             if posterior[peak] > best - _NEGLIGIBLE:
-                log_mass, mean, spread = _moments(
-                    posterior, start, min(max(peak, low + 1), high - 1), end
-                )
+                inside = min(max(peak, low + 1), high - 1)
+                has_room = low + 2 <= inside <= high - 2
+                log_mass, mean, spread = _moments(posterior, start, inside, end, has_room)
                 weight = prior.weight / math.sqrt(2 * math.pi * variance)
                 weight *= math.exp(min(max(log_mass - log_unit, _MIN_LOG_WEIGHT), _NEGLIGIBLE))
                 child = draft(out, size, prior, weight)
@@ -92,13 +92,17 @@ def _next_hill(values: Reals, start: int, last: int) -> tuple[int, int]:
 
 
 @kernel
-def _moments(values: Reals, start: int, peak: int, end: int) -> tuple[float, float, float]:
+def _moments(
+    values: Reals, start: int, peak: int, end: int, has_room: bool
+) -> tuple[float, float, float]:
     """ln of a hill's area, its mean and its variance, in grid steps."""
     curvature = 2 * values[peak] - values[peak - 1] - values[peak + 1]
     if curvature > _SHARP_CURVATURE:
         slope = (values[peak + 1] - values[peak - 1]) / 2
         shift = min(max(slope / curvature, -1.5), 1.5)
         height = values[peak] + shift * (slope - curvature * shift / 2)
+        if has_room:
+            shift, height = _refine_top(values, peak, shift, height, curvature)
         return height + math.log(2 * math.pi / curvature) / 2, peak + shift, 1 / curvature
     height = max(values[peak], values[start], values[end])
     area = mean = square = 0.0
@@ -110,6 +114,20 @@ def _moments(values: Reals, start: int, peak: int, end: int) -> tuple[float, flo
     area = max(area, 1e-9)
     mean /= area
     return height + math.log(area), peak + mean, max(square / area - mean**2, 0.1)
+
+
+@kernel
+def _refine_top(
+    values: Reals, peak: int, shift: float, height: float, curvature: float
+) -> tuple[float, float]:
+    """A Newton step on the quartic through five points: a parabola's bias never averages out."""
+    odd, far_odd = values[peak + 1] - values[peak - 1], values[peak + 2] - values[peak - 2]
+    far_curvature = 2 * values[peak] - values[peak - 2] - values[peak + 2]
+    cubic, quartic = (far_odd - 2 * odd) / 12, (4 * curvature - far_curvature) / 24
+    step = (cubic * (3 * shift**2 - 1) + quartic * shift * (4 * shift**2 - 2)) / curvature
+    if abs(shift) > 0.6 or abs(step) > 0.2:  # not smooth enough for it
+        return shift, height
+    return shift + step, height + (cubic + quartic * shift) * shift * (shift**2 - 1)
 
 
 @kernel

@@ -12,7 +12,10 @@ from sdr_rbct.tracking.predictive.level import likeliest_amplitude, mean_power
 _SURPRISE_CHANCE = 0.02  # that a slot's gain is Rayleigh, whatever was learned
 _LOST_SURPRISE_CHANCE = 0.4  # after a loss, what is found may well be a weaker path
 _SURPRISE_POWER_SHARE = 0.4
-_MODEL_ERROR = 3e-4  # no array matches its profile better than this share of the power
+# No array matches its profile better than this share of the power. Trusting it further would also
+# make peaks too sharp for the grid, and sidelobes would then win on interpolation error.
+_MODEL_ERROR = 4e-3
+_LEAKING_SHARE = 0.4  # of the data beam's power: about what two probes on target receive
 _MAX_MISFIT = 6.0  # in noise powers a pilot: more than this, at best, means more noise
 
 
@@ -63,7 +66,11 @@ def log_likelihoods(
     received = energy(pilots)
     misfit = (received - best_fit) / (_MAX_MISFIT * len(pilots))
     noise = level.noise_power + level.distortion * received / len(pilots)
-    noise = max(noise, _MODEL_ERROR * received, misfit)
+    # Errors leak the signal even into beams that point away from it.
+    leaking = (
+        received if lost else max(received, _LEAKING_SHARE * mean_power(level) * level.beam_power)
+    )
+    noise = max(noise, _MODEL_ERROR * leaking, misfit)
 
     log_surprise = math.log(_LOST_SURPRISE_CHANCE if lost else _SURPRISE_CHANCE)
     surprise_power = _SURPRISE_POWER_SHARE * mean_power(level)

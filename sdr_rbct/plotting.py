@@ -1,5 +1,7 @@
 """The look that all figures share."""
 
+from collections.abc import Sequence
+
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -20,3 +22,18 @@ def new_figure(width_in: float, height_in: float) -> Figure:
 def tidy(axes: Axes) -> None:
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
+
+
+def side_legend(axes: Axes) -> None:
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+
+def run_figure(states: Sequence[str]) -> tuple[Figure, Axes, Axes, Axes]:
+    """Panels for a run's angle, SNR and state, one above the other."""
+    figure = new_figure(9, 6.5)
+    angle, snr, state = figure.subplots(3, sharex=True, height_ratios=[3, 2, 1])
+    snr.set(ylabel="SNR in the data beam (dB)")
+    state.set(yticks=range(len(states)), yticklabels=states, ylim=(-0.4, len(states) - 0.6))
+    for axes in (angle, snr, state):
+        tidy(axes)
+    return figure, angle, snr, state

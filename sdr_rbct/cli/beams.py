@@ -8,7 +8,7 @@ import numpy as np
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.dtypes import Reals
 from sdr_rbct.tracking.bound import cramer_rao_bound
-from sdr_rbct.tracking.tracker import std_degrees
+from sdr_rbct.tracking.tracker import degrees_from_x, std_degrees
 
 _BOUND_SNR_DB = 5.0
 _PLOTTED_BEAMS = 7
@@ -17,10 +17,11 @@ _PLOTTED_BEAMS = 7
 def describe_beams(array: PhasedArray) -> dict[str, str]:
     low_x, high_x = array.search_range_x
     middle_x = (low_x + high_x) / 2
-    middle_deg = _degrees(middle_x)
+    low_deg, high_deg = degrees_from_x(low_x), degrees_from_x(high_x)
+    middle_deg = degrees_from_x(middle_x)
     bound = cramer_rao_bound(array, _BOUND_SNR_DB, angle_deg=middle_deg)
     return {
-        "unambiguous view": f"{_degrees(low_x):.1f} to {_degrees(high_x):.1f} deg",
+        "unambiguous view": f"{low_deg:.1f} to {high_deg:.1f} deg",
         "beamwidth": f"{_half_power_deg(array, middle_x):.2f} deg at half power",
         "quantisation loss": f"{_quantisation_loss_db(array):.2f} dB on average",
         "bound": f"{std_degrees(middle_x, bound):.3f} deg ({bound:.3g} in x²) from one slot "
@@ -32,7 +33,7 @@ def _half_power_deg(array: PhasedArray, middle_x: float) -> float:
     x = np.clip(middle_x + np.linspace(-1, 1, 2001) * array.beamwidth_x, -1, 1)
     powers = np.abs(array.pattern(array.steer(middle_x), x)[:, 0]) ** 2
     inside = x[powers >= powers.max() / 2]
-    return _degrees(inside[-1]) - _degrees(inside[0])
+    return degrees_from_x(inside[-1]) - degrees_from_x(inside[0])
 
 
 def _quantisation_loss_db(array: PhasedArray) -> float:
@@ -57,7 +58,7 @@ def plot_beams(array: PhasedArray, path: Path) -> None:
     axes = figure.subplots()
     for colour, curve in zip(COLOURS, decibels.T, strict=False):
         axes.plot(angles_deg, curve, color=colour, linewidth=1)
-    for edge_deg, end_deg in zip(map(_degrees, array.search_range_x), (-90, 90), strict=True):
+    for edge_deg, end_deg in zip(map(degrees_from_x, array.search_range_x), (-90, 90), strict=True):
         axes.axvspan(edge_deg, end_deg, color="black", alpha=0.07, linewidth=0)
     axes.set(xlabel="Angle (deg); shaded is outside the view", ylabel="Gain over one element (dB)")
     axes.set(
@@ -65,7 +66,3 @@ def plot_beams(array: PhasedArray, path: Path) -> None:
     )
     tidy(axes)
     figure.savefig(path)
-
-
-def _degrees(x: float) -> float:
-    return math.degrees(math.asin(min(max(x, -1.0), 1.0)))

@@ -10,9 +10,9 @@ import click
 from sdr_rbct.errors import InputError, RunError, quote
 from sdr_rbct.files.numbers import parse_real
 from sdr_rbct.logs import log_last_words, log_to_stderr
+from sdr_rbct.wire.wire import MAX_LINKS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
-MAX_LINKS = 10_000
 GROUP_SETTINGS = {
     "help_option_names": ["-h", "--help"],
     "show_default": True,

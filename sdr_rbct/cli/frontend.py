@@ -2,11 +2,11 @@
 
 import click
 
-from sdr_rbct.cli.common import MAX_LINKS, Real, profile_option, split_assignment
+from sdr_rbct.cli.common import Real, profile_option, split_assignment
 from sdr_rbct.cli.wire_options import wire_options
 from sdr_rbct.logs import log
 from sdr_rbct.shutdown import Shutdown, exit_at_once_on_signals
-from sdr_rbct.wire.wire import Wire
+from sdr_rbct.wire.wire import MAX_LINKS, Wire
 
 
 @click.command()

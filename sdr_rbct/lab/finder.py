@@ -43,7 +43,9 @@ class PilotFinder:
         peak, noise_power = int(powers.argmax()), np.median(powers) / math.log(2)
         if powers[peak] > noise_power * (math.log(len(powers)) + _MARGIN):
             self._place = peak
+        if self._place is not None:
+            return complex(values.flat[self._place])
         # A pilot too weak to stand out in any one capture still does in the mean of earlier ones.
-        place = int(np.argmax(self._mean_powers)) if self._place is None else self._place
+        place = int(np.argmax(self._mean_powers))
         self._mean_powers = self._mean_powers + _MEMORY_RATE * (powers - self._mean_powers)
         return complex(values.flat[place])

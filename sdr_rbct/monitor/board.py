@@ -10,11 +10,11 @@ from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.profile import PROFILES, load_profile
 from sdr_rbct.wire.codes import unpack_beams
 from sdr_rbct.wire.messages import Codec, Command, PeerError, Status
+from sdr_rbct.wire.wire import MAX_LINKS
 
 HISTORY_S = 30
 _SAMPLE_INTERVAL_S = 0.04
 _MAX_HISTORIES = 32  # the first links, and then those that have been looked at
-_MAX_LINKS = 10_000
 _SILENT_S = 2.0
 _MAX_DRAWN_PROBES = 32
 _PATTERN_DEG = np.linspace(-90, 90, 721)
@@ -55,7 +55,7 @@ class Board:
     def _take_command(self, command: Command, now_s: float) -> None:
         link, last = command.link, self._commands.get(command.link)
         is_repeat = last and (last[0].session, last[0].id) == (command.session, command.id)
-        if is_repeat or not 0 <= link < _MAX_LINKS:
+        if is_repeat or not 0 <= link < MAX_LINKS:
             return
         # A first command may be a repeat of an old one, so it does not count as fresh.
         is_fresh = last is not None and last[0].session == command.session

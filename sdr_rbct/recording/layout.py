@@ -16,11 +16,11 @@ from sdr_rbct.errors import InputError
 from sdr_rbct.files import table
 from sdr_rbct.files.text import read_text
 from sdr_rbct.wire.messages import Command, Report
+from sdr_rbct.wire.wire import MAX_LINKS
 
 FORMAT_VERSION = 1
 _MAX_META_BYTES = 2 * table.MAX_BYTES
 _MAX_SIGMF_FREQUENCY_HZ = 1e12
-_MAX_LINKS = 10_000
 
 
 class Files(NamedTuple):
@@ -105,7 +105,7 @@ def read_setup(path: Path) -> Setup:
             raise InputError(f"{path}: is from a newer release; upgrade sdr-rbct")
         rest = [ours[name] for name in Setup._fields[1:]]
         rest = list(msgspec.convert(rest, tuple[str, dict[str, Any], int, int]))
-        if not 1 <= rest[-1] <= _MAX_LINKS:
+        if not 1 <= rest[-1] <= MAX_LINKS:
             raise ValueError(f"it has {rest[-1]} links")
         return Setup(_restore_profile(path, ours), *rest)
     except InputError:

@@ -2,6 +2,7 @@
 
 import csv
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -68,19 +69,18 @@ def write_mat(replay: Replay, slots: Slots, path: Path) -> None:
 
 
 def plot(replay: Replay, slots: Slots, link: int, path: Path) -> None:
-    from sdr_rbct.plotting import COLOURS, new_figure, plain, tidy
+    from sdr_rbct.plotting import COLOURS, plain, run_figure, side_legend
 
     own = slots[slots["link"] == link]
     shown = np.arange(len(own))[:: len(own) // _MAX_PLOTTED_SLOTS + 1]
-    figure = new_figure(9, 6.5)
-    angle, snr, state = figure.subplots(3, sharex=True, height_ratios=[3, 2, 1])
+    figure, angle, snr, state = run_figure(STATES)
     series = (
         {"": "recorded", "replayed_": "replayed"}
         if not own["identical"].all()
         else {"": "recorded"}
     )
     for index, (prefix, label) in enumerate(series.items()):
-        style = {"color": COLOURS[index], "linewidth": 1, "label": label}
+        style: dict[str, Any] = {"color": COLOURS[index], "linewidth": 1, "label": label}
         angles, deviations, snrs, states = (
             own[prefix + name][shown] for name in ("angle_deg", "std_deg", "snr_db", "state")
         )
@@ -97,11 +97,6 @@ def plot(replay: Replay, slots: Slots, link: int, path: Path) -> None:
     angle.set(
         ylabel="Angle (deg), ± 2 std", title=plain(f"{replay.setup.profile.name}, link {link}")
     )
-    angle.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    snr.set(ylabel="SNR in the data beam (dB)")
-    state.set(
-        xlabel="Slots taken in", yticks=range(len(STATES)), yticklabels=STATES, ylim=(-0.4, 2.4)
-    )
-    for axes in (angle, snr, state):
-        tidy(axes)
+    side_legend(angle)
+    state.set(xlabel="Slots taken in")
     figure.savefig(path)

@@ -18,6 +18,7 @@ FORMATS: "dict[str, Dialect | None]" = {
     "pmt-3.8": "3.8",
 }
 MAX_COMMAND_BYTES = 32 << 20
+MAX_LINKS = 10_000
 
 
 @dataclass(frozen=True)

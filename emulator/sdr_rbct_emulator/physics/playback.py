@@ -3,6 +3,7 @@
 import json
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -54,6 +55,10 @@ class Playback:
     @property
     def slots(self) -> int:
         return (len(self.steps.gains) - 1) * self.slots_per_step + 1
+
+    @cached_property
+    def _peak_gain(self) -> float:
+        return float(np.abs(self.steps.gains).max())
 
     def _read_csv(self) -> tuple[Reals, Steps]:
         table = read_table(self.file)
@@ -111,7 +116,7 @@ class Playback:
         delays_s = here.delays_s + share * (there.delays_s - here.delays_s)
         sizes = np.abs(here.gains) + share * (np.abs(there.gains) - np.abs(here.gains))
         strongest = sizes.max(axis=1, keepdims=True)
-        unit = strongest if self.level == "each_slot" else np.abs(self.steps.gains).max()
+        unit = strongest if self.level == "each_slot" else self._peak_gain
         phases = np.angle(here.gains) - 2 * np.pi * carrier_hz * delays_s
         angles_rad = here.angles_rad + share * (there.angles_rad - here.angles_rad)
         return angles_rad, sizes / np.maximum(unit, 1e-300) * np.exp(1j * phases)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sdr_rbct.dtypes import Reals
-from sdr_rbct.plotting import COLOURS, new_figure, tidy
+from sdr_rbct.plotting import COLOURS, new_figure, side_legend, tidy
 from sdr_rbct_emulator.evaluation.display import draw_curve
 from sdr_rbct_emulator.evaluation.statistics import Estimate, summarise
 from sdr_rbct_emulator.evaluation.trials import Outcome, Scored
@@ -107,7 +107,7 @@ class Moving:
         axes.set(xlabel="Angular velocity (rad a slot)", ylabel=label)
         axes.set_xscale("symlog", linthresh=0.02, linscale=0.6)
         axes.set_xticks(_TICKS, [f"{tick:g}" for tick in _TICKS])
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        side_legend(axes)
         tidy(axes)
         caption = f"The paper's motion and fading: {self._trials} trials of 1,000 slots a point."
         caption += " The speed axis is logarithmic above 0.02."

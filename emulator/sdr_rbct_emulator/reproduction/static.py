@@ -4,7 +4,7 @@ import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.dtypes import Reals
-from sdr_rbct.plotting import new_figure, tidy
+from sdr_rbct.plotting import new_figure, side_legend, tidy
 from sdr_rbct.tracking.bound import cramer_rao_bound
 from sdr_rbct_emulator.evaluation.display import draw_curve
 from sdr_rbct_emulator.evaluation.statistics import Estimate, ratio
@@ -70,7 +70,7 @@ class Static:
             ]
         axes.plot(self._slots, self._bound, "k:", label="Minimum bound", zorder=30)
         axes.set(xlabel="Slot", ylabel="MSE of x = sin(angle)", yscale="log")
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        side_legend(axes)
         tidy(axes)
         caption = f"A still source, {self._trials:,} trials. Several curves lie on the bound."
         return Exhibit("static-mse", caption, figure, rows)

@@ -8,7 +8,7 @@ import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.dtypes import Reals
-from sdr_rbct.plotting import new_figure, tidy
+from sdr_rbct.plotting import COLOURS, new_figure, tidy
 from sdr_rbct.tracking.bound import cramer_rao_bound
 from sdr_rbct.tracking.machine import SweepingTracker
 from sdr_rbct.tracking.sweep import Acquisition
@@ -70,7 +70,7 @@ class Convergence:
         )
         figure = new_figure(8.5, 4)
         axes = figure.subplots()
-        axes.plot(np.arange(errors.shape[1]) + 1, errors[:80].T, color="#0072B2", linewidth=0.6)
+        axes.plot(np.arange(errors.shape[1]) + 1, errors[:80].T, color=COLOURS[0], linewidth=0.6)
         axes.set(xlabel="Slot", ylabel="Error (beamwidths)", xscale="log")
         tidy(axes)
         rows: list[dict[str, object]] = [

@@ -31,10 +31,10 @@ def best_fit(weights: Complexes, pilots: Complexes, group_size: int) -> Fit:
         return from_powers
     straight = solver.fit(pilots, group_size)
     mirrored = solver.fit(pilots.conj(), group_size)._replace(mirrored=True)
-    coherent = min(straight, mirrored, key=lambda fit: fit.noise_power)
+    coherent, worse = sorted((straight, mirrored), key=lambda fit: fit.noise_power)
     # At low SNR a fit to powers absorbs much of the noise, so the comparison needs a floor.
     holds = coherent.noise_power < max(
-        _COHERENT_MARGIN * from_powers.noise_power, 0.7 * max(straight[1], mirrored[1])
+        _COHERENT_MARGIN * from_powers.noise_power, 0.7 * worse.noise_power
     )
     return coherent if holds else from_powers
 

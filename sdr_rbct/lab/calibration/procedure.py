@@ -16,7 +16,7 @@ from sdr_rbct.errors import RunError
 from sdr_rbct.lab.calibration.fit import Fit, best_fit
 from sdr_rbct.lab.calibration.solve import Sighting, is_clear, solve
 from sdr_rbct.logs import log
-from sdr_rbct.plotting import COLOURS, new_figure, plain, tidy
+from sdr_rbct.plotting import COLOURS, new_figure, plain, side_legend, tidy
 from sdr_rbct.tracking.sweep import sweep_beams
 
 Measure = Callable[[PhasedArray, Codes], Complexes]
@@ -105,7 +105,7 @@ def plot_scan(scan: Scan, found: Calibration, path: Path) -> None:
         panels["b"].plot(scan.angles_deg, decibels, color=colour, label=label)
     panels["b"].axvline(scan.source_deg, color="black", linestyle=":", label="source")
     panels["b"].set(xlabel="Steered to (deg)", ylabel="Measured power (dB)")
-    panels["b"].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    side_legend(panels["b"])
     for key, name, label in (
         ("p", "phase_deg", "Phase error (deg)"),
         ("g", "gain_db", "Gain error (dB)"),

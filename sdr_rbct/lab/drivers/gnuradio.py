@@ -2,7 +2,6 @@
 
 import threading
 import time
-from collections.abc import Callable
 
 import numpy as np
 import zmq
@@ -47,16 +46,15 @@ class GnuRadioStream(Capture):
     def capture(self, count: int) -> Samples:
         with self._changed:
             # The chunk now being filled began before this call, so wait for it to pass.
-            frames = self._frames
-            self._await(lambda: self._frames > frames)
+            self._await_frame()
             self._chunks, self._held, self._wanted = [], 0, count
             while self._held < count:
-                frames = self._frames
-                self._await(lambda: self._frames > frames)  # noqa: B023
+                self._await_frame()
             return np.concatenate(self._chunks)[:count]
 
-    def _await(self, arrived: Callable[[], bool]) -> None:
-        if not self._changed.wait_for(arrived, _SILENCE_S):
+    def _await_frame(self) -> None:
+        frames = self._frames
+        if not self._changed.wait_for(lambda: self._frames > frames, _SILENCE_S):
             sink = f"ZMQ {self._settings.sink.upper()} Sink"
             hint = f"check that a flowgraph runs with a {sink} there, and its key"
             raise TimeoutError(f"no samples from {self._endpoint}: {self._problem or hint}")

@@ -37,12 +37,14 @@ class Geometry:
     response_file: Path | None = None
     elevation_deg: Annotated[float, Range(-80, 80, "deg")] = 0.0
     field_of_view_deg: tuple[Angle, Angle] = (-90.0, 90.0)
+    elevation_range_deg: tuple[Angle, Angle] | None = None
     count: int = field(init=False, compare=False)
     measurements: Measurements | None = field(init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        if self.field_of_view_deg[1] - self.field_of_view_deg[0] < 1:
-            raise FieldError("field_of_view_deg", "must rise by a degree or more, like [-60, 60]")
+        for key in ("field_of_view_deg", "elevation_range_deg"):
+            if (limits := getattr(self, key)) and limits[1] - limits[0] < 1:
+                raise FieldError(key, "must rise by a degree or more, like [-60, 60]")
         layout = self.layout_key
         for key in () if layout.startswith("spacing") else _LATTICE_KEYS:
             if getattr(self, key):

@@ -81,6 +81,8 @@ class Link:
             plan.std_deg,
             plan.snr_db,
             None if gain is None else (gain.real, gain.imag),
+            elevation_deg=plan.elevation_deg,
+            elevation_std_deg=plan.elevation_std_deg,
         )
         if self._has_codebook:
             command.probe_indices = self._array.indices(plan.probes)

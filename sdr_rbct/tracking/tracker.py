@@ -28,6 +28,8 @@ class Plan(msgspec.Struct, frozen=True, eq=False, gc=False):
     std_deg: float | None = None
     snr_db: float | None = None  # per sample, in the data beam
     gain: complex | None = None  # β, in the samples' scale
+    elevation_deg: float | None = None  # where it is tracked, angle_deg is the azimuth
+    elevation_std_deg: float | None = None
 
 
 class Tracker(abc.ABC):

@@ -30,6 +30,8 @@ class Command(msgspec.Struct, gc=False):
     gain: tuple[float, float] | None = None
     probe_indices: list[int] | msgspec.UnsetType = msgspec.UNSET  # only with a codebook
     data_index: int | msgspec.UnsetType = msgspec.UNSET
+    elevation_deg: float | None = None
+    elevation_std_deg: float | None = None
 
 
 class Report(msgspec.Struct, gc=False, omit_defaults=True):

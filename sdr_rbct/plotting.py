@@ -28,12 +28,16 @@ def side_legend(axes: Axes) -> None:
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
-def run_figure(states: Sequence[str]) -> tuple[Figure, Axes, Axes, Axes]:
-    """Panels for a run's angle, SNR and state, one above the other."""
-    figure = new_figure(9, 6.5)
-    angle, snr, state = figure.subplots(3, sharex=True, height_ratios=[3, 2, 1])
+def run_figure(states: Sequence[str], elevation: bool = False) -> tuple[Figure, *tuple[Axes, ...]]:
+    """A figure, then its panels from the top: angle, elevation if asked for, SNR and state."""
+    heights = [3, 2, 2, 1] if elevation else [3, 2, 1]
+    figure = new_figure(9, 0.5 + sum(heights))
+    *angles, snr, state = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    labels = ["Azimuth (deg)", "Elevation (deg)"] if elevation else ["Angle (deg)"]
+    for axes, label in zip(angles, labels, strict=True):
+        axes.set(ylabel=label)
     snr.set(ylabel="SNR in the data beam (dB)")
     state.set(yticks=range(len(states)), yticklabels=states, ylim=(-0.4, len(states) - 0.6))
-    for axes in (angle, snr, state):
+    for axes in figure.axes:
         tidy(axes)
-    return figure, angle, snr, state
+    return figure, *angles, snr, state

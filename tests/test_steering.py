@@ -23,9 +23,9 @@ def test_kernels_match_the_conventions(tmp_path, states):
     array = make_array(tmp_path, phase_shifter={"states": states, "sign": -1})
     line, codes = Line(states=states, sign=-1), np.empty(32, np.uint16)
     for x in np.linspace(-0.99, 0.99, 23):
-        beam_power = steer(array.model, x, codes)
+        beam_power = steer(array.model, x, 0.0, codes)
         assert beam_power == pytest.approx(abs(line.pattern(codes, x)[0]) ** 2, rel=2e-3)
-        gains, slopes = beam_gains(array.model, codes[None], x + 0.01)
+        gains, slopes, _ = beam_gains(array.model, codes[None], x + 0.01, 0.0)
         step = line.pattern(codes, x + 0.010001) - line.pattern(codes, x + 0.009999)
         assert gains == pytest.approx(line.pattern(codes, x + 0.01))
         assert slopes == pytest.approx(step / 2e-6, rel=1e-5)
@@ -44,9 +44,9 @@ def test_coarse_shifters_beat_plain_rounding(tmp_path):
 
 
 def test_x_wraps_on_an_even_line_and_clips_on_an_uneven_one(paper, tmp_path):
-    assert confine(paper.model, 1.01) == pytest.approx(-0.99)
+    assert confine(paper.model, 1.01, 0) == pytest.approx(-0.99)
     uneven = make_array(tmp_path, array={"positions_m": [0, 0.00417, 0.01103, 0.01571]})
-    assert confine(uneven.model, 1.01) == 1
+    assert confine(uneven.model, 1.01, 0) == 1
 
 
 @pytest.mark.parametrize(
@@ -63,3 +63,21 @@ def test_x_wraps_on_an_even_line_and_clips_on_an_uneven_one(paper, tmp_path):
 def test_mistakes_with_the_api_are_input_errors(paper, mistake):
     with pytest.raises(InputError):
         mistake(paper)
+
+
+def test_two_angles_match_the_conventions(tmp_path):
+    panel = {"rows": 4, "columns": 8, "spacing_wavelengths": 0.5, "elevation_range_deg": [-40, 40]}
+    array, (row, column) = make_array(tmp_path, array=panel), np.divmod(np.arange(32), 8)
+
+    def gain(codes, x, y):  # rows count from the top
+        return array.weights(codes) @ np.exp(1j * np.pi * (column * x - row * y))
+
+    codes = array.steer(0.4, -0.3)
+    assert abs(gain(codes, 0.4, -0.3)) ** 2 == pytest.approx(32, rel=1e-4)
+    here = gain(codes, 0.45, -0.2)
+    slopes = (
+        np.array([gain(codes, 0.45 + 1e-7, -0.2), gain(codes, 0.45, -0.2 + 1e-7)]) - here
+    ) / 1e-7
+    assert beam_gains(array.model, codes, 0.45, -0.2) == pytest.approx(
+        np.vstack([here, slopes]), rel=1e-4
+    )

@@ -7,14 +7,18 @@ from numpy.typing import ArrayLike
 
 from sdr_rbct.array.codebook import with_codebook
 from sdr_rbct.array.profile import Profile
-from sdr_rbct.array.response import element_response, unambiguous_x
+from sdr_rbct.array.response import element_response, unambiguous
 from sdr_rbct.array.steering import array_model, respond, steer_each
 from sdr_rbct.dtypes import Codes, Complexes, Reals
 from sdr_rbct.errors import InputError
 
 
 class PhasedArray:
-    """A profile's beams and patterns. Directions are x = sin(angle). Links share one of these."""
+    """A profile's beams and patterns. Links share one of these.
+
+    A direction is x = sin(angle). With two angles it is x = sin(az)·cos(el) and y = sin(el), and y
+    is by default the middle of its range.
+    """
 
     def __init__(self, profile: Profile) -> None:
         if not isinstance(profile, Profile):
@@ -28,19 +32,21 @@ class PhasedArray:
             numbered = enumerate(self.model.stored_beams, codebook.first_index)
             self._index_by_beam = {beam.tobytes(): index for index, beam in reversed([*numbered])}
         self.conjugated = bool(profile.corrections and profile.corrections.conjugated)
-        self.beamwidth_x = response.beamwidth_x
+        self.axes = profile.axes
+        self.beamwidth_x, self.beamwidth_y = response.beamwidth
         self.positions_wavelengths = response.positions
-        self.search_range_x = unambiguous_x(profile, response)
+        self.search_range_x = unambiguous(profile, response, 0)
+        self.search_range_y = unambiguous(profile, response, 1)
         sequence = np.array(profile.pilot.sequence, complex)
         self.matched_filter: Complexes = sequence.conj() / np.vdot(sequence, sequence).real
 
-    def response(self, x: ArrayLike) -> Complexes:
-        """a(x), one row of M values for each x."""
-        return respond(self.model, self._directions(x))
+    def response(self, x: ArrayLike, y: ArrayLike | None = None) -> Complexes:
+        """a(x), one row of M values for each direction."""
+        return respond(self.model, *self._directions(x, y))
 
-    def steer(self, x: ArrayLike) -> Codes:
-        """One row of M codes for each x: the beam that points there."""
-        return steer_each(self.model, self._directions(x))
+    def steer(self, x: ArrayLike, y: ArrayLike | None = None) -> Codes:
+        """One row of M codes for each direction: the beam that points there."""
+        return steer_each(self.model, *self._directions(x, y))
 
     def indices(self, codes: Codes) -> list[int]:
         """The codebook's index for each row of codes."""
@@ -65,19 +71,17 @@ class PhasedArray:
         except IndexError:
             raise InputError(f"codes must be whole numbers below {self.profile.states}") from None
 
-    def pattern(self, codes: Codes, x: ArrayLike) -> Complexes:
-        """wᴴa(x), with a row for each x and a column for each beam."""
-        return self.response(x) @ self.weights(np.atleast_2d(codes)).T
+    def pattern(self, codes: Codes, x: ArrayLike, y: ArrayLike | None = None) -> Complexes:
+        """wᴴa(x), with a row for each direction and a column for each beam."""
+        return self.response(x, y) @ self.weights(np.atleast_2d(codes)).T
 
-    def _directions(self, x: ArrayLike) -> Reals:
+    def _directions(self, x: ArrayLike, y: ArrayLike | None) -> Reals:
+        y = sum(self.search_range_y) / 2 if y is None else y
         try:
-            directions_x = np.array(x, float, ndmin=1)
+            both = np.array(np.broadcast_arrays(np.atleast_1d(x), y), float)
         except (TypeError, ValueError):
-            directions_x = np.array([math.nan])
+            both = np.full((2, 1), math.nan)
         # A probe may lie a little past endfire.
-        if (
-            directions_x.ndim > 1
-            or not np.abs(directions_x).max(initial=0) < 2 + 2 * self.beamwidth_x
-        ):
+        if both.ndim > 2 or not np.abs(both).max(initial=0) < 2 + 2 * self.beamwidth_x:
             raise InputError("x is the sine of an angle: give one such number, or a flat list")
-        return directions_x
+        return both

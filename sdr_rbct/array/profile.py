@@ -136,6 +136,11 @@ class Profile:
         return self.array.count
 
     @property
+    def axes(self) -> int:
+        """How many angles are tracked: 1, or 2 for azimuth and elevation."""
+        return 2 if self.array.elevation_range_deg else 1
+
+    @property
     def layout_digest(self) -> str:
         """A short name for the elements' arrangement and order, whatever its scale."""
         if measured := self.array.measurements:

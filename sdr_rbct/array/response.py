@@ -1,4 +1,4 @@
-"""How each element answers a path from x = sin(angle), and what follows from that."""
+"""How each element answers a path from a direction (x, y), and what follows from that."""
 
 import dataclasses
 import math
@@ -8,24 +8,24 @@ import numpy as np
 
 from sdr_rbct.array.measurements import Measurements
 from sdr_rbct.array.profile import Profile
-from sdr_rbct.dtypes import Complexes, Reals
+from sdr_rbct.dtypes import Complexes, Pair, Reals
 
 _ROWS_PER_BEAMWIDTH = 20
 
 
 @dataclass(frozen=True)
 class ElementResponse:
-    """a(x) = gain·exp(j·2π·phase_turns), in rows evenly spaced over x = −1 … 1.
+    """a = gain·exp(j·2π·phase_turns), in tables by y, x and element, evenly over −1 … 1.
 
-    Gain and phase are interpolated apart. An ideal element's phase is linear in x, so two rows
-    describe any geometry exactly.
+    Gain and phase are interpolated apart. An ideal element's phase is linear in x and y, so the
+    four corners describe any geometry exactly. Pairs are for x, then y.
     """
 
     gain: Reals
     phase_turns: Reals
-    positions: Reals  # along the axis and from the array's middle, in wavelengths
-    beamwidth_x: float  # from a beam's peak to its first null; λ/Md for a line
-    period_x: float  # directions this far apart look the same; infinite if none do
+    positions: Reals  # by axis and element, in wavelengths from the array's middle
+    beamwidth: Pair  # from a beam's peak to its first null; λ/Md for a line
+    period: Pair  # directions this far apart look the same; infinite if none do
 
 
 def element_response(profile: Profile) -> ElementResponse:
@@ -40,20 +40,26 @@ def element_response(profile: Profile) -> ElementResponse:
 
 def _nominal_response(profile: Profile) -> ElementResponse:
     if profile.array.measurements:
-        return _measured_response(profile.array.measurements, field_of_view_x(profile))
+        return _measured_response(profile.array.measurements, field_of_view(profile)[0])
     along, up = profile.places_wavelengths
-    elevation_rad = math.radians(profile.array.elevation_deg)
-    positions = along * math.cos(elevation_rad)
-    columns = np.unique(positions.round(9))
-    filled_aperture = np.ptp(columns) * len(columns) / (len(columns) - 1)
-    beamwidth_x, period_x = float(1 / filled_aperture), _period_x(columns)
+    fixed_rad = math.radians(profile.array.elevation_deg)
+    positions = np.array([along * math.cos(fixed_rad), up * (profile.axes == 2)])
+    ends = np.array([-1.0, 1.0])[:, None]
+    turns = ends * positions[0] + (ends * positions[1])[:, None] + up * math.sin(fixed_rad)
+    (width_x, period_x), (width_y, period_y) = map(_width_and_period, positions)
+    centred = positions - positions.mean(axis=1, keepdims=True)
     return ElementResponse(
-        gain=np.ones((2, len(positions))),
-        phase_turns=np.outer([-1.0, 1.0], positions) + up * math.sin(elevation_rad),
-        positions=positions - positions.mean(),
-        beamwidth_x=beamwidth_x,
-        period_x=period_x if period_x < 2 + 2 * beamwidth_x else math.inf,
+        np.ones_like(turns), turns, centred, (width_x, width_y), (period_x, period_y)
     )
+
+
+def _width_and_period(positions: Reals) -> Pair:
+    columns = np.unique(positions.round(9))
+    if len(columns) == 1:
+        return 1.0, math.inf
+    filled_aperture = np.ptp(columns) * len(columns) / (len(columns) - 1)
+    beamwidth, period = float(1 / filled_aperture), _period(columns)
+    return beamwidth, period if period < 2 + 2 * beamwidth else math.inf
 
 
 def _measured_response(measured: Measurements, view_x: tuple[float, float]) -> ElementResponse:
@@ -75,12 +81,13 @@ def _measured_response(measured: Measurements, view_x: tuple[float, float]) -> E
         smooth[:, element] = _blur(np.interp(grid_x, measured_x[have], envelopes[have, element]))
     gain = np.abs(smooth)
     in_view = np.abs(grid_x - sum(view_x) / 2) <= (view_x[1] - view_x[0]) / 2 + np.diff(grid_x)[0]
+    turns = np.unwrap(np.angle(smooth), axis=0) / (2 * np.pi) + np.outer(grid_x, positions)
     return ElementResponse(
-        gain=gain / math.sqrt(np.mean(gain[in_view] ** 2)),
-        phase_turns=np.unwrap(np.angle(smooth), axis=0) / (2 * np.pi) + np.outer(grid_x, positions),
-        positions=positions,
-        beamwidth_x=beamwidth_x,
-        period_x=math.inf,
+        gain=np.array([gain / math.sqrt(np.mean(gain[in_view] ** 2))] * 2),
+        phase_turns=np.array([turns] * 2),
+        positions=np.array([positions, 0 * positions]),
+        beamwidth=(beamwidth_x, 1.0),
+        period=(math.inf, math.inf),
     )
 
 
@@ -99,7 +106,7 @@ def _blur(values: Complexes) -> Complexes:
     return np.convolve(padded, window / window.sum(), mode="valid")
 
 
-def _period_x(columns: Reals) -> float:
+def _period(columns: Reals) -> float:
     """λ/d if all elements lie on a lattice of pitch d."""
     offsets = columns - columns[0]
     for divisor in range(1, 9):  # a thinned lattice may have no two neighbours
@@ -109,16 +116,19 @@ def _period_x(columns: Reals) -> float:
     return math.inf
 
 
-def field_of_view_x(profile: Profile) -> tuple[float, float]:
-    """The field of view, cut to the angles that a measured table covers."""
-    low_deg, high_deg = profile.array.field_of_view_deg
+def field_of_view(profile: Profile) -> tuple[Pair, Pair]:
+    """The ranges of x and y that hold the view, cut to the angles that a measured table covers."""
+    azimuths_deg = np.array(profile.array.field_of_view_deg)
     if measured := profile.array.measurements:
-        low_deg, high_deg = np.clip([low_deg, high_deg], *measured.angles_deg[[0, -1]])
-    return math.sin(math.radians(low_deg)), math.sin(math.radians(high_deg))
+        azimuths_deg = np.clip(azimuths_deg, *measured.angles_deg[[0, -1]])
+    low_rad, high_rad = np.radians(profile.array.elevation_range_deg or (0, 0))
+    cosines = np.cos([low_rad, high_rad, np.clip(0, low_rad, high_rad)])
+    x = np.outer(np.sin(np.radians(azimuths_deg)), cosines)
+    return (float(x.min()), float(x.max())), (math.sin(low_rad), math.sin(high_rad))
 
 
-def unambiguous_x(profile: Profile, response: ElementResponse) -> tuple[float, float]:
-    """The field of view, cut about its middle to at most one period."""
-    low, high = field_of_view_x(profile)
-    excess = max(0.0, high - low - response.period_x) / 2
+def unambiguous(profile: Profile, response: ElementResponse, axis: int) -> Pair:
+    """The view's range on one axis, cut about its middle to at most one period."""
+    low, high = field_of_view(profile)[axis]
+    excess = max(0.0, high - low - response.period[axis]) / 2
     return low + excess, high - excess

@@ -1,4 +1,8 @@
-"""Between directions and phase codes: the compiled view of an array."""
+"""Between directions and phase codes: the compiled view of an array.
+
+A direction is (x, y) = (sin az·cos el, sin el). Pairs are indexed by axis: 0 for x, 1 for y.
+An array that tracks one angle answers the same at every y.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sdr_rbct.array.profile import Profile
-from sdr_rbct.array.response import ElementResponse, field_of_view_x
-from sdr_rbct.dtypes import Codes, Complexes, Integers, Reals
+from sdr_rbct.array.response import ElementResponse, field_of_view
+from sdr_rbct.dtypes import Codes, Complexes, Pair, Reals
 from sdr_rbct.jit import kernel, power
 
 _COARSE_STATES = 16  # up to here, choosing where to round is worth its cost
@@ -21,67 +25,96 @@ class ArrayModel(NamedTuple):
     phase_turns: Reals
     weights: Complexes  # by code, with the shifter's sign and the 1/√M in them
     sign: int
-    beamwidth_x: float
-    period_x: float
-    low_x: float  # estimates are kept between these two
-    high_x: float
+    axes: int  # how many angles are tracked
+    beamwidth: Pair
+    period: Pair
+    low: Pair  # estimates are kept between these two
+    high: Pair
     stored_beams: Codes  # (B, M) for an array with a codebook, or else empty
-    stored_choices: Integers  # evenly over low_x … high_x: the best stored beam, and the best pair
+    stored_sizes: Reals  # |wᴴa| of each stored beam, in a table like `gain`
+
+
+class Place(NamedTuple):
+    """A direction in a table: the entry at or before it, and how far it is toward the next."""
+
+    row: int
+    column: int
+    up: float
+    along: float
 
 
 def array_model(profile: Profile, response: ElementResponse) -> ArrayModel:
     sign, states = (profile.corrections or profile.phase_shifter).sign, profile.states
     weights = np.exp(2j * np.pi * sign * np.arange(states) / states) / math.sqrt(profile.elements)
-    low, high = -1.0, 1.0
-    if math.isfinite(response.period_x):
-        low, high = field_of_view_x(profile)
-        margin = max(0.0, response.period_x - (high - low)) / 2
-        low, high = low - margin, high + margin
+    (low_x, high_x), (low_y, high_y) = map(_one_period, field_of_view(profile), response.period)
     return ArrayModel(
         response.gain,
         response.phase_turns,
         weights.astype(complex),
         sign,
-        response.beamwidth_x,
-        response.period_x,
-        low,
-        high,
+        profile.axes,
+        response.beamwidth,
+        response.period,
+        (low_x, low_y),
+        (high_x, high_y),
         np.empty((0, profile.elements), np.uint16),
-        np.empty((0, 3), np.int64),
+        np.empty((0, 0, 0)),
     )
 
 
-@kernel
-def confine(model: ArrayModel, x: float) -> float:
-    """Bring x into range: by whole periods where the array has them, or else by clipping."""
-    if math.isinf(model.period_x):
-        return min(max(x, model.low_x), model.high_x)
-    if x > model.high_x:
-        return x - model.period_x * math.ceil((x - model.high_x) / model.period_x)
-    if x < model.low_x:
-        return x + model.period_x * math.ceil((model.low_x - x) / model.period_x)
-    return x
+def _one_period(view: Pair, period: float) -> Pair:
+    """The view, widened about its middle to a whole period; or everything, if there is none."""
+    if math.isinf(period):
+        return -1.0, 1.0
+    margin = max(0.0, period - (view[1] - view[0])) / 2
+    return view[0] - margin, view[1] + margin
 
 
 @kernel
-def shortest(model: ArrayModel, difference_x: float) -> float:
-    """A difference of directions, less any whole periods."""
-    if abs(difference_x) <= model.period_x / 2:
-        return difference_x
-    return difference_x - model.period_x * round(difference_x / model.period_x)
+def confine(model: ArrayModel, value: float, axis: int) -> float:
+    """Bring x or y into range: by whole periods where the array has them, or else by clipping."""
+    low, high, period = model.low[axis], model.high[axis], model.period[axis]
+    if math.isinf(period):
+        return min(max(value, low), high)
+    if value > high:
+        return value - period * math.ceil((value - high) / period)
+    if value < low:
+        return value + period * math.ceil((low - value) / period)
+    return value
 
 
 @kernel
-def _locate(model: ArrayModel, x: float) -> tuple[int, float]:
-    """The table's row at or before x, and how far x is toward the next."""
-    position = (x + 1) / 2 * (len(model.gain) - 1)
-    row = min(max(int(position), 0), len(model.gain) - 2)
-    return row, position - row
+def shortest(model: ArrayModel, difference: float, axis: int) -> float:
+    """A difference in x or y, less any whole periods."""
+    period = model.period[axis]
+    if abs(difference) <= period / 2:
+        return difference
+    return difference - period * round(difference / period)
 
 
 @kernel
-def _between(table: Reals, row: int, share: float, element: int) -> float:
-    return float(table[row, element] + share * (table[row + 1, element] - table[row, element]))
+def locate(table: Reals, x: float, y: float) -> Place:
+    up, along = (y + 1) / 2 * (table.shape[0] - 1), (x + 1) / 2 * (table.shape[1] - 1)
+    row = min(max(int(up), 0), table.shape[0] - 2)
+    column = min(max(int(along), 0), table.shape[1] - 2)
+    return Place(row, column, up - row, along - column)
+
+
+@kernel
+def interpolate(table: Reals, place: Place) -> Reals:
+    """Three rows: the table's values at a place, and their slopes in x and in y."""
+    row, column, up, along = place
+    per_x, per_y = (table.shape[1] - 1) / 2, (table.shape[0] - 1) / 2
+    out = np.empty((3, table.shape[2]))
+    for item in range(table.shape[2]):
+        corner, above = table[row, column, item], table[row + 1, column, item]
+        step = table[row, column + 1, item] - corner
+        twist = table[row + 1, column + 1, item] - above - step
+        rise = above - corner + along * twist
+        out[0, item] = corner + along * step + up * rise
+        out[1, item] = (step + up * twist) * per_x
+        out[2, item] = rise * per_y
+    return out
 
 
 @kernel
@@ -90,7 +123,7 @@ def _phasor(turns: float) -> complex:
     angle = (turns - np.rint(turns)) * (math.pi / 4)
     squared = angle * angle
     cosine = sine = 1.0
-    for order in (10, 8, 6, 4, 2):
+    for order in range(10, 0, -2):
         cosine = 1 - cosine * squared * (1 / (order * (order - 1)))
         sine = 1 - sine * squared * (1 / (order * (order + 1)))
     phasor = complex(cosine, sine * angle)
@@ -100,107 +133,87 @@ def _phasor(turns: float) -> complex:
 
 
 @kernel
-def respond(model: ArrayModel, directions_x: Reals) -> Complexes:
-    """a(x), one row of M values for each direction."""
-    response = np.empty((len(directions_x), model.gain.shape[1]), np.complex128)
-    for direction in range(len(directions_x)):
-        row, share = _locate(model, directions_x[direction])
+def respond(model: ArrayModel, x: Reals, y: Reals) -> Complexes:
+    """a(x, y), one row of M values for each direction."""
+    response = np.empty((len(x), model.gain.shape[2]), np.complex128)
+    for direction in range(len(x)):
+        place = locate(model.gain, x[direction], y[direction])
+        sizes, turns = interpolate(model.gain, place), interpolate(model.phase_turns, place)
         for element in range(response.shape[1]):
-            phasor = _phasor(_between(model.phase_turns, row, share, element))
-            response[direction, element] = _between(model.gain, row, share, element) * phasor
+            response[direction, element] = sizes[0, element] * _phasor(turns[0, element])
     return response
 
 
 @kernel
-def beam_gains(model: ArrayModel, beams: Codes, x: float) -> tuple[Complexes, Complexes]:
-    """g = Wᴴa(x) and dg/dx for each row of codes in `beams`."""
-    row, share = _locate(model, x)
-    rows_per_x = (len(model.gain) - 1) / 2
-    gains = np.zeros(len(beams), np.complex128)
-    slopes = np.zeros(len(beams), np.complex128)
-    for element in range(beams.shape[1]):
-        size = _between(model.gain, row, share, element)
-        phasor = _phasor(_between(model.phase_turns, row, share, element))
-        size_step = model.gain[row + 1, element] - model.gain[row, element]
-        turns_step = model.phase_turns[row + 1, element] - model.phase_turns[row, element]
-        response = size * phasor
-        slope = complex(size_step, 2 * math.pi * turns_step * size) * rows_per_x * phasor
-        for beam in range(len(beams)):
-            weight = model.weights[beams[beam, element]]
-            gains[beam] += weight * response
-            slopes[beam] += weight * slope
-    return gains, slopes
+def beam_gains(model: ArrayModel, beams: Codes, x: float, y: float) -> Complexes:
+    """Three rows, with a column for each of the `beams`: g = Wᴴa(x, y), ∂g/∂x and ∂g/∂y."""
+    place = locate(model.gain, x, y)
+    sizes, turns = interpolate(model.gain, place), interpolate(model.phase_turns, place)
+    phasors = np.empty(beams.shape[1], np.complex128)
+    for element in range(len(phasors)):
+        phasors[element] = _phasor(turns[0, element])
+    out = np.empty((3, len(beams)), np.complex128)
+    for beam in range(len(beams)):
+        gain = slope_x = slope_y = 0j
+        for element in range(len(phasors)):
+            term, size = model.weights[beams[beam, element]] * phasors[element], sizes[0, element]
+            gain += complex(size * term.real, size * term.imag)
+            slope_x += term * complex(sizes[1, element], 2 * math.pi * size * turns[1, element])
+            slope_y += term * complex(sizes[2, element], 2 * math.pi * size * turns[2, element])
+        out[0, beam], out[1, beam], out[2, beam] = gain, slope_x, slope_y
+    return out
 
 
 @kernel
-def steer(model: ArrayModel, x: float, codes: Codes) -> float:
-    """Write the codes of the beam toward x, and return its power gain |wᴴa(x)|²."""
+def steer(model: ArrayModel, x: float, y: float, codes: Codes) -> float:
+    """Write the codes of the beam toward a direction, and return its power gain |wᴴa|²."""
+    x, y = confine(model, x, 0), confine(model, y, 1)
     if len(model.stored_beams):
-        beam = _stored_choice(model, x, 0)
-        _copy_stored(model, beam, codes)
-        return power(beam_gains(model, model.stored_beams[beam : beam + 1], x)[0][0])
-    row, share = _locate(model, x)
-    states = len(model.weights)
-    round_up_from = _best_rounding(model, row, share) if states <= _COARSE_STATES else 0.5
+        stored, best = interpolate(model.stored_sizes, locate(model.stored_sizes, x, y)), 0
+        for beam in range(len(model.stored_beams)):
+            best = beam if stored[0, beam] > stored[0, best] else best
+        copy_beam(model.stored_beams[best], codes)
+        return float(stored[0, best] ** 2)
+    place, states = locate(model.gain, x, y), len(model.weights)
+    sizes, wanted = interpolate(model.gain, place)[0], interpolate(model.phase_turns, place)[0]
+    for element in range(len(codes)):  # the unrounded codes that cancel the elements' phases
+        turns = -model.sign * wanted[element]
+        wanted[element] = (turns - np.floor(turns)) * states
+    round_up_from = _best_rounding(sizes, wanted, states) if states <= _COARSE_STATES else 0.5
     real = imaginary = 0.0
     for element in range(len(codes)):
-        wanted = _wanted_code(model, row, share, element)
-        code = int(wanted + 1 - round_up_from)
+        code = int(wanted[element] + 1 - round_up_from)
         codes[element] = code - states if code >= states else code
         # The phase error is small, once centred on the rounding point, so a short series will do.
-        error = (code - wanted + round_up_from - 0.5) * (2 * math.pi / states)
-        size, squared = _between(model.gain, row, share, element), error * error
-        real += size * (1 - squared * (1 / 2 - squared / 24))
-        imaginary += size * error * (1 - squared * (1 / 6 - squared / 120))
+        error = (code - wanted[element] + round_up_from - 0.5) * (2 * math.pi / states)
+        squared = error * error
+        real += sizes[element] * (1 - squared * (1 / 2 - squared * (1 / 24)))
+        imaginary += sizes[element] * error * (1 - squared * (1 / 6 - squared * (1 / 120)))
     return (real * real + imaginary * imaginary) / len(codes)
 
 
 @kernel
-def straddle(model: ArrayModel, first_x: float, second_x: float, probes: Codes) -> None:
-    """Write a probe toward each direction, or the stored pair that best measures their middle."""
-    for probe, x in enumerate((first_x, second_x)):
-        if len(model.stored_beams):
-            middle_x = confine(model, (first_x + second_x) / 2)
-            _copy_stored(model, _stored_choice(model, middle_x, 1 + probe), probes[probe])
-        else:
-            steer(model, confine(model, x), probes[probe])
+def copy_beam(beam: Codes, codes: Codes) -> None:
+    for element in range(len(codes)):  # a slice assignment takes seconds to compile
+        codes[element] = beam[element]
 
 
 @kernel
-def _stored_choice(model: ArrayModel, x: float, column: int) -> int:
-    cells = len(model.stored_choices)
-    cell = int((x - model.low_x) / (model.high_x - model.low_x) * cells)
-    return int(model.stored_choices[min(max(cell, 0), cells - 1), column])
-
-
-@kernel
-def _copy_stored(model: ArrayModel, beam: int, codes: Codes) -> None:
-    for element in range(len(codes)):
-        codes[element] = model.stored_beams[beam, element]
-
-
-@kernel
-def _wanted_code(model: ArrayModel, row: int, share: float, element: int) -> float:
-    """The unrounded code, from 0 up to the number of states, that cancels an element's phase."""
-    turns = -model.sign * _between(model.phase_turns, row, share, element)
-    return float((turns - np.floor(turns)) * len(model.weights))
-
-
-@kernel
-def _best_rounding(model: ArrayModel, row: int, share: float) -> float:
+def _best_rounding(sizes: Reals, wanted: Reals, states: int) -> float:
     """The fraction from which to round codes up that gives the strongest beam.
 
     A beam's common phase is free, so any fraction steers the same way; with coarse shifters some
     leave smaller errors on the strong elements.
     """
-    states = len(model.weights)
-    by_fraction = np.zeros(_ROUNDING_CHOICES, np.complex128)
-    for element in range(model.gain.shape[1]):
-        fraction = _wanted_code(model, row, share, element) % 1
-        rounded_down = _between(model.gain, row, share, element) * _phasor(-fraction / states)
+    by_fraction, total = np.empty(_ROUNDING_CHOICES, np.complex128), 0j
+    for choice in range(_ROUNDING_CHOICES):
+        by_fraction[choice] = 0
+    for element in range(len(sizes)):
+        fraction = wanted[element] - np.floor(wanted[element])
+        rounded_down = sizes[element] * _phasor(-fraction / states)
         by_fraction[int(fraction * _ROUNDING_CHOICES)] += rounded_down
+        total += rounded_down
     rounding_up = _phasor(1 / states) - 1
-    total = by_fraction.sum()
     best, best_power = _ROUNDING_CHOICES, power(total)
     for choice in range(_ROUNDING_CHOICES - 1, 0, -1):
         total += by_fraction[choice] * rounding_up
@@ -210,26 +223,9 @@ def _best_rounding(model: ArrayModel, row: int, share: float) -> float:
 
 
 @kernel
-def steer_wide(model: ArrayModel, positions: Reals, x: float, width: float, codes: Codes) -> None:
-    """Write the codes of a beam about x that is `width` beamwidths wide, and as much weaker.
-
-    A quadratic phase points each part of the aperture a little differently.
-    """
-    if width <= 1 or len(model.stored_beams):
-        steer(model, x, codes)
-        return
-    row, share = _locate(model, x)
-    states = len(model.weights)
-    for element in range(len(codes)):
-        defocus_turns = width * (model.beamwidth_x * positions[element]) ** 2 / 2
-        wanted = _wanted_code(model, row, share, element) - model.sign * defocus_turns * states
-        codes[element] = round(wanted) % states
-
-
-@kernel
-def steer_each(model: ArrayModel, directions_x: Reals) -> Codes:
+def steer_each(model: ArrayModel, x: Reals, y: Reals) -> Codes:
     """The codes of one beam toward each direction."""
-    beams = np.empty((len(directions_x), model.gain.shape[1]), np.uint16)
-    for beam in range(len(directions_x)):
-        steer(model, confine(model, directions_x[beam]), beams[beam])
+    beams = np.empty((len(x), model.stored_beams.shape[1]), np.uint16)
+    for beam in range(len(x)):
+        steer(model, x[beam], y[beam], beams[beam])
     return beams

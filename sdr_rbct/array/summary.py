@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sdr_rbct.array.profile import Profile
-from sdr_rbct.array.response import element_response, field_of_view_x, unambiguous_x
+from sdr_rbct.array.response import element_response, field_of_view, unambiguous
 
 
 def describe(profile: Profile) -> dict[str, str]:
@@ -48,19 +48,19 @@ def _elements(profile: Profile) -> str:
 def warnings(profile: Profile) -> list[str]:
     """What is allowed in this profile but will mislead a tracker."""
     response = element_response(profile)
-    low, high = field_of_view_x(profile)
+    low, high = field_of_view(profile)[0]
     found = []
     # A spacing rounded from λ/2 confuses only the two ends of the axis, as λ/2 itself does.
-    if high - low - response.period_x > 0.1 * response.beamwidth_x:
-        low_deg, high_deg = (math.degrees(math.asin(x)) for x in unambiguous_x(profile, response))
+    if high - low - response.period[0] > 0.1 * response.beamwidth[0]:
+        low_deg, high_deg = (math.degrees(math.asin(x)) for x in unambiguous(profile, response, 0))
         found.append(
-            f"grating lobes: elements {1 / response.period_x:.3g} wavelengths apart cannot tell "
+            f"grating lobes: elements {1 / response.period[0]:.3g} wavelengths apart cannot tell "
             "all directions in the field of view apart; narrow array.field_of_view_deg to "
             f"[{math.ceil(low_deg)}, {math.floor(high_deg)}]"
         )
     if measured := profile.array.measurements:
         step_deg = float(np.median(np.diff(measured.angles_deg)))
-        if math.radians(step_deg) > 0.7 * response.beamwidth_x:
+        if math.radians(step_deg) > 0.7 * response.beamwidth[0]:
             found.append(
                 f"array.response_file has an angle every {step_deg:g} deg, too coarse for beams "
                 "this narrow; measure at least twice a beamwidth"

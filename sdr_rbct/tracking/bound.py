@@ -10,7 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.array.steering import beam_gains, straddle
+from sdr_rbct.array.probing import surround
+from sdr_rbct.array.steering import beam_gains
 from sdr_rbct.dtypes import Reals
 from sdr_rbct.errors import InputError
 
@@ -49,8 +50,8 @@ def fisher_matrix(
     x, offset_x = math.sin(math.radians(angle_deg)), paper_offset_x(array)
     probes = array.steer(x + np.asarray([0, 0] if offsets_x is None else offsets_x))
     if offsets_x is None:
-        straddle(array.model, x - offset_x, x + offset_x, probes)
-    gains, slopes = beam_gains(array.model, probes, x)
+        surround(array.model, x, 0.0, np.array([[-offset_x, 0], [offset_x, 0]]), probes)
+    gains, slopes, _ = beam_gains(array.model, probes, x, 0.0)
     jacobian = np.column_stack([gains, 1j * gains, gain * slopes])
     return np.asarray(
         2 * 10 ** (snr_db / 10) / abs(gain) ** 2 * (jacobian.conj().T @ jacobian).real

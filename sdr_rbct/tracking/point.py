@@ -6,7 +6,8 @@ from typing import Any, ClassVar, Literal, TypeAlias
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.array.steering import ArrayModel, steer, straddle
+from sdr_rbct.array.probing import surround
+from sdr_rbct.array.steering import ArrayModel, steer
 from sdr_rbct.dtypes import Codes
 from sdr_rbct.errors import InputError
 from sdr_rbct.jit import Held, Record, entry_kernel, hold, kernel, power
@@ -98,10 +99,12 @@ def _aim(held: PointState) -> tuple[Codes, Codes, float, float | None, float, co
     """The fields of a `Plan`, after its state."""
     model, points = held.contents
     point = points[0]
-    elements = model.gain.shape[1]
+    elements = model.gain.shape[2]
     probes, data = np.empty((2, elements), np.uint16), np.empty(elements, np.uint16)
-    straddle(model, point.x + point.probe_offsets_x[0], point.x + point.probe_offsets_x[1], probes)
-    beam_power = steer(model, point.x, data)
+    offsets = np.zeros((2, 2))
+    offsets[0, 0], offsets[1, 0] = point.probe_offsets_x[0], point.probe_offsets_x[1]
+    surround(model, point.x, 0.0, offsets, probes)
+    beam_power = steer(model, point.x, 0.0, data)
     gain_power = point.lock.recent_power if point.lock.faded else power(point.gain)
     snr = gain_power * beam_power / (point.lock.noise_power * point.pilot_length)
     std_deg = std_degrees(point.x, point.variance_x) if point.variance_x >= 0 else None

@@ -23,7 +23,8 @@ def observe(
     model: ArrayModel, point: Record, probes: Codes, pilots: Complexes, elapsed_slots: int
 ) -> tuple[bool, Projections]:
     """Let the lock judge a slot and learn its noise. Returns whether it may move the estimate."""
-    gains, slopes = beam_gains(model, probes, point.x)
+    rows = beam_gains(model, probes, point.x, 0.0)
+    gains, slopes = rows[0], rows[1]
     was_faded = point.lock.faded
     usable = judge(point.lock, pilots, energy(gains), elapsed_slots)
     seen = _project(gains, slopes, pilots)

@@ -65,16 +65,16 @@ def _follow(held: PointState, probes: Codes, pilots: Complexes, elapsed_slots: i
     lock = point.lock
     usable, seen = observe(model, point, probes, pilots, elapsed_slots)
     unseen_slots = elapsed_slots - 1 if usable else elapsed_slots
-    point.variance_x += unseen_slots * (_UNSEEN_DRIFT_BEAMWIDTHS * model.beamwidth_x) ** 2
+    point.variance_x += unseen_slots * (_UNSEEN_DRIFT_BEAMWIDTHS * model.beamwidth[0]) ** 2
     if not usable:
         return verdict(lock)
 
     step = next_step(point)
     move_gain, move_x = _newton_direction(
-        seen, point.gain, FADE_GUARD * lock.usual_power, model.beamwidth_x
+        seen, point.gain, FADE_GUARD * lock.usual_power, model.beamwidth[0]
     )
     point.gain += step * move_gain
-    point.x = confine(model, point.x + step * move_x)
+    point.x = confine(model, point.x + step * move_x, 0)
     if power(point.gain) > 1e4 * lock.usual_power:  # early steps above 2 overshoot for a while
         point.gain = seen.fitted_gain
 

@@ -1,4 +1,4 @@
-"""Stage 1: sweep the field of view, decide whether a signal is there, and estimate (β, x)."""
+"""Stage 1: sweep the field of view, decide whether a signal is there, and estimate β and (x, y)."""
 
 import functools
 import math
@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.steering import beam_gains, confine
-from sdr_rbct.dtypes import Codes, Complexes, Reals
+from sdr_rbct.dtypes import Codes, Complexes, Integers, Reals
 
 _MIN_BEAMS = 16  # fewer leave too few samples to tell a signal from noise of unknown power
-_GRID_POINTS_PER_BEAM = 8  # the paper's M₀/M
+_GRID_POINTS_PER_BEAM = 8  # the paper's M₀/M, on each axis
 _MAX_TABLE_ENTRIES = 1 << 21  # large arrays get a coarser grid instead of a slow start
 _REFINING_STEPS = 3
 _CANDIDATE_BEAM_SNRS = np.array([4.0, 32.0, 1000.0])
@@ -30,19 +30,27 @@ class Acquisition(NamedTuple):
     variance_x: float
     log_ratio: float = math.inf  # the evidence for a signal over noise alone
     mean_power: float = 0.0  # of the pilots, signal and all
+    y: float = 0.0
+    variance_y: float = 0.0
 
 
 class SweepBeams:
     """An array's sweep, and its pattern on the estimation grid. Links share one of these."""
 
     def __init__(self, array: PhasedArray) -> None:
-        low, high = array.search_range_x
-        count = max(math.ceil((high - low) / array.beamwidth_x - 0.01), _MIN_BEAMS)
-        per_beam = min(max(_MAX_TABLE_ENTRIES // count**2, 2), _GRID_POINTS_PER_BEAM)
-        self.codes = array.steer(_cell_centres(low, high, count))
-        self.middle: Codes = array.steer((low + high) / 2)[0]
-        self.grid_x = _cell_centres(low, high, count * per_beam)
-        response = array.response(self.grid_x).astype(np.complex64)
+        spans = np.ptp([array.search_range_x, array.search_range_y], axis=1)
+        needed = (spans / array.model.beamwidth)[: array.axes]
+        counts = np.ceil(needed - 0.01).clip(1).astype(int)
+        while counts.prod() < _MIN_BEAMS:
+            counts[np.argmax(needed / counts)] += 1
+        count = int(counts.prod())
+        affordable = int((_MAX_TABLE_ENTRIES // count**2) ** (1 / array.axes))
+        per_beam = min(max(affordable, 2), _GRID_POINTS_PER_BEAM)
+        self.codes = array.steer(*cell_centres(array, counts).T)
+        self.middle: Codes = array.steer(sum(array.search_range_x) / 2)[0]
+        self.grid = cell_centres(array, counts * per_beam)  # rows of x and y
+        self.grid_step = spans[: array.axes] / (counts * per_beam)
+        response = array.response(*self.grid.T).astype(np.complex64)
         self.pattern = response @ array.weights(self.codes).astype(np.complex64).T
         self.probes_per_slot = min(array.profile.pilot.max_probes_per_slot or count, count)
         starts = range(0, count, self.probes_per_slot)
@@ -63,8 +71,14 @@ def sweep_beams(array: PhasedArray) -> SweepBeams:
     return SweepBeams(array)
 
 
-def _cell_centres(low: float, high: float, count: int) -> Reals:
-    return low + (np.arange(count, dtype=float) + 0.5) * (high - low) / count
+def cell_centres(array: PhasedArray, counts: Integers) -> Reals:
+    """Rows of x and y: the middles of equal cells over the view, so many on each tracked axis."""
+    ranges = array.search_range_x, array.search_range_y
+    centres = (
+        low + (np.arange(count, dtype=float) + 0.5) * (high - low) / count
+        for (low, high), count in zip(ranges, (*counts, 1), strict=False)
+    )
+    return np.column_stack([table.ravel() for table in np.meshgrid(*centres)])
 
 
 class Sweep:
@@ -109,37 +123,40 @@ class Sweep:
         matches = np.abs(
             beams.by_group(beams.pattern * (pilots / norm).conj().astype(np.complex64))
         )
-        x = float(beams.grid_x[np.argmax(matches.sum(axis=1) ** 2 / beams.energy)])
-        return self._refine(pilots, x, _log_ratio(beams, matches**2))
+        direction = beams.grid[np.argmax(matches.sum(axis=1) ** 2 / beams.energy)]
+        return self._refine(pilots, direction, _log_ratio(beams, matches**2))
 
-    def _refine(self, pilots: Complexes, x: float, log_ratio: float) -> Acquisition:
+    def _refine(self, pilots: Complexes, direction: Reals, log_ratio: float) -> Acquisition:
         """Gauss–Newton from the best grid point, so that the residual holds noise alone."""
-        model, beams, step_x = self._array.model, self.beams, 0.0
-        max_step_x = float(beams.grid_x[1] - beams.grid_x[0]) / 2
+        model, beams, (x, y) = self._array.model, self.beams, direction
+        axes, step, variances = model.axes, np.zeros(2), np.zeros(2)
         group = np.arange(len(pilots)) // beams.group_size
         for _ in range(_REFINING_STEPS):
-            x = confine(model, x + min(max(step_x, -max_step_x), max_step_x))
-            gains, slopes = beam_gains(model, beams.codes, x)
-            energies = beams.by_group(np.abs(gains) ** 2) + 1e-300
-            matches = beams.by_group(gains.conj() * pilots)
+            x, y = confine(model, x + step[0], 0), confine(model, y + step[1], 1)
+            gains, slopes = np.split(beam_gains(model, beams.codes, x, y)[: 1 + axes], [1])
+            energies = beams.by_group(np.abs(gains[0]) ** 2) + 1e-300
+            matches = beams.by_group(gains[0].conj() * pilots)
             group_gains = np.abs(matches).sum() / energies.sum() * np.exp(1j * np.angle(matches))
-            # A move in x shows only in what a common size and each group's phase cannot mimic.
+            # A move shows only in what a common size and each group's phase cannot mimic.
             along = beams.by_group(gains.conj() * slopes)
-            mimicked = along.real.sum() / energies.sum() + 1j * along.imag / energies
-            tangent = group_gains[group] * (slopes - gains * mimicked[group])
-            residual = pilots - group_gains[group] * gains
-            sensitivity = max(float(np.vdot(tangent, tangent).real), 1e-300)
-            step_x = float(np.vdot(tangent, residual).real) / sensitivity
+            mimicked = along.real.sum(axis=1)[:, None] / energies.sum() + 1j * along.imag / energies
+            tangents = group_gains[group] * (slopes - gains * mimicked[:, group])
+            residual = pilots - group_gains[group] * gains[0]
+            sensitivity = (tangents.conj() @ tangents.T).real
+            sensitivity += (1e-12 * sensitivity.trace() + 1e-300) * np.eye(axes)
+            spread = np.linalg.inv(sensitivity)
+            move = spread @ (tangents.conj() @ residual).real
+            step[:axes] = move.clip(-beams.grid_step / 2, beams.grid_step / 2)
         gain = complex(group_gains[energies.argmax()])
         left = max(float(np.vdot(residual, residual).real), NOISE_FLOOR * abs(gain) ** 2, 1e-300)
         # Fitting a phase takes away half a sample of noise, but only from a group with a signal.
         snrs = abs(gain) ** 2 * energies * len(pilots) / left
-        noise_power = left / (len(pilots) - 1 - float(np.sum(snrs / (1 + snrs))) / 2)
+        noise_power = left / (len(pilots) - (1 + axes) / 2 - float(np.sum(snrs / (1 + snrs))) / 2)
         noise_power = max(noise_power, NOISE_FLOOR * abs(gain) ** 2)
-        variance_x = min(noise_power / (2 * sensitivity), 1.0)
-        return Acquisition(
-            x, gain, noise_power, variance_x, log_ratio, float(np.mean(np.abs(pilots) ** 2))
-        )
+        variances[:axes] = np.minimum(spread.diagonal(), 2 / noise_power) * noise_power / 2
+        variance_x, variance_y = variances.tolist()
+        mean_power = float(np.mean(np.abs(pilots) ** 2))
+        return Acquisition(x, gain, noise_power, variance_x, log_ratio, mean_power, y, variance_y)
 
 
 def _log_ratio(beams: SweepBeams, match_powers: Reals) -> float:

@@ -57,6 +57,18 @@ def degrees_from_x(x: float) -> float:
 
 
 @kernel
+def in_degrees(
+    x: float, y: float, variance_x: float, variance_y: float
+) -> tuple[float, float, float, float]:
+    """A direction as its azimuth and that one's deviation, then the same for its elevation."""
+    cosine_squared = max(1 - y * y, 1e-6)
+    sine = min(max(x / math.sqrt(cosine_squared), -1.0), 1.0)
+    variance = (variance_x + (sine * y) ** 2 / cosine_squared * variance_y) / cosine_squared
+    azimuth_deg, elevation_deg = degrees_from_x(sine), degrees_from_x(y)
+    return azimuth_deg, std_degrees(sine, variance), elevation_deg, std_degrees(y, variance_y)
+
+
+@kernel
 def std_degrees(x: float, variance_x: float) -> float:
     """A standard deviation of x as one of the angle. Stays finite at endfire."""
     x, std_x = min(max(x, -1.0), 1.0), math.sqrt(variance_x)

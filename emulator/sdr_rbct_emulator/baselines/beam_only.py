@@ -40,5 +40,5 @@ def _follow(held: PointState, probes: Codes, pilots: Complexes, elapsed_slots: i
         gain_power = max(power(point.gain), FADE_GUARD * point.lock.usual_power)
         whole_slope_energy = seen.slope_energy + power(seen.coupling) * seen.beam_energy
         move_x = (point.gain.conjugate() * seen.pull).real / (gain_power * whole_slope_energy)
-        point.x = confine(model, point.x + next_step(point) * move_x)
+        point.x = confine(model, point.x + next_step(point) * move_x, 0)
     return verdict(point.lock)

@@ -21,7 +21,7 @@ class _Dictionary:
 
     def __init__(self, array: PhasedArray) -> None:
         sweep, profile, rng = sweep_beams(array), array.profile, np.random.default_rng(0)
-        self.grid_x = sweep.grid_x
+        self.grid_x = np.unique(sweep.grid[:, 0])
         response = array.response(self.grid_x).astype(np.complex64)
         self.probes = [
             (rng.integers(4, size=(count, profile.elements)) * profile.states // 4).astype(
@@ -100,7 +100,7 @@ def _pursue(
     before = _fit(correlation, energy, best - 1)
     after = _fit(correlation, energy, (best + 1) % len(grid_x))
     shift = (after - before) / max(2 * (2 * best_fit - before - after), 1e-300)
-    x = confine(model, grid_x[best] + shift * (grid_x[1] - grid_x[0]))
-    data = np.empty(model.gain.shape[1], np.uint16)
-    steer(model, x, data)
+    x = confine(model, grid_x[best] + shift * (grid_x[1] - grid_x[0]), 0)
+    data = np.empty(model.gain.shape[2], np.uint16)
+    steer(model, x, 0.0, data)
     return data, degrees_from_x(x), correlation[best] / max(energy[best], 1e-9)

@@ -113,7 +113,8 @@ def _update(
     predicted, predicted_covariance = state.copy(), covariance.copy()
     change = np.empty(4)
     for _ in range(_PASSES):
-        gains, slopes = beam_gains(model, probes, state[X])
+        rows = beam_gains(model, probes, state[X], 0.0)
+        gains, slopes = rows[0], rows[1]
         gain = complex(state[GAIN_RE], state[GAIN_IM])
         for row in range(4):
             change[row] = predicted[row] - state[row]
@@ -142,12 +143,12 @@ def _follow(
     rate_noise, gain_noise, offset_x = settings
     for _ in range(min(elapsed_slots, _MAX_PREDICTED_SLOTS)):
         _predict(state, covariance, rate_noise, gain_noise * point.lock.usual_power)
-    point.x = confine(model, state[X])
+    point.x = confine(model, state[X], 0)
     state[X] = point.x
     if observe(model, point, probes, pilots, elapsed_slots)[0]:
         state[GAIN_RE], state[GAIN_IM] = point.gain.real, point.gain.imag
         _update(model, state, covariance, probes, pilots, point.lock.noise_power / 2)
-    point.x, point.gain = confine(model, state[X]), complex(state[GAIN_RE], state[GAIN_IM])
+    point.x, point.gain = confine(model, state[X], 0), complex(state[GAIN_RE], state[GAIN_IM])
     point.variance_x = covariance[X, X]
     point.probe_offsets_x[0] = state[RATE] - offset_x
     point.probe_offsets_x[1] = state[RATE] + offset_x

@@ -48,8 +48,8 @@ def _sector_of(model: ArrayModel, beam: Codes, x: float, sector_x: float) -> flo
     """Which of the sector at x and its neighbours a beam is nearest to. It may be an old probe."""
     best_x, best_power = x, -1.0
     for side in (0, -1, 1):
-        candidate_x = confine(model, x + side * sector_x)
-        candidate_power = power(beam_gains(model, beam, candidate_x)[0][0])
+        candidate_x = confine(model, x + side * sector_x, 0)
+        candidate_power = power(beam_gains(model, beam, candidate_x, 0.0)[0][0])
         if candidate_power > best_power:
             best_x, best_power = candidate_x, candidate_power
     return best_x

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from sdr_rbct.array.steering import ArrayModel, confine, steer, straddle
+from sdr_rbct.array.probing import surround
+from sdr_rbct.array.steering import ArrayModel, confine, steer
 from sdr_rbct.dtypes import Codes
 from sdr_rbct.jit import Record, entry_kernel, kernel
 from sdr_rbct.tracking.predictive import level as levels
@@ -43,11 +44,11 @@ def aim(
 ) -> tuple[Codes, Codes, float, float, float, complex, float]:
     """The fields of a plan after its state: data for `delay_slots` on, probes for `lead_slots`."""
     model, grid, followers, belief = held.contents
-    follower, elements = followers[0], model.gain.shape[1]
+    follower, elements = followers[0], model.gain.shape[2]
     level = follower.level
     probes, data = np.empty((PROBES, elements), np.uint16), np.empty(elements, np.uint16)
-    data_x = confine(model, travel(follower.x, follower.velocity, delay_slots)[0])
-    level.beam_power = steer(model, data_x, data) + 1e-6
+    data_x = confine(model, travel(follower.x, follower.velocity, delay_slots)[0], 0)
+    level.beam_power = steer(model, data_x, 0.0, data) + 1e-6
     width = _aim_probes(model, grid, follower, belief, lead_slots, probes)
     snr = follower.gain_power * level.beam_power / (level.noise_power * follower.pilot_length)
     strayed_x = _UNSEEN_STRIDES_PER_SLOT * grid.stride_x * follower.hidden_slots
@@ -60,7 +61,7 @@ def aim(
 def idle_scouts(held: FollowerState, turn: int, width: float) -> Codes:
     """The probes of a link that follows nothing."""
     model, grid, _, _ = held.contents
-    probes = np.empty((PROBES, model.gain.shape[1]), np.uint16)
+    probes = np.empty((PROBES, model.gain.shape[2]), np.uint16)
     aim_scouts(model, grid, turn, width, probes)
     return probes
 
@@ -73,21 +74,21 @@ def _aim_probes(
     level, lookout, hidden_slots = follower.level, follower.lookout, follower.hidden_slots
     pool, count = np.empty(MAX_BRANCHES, HYPOTHESIS), follower.hypotheses
     extrapolate(belief, count, pool, slots, grid.stride_x)
-    ahead = summarise(pool, count, model.beamwidth_x)
+    ahead = summarise(pool, count, model.beamwidth[0])
     settled = ahead.confidence > _CALM_CONFIDENCE and _is_focused(model, ahead)
     if follower.reacquire and follower.heard:
-        calm = settled and ahead.x_variance < (_CALM_DEVIATION_BEAMWIDTHS * model.beamwidth_x) ** 2
+        calm = settled and ahead.x_variance < (_CALM_DEVIATION_BEAMWIDTHS * model.beamwidth[0]) ** 2
         width = scout_width(lookout, level, calm)
         if width:
             lookout.scouts += 1
             return aim_scouts(model, grid, lookout.scouts, width, probes)
     if not settled:
         count = branch(belief, count, pool, slots, hidden_slots, grid.stride_x)
-        ahead = summarise(pool, count, model.beamwidth_x)
+        ahead = summarise(pool, count, model.beamwidth[0])
 
     if _is_focused(model, ahead):
         offset_x = _offset_x(model, level)
-        straddle(model, ahead.x - offset_x, ahead.x + offset_x, probes)
+        surround(model, ahead.x, 0.0, np.array([[-offset_x, 0.0], [offset_x, 0.0]]), probes)
     else:
         lost = hidden_slots > 0 and ahead.visible < LOST_VISIBLE
         guided = aim_round(model, grid, lookout, level, hidden_slots, probes) if lost else PROBES
@@ -97,7 +98,7 @@ def _aim_probes(
 
 @kernel
 def _is_focused(model: ArrayModel, ahead: Summary) -> bool:
-    narrow = ahead.x_variance < (_STRADDLE_DEVIATION_BEAMWIDTHS * model.beamwidth_x) ** 2
+    narrow = ahead.x_variance < (_STRADDLE_DEVIATION_BEAMWIDTHS * model.beamwidth[0]) ** 2
     return narrow and ahead.confidence >= _STRADDLE_SHARE * ahead.visible
 
 
@@ -105,4 +106,4 @@ def _is_focused(model: ArrayModel, ahead: Summary) -> bool:
 def _offset_x(model: ArrayModel, level: Record) -> float:
     """The paper's ⅔ of a beamwidth, drawn in when the signal is too weak for the beams' skirts."""
     snr = levels.beam_snr(level)
-    return model.beamwidth_x * (0.4 + 0.25 * snr / (snr + 20))
+    return model.beamwidth[0] * (0.4 + 0.25 * snr / (snr + 20))

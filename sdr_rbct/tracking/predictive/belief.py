@@ -128,9 +128,11 @@ def prune(pool: Record, count: int, kept: Record) -> tuple[int, float]:
 @kernel
 def recentre(model: ArrayModel, belief: Record, count: int) -> None:
     """Bring the first hypothesis into range, and the others to their aliases nearest to it."""
-    centre_x = confine(model, belief[0].x)
+    centre_x = confine(model, belief[0].x, 0)
     for index in range(count):
-        belief[index].x = centre_x + shortest(model, confine(model, belief[index].x) - centre_x)
+        belief[index].x = centre_x + shortest(
+            model, confine(model, belief[index].x, 0) - centre_x, 0
+        )
 
 
 @kernel

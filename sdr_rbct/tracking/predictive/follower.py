@@ -60,12 +60,14 @@ def _restart(
     x_variance: float,
     gain: complex,
 ) -> None:
-    x_variance = min(max(x_variance, (1e-3 * grid.step_x) ** 2), model.beamwidth_x**2)
+    x_variance = min(max(x_variance, (1e-3 * grid.step_x) ** 2), model.beamwidth[0] ** 2)
     follower.hypotheses = first_belief(belief, x, x_variance, grid.stride_x)
     follower.x, follower.velocity, follower.x_variance = x, 0.0, x_variance
     follower.confidence = follower.visible = 1.0
     follower.gain, follower.gain_power, follower.missing_slots = gain, power(gain), 0
-    follower.level.beam_power = steer(model, x, np.empty(model.gain.shape[1], np.uint16)) + 1e-6
+    follower.level.beam_power = (
+        steer(model, x, 0.0, np.empty(model.gain.shape[2], np.uint16)) + 1e-6
+    )
     levels.reset_amplitude(follower.level, abs(gain))
 
 
@@ -77,7 +79,7 @@ def take_sweep(
 ) -> None:
     """Begin from a sweep's fit, or move to it if it is a better path than the one followed."""
     model, grid, followers, belief = held.contents
-    follower, (x, gain, noise_power, x_variance, log_ratio, mean_power) = followers[0], found
+    follower, (x, gain, noise_power, x_variance, log_ratio, mean_power) = followers[0], found[:6]
     level, lookout = follower.level, follower.lookout
     if is_first:
         levels.reset_noise(level, noise_power)
@@ -90,7 +92,7 @@ def take_sweep(
         if ceiling < level.noise_power / 6 or noise_power > 30 * level.noise_power:  # a new scale
             levels.reset_noise(level, max(ceiling, NOISE_FLOOR * levels.mean_power(level)))
         is_there = power(gain) * level.beam_power > _FOUND_SNR * level.noise_power
-        elsewhere = abs(shortest(model, x - follower.x)) > 0.7 * model.beamwidth_x
+        elsewhere = abs(shortest(model, x - follower.x, 0)) > 0.7 * model.beamwidth[0]
         is_new = (is_there or log_ratio > _PLAIN_LOG_RATIO) and (elsewhere or not follower.heard)
         is_other = is_new and not 0.5 < power(gain) / levels.mean_power(level) < 2
         lookout.multipath |= is_other or noise_power > _MULTIPATH_RESIDUAL * level.noise_power

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.array.steering import ArrayModel
+from sdr_rbct.array.steering import ArrayModel, steer
 from sdr_rbct.dtypes import Codes, Complexes, Reals, Singles
 from sdr_rbct.jit import kernel
 
@@ -38,14 +38,14 @@ class Grid(NamedTuple):
 def grid_for(array: PhasedArray) -> Grid:
     """Links share one grid."""
     model, elements = array.model, array.profile.elements
-    periodic = math.isfinite(model.period_x)
-    span_x = model.period_x if periodic else model.high_x - model.low_x
+    periodic = math.isfinite(model.period[0])
+    span_x = model.period[0] if periodic else model.high[0] - model.low[0]
     beams = span_x / array.beamwidth_x
     per_beam = max(_MAX_ENTRIES / (beams * elements), _MIN_POINTS_PER_BEAMWIDTH)
     steps = max(math.ceil(beams * min(per_beam, _POINTS_PER_BEAMWIDTH) - 1e-6), 32)
     points = steps + (not periodic)
     numbers = np.arange(points + periodic * (MAX_WINDOW_POINTS + 1)) % points
-    points_x = model.low_x + numbers * span_x / steps
+    points_x = model.low[0] + numbers * span_x / steps
     response = np.empty((elements, 2, len(points_x)), np.float32)
     for first in range(0, len(points_x), _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
@@ -54,8 +54,8 @@ def grid_for(array: PhasedArray) -> Grid:
     return Grid(
         response,
         points,
-        array.positions_wavelengths,
-        model.low_x,
+        array.positions_wavelengths[0],
+        model.low[0],
         span_x / steps,
         periodic,
         *array.search_range_x,
@@ -83,3 +83,13 @@ def gains_on_grid(
         for point in range(count):
             gains[point, probe] = complex(real[point], imaginary[point])
     return gains
+
+
+@kernel
+def steer_wide(model: ArrayModel, positions: Reals, x: float, width: float, codes: Codes) -> None:
+    """Write the codes of a beam about x that is `width` beamwidths wide, and as much weaker."""
+    steer(model, x, 0.0, codes)
+    states = len(model.weights)
+    for element in range(len(codes) if width > 1 and not len(model.stored_beams) else 0):
+        defocus_turns = width * (model.beamwidth[0] * positions[element]) ** 2 / 2
+        codes[element] = round(codes[element] - model.sign * defocus_turns * states) % states

@@ -27,7 +27,8 @@ def learn(
 ) -> None:
     """`follower` still holds the last slot's estimate."""
     level = follower.level
-    gains, slopes = beam_gains(model, probes, confine(model, summary.x))
+    rows = beam_gains(model, probes, confine(model, summary.x, 0), 0.0)
+    gains, slopes = rows[0], rows[1]
     beam_energy, match = energy(gains) + 1e-12, match_of(gains, pilots, grid.coherent)
     amplitude = levels.likeliest_amplitude(level, match, beam_energy)
     along = inner = 0j

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from sdr_rbct.array.steering import ArrayModel, beam_gains, steer_wide
+from sdr_rbct.array.steering import ArrayModel, beam_gains
 from sdr_rbct.dtypes import Codes, Complexes
 from sdr_rbct.jit import Record, kernel, power
-from sdr_rbct.tracking.predictive.grid import Grid
+from sdr_rbct.tracking.predictive.grid import Grid, steer_wide
 from sdr_rbct.tracking.predictive.level import beam_snr, mean_power
 
 HEARD_SNR = 10.0  # noise alone passes this in one pilot of 22,000
@@ -99,8 +99,8 @@ def aim_scouts(model: ArrayModel, grid: Grid, turn: int, width: float, probes: C
     """Write beams that cover the field of view over successive turns. Returns their real width."""
     span_x = grid.search_high_x - grid.search_low_x
     width = 1.0 if len(model.stored_beams) else width
-    beams = max(math.ceil(span_x / (width * model.beamwidth_x) - 0.01), _MIN_SCOUT_BEAMS)
-    width = max(span_x / beams / model.beamwidth_x, 1.0)
+    beams = max(math.ceil(span_x / (width * model.beamwidth[0]) - 0.01), _MIN_SCOUT_BEAMS)
+    width = max(span_x / beams / model.beamwidth[0], 1.0)
     for probe in range(len(probes)):
         number = turn * len(probes) + probe
         stagger = 0.25 + 0.5 * (number // beams % 2)  # so that no direction stays on a seam
@@ -142,8 +142,8 @@ def hears_better(
 ) -> bool:
     """Whether a scout holds more than the followed path explains, and enough for a better one."""
     gains, other_gains = (
-        beam_gains(model, probes, likely_x[0])[0],
-        beam_gains(model, probes, likely_x[1])[0],
+        beam_gains(model, probes, likely_x[0], 0.0)[0],
+        beam_gains(model, probes, likely_x[1], 0.0)[0],
     )
     usual = math.sqrt(mean_power(level))
     needed = max(

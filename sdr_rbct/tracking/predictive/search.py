@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from sdr_rbct.array.steering import ArrayModel, confine, steer_wide
+from sdr_rbct.array.steering import ArrayModel, confine
 from sdr_rbct.dtypes import Codes, Reals
 from sdr_rbct.jit import Record, kernel
-from sdr_rbct.tracking.predictive.grid import Grid
+from sdr_rbct.tracking.predictive.grid import Grid, steer_wide
 
 _CELLS_PER_BEAMWIDTH = 2
 _MAX_CELLS = 80
@@ -21,13 +21,13 @@ def aim_search(
     model: ArrayModel, grid: Grid, pool: Record, count: int, snr: float, probes: Codes
 ) -> None:
     """Write `probes` for the predicted hypotheses in `pool`. `snr` is that of a narrow beam."""
-    cell_x = model.beamwidth_x / _CELLS_PER_BEAMWIDTH
-    cells = max(int(min(_MAX_CELLS, min(model.period_x, 4.0) / cell_x + 0.5)), 3)
+    cell_x = model.beamwidth[0] / _CELLS_PER_BEAMWIDTH
+    cells = max(int(min(_MAX_CELLS, min(model.period[0], 4.0) / cell_x + 0.5)), 3)
     first_x = pool[0].x - (cells // 2 - 0.5) * cell_x
     chances = _chances_by_cell(pool, count, first_x, cell_x, cells)
     for cell in range(cells):
         x = first_x + cell * cell_x
-        x = confine(model, x) if grid.periodic else x
+        x = confine(model, x, 0) if grid.periodic else x
         if not grid.search_low_x - 2 * cell_x < x < grid.search_high_x + 2 * cell_x:
             chances[cell] *= 0.05
     widest = 1 if len(model.stored_beams) else max(cells // (2 * _CELLS_PER_BEAMWIDTH), 1)
@@ -36,7 +36,7 @@ def aim_search(
         covered = width * _CELLS_PER_BEAMWIDTH
         for cell in range(start, start + covered):
             chances[cell] *= (1 - detection) / 2
-        x = confine(model, first_x + (start + (covered - 1) / 2) * cell_x)
+        x = confine(model, first_x + (start + (covered - 1) / 2) * cell_x, 0)
         steer_wide(model, grid.positions, x, width, probes[probe])
 
 

@@ -53,8 +53,8 @@ def follow(
     count = branch(belief, follower.hypotheses, pool, slots, follower.hidden_slots, grid.stride_x)
     usable = len(pilots) > 0 and not levels.is_wild(level, energy(pilots) / len(pilots))
     if usable and scouts_width:
-        ahead_x = confine(model, travel(follower.x, follower.velocity, slots)[0])
-        reversed_x = confine(model, travel(follower.x, -follower.velocity, slots)[0])
+        ahead_x = confine(model, travel(follower.x, follower.velocity, slots)[0], 0)
+        reversed_x = confine(model, travel(follower.x, -follower.velocity, slots)[0], 0)
         if hears_better(model, level, probes, pilots, scouts_width, (ahead_x, reversed_x)):
             lookout.heard, usable = True, False
 
@@ -68,10 +68,10 @@ def follow(
         pool = posterior
     follower.hypotheses, total = prune(pool, count, belief)
     recentre(model, belief, follower.hypotheses)
-    summary = summarise(belief, follower.hypotheses, model.beamwidth_x)
+    summary = summarise(belief, follower.hypotheses, model.beamwidth[0])
     if usable:
         learn(model, grid, follower, summary, probes, pilots, scouts_width > 0)
-    follower.x, follower.velocity = confine(model, summary.x), summary.velocity
+    follower.x, follower.velocity = confine(model, summary.x, 0), summary.velocity
     follower.x_variance, follower.confidence = summary.x_variance, summary.confidence
     follower.visible = summary.visible
     follower.missing_slots = 0 if usable else follower.missing_slots + 1

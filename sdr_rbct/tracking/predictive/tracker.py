@@ -181,9 +181,8 @@ class Predictive(Tracker):
 
     def _next_plan(self, lead_slots: float) -> Plan:
         if self._following:
-            plan = DatedPlan(
-                self._state, *aim(self._held, self._delay_slots, lead_slots), self._slot
-            )
+            *fields, width = aim(self._held, self._delay_slots, lead_slots)
+            plan = DatedPlan(self._state, *fields, scouts_width=width, issued_slot=self._slot)  # type: ignore[arg-type,misc]
             if self._state == "sweep":  # an unconfirmed estimate is not published
                 plan = replace(plan, angle_deg=None, std_deg=None, snr_db=None, gain=None)
         else:

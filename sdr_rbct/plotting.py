@@ -1,6 +1,7 @@
 """The look that all figures share."""
 
 from collections.abc import Sequence
+from typing import Any, overload
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -28,7 +29,11 @@ def side_legend(axes: Axes) -> None:
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
-def run_figure(states: Sequence[str], elevation: bool = False) -> tuple[Figure, *tuple[Axes, ...]]:
+@overload
+def run_figure(states: Sequence[str]) -> tuple[Figure, Axes, Axes, Axes]: ...
+@overload
+def run_figure(states: Sequence[str], elevation: bool) -> tuple[Figure, *tuple[Axes, ...]]: ...
+def run_figure(states: Sequence[str], elevation: bool = False) -> tuple[Any, ...]:
     """A figure, then its panels from the top: angle, elevation if asked for, SNR and state."""
     heights = [3, 2, 2, 1] if elevation else [3, 2, 1]
     figure = new_figure(9, 0.5 + sum(heights))

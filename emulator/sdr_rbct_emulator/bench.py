@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 from sdr_rbct.dtypes import Codes, Samples
 from sdr_rbct_emulator.physics.channel import Channel
-from sdr_rbct_emulator.physics.motion import BLOCK_SLOTS
+from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS
 from sdr_rbct_emulator.trace import Answer, Trace, trace_block
 
 Said = TypeVar("Said", bound=Answer)

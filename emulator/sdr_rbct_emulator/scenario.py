@@ -12,6 +12,7 @@ from sdr_rbct.files import schema
 from sdr_rbct.files.catalog import Catalog
 from sdr_rbct.files.schema import FieldError, Range
 from sdr_rbct_emulator.physics.motion import Motion
+from sdr_rbct_emulator.physics.orientation import Orientation
 from sdr_rbct_emulator.physics.playback import Playback
 
 SCENARIOS = Catalog("scenario", Path(__file__).parent / "scenarios")
@@ -75,15 +76,23 @@ class Scenario:
     version: Literal[1] = 1
     name: str = ""
     description: str = ""
-    slots: SlotCount = 0  # by default the longest playback, or else 1000
+    slots: SlotCount = 0  # by default the longest file played, or else 1000
     snr_db: Annotated[float, Range(-100, 150, "dB")] = 5.0  # per element and sample, at 0 dB gain
     paths: Annotated[tuple[SignalPath, ...], Range(1, 64)]
     array: ArrayFaults = ArrayFaults()
     front_end: FrontEnd = FrontEnd()
 
     def __post_init__(self) -> None:
-        played = [path.playback.slots for path in self.paths if path.playback]
+        played = [one.slots for one in self._sources if isinstance(one, Playback | Orientation)]
         object.__setattr__(self, "slots", self.slots or max(played, default=1000))
+
+    @property
+    def _sources(self) -> list[Motion | Playback]:
+        return [source for path in self.paths if (source := path.motion or path.playback)]
+
+    @property
+    def has_elevation(self) -> bool:
+        return any(source.has_elevation for source in self._sources)
 
 
 def load_scenario(

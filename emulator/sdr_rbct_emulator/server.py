@@ -30,6 +30,8 @@ class Order(NamedTuple):
     angle_deg: float | None
     std_deg: float | None
     snr_db: float | None
+    elevation_deg: float | None
+    elevation_std_deg: float | None
 
 
 class ServedLink:
@@ -145,8 +147,18 @@ class Server:
         )
         if is_new:
             self._heard_s = time.monotonic()
-            estimate = command.angle_deg, command.std_deg, command.snr_db
-            link.order = Order(command.session, command.id, command.state, probes, data, *estimate)
+            link.order = Order(
+                command.session,
+                command.id,
+                command.state,
+                probes,
+                data,
+                command.angle_deg,
+                command.std_deg,
+                command.snr_db,
+                command.elevation_deg,
+                command.elevation_std_deg,
+            )
         return link, is_new
 
     def _tend(self) -> None:

@@ -1,6 +1,5 @@
 """What happened in each slot: the truth beside what the tracker said and achieved."""
 
-import math
 from collections.abc import Sequence
 from typing import Protocol, TypeAlias
 
@@ -10,16 +9,21 @@ from numpy.typing import NDArray
 from sdr_rbct.dtypes import Codes
 from sdr_rbct.tracking.tracker import STATES
 from sdr_rbct_emulator.physics.channel import Block, Channel
+from sdr_rbct_emulator.physics.directions import Directions
 
 _STATE_INDEX = {state: index for index, state in enumerate(STATES)}
 
 TRACE = np.dtype(
     [
         ("true_deg", float),
-        ("angle_deg", float),  # NaN where the tracker gave none, like the next two
+        ("true_elevation_deg", float),  # NaN in a run without elevation
+        ("angle_deg", float),  # NaN where the tracker gave none, like the next six
         ("std_deg", float),
+        ("elevation_deg", float),
+        ("elevation_std_deg", float),
         ("reported_snr_db", float),
-        ("error_x", float),
+        ("error_x", float),  # in sin(angle), or with an elevation in sin az · cos el
+        ("error_y", float),  # in sin el
         ("snr", float),  # in the data beam
         ("best_snr", float),  # with ideal phases on every element
         ("steered_snr", float),  # with ideal phases toward the best single direction
@@ -46,6 +50,10 @@ class Answer(Protocol):
     def std_deg(self) -> float | None: ...
     @property
     def snr_db(self) -> float | None: ...
+    @property
+    def elevation_deg(self) -> float | None: ...
+    @property
+    def elevation_std_deg(self) -> float | None: ...
 
 
 def trace_block(
@@ -61,17 +69,18 @@ def trace_block(
     codes = np.concatenate(data_beams).reshape(elements.shape)
     weights = antenna.weight_by_code.take(codes, mode="wrap")
     trace = np.empty(count, TRACE)
-    trace["true_deg"] = np.degrees(block.angle_rad[:count])
-    trace["angle_deg"] = [math.nan if a.angle_deg is None else a.angle_deg for a in answers]
-    trace["std_deg"] = [math.nan if a.std_deg is None else a.std_deg for a in answers]
-    trace["reported_snr_db"] = [math.nan if a.snr_db is None else a.snr_db for a in answers]
-    trace["error_x"] = antenna.sine_error(np.radians(trace["angle_deg"]), block.angle_rad[:count])
+    truth = Directions(block.angle_rad[:count], block.elevation_rad[:count])
+    trace["true_deg"], trace["true_elevation_deg"] = np.degrees(truth)
+    for name in ("angle_deg", "std_deg", "elevation_deg", "elevation_std_deg"):
+        trace[name] = np.array([getattr(answer, name) for answer in answers], float)  # None is NaN
+    trace["reported_snr_db"] = np.array([answer.snr_db for answer in answers], float)
+    estimate = Directions(np.radians(trace["angle_deg"]), np.radians(trace["elevation_deg"]))
+    trace["error_x"], trace["error_y"] = antenna.sine_errors(estimate, truth)
     trace["snr"] = channel.snr * np.abs(np.einsum("sm,sm->s", weights, elements)) ** 2
     trace["best_snr"] = channel.snr * np.abs(elements).sum(axis=1) ** 2 / elements.shape[1]
-    trace["steered_snr"] = trace["best_snr"]
-    if block.multipath:
-        steered = np.abs(elements @ antenna.steered_weights).max(axis=1)
-        trace["steered_snr"] = channel.snr * steered**2
+    trace["steered_snr"] = (
+        channel.steered_snr(elements, truth) if block.multipath else trace["best_snr"]
+    )
     trace["pilots"] = pilot_counts
     trace["state"] = [_STATE_INDEX.get(answer.state, 0) for answer in answers]
     trace["blocked"] = block.blocked[:count]

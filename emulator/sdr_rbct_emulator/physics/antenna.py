@@ -8,6 +8,9 @@ from sdr_rbct.array.measurements import Measurements, read_measurements
 from sdr_rbct.array.profile import Profile
 from sdr_rbct.dtypes import Complexes, Reals
 from sdr_rbct.errors import InputError
+from sdr_rbct_emulator.physics.directions import Directions
+from sdr_rbct_emulator.physics.slots import batches
+from sdr_rbct_emulator.physics.yardstick import TwoAngleSearch
 from sdr_rbct_emulator.scenario import ArrayFaults
 
 _MAX_STEERED_BEAMS = 4096
@@ -24,34 +27,96 @@ class Antenna:
         file = faults.response_file
         measured = read_measurements(file) if file else profile.array.measurements
         self._table = _Table(measured, profile) if measured else None
-        self._pitch_wavelengths = 0.0
-        if not measured:
-            along, up = profile.places_wavelengths
-            elevation_rad = np.radians(profile.array.elevation_deg)
-            self._along, self._up = along * np.cos(elevation_rad), up * np.sin(elevation_rad)
-            steps = np.diff(np.unique(self._along.round(9)))
-            self._pitch_wavelengths = steps[0] if np.ptp(steps) < 1e-6 else 0.0
+        self._fixed_elevation_rad = np.radians(profile.array.elevation_deg)
+        nowhere = np.zeros(profile.elements)
+        self._along, self._up = (nowhere, nowhere) if measured else profile.places_wavelengths
+        self._pitches_wavelengths = _pitch(self._along), _pitch(self._up)
+        # A level line hears only the part of a direction along its axis. So does a table.
+        self.planar = bool(np.ptp(self._up) > 0)
+        if file and profile.array.elevation_range_deg:
+            raise InputError(
+                "array.response_file: holds one angle, but the profile tracks elevation too"
+            )
 
-    def response(self, angles_rad: Reals) -> Complexes:
+    def response(self, angles_rad: Reals, elevations_rad: Reals | None = None) -> Complexes:
         """What each element receives from a path of gain 1; elements are the last axis."""
+        if elevations_rad is None:
+            elevations_rad = np.full(np.shape(angles_rad), np.nan)
+        directions = Directions(angles_rad, elevations_rad)
         if self._table:
-            return self._table.at(np.degrees(angles_rad)) * self.errors
-        turns = np.sin(angles_rad)[..., None] * self._along + self._up
+            return self._table.at(np.degrees(self.perceived(directions)[0])) * self.errors
+        along, up = self._placed(directions).sines()
+        turns = along[..., None] * self._along + up[..., None] * self._up
         return np.asarray(np.exp(2j * np.pi * turns) * self.errors)
 
+    def receive(self, gains: Complexes, directions: Directions) -> Complexes:
+        """The sum of all rays at each element: (slots, rays) in, (slots, M) out."""
+        elements = np.empty((len(gains), self.profile.elements), complex)
+        for slots in batches(len(gains), gains.shape[1] * self.profile.elements):
+            response = self.response(*(angles[slots] for angles in directions))
+            elements[slots] = np.einsum("sp,spm->sm", gains[slots], response)
+        return elements
+
+    def _placed(self, directions: Directions) -> Directions:
+        """With the profile's fixed elevation where none is given."""
+        azimuth, elevation = directions
+        return Directions(
+            azimuth, np.where(np.isnan(elevation), self._fixed_elevation_rad, elevation)
+        )
+
+    def perceived(self, directions: Directions) -> Directions:
+        """What a perfect tracker would say: a line names the like angle at its fixed elevation."""
+        if self.planar:
+            return self._placed(directions)
+        x = np.clip(directions.sines()[0] / np.cos(self._fixed_elevation_rad), -1, 1)
+        azimuth = np.where(np.isnan(x), directions.azimuth_rad, np.arcsin(x))
+        return Directions(azimuth, np.full(azimuth.shape, np.nan))
+
+    def steered_gain(self, elements: Complexes) -> Reals:
+        """Each slot's largest output with ideal phases toward an angle at the fixed elevation."""
+        return np.asarray(np.abs(elements @ self._steered_weights).max(axis=1))
+
+    def steered_gain_in_two_angles(self, elements: Complexes, strongest: Directions) -> Reals:
+        """The same over azimuth and elevation."""
+        aligned = elements * np.exp(-1j * np.angle(self.errors)) / np.sqrt(self.profile.elements)
+        return self._search.best_sum(aligned, np.column_stack(strongest.sines()))
+
     @functools.cached_property
-    def steered_weights(self) -> Complexes:
+    def _search(self) -> TwoAngleSearch:
+        return TwoAngleSearch(self._along, self._up)
+
+    @functools.cached_property
+    def _steered_weights(self) -> Complexes:
         """Ideal phases toward each of many directions: (M, directions)."""
         count = min(16 * self.profile.elements, _MAX_STEERED_BEAMS)
         response = self.response(np.arcsin(np.linspace(-1, 1, count + 1)))
         return np.asarray(np.exp(-1j * np.angle(response.T)) / np.sqrt(self.profile.elements))
 
-    def sine_error(self, estimate_rad: Reals, truth_rad: Reals) -> Reals:
-        """The error in x, less any whole multiple of λ/d, which even columns cannot see."""
-        error = np.sin(estimate_rad) - np.sin(truth_rad)
-        if pitch := self._pitch_wavelengths:
-            error -= np.round(error * pitch) / pitch
-        return np.asarray(error)
+    def sine_errors(self, estimate: Directions, truth: Directions) -> tuple[Reals, Reals]:
+        """The errors in x and y, less any whole multiple of λ/d, which an even grid cannot see.
+
+        With both elevations, x = sin az · cos el and y = sin el. Without, x = sin az and y is NaN.
+        """
+        column_pitch, row_pitch = self._pitches_wavelengths
+        error_x, error_y = np.subtract(estimate.sines(), truth.sines())
+        one_angle_x = _unaliased(
+            np.sin(estimate.azimuth_rad) - np.sin(truth.azimuth_rad),
+            column_pitch * np.cos(self._fixed_elevation_rad),
+        )
+        error_x = np.where(np.isnan(error_y), one_angle_x, _unaliased(error_x, column_pitch))
+        return error_x, _unaliased(error_y, row_pitch)
+
+
+def _pitch(places: Reals) -> float:
+    """The step between evenly spaced places, or else 0."""
+    steps = np.diff(np.unique(places.round(9)))
+    return float(steps[0]) if len(steps) and np.ptp(steps) < 1e-6 else 0.0
+
+
+def _unaliased(error: Reals, pitch_wavelengths: float) -> Reals:
+    if not pitch_wavelengths:
+        return error
+    return np.asarray(error - np.round(error * pitch_wavelengths) / pitch_wavelengths)
 
 
 def _element_errors(faults: ArrayFaults, elements: int) -> Complexes:

@@ -10,11 +10,10 @@ import numpy as np
 from sdr_rbct.dtypes import Codes, Complexes, Flags, Reals, Samples
 from sdr_rbct.jit import entry_kernel
 from sdr_rbct_emulator.physics.antenna import Antenna
-from sdr_rbct_emulator.physics.motion import BLOCK_SLOTS
+from sdr_rbct_emulator.physics.directions import Directions
 from sdr_rbct_emulator.physics.paths import Rays, complex_normal, path_rays
+from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS
 from sdr_rbct_emulator.scenario import Scenario
-
-_PREDRAWN_PROBES = 2
 
 
 class Draw(enum.IntEnum):
@@ -34,6 +33,7 @@ class Block(NamedTuple):
 
     elements: Complexes  # h, what each element receives: (slots, M)
     angle_rad: Reals  # of the strongest path
+    elevation_rad: Reals  # NaN on a line, or if neither scenario nor profile has elevation
     blocked: Flags  # whether a blockage is on any path
     noise: Complexes  # of unit power: (slots, probes, L)
     lost: Flags  # whether the slot's report goes missing
@@ -43,6 +43,10 @@ class Block(NamedTuple):
 class Channel:
     def __init__(self, antenna: Antenna, scenario: Scenario, seed: int, link: int = 0) -> None:
         self.antenna, self.scenario = antenna, scenario
+        tracks_elevation = antenna.profile.array.elevation_range_deg is not None
+        self._predrawn_probes = 3 if tracks_elevation else 2
+        self._steers_in_elevation = antenna.planar and scenario.has_elevation
+        self._scores_elevation = tracks_elevation or self._steers_in_elevation
         self._key = (seed, link)
         self._extra_noise = self._generator(Draw.EXTRA_NOISE)
         self.snr = 10 ** (scenario.snr_db / 10)
@@ -62,21 +66,31 @@ class Channel:
     def blocks(self) -> Iterator[Block]:
         noise, antenna = self._generator(Draw.NOISE), self.antenna
         sources = [
-            path_rays(path, antenna.profile.carrier_hz, self._generator(Draw.PATH, index))
+            path_rays(path, antenna, self._generator(Draw.PATH, index))
             for index, path in enumerate(self.scenario.paths)
         ]
         for carrier, lost, *parts in zip(self._carrier(), self._losses(), *sources, strict=False):
             rays = Rays(*map(np.hstack, zip(*parts, strict=True)))
-            strongest = np.abs(rays.gains).argmax(axis=1)
+            strongest = np.arange(BLOCK_SLOTS), np.abs(rays.gains).argmax(axis=1)
+            truth = antenna.perceived(
+                Directions(rays.angles_rad[strongest], rays.elevations_rad[strongest])
+            )
             gains = rays.gains * carrier[:, None]
             yield Block(
-                np.einsum("sp,spm->sm", gains, antenna.response(rays.angles_rad)),
-                rays.angles_rad[np.arange(BLOCK_SLOTS), strongest],
+                antenna.receive(gains, Directions(rays.angles_rad, rays.elevations_rad)),
+                truth.azimuth_rad,
+                np.where(self._scores_elevation, truth.elevation_rad, np.nan),
                 np.asarray(rays.blocked.any(axis=1)),
-                complex_normal(noise, BLOCK_SLOTS, _PREDRAWN_PROBES, len(antenna.sequence)),
+                complex_normal(noise, BLOCK_SLOTS, self._predrawn_probes, len(antenna.sequence)),
                 lost,
                 multipath=gains.shape[1] > 1,
             )
+
+    def steered_snr(self, elements: Complexes, strongest: Directions) -> Reals:
+        """Each slot's SNR with ideal phases toward the best single direction."""
+        if self._steers_in_elevation:
+            return self.snr * self.antenna.steered_gain_in_two_angles(elements, strongest) ** 2
+        return self.snr * self.antenna.steered_gain(elements) ** 2
 
     def _carrier(self) -> Iterator[Complexes]:
         """The oscillators' phasor at the start of each slot."""
@@ -100,7 +114,7 @@ class Channel:
     def measure(self, block: Block, row: int, probes: Codes) -> tuple[Samples, bool]:
         """The samples of one slot's probes, (P, L), and whether the converter clipped them."""
         antenna, front_end, noise = self.antenna, self._front_end, block.noise[row]
-        if (extra := len(probes) - _PREDRAWN_PROBES) > 0:
+        if (extra := len(probes) - self._predrawn_probes) > 0:
             noise = np.vstack([noise, complex_normal(self._extra_noise, extra, noise.shape[1])])
         samples = _combine(
             antenna.weight_by_code,

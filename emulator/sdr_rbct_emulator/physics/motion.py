@@ -1,5 +1,6 @@
-"""How a path's angle changes. Each kind is a scenario section, and yields its own angles."""
+"""How a path's direction changes. Each kind is a scenario section, and yields its directions."""
 
+import abc
 import itertools
 import math
 from collections.abc import Iterator
@@ -9,112 +10,181 @@ from typing import Annotated, Literal, TypeAlias
 import numpy as np
 
 from sdr_rbct.array.geometry import Angle
-from sdr_rbct.dtypes import Integers, Reals
+from sdr_rbct.dtypes import Reals
 from sdr_rbct.files.schema import FieldError, Range
-
-BLOCK_SLOTS = 128  # the channel is drawn this many slots at a time
+from sdr_rbct_emulator.physics.directions import Directions
+from sdr_rbct_emulator.physics.orientation import Orientation
+from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS, slot_blocks
 
 Speed: TypeAlias = Annotated[float, Range(-1, 1, "rad")]
 PeakSpeed: TypeAlias = Annotated[float, Range(0, 0.5, "rad")]
 Chance: TypeAlias = Annotated[float, Range(0, 1, "share")]
 
 
-def slot_blocks() -> Iterator[Integers]:
-    for first in itertools.count(0, BLOCK_SLOTS):
-        yield np.arange(first, first + BLOCK_SLOTS)
-
-
 @dataclass(frozen=True, kw_only=True)
-class _Limited:
+class _Limited(abc.ABC):
+    """A motion along one axis, azimuth, or along two if it has limits in elevation."""
+
     limits_deg: tuple[Angle, Angle] = (-60.0, 60.0)
+    elevation_limits_deg: tuple[Angle, Angle] | None = None
+    elevation_deg: Angle | None = None
 
     def __post_init__(self) -> None:
-        if self.limits_deg[0] >= self.limits_deg[1]:
-            raise FieldError("limits_deg", "must rise, like [-60, 60]")
+        for key, (low, high) in self._limits_deg.items():
+            if low >= high:
+                raise FieldError(key, "must rise, like [-60, 60]")
+        if self.elevation_limits_deg and self.elevation_deg is not None:
+            problem = "conflicts with elevation_limits_deg; keep one of the two"
+            raise FieldError("elevation_deg", problem)
+
+    @property
+    def _limits_deg(self) -> dict[str, tuple[float, float]]:
+        """Each axis's limits, by their key."""
+        both = {"limits_deg": self.limits_deg, "elevation_limits_deg": self.elevation_limits_deg}
+        return {key: limits for key, limits in both.items() if limits}
+
+    @property
+    def _limits_rad(self) -> Reals:
+        """A row of low and high for each axis."""
+        return np.asarray(np.radians(list(self._limits_deg.values())))
+
+    @property
+    def has_elevation(self) -> bool:
+        return self.elevation_limits_deg is not None or self.elevation_deg is not None
+
+    def directions(self, rng: np.random.Generator) -> Iterator[Directions]:
+        fixed_deg = math.nan if self.elevation_deg is None else self.elevation_deg
+        fixed_rad = np.full(BLOCK_SLOTS, math.radians(fixed_deg))
+        for azimuth_rad, *moving_rad in self._angles_rad(rng):
+            yield Directions(azimuth_rad, moving_rad[0] if moving_rad else fixed_rad)
+
+    @abc.abstractmethod
+    def _angles_rad(self, rng: np.random.Generator) -> Iterator[Reals]:
+        """Blocks of shape (axes, slots)."""
+
+    def _headings(self, rng: np.random.Generator, count: int) -> Reals:
+        """Unit vectors drawn evenly, as (count, axes). One axis leaves nothing to draw."""
+        if not self.elevation_limits_deg:
+            return np.ones((count, 1))
+        headings_rad = rng.uniform(0, 2 * np.pi, count)
+        return np.column_stack([np.cos(headings_rad), np.sin(headings_rad)])
 
 
 @dataclass(frozen=True, kw_only=True)
 class Still(_Limited):
-    """A fixed angle: the given one, or else one drawn evenly between the limits."""
+    """A fixed direction. An angle that is not given is drawn evenly between its limits."""
 
     kind: Literal["still"] = "still"
     angle_deg: Angle | None = None
     limits_deg: tuple[Angle, Angle] = (-90.0, 90.0)
 
-    def angles_rad(self, rng: np.random.Generator) -> Iterator[Reals]:
-        angle_deg = rng.uniform(*self.limits_deg) if self.angle_deg is None else self.angle_deg
-        return itertools.repeat(np.full(BLOCK_SLOTS, math.radians(angle_deg)))
+    def _angles_rad(self, rng: np.random.Generator) -> Iterator[Reals]:
+        angles_deg = [rng.uniform(*self.limits_deg) if self.angle_deg is None else self.angle_deg]
+        if self.elevation_limits_deg:
+            angles_deg.append(rng.uniform(*self.elevation_limits_deg))
+        return itertools.repeat(np.outer(np.radians(angles_deg), np.ones(BLOCK_SLOTS)))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Bounce(_Limited):
-    """The paper's motion: equal steps, turning back before one would pass a limit."""
+    """The paper's motion: equal steps, each axis turning back before it would pass a limit."""
 
     kind: Literal["bounce"] = "bounce"
     speed_rad_per_slot: Speed
     start_deg: Angle = 0.0
+    start_elevation_deg: Angle | None = None  # by default midway between the limits
+    heading_deg: Annotated[float, Range(-360, 360, "deg")] | None = None  # 90 is straight up
     reversal_chance: Chance = 0.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        low, high = self.limits_deg
-        if not low <= self.start_deg <= high:
-            raise FieldError("start_deg", f"must be within limits_deg, {low:g} to {high:g}")
-        if abs(self.speed_rad_per_slot) > math.radians(high - low) / 2:
-            raise FieldError("speed_rad_per_slot", "must be at most half the span of limits_deg")
+        for key in ("start_elevation_deg", "heading_deg"):
+            if getattr(self, key) is not None and not self.elevation_limits_deg:
+                raise FieldError(key, "needs elevation_limits_deg; add that, or drop this")
+        axes = zip(self._starts_deg.items(), self._limits_deg.items(), strict=True)
+        for (start_key, start), (key, (low, high)) in axes:
+            if not low <= start <= high:
+                raise FieldError(start_key, f"must be within {key}, {low:g} to {high:g}")
+            if abs(self.speed_rad_per_slot) > math.radians(high - low) / 2:
+                raise FieldError("speed_rad_per_slot", f"must be at most half the span of {key}")
 
-    def angles_rad(self, rng: np.random.Generator) -> Iterator[Reals]:
-        low, high = map(math.radians, self.limits_deg)
-        angle, step = math.radians(self.start_deg), self.speed_rad_per_slot
+    @property
+    def _starts_deg(self) -> dict[str, float]:
+        starts = {"start_deg": self.start_deg}
+        if limits := self.elevation_limits_deg:
+            given = self.start_elevation_deg
+            starts["start_elevation_deg"] = sum(limits) / 2 if given is None else given
+        return starts
+
+    def _angles_rad(self, rng: np.random.Generator) -> Iterator[Reals]:
+        if self.heading_deg is None:
+            heading = self._headings(rng, 1)[0]
+        else:
+            heading = np.sin(np.radians([90 - self.heading_deg, self.heading_deg]))
+        limits, steps = self._limits_rad.tolist(), (self.speed_rad_per_slot * heading).tolist()
+        angles = [math.radians(start) for start in self._starts_deg.values()]
         while True:
-            block = []
-            reversals = rng.random(BLOCK_SLOTS if self.reversal_chance else 0)
-            for slot in range(BLOCK_SLOTS):
-                block.append(angle)
-                if self.reversal_chance and reversals[slot] < self.reversal_chance:
-                    step = -step
-                if not low <= angle + step <= high:
-                    step = -step
-                angle += step
-            yield np.array(block)
+            block = np.empty((len(limits), BLOCK_SLOTS))
+            chances = rng.random(BLOCK_SLOTS) if self.reversal_chance else np.ones(BLOCK_SLOTS)
+            for axis, (low, high) in enumerate(limits):
+                angle, step = angles[axis], steps[axis]
+                for slot, chance in enumerate(chances.tolist()):
+                    block[axis, slot] = angle
+                    if chance < self.reversal_chance:
+                        step = -step
+                    if not low <= angle + step <= high:
+                        step = -step
+                    angle += step
+                angles[axis], steps[axis] = angle, step
+            yield block
 
 
 @dataclass(frozen=True, kw_only=True)
 class Smooth(_Limited):
-    """Irregular swaying: three sinusoids of random period and phase, added up."""
+    """Irregular swaying: on each axis, three sinusoids of random period and phase, added up."""
 
     kind: Literal["smooth"] = "smooth"
     peak_speed_rad_per_slot: PeakSpeed
 
-    def angles_rad(self, rng: np.random.Generator) -> Iterator[Reals]:
-        low, high = map(math.radians, self.limits_deg)
-        amplitudes = np.array([0.6, 0.3, 0.1]) * (high - low) / 2
-        rates = np.array([1.0, 2.5, 6.0]) * rng.uniform(0.8, 1.2, 3)
-        rates *= self.peak_speed_rad_per_slot / (amplitudes @ rates)
-        phases = rng.uniform(0, 2 * np.pi, 3)
-        for slots in slot_blocks():
-            yield (low + high) / 2 + np.sin(np.outer(slots, rates) + phases) @ amplitudes
+    def _angles_rad(self, rng: np.random.Generator) -> Iterator[Reals]:
+        spans = np.ptp(self._limits_rad, axis=1)
+        peak_speeds = self.peak_speed_rad_per_slot * (spans / math.hypot(*spans))
+        axes = [
+            _sway(low, high, peak_speed, rng)
+            for (low, high), peak_speed in zip(self._limits_rad, peak_speeds, strict=True)
+        ]
+        return map(np.array, zip(*axes, strict=True))
+
+
+def _sway(low: float, high: float, peak_speed: float, rng: np.random.Generator) -> Iterator[Reals]:
+    amplitudes = np.array([0.6, 0.3, 0.1]) * (high - low) / 2
+    rates = np.array([1.0, 2.5, 6.0]) * rng.uniform(0.8, 1.2, 3)
+    rates *= peak_speed / (amplitudes @ rates)
+    phases = rng.uniform(0, 2 * np.pi, 3)
+    for slots in slot_blocks():
+        yield (low + high) / 2 + np.sin(np.outer(slots, rates) + phases) @ amplitudes
 
 
 @dataclass(frozen=True, kw_only=True)
 class Erratic(_Limited):
-    """Runs at a steady speed, then without warning at another, drawn evenly within ± the peak."""
+    """Runs straight, then without warning on another heading, at a speed drawn up to the peak."""
 
     kind: Literal["erratic"] = "erratic"
     peak_speed_rad_per_slot: PeakSpeed
     change_chance: Chance = 0.05
 
-    def angles_rad(self, rng: np.random.Generator) -> Iterator[Reals]:
-        low, high = map(math.radians, self.limits_deg)
+    def _angles_rad(self, rng: np.random.Generator) -> Iterator[Reals]:
+        low, high = self._limits_rad.T
         span = high - low
-        travelled, speed = span / 2, rng.uniform(-1, 1)
+        travelled, velocity = span / 2, rng.uniform(-1, 1) * self._headings(rng, 1)[0]
         while True:
-            block = []
-            for chance, new_speed in rng.uniform((0, -1), 1, (BLOCK_SLOTS, 2)).tolist():
-                block.append(high - abs(travelled % (2 * span) - span))  # folded at the limits
-                speed = new_speed if chance < self.change_chance else speed
-                travelled += speed * self.peak_speed_rad_per_slot
-            yield np.array(block)
+            chances, speeds = rng.uniform((0, -1), 1, (BLOCK_SLOTS, 2)).T
+            drawn = np.vstack([velocity, speeds[:, None] * self._headings(rng, BLOCK_SLOTS)])
+            changes = np.where(chances < self.change_chance, np.arange(1, BLOCK_SLOTS + 1), 0)
+            velocities = drawn[np.maximum.accumulate(changes)]
+            way = np.vstack([travelled, velocities * self.peak_speed_rad_per_slot]).cumsum(axis=0)
+            travelled, velocity = way[-1], velocities[-1]
+            yield (high - np.abs(way[:-1] % (2 * span) - span)).T  # folded at the limits
 
 
-Motion: TypeAlias = Still | Bounce | Smooth | Erratic
+Motion: TypeAlias = Still | Bounce | Smooth | Erratic | Orientation

@@ -12,10 +12,15 @@ import numpy as np
 from sdr_rbct.dtypes import Complexes, Integers, Reals
 from sdr_rbct.errors import InputError
 from sdr_rbct.files.schema import FieldError, Range
-from sdr_rbct.files.table import MAX_BYTES, read_table
+from sdr_rbct.files.table import MAX_BYTES, Table, read_table
 from sdr_rbct.files.text import read_text
+from sdr_rbct.logs import log
+from sdr_rbct_emulator.physics.columns import named_columns
+from sdr_rbct_emulator.physics.directions import Directions
+from sdr_rbct_emulator.physics.slots import there_and_back
 
 _CSV_COLUMNS = ("slot", "angle_deg", "gain_re", "gain_im")
+_CSV_ELEVATION = "elevation_deg"
 _QD_KEYS = ("AOAAZ", "AOAEL", "Gain", "Phase", "Delay")
 _MAX_CELLS = 1 << 22  # steps times the most paths in one step
 _MAX_PATHS = 256
@@ -27,11 +32,18 @@ class Steps(NamedTuple):
     """A row for each step of the file and a column for each path, padded with zero gains."""
 
     angles_rad: Reals
+    elevations_rad: Reals  # NaN if the file has none
     gains: Complexes  # without the delay's phase
     delays_s: Reals
 
     def rows(self, steps: Integers) -> "Steps":
-        return Steps(self.angles_rad[steps], self.gains[steps], self.delays_s[steps])
+        columns: list[Any] = [column[steps] for column in self]
+        return Steps(*columns)
+
+    def levelled(self) -> "Steps":
+        """The level rays that a line of elements hears the same, from the parts along its axis."""
+        along, _ = Directions(self.angles_rad, self.elevations_rad).sines()
+        return self._replace(angles_rad=np.arcsin(along), elevations_rad=np.zeros(along.shape))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,22 +69,39 @@ class Playback:
         return (len(self.steps.gains) - 1) * self.slots_per_step + 1
 
     @cached_property
+    def has_elevation(self) -> bool:
+        return not np.isnan(self.steps.elevations_rad).any()
+
+    @cached_property
+    def _line_steps(self) -> Steps:
+        return self.steps.levelled() if self.has_elevation else self.steps
+
+    @cached_property
     def _peak_gain(self) -> float:
         return float(np.abs(self.steps.gains).max())
 
     def _read_csv(self) -> tuple[Reals, Steps]:
         table = read_table(self.file)
-        names = table.names or list(_CSV_COLUMNS[: table.values.shape[1]])
-        if missing := [name for name in _CSV_COLUMNS if name not in names]:
-            wanted = ", ".join(_CSV_COLUMNS)
-            raise InputError(f"{self.file}: has no column {missing[0]}; it needs {wanted}")
-        values = table.values[:, [names.index(name) for name in _CSV_COLUMNS]]
+        values = named_columns(table, _CSV_COLUMNS, self.file)
         slots, angles_deg, real, imaginary = values.T
         sound = np.isfinite(values).all(axis=1) & (slots >= 0) & (slots % 1 == 0)
         if not sound.all():
             line = table.lines[sound.argmin()]
             raise InputError(f"{self.file}:{line}: needs four numbers, and a whole slot from 0")
-        return slots, Steps(_in_front(np.radians(angles_deg)), real + 1j * imaginary, 0 * real)
+        angles_rad, elevations_rad = np.radians([angles_deg, self._csv_elevations_deg(table)])
+        return slots, Steps(_in_front(angles_rad), elevations_rad, real + 1j * imaginary, 0 * real)
+
+    def _csv_elevations_deg(self, table: Table) -> Reals:
+        if _CSV_ELEVATION not in table.names:
+            for name in table.names:
+                if name.startswith(("el_", "elev", "zenith")):
+                    log.warning("%s: ignored %s; only %s is read", self.file, name, _CSV_ELEVATION)
+            return np.full(len(table.values), np.nan)
+        elevations_deg = table.values[:, table.names.index(_CSV_ELEVATION)]
+        if not (sound := np.abs(elevations_deg) <= 90).all():
+            line = table.lines[sound.argmin()]
+            raise InputError(f"{self.file}:{line}: needs an {_CSV_ELEVATION} from -90 to 90")
+        return elevations_deg
 
     def _read_qd(self) -> tuple[Reals, Steps]:
         try:
@@ -89,11 +118,10 @@ class Playback:
             problem = f"it needs {', '.join(_QD_KEYS)}, each by step and path ({error!r:.80})"
             raise InputError(f"{self.file}: is not Q-D output; {problem}") from None
         steps, azimuth_deg, zenith_deg, gain_db, phase, delay_s = rows[np.isfinite(rows).all(1)].T
-        # A level line of elements sees only the direction's part along its axis.
-        across = np.sin(np.radians(azimuth_deg - self.broadside_azimuth_deg))
-        angles_rad = np.arcsin(across * np.sin(np.radians(zenith_deg)))
+        angles_rad = _in_front(np.radians(azimuth_deg - self.broadside_azimuth_deg))
+        elevations_rad = np.radians(90 - zenith_deg)
         gains = 10 ** (np.clip(gain_db, -600, 600) / 20) * np.exp(1j * phase)
-        return steps, Steps(angles_rad, gains, delay_s)
+        return steps, Steps(angles_rad, elevations_rad, gains, delay_s)
 
     def _find_link(self, text: str) -> Any:
         decoder, links = json.JSONDecoder(), []
@@ -106,24 +134,29 @@ class Playback:
             raise InputError(f"{self.file}: has no (transmitter, receiver) {wanted}: {pairs[:12]}")
         return links[pairs.index(wanted)]
 
-    def rays(self, slots: Integers, carrier_hz: float) -> tuple[Reals, Complexes]:
-        """Angles and gains for each slot and path. Past its end the file plays backward."""
-        last = self.slots - 1
-        step, into = np.divmod(last - np.abs(slots % max(2 * last, 1) - last), self.slots_per_step)
-        here = self.steps.rows(step)
-        there = _successors(here, self.steps.rows(np.minimum(step + 1, len(self.steps.gains) - 1)))
+    def rays(
+        self, slots: Integers, carrier_hz: float, planar: bool
+    ) -> tuple[Directions, Complexes]:
+        """Directions and gains for each slot and path. Past its end the file plays backward."""
+        steps = self.steps if planar else self._line_steps
+        step, into = np.divmod(there_and_back(slots, self.slots), self.slots_per_step)
+        here = steps.rows(step)
+        there = _successors(here, steps.rows(np.minimum(step + 1, len(steps.gains) - 1)))
         share = (into / self.slots_per_step)[:, None]
         delays_s = here.delays_s + share * (there.delays_s - here.delays_s)
         sizes = np.abs(here.gains) + share * (np.abs(there.gains) - np.abs(here.gains))
         strongest = sizes.max(axis=1, keepdims=True)
         unit = strongest if self.level == "each_slot" else self._peak_gain
         phases = np.angle(here.gains) - 2 * np.pi * carrier_hz * delays_s
-        angles_rad = here.angles_rad + share * (there.angles_rad - here.angles_rad)
-        return angles_rad, sizes / np.maximum(unit, 1e-300) * np.exp(1j * phases)
+        directions = Directions(
+            here.angles_rad + share * (there.angles_rad - here.angles_rad),
+            here.elevations_rad + share * (there.elevations_rad - here.elevations_rad),
+        )
+        return directions, sizes / np.maximum(unit, 1e-300) * np.exp(1j * phases)
 
 
 def _in_front(angles_rad: Reals) -> Reals:
-    """A line of elements hears a path from behind as its mirror image in front."""
+    """A flat array hears a path from behind as its mirror image in front."""
     return np.asarray(np.arcsin(np.sin(angles_rad)))
 
 
@@ -136,7 +169,8 @@ def _by_step(steps: Reals, rays: Steps, path: Path) -> Steps:
         limit = f"{_MAX_PATHS} paths a step, and {_MAX_CELLS} steps × paths"
         raise InputError(f"{path}: is too large; the limit is {limit}")
     shape = int(steps.max()) + 1, column.max() + 1
-    padded = Steps(np.zeros(shape), np.zeros(shape, complex), np.zeros(shape))
+    no_elevation = np.full(shape, 0 * rays.elevations_rad[0])  # level, or NaN like the rest
+    padded = Steps(np.zeros(shape), no_elevation, np.zeros(shape, complex), np.zeros(shape))
     for table, values in zip(padded, rays, strict=True):
         table[steps[order].astype(int), column] = values[order]
     return padded
@@ -151,8 +185,9 @@ def _successors(here: Steps, following: Steps) -> Steps:
     def log_size(steps: Steps) -> Reals:
         return np.asarray(np.log(np.maximum(np.abs(steps.gains), 1e-300)))
 
+    climb_rad = np.nan_to_num(apart(here.elevations_rad, following.elevations_rad))
     distance = (
-        apart(here.angles_rad, following.angles_rad) / _SAME_PATH_RAD
+        np.hypot(apart(here.angles_rad, following.angles_rad), climb_rad) / _SAME_PATH_RAD
         + apart(here.delays_s, following.delays_s) / _SAME_PATH_DELAY_S
         + apart(log_size(here), log_size(following))
     )

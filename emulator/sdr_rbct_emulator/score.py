@@ -7,11 +7,12 @@ import numpy as np
 
 from sdr_rbct.dtypes import Reals
 from sdr_rbct.tracking.tracker import STATES
+from sdr_rbct_emulator.physics.directions import Directions
 from sdr_rbct_emulator.trace import Trace, in_lock
 
 # Each figure is one of a Score's sums over another.
 RATIOS = {
-    "mse_deg": ("squared_error_deg", "estimated_slots"),
+    "rms_error_deg": ("squared_error_deg", "estimated_slots"),
     "mse_x": ("squared_error_x", "estimated_slots"),
     "capacity_share": ("rate_bits", "capacity_bits"),
     "steered_share": ("rate_bits", "steered_bits"),
@@ -21,7 +22,11 @@ RATIOS = {
     "pilots_per_slot": ("pilots", "slots"),
     "lock_share": ("locked_slots", "slots"),
     "covered_share": ("covered_slots", "claimed_slots"),
+    "rms_elevation_error_deg": ("squared_elevation_error_deg", "elevation_estimated_slots"),
+    "mse_y": ("squared_error_y", "elevation_estimated_slots"),
+    "elevation_covered_share": ("elevation_covered_slots", "elevation_claimed_slots"),
 }
+ROOTS = ("rms_error_deg", "rms_elevation_error_deg")  # these are the root of their ratio
 
 
 @dataclass
@@ -32,51 +37,77 @@ class Score:
     estimated_slots: int = 0
     claimed_slots: int = 0  # in state track, with a standard deviation
     covered_slots: int = 0  # and with an error within two of it
+    elevation_estimated_slots: int = 0
+    elevation_claimed_slots: int = 0
+    elevation_covered_slots: int = 0
     usable_slots: int = 0  # in which the best beam reaches 0 dB
     outage_slots: int = 0
     squared_error_deg: float = 0.0
     squared_error_x: float = 0.0
+    squared_elevation_error_deg: float = 0.0
+    squared_error_y: float = 0.0
     rate_bits: float = 0.0
     capacity_bits: float = 0.0
     steered_bits: float = 0.0
 
     def add(self, trace: Trace) -> None:
-        estimated, usable = np.isfinite(trace["error_x"]), trace["steered_snr"] >= 1
-        claimed = (trace["state"] == STATES.index("track")) & np.isfinite(trace["std_deg"])
-        errors_deg = np.abs(error_deg(trace))
+        usable = trace["steered_snr"] >= 1
+        self._add_errors(trace)
         self.slots += len(trace)
-        self.claimed_slots += int(np.count_nonzero(claimed))
-        self.covered_slots += int(np.count_nonzero(claimed & (errors_deg <= 2 * trace["std_deg"])))
         self.pilots += int(trace["pilots"].sum())
         self.locked_slots += int(np.count_nonzero(in_lock(trace)))
-        self.estimated_slots += int(np.count_nonzero(estimated))
         self.usable_slots += int(np.count_nonzero(usable))
         self.outage_slots += int(
             np.count_nonzero(usable & (trace["snr"] < trace["steered_snr"] / 2))
         )
-        self.squared_error_deg += float(np.sum(errors_deg[estimated] ** 2))
-        self.squared_error_x += float(np.sum(trace["error_x"][estimated] ** 2))
         self.rate_bits += float(np.log2(1 + trace["snr"]).sum())
         self.capacity_bits += float(np.log2(1 + trace["best_snr"]).sum())
         self.steered_bits += float(np.log2(1 + trace["steered_snr"]).sum())
 
+    def _add_errors(self, trace: Trace) -> None:
+        azimuth_deg, elevation_deg = errors_deg(trace)
+        self.estimated_slots += int(np.isfinite(azimuth_deg).sum())
+        self.squared_error_deg += _sum_of_squares(azimuth_deg)
+        self.squared_error_x += _sum_of_squares(trace["error_x"])
+        claimed, covered = _coverage(trace, azimuth_deg, trace["std_deg"])
+        self.claimed_slots += claimed
+        self.covered_slots += covered
+
+        self.elevation_estimated_slots += int(np.isfinite(elevation_deg).sum())
+        self.squared_elevation_error_deg += _sum_of_squares(elevation_deg)
+        self.squared_error_y += _sum_of_squares(trace["error_y"])
+        claimed, covered = _coverage(trace, elevation_deg, trace["elevation_std_deg"])
+        self.elevation_claimed_slots += claimed
+        self.elevation_covered_slots += covered
+
     def figures(self) -> dict[str, float | None]:
         """The score as it is published. A figure with no slots behind it is None."""
-        figures: dict[str, float | None] = {
-            name: float(getattr(self, top) / getattr(self, bottom))
-            if getattr(self, bottom)
-            else None
-            for name, (top, bottom) in RATIOS.items()
-        }
-        mse_deg = figures.pop("mse_deg")
-        rms_error_deg = None if mse_deg is None else math.sqrt(mse_deg)
-        return {"slots": self.slots, "rms_error_deg": rms_error_deg, **figures}
+        figures: dict[str, float | None] = {"slots": self.slots} | dict.fromkeys(RATIOS)
+        for name, (top, bottom) in RATIOS.items():
+            if getattr(self, bottom):
+                ratio = getattr(self, top) / getattr(self, bottom)
+                figures[name] = math.sqrt(ratio) if name in ROOTS else ratio
+        return figures
 
 
-def error_deg(trace: Trace) -> Reals:
-    """The angle error, taking the estimate's alias that is nearest to the truth."""
-    nearest_x = np.sin(np.radians(trace["true_deg"])) + trace["error_x"]
-    return np.asarray(np.degrees(np.arcsin(np.clip(nearest_x, -1, 1))) - trace["true_deg"])
+def _sum_of_squares(errors: Reals) -> float:
+    return float(np.sum(errors[np.isfinite(errors)] ** 2))
+
+
+def _coverage(trace: Trace, error_deg: Reals, std_deg: Reals) -> tuple[int, int]:
+    """The slots that claim a track with a deviation, and those within two of it."""
+    claimed = (trace["state"] == STATES.index("track")) & np.isfinite(std_deg)
+    return int(claimed.sum()), int(np.sum(claimed & (np.abs(error_deg) <= 2 * std_deg)))
+
+
+def errors_deg(trace: Trace) -> tuple[Reals, Reals]:
+    """The errors in azimuth and elevation, of the estimate's alias that is nearest to the truth."""
+    true_deg, true_elevation_deg = trace["true_deg"], trace["true_elevation_deg"]
+    x, y = Directions(np.radians(true_deg), np.radians(true_elevation_deg)).sines()
+    azimuth, elevation = Directions.from_sines(x + trace["error_x"], y + trace["error_y"])
+    alone = np.arcsin(np.clip(np.sin(np.radians(true_deg)) + trace["error_x"], -1, 1))
+    azimuth = np.where(np.isnan(elevation), alone, azimuth)
+    return np.degrees(azimuth) - true_deg, np.degrees(elevation) - true_elevation_deg
 
 
 def recovery_slots(trace: Trace) -> list[float]:

@@ -1,4 +1,4 @@
-"""The demo's picture: true and tracked angle, SNR and state, slot by slot."""
+"""The demo's picture: true and tracked angles, SNR and state, slot by slot."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,9 +13,12 @@ from sdr_rbct_emulator.trace import Trace
 
 def plot_traces(traces: Mapping[str, Trace], title: str, path: Path) -> None:
     """Draw one or more trackers' runs on the same channel."""
-    figure, angle, snr, state = run_figure(STATES)
     truth = max(traces.values(), key=len)
-    angle.plot(truth["true_deg"], color=TRUTH_COLOUR, linewidth=5, label="true")
+    has_elevation = bool(np.isfinite(truth["true_elevation_deg"]).any())
+    figure, *panels = run_figure(STATES, has_elevation)
+    *angles, snr, state = panels
+    for axes, field in zip(angles, ("true_deg", "true_elevation_deg"), strict=False):
+        axes.plot(truth[field], color=TRUTH_COLOUR, linewidth=5, label="true")
     snr.plot(_decibels(truth["steered_snr"]), color=TRUTH_COLOUR, linewidth=3, label="best beam")
     for index, (name, trace) in enumerate(traces.items()):
         style: dict[str, Any] = {
@@ -24,12 +27,13 @@ def plot_traces(traces: Mapping[str, Trace], title: str, path: Path) -> None:
             "label": name,
             "zorder": 9 - index,
         }
-        angle.plot(trace["angle_deg"], **style)
+        for axes, field in zip(angles, ("angle_deg", "elevation_deg"), strict=False):
+            axes.plot(trace[field], **style)
         snr.plot(_decibels(trace["snr"]), **style)
         state.plot(trace["state"] - 0.1 * index, drawstyle="steps-post", **style)
-    angle.set(ylabel="Angle (deg)", title=plain(title))
+    angles[0].set(title=plain(title))
     state.set(xlabel="Slot")
-    for axes in (angle, snr):
+    for axes in (angles[0], snr):
         side_legend(axes)
     figure.savefig(path)
 

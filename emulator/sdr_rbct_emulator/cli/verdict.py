@@ -31,11 +31,18 @@ _THRESHOLDS = (
     Threshold("--min-capacity", "capacity_share", _SHARE, "below this share of capacity"),
     Threshold("--min-lock", "lock_share", _SHARE, "below this share of slots in lock"),
     Threshold("--max-error-deg", "rms_error_deg", Real(0, 180, "deg"), "above this RMS error"),
+    Threshold(
+        "--max-elevation-error-deg",
+        "rms_elevation_error_deg",
+        Real(0, 180, "deg"),
+        "above this RMS error in elevation",
+    ),
     Threshold("--max-pilots", "pilots_per_slot", Real(0, 1e6), "above this many pilots a slot"),
 )
 _ROWS = {
     "slots": ("slots", "{:.0f}"),
     "rms_error_deg": ("angle error (RMS)", "{:.3f} deg"),
+    "rms_elevation_error_deg": ("elevation error", "{:.3f} deg"),
     "capacity_share": ("share of capacity", "{:.1%}"),
     "steered_share": ("of best steered", "{:.1%}"),
     "pilots_per_slot": ("pilots per slot", "{:.3f}"),
@@ -64,7 +71,9 @@ def failures(figures: Figures, limits: Mapping[str, float | None]) -> list[str]:
 def echo_scores(columns: Mapping[str, Figures]) -> None:
     click.echo(" " * 18 + "".join(f"{name:>12}" for name in columns))
     for figure, (label, form) in _ROWS.items():
-        values = (figures[figure] for figures in columns.values())
+        values = [figures[figure] for figures in columns.values()]
+        if "elevation" in figure and all(value is None for value in values):
+            continue
         cells = ("none" if value is None else form.format(value) for value in values)
         click.echo(f"{label:<18}" + "".join(f"{cell:>12}" for cell in cells))
 

@@ -14,6 +14,7 @@ from sdr_rbct_emulator.evaluation.study import Row, as_number
 
 _COLUMNS = {
     "rms_error_deg": ("RMS error (deg)", 1, ".3f"),
+    "rms_elevation_error_deg": ("Elevation error (deg)", 1, ".3f"),
     "capacity_share": ("Capacity (%)", 100, ".1f"),
     "steered_share": ("Of steered (%)", 100, ".1f"),
     "outage_share": ("Outage (%)", 100, ".1f"),
@@ -23,10 +24,20 @@ _COLUMNS = {
 _MARKERS = "osD^vP*X"
 
 
+def _columns(rows: Sequence[Row]) -> dict[str, tuple[str, int, str]]:
+    """Elevation is left out unless some tracker gave one."""
+    return {
+        name: column
+        for name, column in _COLUMNS.items()
+        if "elevation" not in name or any(math.isfinite(row.figures[name].value) for row in rows)
+    }
+
+
 def table(rows: Sequence[Row], key: str) -> str:
-    lines = [[key, "Tracker", *(title for title, _, _ in _COLUMNS.values())]]
+    columns = _columns(rows)
+    lines = [[key, "Tracker", *(title for title, _, _ in columns.values())]]
     for row in rows:
-        cells = (_cell(row.figures[name].scaled(c[1]), c[2]) for name, c in _COLUMNS.items())
+        cells = (_cell(row.figures[name].scaled(c[1]), c[2]) for name, c in columns.items())
         lines.append([row.value, row.tracker, *cells])
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join(
@@ -64,10 +75,12 @@ def draw_curve(
 
 def plot(rows: Sequence[Row], key: str, title: str, path: Path) -> None:
     trackers = list(dict.fromkeys(row.tracker for row in rows))
-    figure = new_figure(13, 7)
+    columns = _columns(rows)
+    across = math.ceil(len(columns) / 2)
+    figure = new_figure(1 + 4 * across, 7)
     figure.suptitle(plain(title))
-    panels = list(figure.subplots(2, 3).flat)
-    for axes, (name, (label, scale, _)) in zip(panels, _COLUMNS.items(), strict=True):
+    panels = [figure.add_subplot(2, across, place + 1) for place in range(len(columns))]
+    for axes, (name, (label, scale, _)) in zip(panels, columns.items(), strict=True):
         for index, tracker in enumerate(trackers):
             own = [row for row in rows if row.tracker == tracker]
             estimates = [row.figures[name].scaled(scale) for row in own]
@@ -78,13 +91,13 @@ def plot(rows: Sequence[Row], key: str, title: str, path: Path) -> None:
         if not any(math.isfinite(row.figures[name].value) for row in rows):
             axes.text(0.5, 0.5, "nothing to measure", ha="center", transform=axes.transAxes)
             axes.set(xticks=[], yticks=[])
-        elif name == "rms_error_deg":
+        elif name.startswith("rms_"):
             axes.set_yscale("log")
         else:
             axes.set_ylim(bottom=max(axes.get_ylim()[0], 0))
         axes.set(xlabel=plain(key), ylabel=label)
         tidy(axes)
-    figure.legend(*panels[1].get_legend_handles_labels(), loc="outside right center", frameon=False)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
     figure.savefig(path)
 
 

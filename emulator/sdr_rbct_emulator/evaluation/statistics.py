@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import betaincinv, stdtrit
 
 from sdr_rbct_emulator.evaluation.trials import Outcome
-from sdr_rbct_emulator.score import RATIOS
+from sdr_rbct_emulator.score import RATIOS, ROOTS
 
 
 class Estimate(NamedTuple):
@@ -60,9 +60,9 @@ def summarise(outcomes: Sequence[Outcome]) -> dict[str, Estimate]:
         )
         for name, (top, bottom) in RATIOS.items()
     }
-    rms_error_deg = Estimate(*map(math.sqrt, figures.pop("mse_deg")))
+    figures |= {name: Estimate(*map(math.sqrt, figures[name])) for name in ROOTS}
     recoveries = [slots for outcome in outcomes for slots in outcome.recovery_slots]
-    return {"rms_error_deg": rms_error_deg, **figures, "recovery_slots": _ninth_decile(recoveries)}
+    return {**figures, "recovery_slots": _ninth_decile(recoveries)}
 
 
 def _ninth_decile(values: Sequence[float]) -> Estimate:

@@ -2,12 +2,14 @@
 
     python benchmarks/tracking.py [--data FOLDER] [--trials 50] [--alone] [WORD ...]
 
-Words choose the cases whose names hold them. FOLDER has talon/, street/ and nist-qd/, as
-docs/results.md describes; without it those cases are left out.
+Words choose the cases whose names hold them. FOLDER has talon/, street/, nist-qd/ and
+head-motion/, as docs/results.md describes; without it those cases are left out. The cases that
+track elevation too have names that start with 2d.
 """
 
 import argparse
 import dataclasses
+import itertools
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -33,6 +35,7 @@ class Case(NamedTuple):
     profile: dict[str, object] = {}  # noqa: RUF012
     figure: str = "capacity_share"
     scenario: str = "free-running"
+    base_profile: str = "paper-32"  # which `profile` changes
 
 
 def synthetic_cases() -> Iterator[Case]:
@@ -53,6 +56,48 @@ def synthetic_cases() -> Iterator[Case]:
         blocked = {SPEED: speed, "paths.0.blockages": "[{start_slot: 425, slots: 50}]"}
         yield Case(f"blockage {speed}", blocked, figure="recovery_slots")
     yield Case("still", dict(STILL), figure="mse_over_bound")
+
+
+def panel(rows: int, columns: int) -> dict[str, object]:
+    """Changes that make paper-32 a half-wavelength panel that tracks both angles."""
+    return {
+        "array.elements": rows * columns,
+        "array.rows": rows,
+        "array.field_of_view_deg": [-60, 60],
+        "array.elevation_range_deg": [-35, 35],
+    }
+
+
+def bouncing(speed: float, reach: float = 1.0) -> dict[str, object]:
+    return {
+        SPEED: speed,
+        "paths.0.motion.limits_deg": [-60 * reach, 60 * reach],
+        "paths.0.motion.elevation_limits_deg": [-30 * reach, 30 * reach],
+    }
+
+
+def stored_beams() -> list[list[int]]:
+    """12-bit codes for 4 × 8 elements: 15 × 5 beams, half a beamwidth apart."""
+    row, column = np.divmod(np.arange(32), 8)
+    sines = itertools.product(np.linspace(-0.875, 0.875, 15), np.linspace(-0.5, 0.5, 5))
+    return [(np.rint(2048 * (row * y - column * x)).astype(int) % 4096).tolist() for x, y in sines]
+
+
+def two_angle_cases() -> Iterator[Case]:
+    small = panel(4, 8)
+    yield Case("2d 4x8 0.12", bouncing(0.12), small)
+    scrambled = bouncing(0.1) | {"front_end.phase_noise_rad_per_pilot": 10}
+    yield Case("2d powers 0.1", scrambled, small | {"pilot.coherence": "none"})
+    wap: dict[str, object] = {"array.elevation_range_deg": [-30, 30]}
+    yield Case("2d wap-60g 0.08", bouncing(0.08, reach=0.6), wap, base_profile="wap-60g")
+    yield Case("2d 16x16 0.04", bouncing(0.04) | {"snr_db": -5}, panel(16, 16))
+    yield Case("2d two probes 0.06", bouncing(0.06), small | {"pilot.max_probes_per_slot": 2})
+    yield Case("2d late 0.06", bouncing(0.06) | {"front_end.command_delay_slots": 2}, small)
+    yield Case("2d 2-bit 0.08", bouncing(0.08), small | {"phase_shifter.bits": 2})
+    yield Case("2d codebook 0.06", bouncing(0.06), small | {"codebook.codes": stored_beams()})
+    yield Case("2d handheld", {"slots": 1000}, small, scenario="handheld")
+    still = {**STILL, "paths.0.motion.elevation_limits_deg": [-30, 30]}
+    yield Case("2d still", still, small, figure="rms_error_deg")
 
 
 def measured_cases(data: Path, scratch: Path) -> Iterator[Case]:
@@ -78,10 +123,17 @@ def measured_cases(data: Path, scratch: Path) -> Iterator[Case]:
             playback = f"{{{source}, level: {level}}}"
             changes = {"paths.0.motion": "", "slots": "", "paths.0.playback": playback}
             yield Case(f"{name} {level}", changes, figure="steered_share")
+    stingray: dict[str, object] = {"array.elevation_range_deg": [-60, 60]}
+    for name in ("typical", "lively"):
+        motion = f"{{kind: orientation, file: {data}/head-motion/vr-head-{name}.csv}}"
+        changes = {"paths.0.motion": motion, "slots": ""}
+        yield Case(f"2d headset {name}", changes, stingray, base_profile="stingray")
 
 
 def measure(case: Case, trackers: list[str], seed: int, trials: int) -> list[dict[str, Estimate]]:
-    profile = load_profile("paper-32", {key: str(value) for key, value in case.profile.items()})
+    profile = load_profile(
+        case.base_profile, {key: str(value) for key, value in case.profile.items()}
+    )
     scenario = load_scenario(case.scenario, {k: str(value) for k, value in case.changes.items()})
     experiments = [Scored(profile, scenario, Contender.parse(t), seed, trials) for t in trackers]
     figures = [summarise(outcomes) for outcomes in run_all(experiments, None, lambda done: None)]
@@ -105,7 +157,7 @@ def main() -> None:
     parser.add_argument("--alone", action="store_true", help="leave out the other trackers")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        cases = list(synthetic_cases())
+        cases = [*synthetic_cases(), *two_angle_cases()]
         if options.data:
             cases += measured_cases(options.data.resolve(), Path(scratch))
         for case in cases:
@@ -120,6 +172,8 @@ def main() -> None:
                 f"pilots {ours['pilots_per_slot'].value:.3f}  "
                 f"within 2 std {ours['covered_share'].value:.3f}"
             )
+            if np.isfinite(covered := ours["elevation_covered_share"].value):
+                line += f" and in elevation {covered:.3f}"
             if others:
                 sign = -1 if case.figure.endswith("share") else 1
                 best = int(np.argmin([sign * figures[case.figure].value for figures in others]))

@@ -17,11 +17,13 @@ class Catalog:
     def names(self) -> list[str]:
         return sorted(path.stem for path in self.folder.glob("*.yaml"))
 
-    def find(self, name_or_path: str | os.PathLike[str]) -> Path:
+    def find(self, name_or_path: str | os.PathLike[str], beside: Path | None = None) -> Path:
+        """A relative path starts at the working folder, or at that of the file it is `beside`."""
         text = os.fspath(name_or_path)
         if text in self.names():
             return self.folder / f"{text}.yaml"
-        if os.path.exists(path := os.path.expanduser(text)):
+        path = os.path.join(beside.parent if beside else "", os.path.expanduser(text))
+        if os.path.exists(path):
             return Path(path)
         raise InputError(
             f"{text!r} is neither a file nor a shipped {self.kind}; "

@@ -1,6 +1,6 @@
 """YAML as a tree of text, so that the schema and not YAML's guesswork decides each value's type."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import yaml
@@ -12,29 +12,40 @@ MAX_BYTES = 1 << 20
 _MAX_VALUES = 200_000  # counted with aliases expanded
 _MAX_DEPTH = 12
 _NULLS = {"", "~", "null", "Null", "NULL"}
+_QUOTES = "“”‘’"
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
 @dataclass
 class Node:
-    """One value, and the line it starts on (0 if it did not come from the file)."""
+    """One value, and the file and line where it starts (None and 0 if it came from no file)."""
 
     value: "str | list[Node] | dict[str, Node] | None"
     line: int = 0
+    file: Path | None = None
+    is_blank: bool = False  # nothing is written, not even null
+
+    @property
+    def text(self) -> str:
+        """A single value, without the spaces and curly quotes around it."""
+        return self.value.strip().strip(_QUOTES) if isinstance(self.value, str) else ""
+
+    def child(self, key: str) -> "Node | None":
+        return self.value.get(key) if isinstance(self.value, dict) else None
 
 
 def read_document(path: Path) -> Node:
     """Parse a YAML file."""
-    return parse_document(read_text(path, MAX_BYTES), str(path))
+    return parse_document(read_text(path, MAX_BYTES), str(path), path)
 
 
-def parse_document(text: str, source: str) -> Node:
+def parse_document(text: str, source: str, file: Path | None = None) -> Node:
     """Parse YAML text. `source` names it in errors."""
     text = text.expandtabs(2)
     try:
         _refuse_deep_nesting(text)
         root = yaml.compose(text, Loader=_LOADER)
-        return Node(None) if root is None else _TreeBuilder().build(root, depth=0)
+        return Node(None) if root is None else _TreeBuilder(file).build(root, depth=0)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(
@@ -62,7 +73,25 @@ def override(root: Node, dotted_key: str, text: str) -> None:
                 f"cannot set {quote(dotted_key)}: there is no {quote(key)} at that place; "
                 "lists are indexed from 0, as in paths.0.gain_db"
             )
-    node.value, node.line = parse_document(text, dotted_key).value, 0
+    node.value, node.line, node.file = parse_document(text, dotted_key).value, 0, None
+
+
+def document_text(root: Node) -> str:
+    """A tree as YAML, without its null keys."""
+    return str(yaml.serialize(_yaml_node(root), Dumper=yaml.BaseDumper, allow_unicode=True))
+
+
+def _yaml_node(node: Node) -> yaml.Node:
+    tag = "tag:yaml.org,2002:"
+    if isinstance(node.value, dict):
+        kept = ((Node(key), one) for key, one in node.value.items() if one.value is not None)
+        return yaml.MappingNode(tag + "map", [tuple(map(_yaml_node, pair)) for pair in kept])
+    if isinstance(node.value, list):
+        is_flat = all(isinstance(one.value, str) and " " not in one.value for one in node.value)
+        return yaml.SequenceNode(tag + "seq", [*map(_yaml_node, node.value)], flow_style=is_flat)
+    return yaml.ScalarNode(
+        tag + "str", node.value or "", style='"' if node.value in _NULLS else None
+    )
 
 
 def _refuse_deep_nesting(text: str) -> None:
@@ -77,8 +106,8 @@ def _refuse_deep_nesting(text: str) -> None:
 
 
 class _TreeBuilder:
-    def __init__(self) -> None:
-        self._values = 0
+    def __init__(self, file: Path | None) -> None:
+        self._file, self._values = file, 0
 
     def build(self, node: yaml.Node, depth: int) -> Node:
         line = node.start_mark.line + 1
@@ -86,11 +115,11 @@ class _TreeBuilder:
         if self._values > _MAX_VALUES or depth > _MAX_DEPTH:
             raise InputError(f"{line}: holds too many values; the limit is {_MAX_VALUES}")
         if isinstance(node, yaml.SequenceNode):
-            return Node([self.build(item, depth + 1) for item in node.value], line)
+            return Node([self.build(item, depth + 1) for item in node.value], line, self._file)
         if isinstance(node, yaml.MappingNode):
-            return Node(self._mapping(node, depth), line)
+            return Node(self._mapping(node, depth), line, self._file)
         is_null = isinstance(node, yaml.ScalarNode) and not node.style and node.value in _NULLS
-        return Node(None if is_null else node.value, line)
+        return Node(None if is_null else node.value, line, self._file, is_null and not node.value)
 
     def _mapping(self, node: yaml.MappingNode, depth: int) -> dict[str, Node]:
         merged: dict[str, Node] = {}
@@ -104,9 +133,9 @@ class _TreeBuilder:
                     f"{line}: the key {quote(key)} is a duplicate of line {entries[key].line}; "
                     "keep one of the two"
                 )
-            value = self.build(value_node, depth + 1).value
-            if key == "<<" and isinstance(value, dict):
-                merged |= value
+            value = self.build(value_node, depth + 1)
+            if key == "<<" and isinstance(value.value, dict):
+                merged |= value.value
             else:
-                entries[key] = Node(value, line)
+                entries[key] = replace(value, line=line)
         return merged | entries

@@ -6,6 +6,7 @@ and limits; on a tuple, `Range` limits the length. A union of dataclasses is cho
 
 import dataclasses
 import functools
+import os
 import re
 import types
 import typing
@@ -16,13 +17,13 @@ from typing import Annotated, Any, Literal, TypeVar, cast
 
 from sdr_rbct.errors import InputError, quote, suggest
 from sdr_rbct.files.document import Node, override, read_document
+from sdr_rbct.files.inheritance import Inheritance
 from sdr_rbct.files.numbers import parse_complex, parse_real
 
 Schema = TypeVar("Schema")
 
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
-_QUOTES = "“”‘’"
 
 
 @dataclass(frozen=True)
@@ -52,13 +53,27 @@ def exactly_one(section: object, *keys: str) -> str:
     return given[0]
 
 
-def load(schema: type[Schema], path: Path, overrides: Mapping[str, str] | None = None) -> Schema:
+def load(
+    schema: type[Schema],
+    path: Path,
+    overrides: Mapping[str, str] | None = None,
+    inheritance: Inheritance | None = None,
+) -> Schema:
     """Read the file at `path` as `schema`, after setting any dotted keys in `overrides`."""
-    root = read_document(path)
+    reader = _Reader(path, schema)
+    roots = inheritance.read(path) if inheritance else [read_document(path)]
+    for root in roots:
+        reader.check_version(root)
+    root = inheritance.merge(roots) if inheritance else roots[0]
     if not isinstance(root.value, str | list):  # or else it is the file that is wrong
         for key, text in (overrides or {}).items():
             override(root, key, text)
-    return cast(Schema, _Reader(path, schema).read_root(root))
+    return cast(Schema, reader.read_root(root))
+
+
+def file_path(node: Node, default_file: Path) -> Path:
+    """The path that a value names. A relative one starts beside the file that holds the value."""
+    return (node.file or default_file).parent / os.path.expanduser(node.text.replace("\\", "/"))
 
 
 @functools.cache
@@ -87,16 +102,21 @@ class _Reader:
         self._path, self._schema = path, schema
 
     def read_root(self, root: Node) -> Any:
-        # A newer file is refused for its version, before any key that it alone has.
-        if isinstance(root.value, dict) and (version := root.value.get("version")):
+        return self._section(self._schema, root, "")
+
+    def check_version(self, root: Node) -> None:
+        """A newer file is refused for its version, before any key that it alone has."""
+        if version := root.child("version"):
             known = self._schema.version
             if version.value is not None and self._read(float, version, "version") > known:
                 problem = f"this release reads up to version {known}; upgrade sdr-rbct"
                 raise self._error(version, "version", problem)
-        return self._section(self._schema, root, "")
 
     def _error(self, node: Node, key: str, problem: str) -> InputError:
-        place = f"{self._path}:{node.line}" if node.line else str(self._path)
+        file = node.file or self._path
+        place = f"{file}:{node.line}" if node.line else str(file)
+        if file != self._path:
+            problem += f" ({self._path} extends this file)"
         return InputError(f"{place}: {key}: {problem}" if key else f"{place}: {problem}")
 
     def _read(self, hint: Any, node: Node, key: str, limits: Range | None = None) -> Any:
@@ -116,7 +136,9 @@ class _Reader:
         if not isinstance(node.value, str):
             raise self._error(node, key, "needs a single value here")
         try:
-            return self._scalar(hint, node.value.strip().strip(_QUOTES), limits)
+            if hint is Path:
+                return file_path(node, self._path)
+            return self._scalar(hint, node.text, limits)
         except InputError as error:
             raise self._error(node, key, str(error)) from None
 
@@ -125,7 +147,7 @@ class _Reader:
         members = tuple(member for member in members if member is not types.NoneType)
         if len(members) > 1 and all(map(dataclasses.is_dataclass, members)):
             kinds = {member.kind: member for member in members}
-            kind = node.value.get("kind") if isinstance(node.value, dict) else None
+            kind = node.child("kind")
             name = kind.value.lower() if kind and isinstance(kind.value, str) else ""
             if name not in kinds:
                 problem = f"{quote(name)} is unknown" if name else "is missing"
@@ -158,7 +180,9 @@ class _Reader:
         try:
             return schema(**values)
         except FieldError as error:
-            blamed = entries.get(error.key.split(".")[0], node)
+            blamed = node
+            for name in error.key.split("."):
+                blamed = blamed.child(name) or blamed
             raise self._error(blamed, _join(key, error.key), error.problem) from None
 
     def _suggest_key(self, name: str, fields: Mapping[str, Any]) -> str:
@@ -184,8 +208,6 @@ class _Reader:
             if _CONTROL.search(text):
                 raise InputError(f"{quote(text)} holds control characters; remove them")
             return text
-        if hint is Path:
-            return self._path.parent / Path(text.replace("\\", "/")).expanduser()
         if hint is complex:
             return parse_complex(text)
         if hint in (int, float):

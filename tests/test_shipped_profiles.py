@@ -26,7 +26,7 @@ def test_each_tracks_against_the_emulator(name):
     figures = trials.run(0).score.figures()
     assert warnings(profile) == []
     assert figures["capacity_share"] > 0.95
-    assert figures["pilots_per_slot"] < 2.1
+    assert figures["pilots_per_slot"] < (3.3 if profile.array.elevation_range_deg else 2.1)
 
 
 def test_figures_of_profile_show_match_the_textbook():

@@ -46,6 +46,12 @@ class Geometry:
             if (limits := getattr(self, key)) and limits[1] - limits[0] < 1:
                 raise FieldError(key, "must rise by a degree or more, like [-60, 60]")
         layout = self.layout_key
+        if self.elevation_range_deg and self.elevation_deg:
+            problem = "conflicts with the fixed elevation_deg; keep one of the two"
+            raise FieldError("elevation_range_deg", problem)
+        if self.elevation_range_deg and self.response_file:
+            problem = "needs the elements' places: a response_file holds only one angle; drop it"
+            raise FieldError("elevation_range_deg", problem)
         for key in () if layout.startswith("spacing") else _LATTICE_KEYS:
             if getattr(self, key):
                 raise FieldError(key, f"goes with a spacing, not with {layout}; drop it")

@@ -17,6 +17,8 @@ from sdr_rbct.dtypes import Reals
 from sdr_rbct.errors import InputError
 from sdr_rbct.files import schema
 from sdr_rbct.files.catalog import Catalog
+from sdr_rbct.files.document import Node, document_text
+from sdr_rbct.files.inheritance import Inheritance
 from sdr_rbct.files.schema import FieldError, Range, exactly_one
 
 SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
@@ -31,6 +33,25 @@ _PACKAGE = Path(__file__).parents[1]
 _INSTALLED = _PACKAGE / "hw_profiles"
 PROFILES = Catalog(
     "profile", _INSTALLED if _INSTALLED.is_dir() else _PACKAGE.parent / "hw_profiles"
+)
+_SPACINGS, _LATTICE = "spacing_wavelengths spacing_m", "rows columns element_map row_spacing_m"
+_INHERITANCE = Inheritance(
+    PROFILES,
+    own_keys=("name", "description"),
+    displaced={
+        "array": {
+            "spacing_wavelengths": "spacing_m positions_m heights_m response_file",
+            "spacing_m": "spacing_wavelengths positions_m heights_m response_file",
+            "positions_m": f"elements {_SPACINGS} {_LATTICE} response_file",
+            "response_file": f"elements {_SPACINGS} {_LATTICE} positions_m heights_m elevation_deg",
+            "element_map": "elements rows columns",
+            "rows columns": "elements",
+            "elevation_deg": "elevation_range_deg",
+            "elevation_range_deg": "elevation_deg",
+        },
+        "phase_shifter": {"bits": "states", "states": "bits"},
+        "codebook": {"angles_deg": "codes", "codes": "angles_deg"},
+    },
 )
 
 
@@ -77,6 +98,7 @@ class Profile:
     """An array, its phase shifters and its pilot. Make one with `load_profile`."""
 
     version: Literal[1] = 1
+    extends: tuple[str, ...] = field(default=(), compare=False)  # its ancestors, nearest first
     name: str = ""
     description: str = ""
     carrier_hz: Annotated[float, Range(1e6, 1e13, "Hz")]
@@ -91,6 +113,12 @@ class Profile:
     corrections: Calibration | None = field(init=False, repr=False)  # what `calibration` holds
 
     def __post_init__(self) -> None:
+        if self.array.elevation_range_deg and not self.is_planar:
+            raise FieldError(
+                "array.elevation_range_deg",
+                "needs a planar array, but these elements lie in one line, which hears every "
+                "direction on a cone around it alike; drop it",
+            )
         self._check_aperture()
         for number, beam in enumerate((self.codebook and self.codebook.codes) or ()):
             if len(beam) != self.elements or not 0 <= min(beam) <= max(beam) < self.states:
@@ -121,7 +149,12 @@ class Profile:
     def _check_aperture(self) -> None:
         if self.array.measurements:
             return
-        aperture = np.ptp(self.places_wavelengths[0])
+        aperture, height = map(np.ptp, self.places_wavelengths)
+        if self.array.elevation_range_deg and height > MAX_APERTURE_WAVELENGTHS:
+            problem = (
+                f"makes the array {height:.4g} wavelengths high, over {MAX_APERTURE_WAVELENGTHS}"
+            )
+            raise FieldError("array", f"{problem}; check the units of its heights and carrier_hz")
         if not MIN_APERTURE_WAVELENGTHS <= aperture <= MAX_APERTURE_WAVELENGTHS:
             raise FieldError(
                 f"array.{self.array.layout_key}",
@@ -139,6 +172,15 @@ class Profile:
     def axes(self) -> int:
         """How many angles are tracked: 1, or 2 for azimuth and elevation."""
         return 2 if self.array.elevation_range_deg else 1
+
+    @property
+    def is_planar(self) -> bool:
+        """Whether the elements spread in two directions, so that they can tell two angles."""
+        if self.array.measurements:
+            return False
+        places = np.array(self.places_wavelengths)
+        thinnest = np.linalg.eigh(np.cov(places)).eigenvectors[:, 0]
+        return bool(np.ptp(thinnest @ places) >= MIN_APERTURE_WAVELENGTHS)
 
     @property
     def layout_digest(self) -> str:
@@ -169,10 +211,30 @@ def load_profile(
     `overrides` replaces keys with YAML text, as in `{"array.elements": "64"}`.
     """
     path = PROFILES.find(name_or_path)
-    profile = schema.load(Profile, path, overrides)
+    profile = schema.load(Profile, path, overrides, _INHERITANCE)
     return profile if profile.name else dataclasses.replace(profile, name=path.stem)
 
 
 def load_uncalibrated(name_or_path: str, overrides: Mapping[str, str] | None = None) -> Profile:
     """For a front end, which applies codes as they come, and for making the calibration."""
     return load_profile(name_or_path, {**(overrides or {}), "calibration": ""})
+
+
+def standalone_bytes(name_or_path: str | os.PathLike[str], folder: Path) -> bytes:
+    """A profile's file as it would stand in `folder`, with all that it inherits written out."""
+    path = PROFILES.find(name_or_path)
+    roots = _INHERITANCE.read(path)
+    root = _INHERITANCE.merge(roots)
+    if len(roots) == 1 or not isinstance(root.value, dict):
+        return path.read_bytes()  # with its comments
+    del root.value["extends"]
+    root.value = {
+        key: root.value[key] for key in _INHERITANCE.own_keys if key in root.value
+    } | root.value
+    for node in (
+        root.child("calibration"),
+        root.value.get("array", Node(None)).child("response_file"),
+    ):
+        if node and node.text:
+            node.value = os.path.relpath(schema.file_path(node, path).resolve(), folder.resolve())
+    return document_text(root).encode()

@@ -75,3 +75,14 @@ def warnings(profile: Profile) -> list[str]:
             "keep array.field_of_view_deg on one side of broadside"
         )
     return found
+
+
+def notes(profile: Profile) -> list[str]:
+    """What this array could do that its profile does not ask for."""
+    if profile.array.elevation_range_deg or not profile.is_planar:
+        return []
+    return [
+        "this array is planar, but its beam stays at an elevation of "
+        f"{profile.array.elevation_deg:g} deg; array.elevation_range_deg: [-30, 30] would follow "
+        "the source up and down too, for three pilots a slot in place of two"
+    ]

@@ -48,10 +48,10 @@ def show(name_or_path: str, plot: Path | None) -> None:
 @click.argument("name")
 @click.argument("path", type=click.Path(dir_okay=False, path_type=Path))
 def copy(name: str, path: Path) -> None:
-    """Copy a shipped profile, such as template, to edit."""
-    from sdr_rbct.array.profile import PROFILES
+    """Copy a shipped profile, such as template, to edit. What it extends is written out."""
+    from sdr_rbct.array.profile import standalone_bytes
 
-    content = PROFILES.find(name).read_bytes()
+    content = standalone_bytes(name, path.parent)
     try:
         with path.open("xb") as file:
             file.write(content)
@@ -65,7 +65,7 @@ def copy(name: str, path: Path) -> None:
 def check(context: click.Context, names_or_paths: tuple[str, ...]) -> None:
     """Check profiles. The exit status is 2 if any is wrong."""
     from sdr_rbct.array.profile import load_profile
-    from sdr_rbct.array.summary import warnings
+    from sdr_rbct.array.summary import notes, warnings
 
     status = 0
     for name in names_or_paths:
@@ -77,5 +77,7 @@ def check(context: click.Context, names_or_paths: tuple[str, ...]) -> None:
             continue
         for warning in warnings(loaded):
             click.echo(f"warning: {name}: {warning}", err=True)
+        for note in notes(loaded):
+            click.echo(f"note: {name}: {note}", err=True)
         click.echo(f"{name}: ok")
     context.exit(status)

@@ -67,7 +67,8 @@ def meta_text(setup: Setup) -> str:
     ours = {
         "format_version": FORMAT_VERSION,
         **setup._asdict(),
-        "profile": {**_plain(profile), "bench": None},  # a bench's addresses are not for sharing
+        # What it inherits is written out. A bench's addresses are not for sharing.
+        "profile": {**_plain(profile), "extends": None, "bench": None},
         "calibration": _plain(profile.corrections),
         "response_table": read_text(file, table.MAX_BYTES) if file else None,
     }

@@ -88,8 +88,7 @@ def two_angle_cases() -> Iterator[Case]:
     yield Case("2d 4x8 0.12", bouncing(0.12), small)
     scrambled = bouncing(0.1) | {"front_end.phase_noise_rad_per_pilot": 10}
     yield Case("2d powers 0.1", scrambled, small | {"pilot.coherence": "none"})
-    wap: dict[str, object] = {"array.elevation_range_deg": [-30, 30]}
-    yield Case("2d wap-60g 0.08", bouncing(0.08, reach=0.6), wap, base_profile="wap-60g")
+    yield Case("2d wap-60g 0.08", bouncing(0.08, reach=0.6), base_profile="wap-60g-2d")
     yield Case("2d 16x16 0.04", bouncing(0.04) | {"snr_db": -5}, panel(16, 16))
     yield Case("2d two probes 0.06", bouncing(0.06), small | {"pilot.max_probes_per_slot": 2})
     yield Case("2d late 0.06", bouncing(0.06) | {"front_end.command_delay_slots": 2}, small)
@@ -123,11 +122,12 @@ def measured_cases(data: Path, scratch: Path) -> Iterator[Case]:
             playback = f"{{{source}, level: {level}}}"
             changes = {"paths.0.motion": "", "slots": "", "paths.0.playback": playback}
             yield Case(f"{name} {level}", changes, figure="steered_share")
-    stingray: dict[str, object] = {"array.elevation_range_deg": [-60, 60]}
-    for name in ("typical", "lively"):
-        motion = f"{{kind: orientation, file: {data}/head-motion/vr-head-{name}.csv}}"
+    # From the default place, the lively recording carries the source out of the field of view.
+    places = {"": ", source_azimuth_deg: 0, source_elevation_deg: 0", " off-centre": ""}
+    for name, (suffix, place) in itertools.product(("typical", "lively"), places.items()):
+        motion = f"{{kind: orientation, file: {data}/head-motion/vr-head-{name}.csv{place}}}"
         changes = {"paths.0.motion": motion, "slots": ""}
-        yield Case(f"2d headset {name}", changes, stingray, base_profile="stingray")
+        yield Case(f"2d headset {name}{suffix}", changes, base_profile="stingray-2d")
 
 
 def measure(case: Case, trackers: list[str], seed: int, trials: int) -> list[dict[str, Estimate]]:
@@ -168,7 +168,7 @@ def main() -> None:
                 trackers += [entry.still for entry in LINEUP[1:] if entry.still]
             ours, *others = measure(case, trackers, options.seed, options.trials)
             line = (
-                f"{case.name:<24}{case.figure:<16}{ours[case.figure].text('.4g'):<28}"
+                f"{case.name:<31}{case.figure:<16}{ours[case.figure].text('.4g'):<28}"
                 f"pilots {ours['pilots_per_slot'].value:.3f}  "
                 f"within 2 std {ours['covered_share'].value:.3f}"
             )

@@ -24,9 +24,11 @@ class Calibration:
     profile: str  # these three say which array it is for
     carrier_hz: Annotated[float, Range(1e6, 1e13, "Hz")]
     layout: str
+    extends: tuple[str, ...] = ()  # that profile's ancestors
     method: str = ""
     sign: Literal[1, -1]
     conjugated: bool = False  # whether the baseband is mirrored
+    upside_down: bool | None = None  # whether the profile's top row is the lowest; None if untested
     elements: Annotated[tuple[ElementError, ...], Range(2, MAX_ELEMENTS)]
 
     def __post_init__(self) -> None:
@@ -38,6 +40,12 @@ class Calibration:
         """What each element multiplies its signal by."""
         gains = [(not one.dead) * 10 ** (one.gain_db / 20) for one in self.elements]
         return np.asarray(gains * np.exp(1j * np.radians([one.phase_deg for one in self.elements])))
+
+    @property
+    def way_up(self) -> str:
+        if self.upside_down is None:
+            return "the profile's order is taken on trust"
+        return "upside down, and corrected" if self.upside_down else "the right way up"
 
     def as_yaml(self) -> str:
         lines = [

@@ -119,6 +119,9 @@ class Profile:
                 "needs a planar array, but these elements lie in one line, which hears every "
                 "direction on a cone around it alike; drop it",
             )
+        if self.array.elevation_range_deg and self.codebook and self.codebook.angles_deg:
+            problem = "steers every beam to one elevation, so none tells up from down; give codes"
+            raise FieldError("codebook.angles_deg", f"{problem}, or drop array.elevation_range_deg")
         self._check_aperture()
         for number, beam in enumerate((self.codebook and self.codebook.codes) or ()):
             if len(beam) != self.elements or not 0 <= min(beam) <= max(beam) < self.states:

@@ -42,6 +42,8 @@ def _nominal_response(profile: Profile) -> ElementResponse:
     if profile.array.measurements:
         return _measured_response(profile.array.measurements, field_of_view(profile)[0])
     along, up = profile.places_wavelengths
+    if profile.corrections and profile.corrections.upside_down:
+        up = -up
     fixed_rad = math.radians(profile.array.elevation_deg)
     positions = np.array([along * math.cos(fixed_rad), up * (profile.axes == 2)])
     ends = np.array([-1.0, 1.0])[:, None]
@@ -114,6 +116,12 @@ def _period(columns: Reals) -> float:
         if np.abs(offsets - np.round(offsets / pitch) * pitch).max() < 0.005:
             return float(1 / pitch)
     return math.inf
+
+
+def direction_from_degrees(azimuth_deg: float, elevation_deg: float) -> Pair:
+    """x and y."""
+    azimuth_rad, elevation_rad = math.radians(azimuth_deg), math.radians(elevation_deg)
+    return math.sin(azimuth_rad) * math.cos(elevation_rad), math.sin(elevation_rad)
 
 
 def field_of_view(profile: Profile) -> tuple[Pair, Pair]:

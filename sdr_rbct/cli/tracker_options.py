@@ -24,7 +24,8 @@ _OPTIONS = (
         "--offset",
         "offset_x",
         type=Real(0, 2),
-        help="rbct: the probes' offset in sin(angle).  [default: 2/3 of the beamwidth]",
+        help="rbct: the probes' offset in sin(angle).  [default: 2/3 of the beamwidth, "
+        "or 0.6 of it with two angles]",
     ),
     click.option("--no-reacquire", is_flag=True, help="Never sweep again, as in the paper."),
 )

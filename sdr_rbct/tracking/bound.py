@@ -1,24 +1,38 @@
-"""The Fisher matrix, the Cramér–Rao bound on x = sin(angle), and the best probe offset.
+"""The Fisher matrix, the Cramér–Rao bound on a direction, and the best probe offset.
 
+The direction is x = sin(angle); with two angles, x = sin(az)·cos(el) and y = sin(el).
 SNR is per element and per pilot, |sβ|²/σ², as in the paper. For a pilot of L samples add
 10·log₁₀(L) to the SNR of one sample. Probes use the profile's quantised weights.
 """
 
 import math
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.probing import surround
+from sdr_rbct.array.response import direction_from_degrees
 from sdr_rbct.array.steering import beam_gains
 from sdr_rbct.dtypes import Reals
 from sdr_rbct.errors import InputError
 
+_TRIANGLE_BEAMWIDTHS = 0.6  # about 1% from the least bound; a wider one loses fast sources sooner
 
-def paper_offset_x(array: PhasedArray) -> float:
-    """δ* = 2λ/3Md, the best offset for a long line."""
-    return 2 / 3 * array.beamwidth_x
+
+def paper_offset_x(array: PhasedArray, axes: int | None = None) -> float:
+    """δ*: 2λ/3Md, the best offset for a long line; or the radius of the triangle for two angles."""
+    return (2 / 3 if (axes or array.axes) == 1 else _TRIANGLE_BEAMWIDTHS) * array.beamwidth_x
+
+
+def probe_offsets(array: PhasedArray, offset_x: float, axes: int) -> Reals:
+    """Rows of x and y: a pair at ±δ, or a triangle of radius δ, equilateral in beamwidths."""
+    if axes == 1:
+        return np.array([[-offset_x, 0], [offset_x, 0]])
+    turns_rad = np.radians([0, 120, -120])
+    stretch = array.beamwidth_y / array.beamwidth_x
+    return np.column_stack([offset_x * np.cos(turns_rad), offset_x * stretch * np.sin(turns_rad)])
 
 
 def _check_array(array: object) -> None:
@@ -33,29 +47,43 @@ def fisher_matrix(
     angle_deg: float = 0.0,
     offsets_x: Sequence[float] | None = None,
     gain: complex = 1.0,
+    elevation_deg: float = 0.0,
+    offsets_y: Sequence[float] | None = None,
 ) -> Reals:
-    """One slot's 3×3 Fisher information about (Re β, Im β, x).
+    """One slot's Fisher information about (Re β, Im β, x), and y too with two angles.
 
-    I = (2|s|²/σ²)·Re(JᴴJ), with J = [g, jg, β·dg/dx] and g = Wᴴa(x).
+    I = (2|s|²/σ²)·Re(JᴴJ), with J = [g, jg, β·∂g/∂x, β·∂g/∂y] and g = Wᴴa(x, y).
 
     Args:
-        offsets_x: each probe's distance from the true x. The default is ±2λ/3Md.
+        offsets_x, offsets_y: each probe's distance from the true direction. The default is the
+            probes of `rbct`, averaged over their turns if a slot holds only two of three.
         gain: β. It must not be 0.
     """
     _check_array(array)
-    if np.ndim(snr_db) or np.ndim(angle_deg):
-        raise InputError("snr_db and angle_deg must be single numbers")
-    if gain == 0 or not abs(angle_deg) <= 90 or not abs(snr_db) <= 300:
-        raise InputError("gain must not be 0, angle_deg must be within ±90 and snr_db within ±300")
-    x, offset_x = math.sin(math.radians(angle_deg)), paper_offset_x(array)
-    probes = array.steer(x + np.asarray([0, 0] if offsets_x is None else offsets_x))
-    if offsets_x is None:
-        surround(array.model, x, 0.0, np.array([[-offset_x, 0], [offset_x, 0]]), probes)
-    gains, slopes, _ = beam_gains(array.model, probes, x, 0.0)
-    jacobian = np.column_stack([gains, 1j * gains, gain * slopes])
-    return np.asarray(
-        2 * 10 ** (snr_db / 10) / abs(gain) ** 2 * (jacobian.conj().T @ jacobian).real
-    )
+    if np.ndim(snr_db) or np.ndim(angle_deg) or np.ndim(elevation_deg):
+        raise InputError("snr_db, angle_deg and elevation_deg must be single numbers")
+    if gain == 0 or not (abs(angle_deg) <= 90 and abs(elevation_deg) <= 90 and abs(snr_db) <= 300):
+        raise InputError(
+            "gain must not be 0, angle_deg and elevation_deg must be within ±90 "
+            "and snr_db within ±300"
+        )
+    if array.axes == 1 and (elevation_deg or offsets_y is not None):
+        raise InputError("elevation_deg and offsets_y need a profile with elevation_range_deg")
+    x, y = direction_from_degrees(angle_deg, elevation_deg)
+    if offsets_x is None and offsets_y is None:
+        offsets = probe_offsets(array, paper_offset_x(array), array.axes)
+        probes = np.empty((len(offsets), array.profile.elements), np.uint16)
+        surround(array.model, x, y, offsets, probes)
+        share = min((array.profile.pilot.max_probes_per_slot or len(probes)) / len(probes), 1)
+    else:
+        along, up = (np.asarray(0 if one is None else one) for one in (offsets_x, offsets_y))
+        if along.ndim and up.ndim and len(along) != len(up):
+            raise InputError("offsets_x and offsets_y must have one entry each for every probe")
+        probes, share = array.steer(x + along, y + up), 1
+    gains, *slopes = beam_gains(array.model, probes, x, y)[: 1 + array.axes]
+    jacobian = np.column_stack([gains, 1j * gains, *(gain * slope for slope in slopes)])
+    scale = 2 * share * 10 ** (snr_db / 10) / abs(gain) ** 2
+    return np.asarray(scale * (jacobian.conj().T @ jacobian).real)
 
 
 def cramer_rao_bound(
@@ -65,27 +93,62 @@ def cramer_rao_bound(
     slots: int = 1,
     angle_deg: float = 0.0,
     offsets_x: Sequence[float] | None = None,
+    elevation_deg: float = 0.0,
+    offsets_y: Sequence[float] | None = None,
+    axis: Literal["x", "y"] = "x",
 ) -> float:
-    """[I⁻¹]₃,₃/slots: the least variance of an unbiased estimate of x, with β unknown.
+    """I⁻¹'s entry for `axis`, over `slots`: the least variance of an unbiased estimate of it.
 
-    It is infinite for probes that cannot tell x from β, such as two equal ones.
+    β and any other axis are unknown. It is infinite for probes that cannot tell the axis from
+    those, such as two equal ones.
     """
     if slots < 1:
         raise InputError(f"slots must be 1 or more, not {slots}")
-    fisher = fisher_matrix(array, snr_db, angle_deg=angle_deg, offsets_x=offsets_x)
-    determinant = fisher[0, 0] * fisher[2, 2] - fisher[0, 2] ** 2 - fisher[1, 2] ** 2
-    if determinant <= 1e-12 * fisher[0, 0] * fisher[2, 2]:
-        return math.inf
-    return float(fisher[0, 0] / determinant / slots)
-
-
-def best_offset(array: PhasedArray, *, angle_deg: float = 0.0) -> float:
-    """The δ, in x, for which probes at ±δ give the lowest bound. It does not depend on SNR."""
-    _check_array(array)
-    offsets = array.beamwidth_x * np.linspace(0.02, 0.98, 97)
-    bounds = np.array(
-        [cramer_rao_bound(array, 0, angle_deg=angle_deg, offsets_x=(-d, d)) for d in offsets]
+    fisher = fisher_matrix(
+        array,
+        snr_db,
+        angle_deg=angle_deg,
+        offsets_x=offsets_x,
+        elevation_deg=elevation_deg,
+        offsets_y=offsets_y,
     )
+    if axis not in ("x", "y")[: array.axes]:
+        raise InputError(f"axis must be 'x', or 'y' with elevation_range_deg, not {axis!r}")
+    return _least_variance(fisher, 2 + (axis == "y")) / slots
+
+
+def _least_variance(fisher: Reals, wanted: int) -> float:
+    """Eliminate the other unknowns one by one, passing over any that the probes cannot see."""
+    floors = 1e-12 * fisher.diagonal()
+    for other in range(len(fisher)):
+        if other != wanted and fisher[other, other] > floors[other]:
+            fisher = fisher - np.outer(fisher[other], fisher[other]) / fisher[other, other]
+    left = float(fisher[wanted, wanted])
+    return 1 / left if left > floors[wanted] else math.inf
+
+
+def best_offset(array: PhasedArray, *, angle_deg: float = 0.0, elevation_deg: float = 0.0) -> float:
+    """The δ, in x, for which probes at ±δ give the lowest bound. It does not depend on SNR.
+
+    With two angles δ is the radius of `rbct`'s triangle, and the bounds are summed in beamwidths.
+    """
+    _check_array(array)
+
+    def summed_bounds(offset_x: float) -> float:
+        along, up = probe_offsets(array, offset_x, array.axes).T.tolist()
+        fisher = fisher_matrix(
+            array,
+            0,
+            angle_deg=angle_deg,
+            offsets_x=along,
+            elevation_deg=elevation_deg,
+            offsets_y=up if array.axes == 2 else None,
+        )
+        widths = array.model.beamwidth[: array.axes]
+        return sum(_least_variance(fisher, 2 + n) / width**2 for n, width in enumerate(widths))
+
+    offsets = array.beamwidth_x * np.linspace(0.02, 0.98, 97)
+    bounds = np.array([summed_bounds(offset_x) for offset_x in offsets])
     best = int(np.argmin(bounds))
     # Quantisation ripples the curve, so fit through the neighbours instead of searching closer.
     near = slice(max(best - 4, 0), best + 5)

@@ -1,14 +1,19 @@
-"""Stage 2 of the paper: the stochastic Newton update of (β, x) from two probes at x ± δ."""
+"""Stage 2 of the paper: the stochastic Newton update of β and the direction.
+
+One angle takes two probes, at x ± δ. Two angles take three, on a triangle around (x, y).
+"""
+
+import math
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.array.steering import confine
+from sdr_rbct.array.steering import ArrayModel, confine
 from sdr_rbct.dtypes import Codes, Complexes
 from sdr_rbct.errors import InputError
-from sdr_rbct.jit import entry_kernel, kernel, power
+from sdr_rbct.jit import Record, entry_kernel, kernel, power
 from sdr_rbct.tracking.bound import paper_offset_x
 from sdr_rbct.tracking.lock import verdict
 from sdr_rbct.tracking.point import PointState, PointTracker, StepRule, next_step
-from sdr_rbct.tracking.projection import Projections, observe
+from sdr_rbct.tracking.projection import Projections, Symmetric, fit_move, observe, times
 from sdr_rbct.tracking.tracker import Plan
 
 FADE_GUARD = 0.1  # |β̂|² is never taken as less than this share of its usual value
@@ -20,11 +25,12 @@ class Rbct(PointTracker):
 
     Args:
         step: aₙ = alpha if "constant", or alpha/(n + n0) if "diminishing".
-        offset_x: δ, the probes' distance from the estimate in x. The default is 2λ/3Md.
+        offset_x: δ, the probes' distance from the estimate in x. The default is 2λ/3Md, or 0.6 of
+            λ/Md with two angles. In y it is the same share of the beamwidth.
         reacquire: whether to sweep again when the signal is lost.
     """
 
-    knows_variance = True
+    knows_variance = follows_elevation = True
 
     def __init__(
         self,
@@ -49,13 +55,30 @@ class Rbct(PointTracker):
 
 @kernel
 def _newton_direction(
-    seen: Projections, gain: complex, min_gain_power: float, max_move_x: float
-) -> tuple[complex, float]:
-    """I⁻¹·∂ln p/∂ψ as (Δβ, Δx): the paper's 3×3 system, with β eliminated."""
-    gain_power = max(power(gain), min_gain_power)
-    move_x = (gain.conjugate() * seen.pull).real / (gain_power * seen.slope_energy)
-    move_x = min(max(move_x, -max_move_x), max_move_x)
-    return seen.fitted_gain - gain - gain * seen.coupling * move_x, move_x
+    model: ArrayModel, seen: Projections, gain: complex, min_gain_power: float
+) -> tuple[complex, float, float]:
+    """I⁻¹·∂ln p/∂ψ as (Δβ, Δx, Δy): the paper's system, with β eliminated."""
+    move_x, move_y = fit_move(seen, gain, max(power(gain), min_gain_power))
+    move_x = min(max(move_x, -model.beamwidth[0]), model.beamwidth[0])
+    move_y = min(max(move_y, -model.beamwidth[1]), model.beamwidth[1])
+    mimicked = gain * (seen.x.coupling * move_x + seen.y.coupling * move_y)
+    return seen.fitted_gain - gain - mimicked, move_x, move_y
+
+
+@kernel
+def _update_covariance(point: Record, seen: Projections, step: float) -> None:
+    """P ← A·P·Aᵀ + aₙ²·(one slot's covariance), where A keeps what the step leaves of an error."""
+    spread, old = seen.spread, Symmetric(point.variance_x, point.covariance, point.variance_y)
+    x_by_x, x_by_y = times(seen.information, spread.xx, spread.xy)
+    y_by_x, y_by_y = times(seen.information, spread.xy, spread.yy)
+    kept_x, kept_y = (1 - step * x_by_x, -step * x_by_y), (-step * y_by_x, 1 - step * y_by_y)
+    with_x, with_y = times(old, *kept_x), times(old, *kept_y)
+    noise = step**2 * point.lock.noise_power / (2 * point.lock.usual_power)
+    point.variance_x = min(kept_x[0] * with_x[0] + kept_x[1] * with_x[1] + noise * spread.xx, 1)
+    point.variance_y = min(kept_y[0] * with_y[0] + kept_y[1] * with_y[1] + noise * spread.yy, 1)
+    shared = kept_x[0] * with_y[0] + kept_x[1] * with_y[1] + noise * spread.xy
+    limit = math.sqrt(abs(point.variance_x * point.variance_y))
+    point.covariance = min(max(shared, -limit), limit)
 
 
 @entry_kernel
@@ -64,20 +87,20 @@ def _follow(held: PointState, probes: Codes, pilots: Complexes, elapsed_slots: i
     point = points[0]
     lock = point.lock
     usable, seen = observe(model, point, probes, pilots, elapsed_slots)
-    unseen_slots = elapsed_slots - 1 if usable else elapsed_slots
-    point.variance_x += unseen_slots * (_UNSEEN_DRIFT_BEAMWIDTHS * model.beamwidth[0]) ** 2
+    drift = (elapsed_slots - 1 if usable else elapsed_slots) * _UNSEEN_DRIFT_BEAMWIDTHS**2
+    point.variance_x += drift * model.beamwidth[0] ** 2
+    point.variance_y += drift * model.beamwidth[1] ** 2 * (model.axes - 1)
     if not usable:
         return verdict(lock)
 
     step = next_step(point)
-    move_gain, move_x = _newton_direction(
-        seen, point.gain, FADE_GUARD * lock.usual_power, model.beamwidth[0]
+    move_gain, move_x, move_y = _newton_direction(
+        model, seen, point.gain, FADE_GUARD * lock.usual_power
     )
     point.gain += step * move_gain
     point.x = confine(model, point.x + step * move_x, 0)
+    point.y = confine(model, point.y + step * move_y, 1)
     if power(point.gain) > 1e4 * lock.usual_power:  # early steps above 2 overshoot for a while
         point.gain = seen.fitted_gain
-
-    slot_variance_x = lock.noise_power / (2 * lock.usual_power * seen.slope_energy)
-    point.variance_x = min((1 - step) ** 2 * point.variance_x + step**2 * slot_variance_x, 1)
+    _update_covariance(point, seen, step)
     return verdict(lock)

@@ -23,7 +23,7 @@ class BeamOnly(PointTracker):
         alpha: float = 3.0,
         reacquire: bool = True,
     ) -> None:
-        offset_x = paper_offset_x(array)
+        offset_x = paper_offset_x(array, axes=1)
         super().__init__(array, step=step, alpha=alpha, offset_x=offset_x, reacquire=reacquire)
 
     def _follow(self, pilots: Complexes, used: Plan, elapsed_slots: int) -> int:
@@ -38,7 +38,7 @@ def _follow(held: PointState, probes: Codes, pilots: Complexes, elapsed_slots: i
     if usable:
         point.gain = seen.fitted_gain
         gain_power = max(power(point.gain), FADE_GUARD * point.lock.usual_power)
-        whole_slope_energy = seen.slope_energy + power(seen.coupling) * seen.beam_energy
-        move_x = (point.gain.conjugate() * seen.pull).real / (gain_power * whole_slope_energy)
+        whole_slope_energy = seen.x.energy + power(seen.x.coupling) * seen.beam_energy
+        move_x = (point.gain.conjugate() * seen.x.pull).real / (gain_power * whole_slope_energy)
         point.x = confine(model, point.x + next_step(point) * move_x, 0)
     return verdict(point.lock)

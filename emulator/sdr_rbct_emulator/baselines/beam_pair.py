@@ -1,11 +1,11 @@
 """An auxiliary beam pair: the angle from the ratio of two probes' powers."""
 
 import functools
-import math
 
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.array.response import direction_from_degrees
 from sdr_rbct.array.steering import confine, shortest
 from sdr_rbct.dtypes import Codes, Complexes, Reals
 from sdr_rbct.jit import entry_kernel, power
@@ -34,7 +34,7 @@ class AuxiliaryBeamPair(PointTracker):
         self._error_by_ratio = _error_by_ratio(array, offset_x)
 
     def _follow(self, pilots: Complexes, used: Plan, elapsed_slots: int) -> int:
-        centre_x = math.sin(math.radians(used.angle_deg or 0.0))
+        centre_x = direction_from_degrees(used.angle_deg or 0.0, used.elevation_deg or 0.0)[0]
         table = self._error_by_ratio
         return _follow(self._held, used.probes, pilots, elapsed_slots, centre_x, table)
 

@@ -11,7 +11,7 @@ from sdr_rbct.dtypes import Codes, Complexes, Reals, Samples
 from sdr_rbct.errors import InputError
 from sdr_rbct.jit import entry_kernel, kernel, power
 from sdr_rbct.tracking.sweep import sweep_beams
-from sdr_rbct.tracking.tracker import Plan, Tracker, degrees_from_x
+from sdr_rbct.tracking.tracker import Plan, Tracker, in_degrees
 
 _PAIRS = 256  # random pairs of probes, used in rotation
 
@@ -22,7 +22,8 @@ class _Dictionary:
     def __init__(self, array: PhasedArray) -> None:
         sweep, profile, rng = sweep_beams(array), array.profile, np.random.default_rng(0)
         self.grid_x = np.unique(sweep.grid[:, 0])
-        response = array.response(self.grid_x).astype(np.complex64)
+        self.y = sum(array.search_range_y) / 2  # it has no sweep to find the elevation with
+        response = array.response(self.grid_x, self.y).astype(np.complex64)
         self.probes = [
             (rng.integers(4, size=(count, profile.elements)) * profile.states // 4).astype(
                 np.uint16
@@ -62,7 +63,11 @@ class CompressedSensing(Tracker):
             if len(self._window) > self._window_slots:
                 _accumulate(self._correlation, self._energy, *self._window.popleft(), -1.0)
         data, angle_deg, gain = _pursue(
-            self.array.model, self._dictionary.grid_x, self._correlation, self._energy
+            self.array.model,
+            self._dictionary.grid_x,
+            self._dictionary.y,
+            self._correlation,
+            self._energy,
         )
         self._slot += 1
         probes = self._dictionary.probes[self._slot % _PAIRS]
@@ -89,7 +94,7 @@ def _fit(correlation: Complexes, energy: Reals, point: int) -> float:
 
 @entry_kernel
 def _pursue(
-    model: ArrayModel, grid_x: Reals, correlation: Complexes, energy: Reals
+    model: ArrayModel, grid_x: Reals, y: float, correlation: Complexes, energy: Reals
 ) -> tuple[Codes, float, complex]:
     """The best grid point, moved to the top of a parabola through its neighbours."""
     best, best_fit = 0, 0.0
@@ -102,5 +107,5 @@ def _pursue(
     shift = (after - before) / max(2 * (2 * best_fit - before - after), 1e-300)
     x = confine(model, grid_x[best] + shift * (grid_x[1] - grid_x[0]), 0)
     data = np.empty(model.gain.shape[2], np.uint16)
-    steer(model, x, 0.0, data)
-    return data, degrees_from_x(x), correlation[best] / max(energy[best], 1e-9)
+    steer(model, x, y, data)
+    return data, in_degrees(x, y, 0.0, 0.0)[0], correlation[best] / max(energy[best], 1e-9)

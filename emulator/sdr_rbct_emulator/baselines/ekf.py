@@ -40,7 +40,7 @@ class ExtendedKalman(PointTracker):
     ) -> None:
         if not (0 <= acceleration <= 10 and 0 <= gain_change <= 100):
             raise InputError("acceleration must be 0 to 10, and gain_change 0 to 100")
-        self._offset_x = paper_offset_x(array)
+        self._offset_x = paper_offset_x(array, axes=1)
         super().__init__(array, offset_x=self._offset_x, reacquire=reacquire)
         self._rate_noise = float(acceleration * array.beamwidth_x) ** 2
         self._gain_noise = float(gain_change) ** 2 / 2
@@ -48,7 +48,7 @@ class ExtendedKalman(PointTracker):
 
     def _begin(self, found: Acquisition) -> None:
         super()._begin(found)
-        self._point["probe_offsets_x"] = -self._offset_x, self._offset_x
+        self._point["probe_offsets"][:2, 0] = -self._offset_x, self._offset_x
         self._state[:] = found.x, 0, found.gain.real, found.gain.imag
         rate_variance = self._rate_noise * _FIRST_RATE_ACCELERATIONS**2
         gain_variance = abs(found.gain) ** 2 / 10
@@ -108,12 +108,13 @@ def _update(
     probes: Codes,
     pilots: Complexes,
     noise: float,
+    y: float,
 ) -> None:
     """The measurement update, linearised again at each pass's result."""
     predicted, predicted_covariance = state.copy(), covariance.copy()
     change = np.empty(4)
     for _ in range(_PASSES):
-        rows = beam_gains(model, probes, state[X], 0.0)
+        rows = beam_gains(model, probes, state[X], y)
         gains, slopes = rows[0], rows[1]
         gain = complex(state[GAIN_RE], state[GAIN_IM])
         for row in range(4):
@@ -147,9 +148,9 @@ def _follow(
     state[X] = point.x
     if observe(model, point, probes, pilots, elapsed_slots)[0]:
         state[GAIN_RE], state[GAIN_IM] = point.gain.real, point.gain.imag
-        _update(model, state, covariance, probes, pilots, point.lock.noise_power / 2)
+        _update(model, state, covariance, probes, pilots, point.lock.noise_power / 2, point.y)
     point.x, point.gain = confine(model, state[X], 0), complex(state[GAIN_RE], state[GAIN_IM])
     point.variance_x = covariance[X, X]
-    point.probe_offsets_x[0] = state[RATE] - offset_x
-    point.probe_offsets_x[1] = state[RATE] + offset_x
+    point.probe_offsets[0, 0] = state[RATE] - offset_x
+    point.probe_offsets[1, 0] = state[RATE] + offset_x
     return verdict(point.lock)

@@ -20,7 +20,7 @@ class SectorTracker(PointTracker):
             raise InputError(f"sectors_per_beamwidth must be 1 to 64, not {sectors_per_beamwidth}")
         self._sector_x = array.beamwidth_x / sectors_per_beamwidth
         super().__init__(array, offset_x=self._sector_x / 2, reacquire=reacquire)
-        self._point["probe_offsets_x"] = 0, self._sector_x
+        self._point["probe_offsets"][:2, 0] = 0, self._sector_x
 
     def _begin(self, found: Acquisition) -> None:
         super()._begin(found)
@@ -38,18 +38,20 @@ def _follow(held: PointState, probes: Codes, pilots: Complexes, elapsed_slots: i
     if usable:
         point.gain = seen.fitted_gain
         winner = 1 if power(pilots[1]) > power(pilots[0]) else 0
-        point.x = _sector_of(model, probes[winner : winner + 1], point.x, point.probe_offsets_x[1])
-    point.probe_offsets_x[1] *= -1
+        point.x = _sector_of(
+            model, probes[winner : winner + 1], point.x, point.y, point.probe_offsets[1, 0]
+        )
+    point.probe_offsets[1, 0] *= -1
     return verdict(point.lock)
 
 
 @kernel
-def _sector_of(model: ArrayModel, beam: Codes, x: float, sector_x: float) -> float:
+def _sector_of(model: ArrayModel, beam: Codes, x: float, y: float, sector_x: float) -> float:
     """Which of the sector at x and its neighbours a beam is nearest to. It may be an old probe."""
     best_x, best_power = x, -1.0
     for side in (0, -1, 1):
         candidate_x = confine(model, x + side * sector_x, 0)
-        candidate_power = power(beam_gains(model, beam, candidate_x, 0.0)[0][0])
+        candidate_power = power(beam_gains(model, beam, candidate_x, y)[0][0])
         if candidate_power > best_power:
             best_x, best_power = candidate_x, candidate_power
     return best_x

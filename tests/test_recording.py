@@ -17,6 +17,8 @@ from sdr_rbct.tracking.registry import TRACKERS
 from sdr_rbct_emulator.scenario import load_scenario
 from support.peer import report
 from support.physics import Line
+from support.plane import PLANAR, Plane, direction
+from support.profiles import write_profile
 
 KEPT = Path(__file__).parent / "data/version-1/run"
 RUN = ("sdr-rbct", "run", "--profile", "paper-32", "--record", "run")
@@ -95,6 +97,22 @@ def test_the_kept_recording_opens_whole_and_exports(start, tmp_path):
     assert matlab["samples"].shape == (sum(int(row["sample_count"]) for row in rows), 1)
     assert (profile.array.measurements.response.shape[1], profile.corrections.sign) == (4, -1)
     assert (tmp_path / "a.png").stat().st_size > 10_000
+    assert (len(rows[0]), list(rows[0])[-1]) == (21, "identical")
+
+
+def test_elevation_reaches_the_log_the_summary_and_the_exports(start, tmp_path, peer, endpoints):
+    flags = "--profile", write_profile(tmp_path, PLANAR), "--tracker", "rbct", "--record", "run"
+    receiver = start("sdr-rbct", "run", *flags, *endpoints)
+    peer.track(Plane(snr_db=40), direction(20, -15.5), 30)
+    receiver.wait_for_log("deg, elevation -15.").stop()
+    flags = "--csv", "a.csv", "--mat", "a.mat", "--plot", "a.png"
+    summary = start("sdr-rbct", "replay", "run", *flags).finish()
+    assert "elevation   -15." in summary
+    assert "identical to the recording" in summary
+    with (tmp_path / "a.csv").open() as file:
+        elevations_deg = [float(row["elevation_deg"]) for row in csv.DictReader(file)]
+    assert elevations_deg == pytest.approx([-15.5] * 30, abs=0.3)
+    assert loadmat(tmp_path / "a.mat")["replayed_elevation_deg"].ravel().tolist() == elevations_deg
 
 
 def test_the_kept_files_still_load():

@@ -107,4 +107,7 @@ def describe(command: Command) -> str:
     """A link's state in a few words."""
     if command.angle_deg is None or command.snr_db is None:
         return f"{command.state} (no signal found yet)"
-    return f"{command.state} at {command.angle_deg:+.2f} deg, SNR {command.snr_db:.1f} dB"
+    where = f"{command.angle_deg:+.2f} deg"
+    if command.elevation_deg is not None:
+        where += f", elevation {command.elevation_deg:+.2f} deg"
+    return f"{command.state} at {where}, SNR {command.snr_db:.1f} dB"

@@ -12,6 +12,16 @@ from sdr_rbct.tracking.tracker import STATES
 _MAX_PLOTTED_SLOTS = 20_000
 
 
+def _angles(replay: Replay) -> dict[str, tuple[str, str]]:
+    """The name of each tracked angle, with the columns of its estimate and its deviation."""
+    if not replay.has_elevation:
+        return {"angle": ("angle_deg", "std_deg")}
+    return {
+        "azimuth": ("angle_deg", "std_deg"),
+        "elevation": ("elevation_deg", "elevation_std_deg"),
+    }
+
+
 def summarise(replay: Replay, slots: Slots) -> dict[str, str]:
     setup, counters = replay.setup, replay.counters
     lines = {
@@ -32,19 +42,19 @@ def summarise(replay: Replay, slots: Slots) -> dict[str, str]:
         f"{counters.unusable_samples} unusable, {counters.clipped} clipped",
     }
     if len(tracked):
-        lines["angle"] = (
-            f"{tracked['angle_deg'].min():+.2f} to {tracked['angle_deg'].max():+.2f} deg"
-        )
+        for name, (column, _) in _angles(replay).items():
+            lines[name] = f"{tracked[column].min():+.2f} to {tracked[column].max():+.2f} deg"
         lines["median SNR"] = f"{np.median(tracked['snr_db']):.1f} dB"
     if slots["identical"].all() and not replay.is_open_loop:
         return lines | {"replay": "identical to the recording in every slot"}
-    differences = np.abs(slots["replayed_angle_deg"] - slots["angle_deg"])
-    known = differences[np.isfinite(differences)]
     how = f"differs in {np.count_nonzero(slots['identical'] == 0)} slots"
     if replay.is_open_loop:
         how = f"open loop with {_describe(replay.tracker, replay.settings)}"
-    if len(known):
-        how += f"; angles differ by {np.median(known):.3g} deg (median), {known.max():.3g} at most"
+    for name, (column, _) in _angles(replay).items():
+        differences = np.abs(slots[f"replayed_{column}"] - slots[column])
+        if len(known := differences[np.isfinite(differences)]):
+            how += f"; {name}s differ by {np.median(known):.3g} deg (median), "
+            how += f"{known.max():.3g} at most"
     return lines | {"replay": how}
 
 
@@ -73,7 +83,8 @@ def plot(replay: Replay, slots: Slots, link: int, path: Path) -> None:
 
     own = slots[slots["link"] == link]
     shown = np.arange(len(own))[:: len(own) // _MAX_PLOTTED_SLOTS + 1]
-    figure, angle, snr, state = run_figure(STATES)
+    figure = run_figure(STATES, replay.has_elevation)[0]
+    *panels, snr, state = figure.axes
     series = (
         {"": "recorded", "replayed_": "replayed"}
         if not own["identical"].all()
@@ -81,12 +92,13 @@ def plot(replay: Replay, slots: Slots, link: int, path: Path) -> None:
     )
     for index, (prefix, label) in enumerate(series.items()):
         style: dict[str, Any] = {"color": COLOURS[index], "linewidth": 1, "label": label}
-        angles, deviations, snrs, states = (
-            own[prefix + name][shown] for name in ("angle_deg", "std_deg", "snr_db", "state")
-        )
-        angle.plot(shown, angles, **style)
-        band = angles - 2 * deviations, angles + 2 * deviations
-        angle.fill_between(shown, *band, color=COLOURS[index], alpha=0.25, linewidth=0)
+        for panel, (name, columns) in zip(panels, _angles(replay).items(), strict=True):
+            angles, deviations = (own[prefix + column][shown] for column in columns)
+            panel.plot(shown, angles, **style)
+            band = angles - 2 * deviations, angles + 2 * deviations
+            panel.fill_between(shown, *band, color=COLOURS[index], alpha=0.25, linewidth=0)
+            panel.set(ylabel=f"{name.capitalize()} (deg), ± 2 std")
+        snrs, states = (own[prefix + column][shown] for column in ("snr_db", "state"))
         snr.plot(shown, snrs, **style)
         state.plot(
             shown,
@@ -94,9 +106,7 @@ def plot(replay: Replay, slots: Slots, link: int, path: Path) -> None:
             drawstyle="steps-post",
             **style,
         )
-    angle.set(
-        ylabel="Angle (deg), ± 2 std", title=plain(f"{replay.setup.profile.name}, link {link}")
-    )
-    side_legend(angle)
+    panels[0].set(title=plain(f"{replay.setup.profile.name}, link {link}"))
+    side_legend(panels[0])
     state.set(xlabel="Slots taken in")
     figure.savefig(path)

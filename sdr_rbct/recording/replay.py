@@ -45,6 +45,11 @@ SLOT = np.dtype(
         ("identical", np.int8),  # whether the whole command came out the same
     ]
 )
+_ELEVATION = ("elevation_deg", "elevation_std_deg")
+# These come last, so that a column's number is the same with one angle and two.
+TWO_ANGLE_SLOT = np.dtype(
+    SLOT.descr + [(prefix + name, "f8") for prefix in ("", "replayed_") for name in _ELEVATION]
+)
 Slots: TypeAlias = NDArray[np.void]
 
 
@@ -61,6 +66,7 @@ class Replay:
             settings or {}
         )
         self.is_open_loop = (self.tracker, self.settings) != (setup.tracker, setup.settings)
+        self.has_elevation = setup.profile.axes == 2
         array = PhasedArray(setup.profile)
         self._sweep_parts = {part.tobytes(): part for part in sweep_beams(array).parts}
         new_tracker = tracker_factory(array, self.tracker, self.settings)
@@ -72,7 +78,7 @@ class Replay:
         level = log.level
         log.setLevel("ERROR")  # the faults of the past are in the summary
         try:
-            return np.fromiter(self._rows(), SLOT)
+            return np.fromiter(self._rows(), TWO_ANGLE_SLOT if self.has_elevation else SLOT)
         except OSError as error:
             raise InputError(f"{error.filename}: cannot be read: {error.strerror}") from None
         finally:
@@ -127,6 +133,7 @@ class Replay:
             *_estimate(recorded),
             *_estimate(replayed),
             replayed == recorded,
+            *(_elevation(recorded) + _elevation(replayed) if self.has_elevation else ()),
         )
 
 
@@ -134,3 +141,8 @@ def _estimate(command: Command) -> tuple[Any, ...]:
     values = command.angle_deg, command.std_deg, command.snr_db, *(command.gain or (None, None))
     state = command.state if command.state in ("track", "coast") else "sweep"
     return state, *(math.nan if value is None else value for value in values)
+
+
+def _elevation(command: Command) -> list[float]:
+    values = (getattr(command, name) for name in _ELEVATION)
+    return [math.nan if value is None else value for value in values]

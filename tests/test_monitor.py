@@ -1,6 +1,7 @@
 import http.client
 import math
 
+import numpy as np
 import pytest
 from selenium.webdriver.support.select import Select
 from selenium.webdriver.support.wait import WebDriverWait
@@ -9,8 +10,9 @@ from sdr_rbct.monitor.board import Board
 from sdr_rbct.wire.messages import MSGPACK, Command, Status
 from sdr_rbct_emulator.demo import free_addresses
 from support.browser import open_browser
+from support.plane import PLANAR, Plane, direction
 from support.processes import PATIENCE_S
-from support.profiles import write_profile
+from support.profiles import make_array, write_profile
 
 STATUS = Status(1, "status", 1, "paper-32", 1.0, 5.0, {"track": 1}, {"frames": 9, "reports": 7})
 
@@ -44,6 +46,21 @@ def test_a_fast_stream_is_thinned_and_bounded(paper):
     times = [sample[0] for sample in board.snapshot(0, 50)["history"]]
     assert len(times) == 750
     assert math.isclose(times[0], -32, abs_tol=2.5)
+
+
+def test_the_map_shows_where_the_probes_point(tmp_path, paper):
+    array, probes_deg = make_array(tmp_path, array=PLANAR), [(35, 10), (-20, -50), (0, 22)]
+    probes = array.steer(*np.transpose([direction(*one) for one in probes_deg]))
+    beams = probes.tobytes(), probes[0].tobytes()
+    boards = Board(MSGPACK, array), Board(MSGPACK, None)
+    for number in (1, 2):
+        sent = Command(1, "command", 1, 0, number, "track", *beams, 1, 30.0, elevation_deg=12.0)
+        for board in boards:
+            board.take(MSGPACK.encode(sent), 0)
+    known, unknown = (board.snapshot(0, 1) for board in boards)
+    assert np.array(known["map"]["probes_deg"]) == pytest.approx(np.array(probes_deg), abs=1.5)
+    assert (unknown["elevation_deg"], unknown["map"]["probes_deg"]) == (12, None)
+    assert Board(MSGPACK, paper).snapshot(0, 0)["map"] is None
 
 
 @pytest.fixture
@@ -105,3 +122,23 @@ def test_the_page_in_a_browser(start, tmp_path, addresses, endpoints, page_at):
         assert [line for line in browser.get_log("browser") if line["level"] == "SEVERE"] == []
         monitor.stop()
         wait_until(lambda: text("state") == "MONITOR OFFLINE")
+
+
+def test_the_map_in_a_browser(start, tmp_path, peer, endpoints, page_at):
+    flags = "--profile", write_profile(tmp_path, PLANAR)
+    start("sdr-rbct", "run", *flags, "--tracker", "rbct", *endpoints)
+    monitor = start("sdr-rbct", "monitor", *flags, *endpoints[2:], "--listen", page_at)
+    plane, source = Plane(snr_db=30), direction(45, 20.5)
+    commands = [peer.track(plane, source, 5)]
+    with open_browser() as browser:
+
+        def shows_the_source(_):
+            commands.append(peer.track(plane, source, 5, commands[-1]))
+            return browser.find_element("id", "elevation").text.startswith("20.")
+
+        monitor.wait_for_log("monitor at")
+        browser.get(f"http://{page_at}/")
+        WebDriverWait(browser, PATIENCE_S, 0.05).until(shows_the_source)
+        assert np.mean(browser.execute_script(PAINTED, "map")) == pytest.approx(0.75, abs=0.03)
+        assert not browser.find_element("id", "beams").is_displayed()
+        assert [line for line in browser.get_log("browser") if line["level"] == "SEVERE"] == []

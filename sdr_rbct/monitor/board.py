@@ -8,6 +8,8 @@ import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.profile import PROFILES, load_profile
+from sdr_rbct.dtypes import Codes
+from sdr_rbct.monitor.pointing import peaks_deg
 from sdr_rbct.wire.codes import unpack_beams
 from sdr_rbct.wire.messages import Codec, Command, PeerError, Status
 from sdr_rbct.wire.wire import MAX_LINKS
@@ -18,6 +20,7 @@ _MAX_HISTORIES = 32  # the first links, and then those that have been looked at
 _SILENT_S = 2.0
 _MAX_DRAWN_PROBES = 32
 _PATTERN_DEG = np.linspace(-90, 90, 721)
+_ESTIMATE = ("angle_deg", "std_deg", "snr_db", "elevation_deg", "elevation_std_deg")
 _LOSS_COUNTERS = ("missed_slots", "skipped_backlog", "unusable_samples", "clipped", "restarts")
 
 
@@ -63,7 +66,7 @@ class Board:
         if link in self._histories or len(self._histories) < _MAX_HISTORIES:
             history = self._history(link)
             if is_fresh and (not history or now_s >= history[-1][0] + _SAMPLE_INTERVAL_S):
-                estimate = command.angle_deg, command.std_deg, command.snr_db
+                estimate = (getattr(command, key) for key in _ESTIMATE)
                 history.append((now_s, command.state, *estimate))
 
     def _history(self, link: int) -> deque[tuple[Any, ...]]:
@@ -84,6 +87,7 @@ class Board:
         live = command if command and state == command.state else None
         status = self._status if state != "no receiver" else None
         counters = status.counters if status else {}
+        sky = self._map(live, any(sample[-2] is not None for sample in history))
         return {
             "state": state,
             "problem": self._problem,
@@ -91,24 +95,40 @@ class Board:
             "links": sum(status.links.values()) if status else max(self._commands, default=0) + 1,
             "slots_per_s": status and status.slots_per_s,
             "counters": _shown_counters(counters) if status else {},
-            **{key: live and getattr(live, key) for key in ("angle_deg", "std_deg", "snr_db")},
+            **{key: live and getattr(live, key) for key in _ESTIMATE},
             "history_s": HISTORY_S,
             "history": [(round(at_s - now_s, 3), *rest) for at_s, *rest in history],
-            "beams": live and self._beams(live),
+            "beams": live and self._beams(live) if not sky else None,
+            "map": sky,
+        }
+
+    def _map(self, command: Command | None, has_elevation: bool) -> dict[str, Any] | None:
+        """For a link with two angles: the view, and each probe's azimuth and elevation."""
+        array = self._array
+        if array is None or array.axes == 1:
+            return {"view_deg": None, "probes_deg": None} if has_elevation else None
+        geometry, beams = array.profile.array, _drawn_beams(command, array) if command else None
+        return {
+            "view_deg": (geometry.field_of_view_deg, geometry.elevation_range_deg),
+            "probes_deg": [] if beams is None else peaks_deg(array, beams)[1:],
         }
 
     def _beams(self, command: Command) -> list[list[float]] | None:
         """The data beam and then the probes, in dB below the data beam's peak, over ±90°."""
-        if self._array is None:
+        if self._array is None or (beams := _drawn_beams(command, self._array)) is None:
             return None
-        try:
-            probes, data = unpack_beams(command, self._array.profile)
-        except PeerError:
-            return None
-        beams = np.vstack([data, probes[:: len(probes) // (_MAX_DRAWN_PROBES + 1) + 1]])
         sizes = np.abs(self._array.pattern(beams, np.sin(np.radians(_PATTERN_DEG)))).T + 1e-9
         decibels: list[list[float]] = (20 * np.log10(sizes / sizes[0].max())).round(1).tolist()
         return decibels
+
+
+def _drawn_beams(command: Command, array: PhasedArray) -> Codes | None:
+    """The data beam, then the probes, thinned. None if they are for another array."""
+    try:
+        probes, data = unpack_beams(command, array.profile)
+    except PeerError:
+        return None
+    return np.vstack([data, probes[:: len(probes) // (_MAX_DRAWN_PROBES + 1) + 1]])
 
 
 def _shown_counters(counters: dict[str, int]) -> dict[str, int]:

@@ -139,16 +139,27 @@ function showLinks(count) {
   while (choice.length < Math.min(count, 10000)) choice.add(new Option(choice.length));
 }
 
+function showAngle(id, angle, std) {
+  element(id).textContent = fixed(angle, 1, "°") + (std == null ? "" : ` ± ${fixed(2 * std, 2, "°")}`);
+}
+
 function show(now) {
   showState(now.state, now.problem);
-  const band = now.std_deg == null ? "" : ` ± ${fixed(2 * now.std_deg, 2, "°")}`;
-  element("angle").textContent = fixed(now.angle_deg, 1, "°") + band;
+  if (now.state !== "offline") document.body.classList.toggle("has-map", Boolean(now.map));
+  showAngle("angle", now.angle_deg, now.std_deg);
+  showAngle("elevation", now.elevation_deg, now.elevation_std_deg);
   element("snr").textContent = fixed(now.snr_db, 1, " dB");
   element("rate").textContent = fixed(now.slots_per_s, 0);
   element("profile").textContent = now.profile || "the receiver";
   if (now.links) showLinks(now.links);
   showCounters(now.counters);
-  drawBeams(now);
+  if (document.body.classList.contains("has-map")) {
+    const elevations = now.history.map(([seconds, state, , , , angle, std]) => [seconds, state, angle, 2 * std]);
+    drawMap(now);
+    drawHistory("elevations", elevations, now.history_s, 2);
+  } else {
+    drawBeams(now);
+  }
   const angles = now.history.map(([seconds, state, angle, std]) => [seconds, state, angle, 2 * std]);
   const snrs = now.history.map(([seconds, state, , , snr]) => [seconds, state, snr, 0]);
   drawHistory("angles", angles, now.history_s, 2);

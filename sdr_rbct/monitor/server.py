@@ -22,6 +22,7 @@ from sdr_rbct.wire.sockets import Sockets
 _FILES = {
     "/": ("index.html", "text/html"),
     "/page.css": ("page.css", "text/css"),
+    "/map.js": ("map.js", "text/javascript"),
     "/page.js": ("page.js", "text/javascript"),
 }
 _NAP_S = 0.02  # reading in batches leaves the processor to the receiver

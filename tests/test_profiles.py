@@ -132,3 +132,17 @@ def test_a_damaged_file_loads_sanely_or_is_refused(tmp_path, place, cut, junk):
     raw, junk = CLEAN.encode(), junk if isinstance(junk, bytes) else junk.encode()
     with contextlib.suppress(InputError):
         assert 2 <= load(tmp_path, raw[:place] + junk + raw[place + cut :]).elements <= 2048
+
+
+@pytest.mark.parametrize(
+    ("array", "advice"),
+    [
+        ({"rows": 4, "columns": 4}, None),
+        ({"rows": 4, "columns": 4, "row_spacing_m": 0.0107}, "elevation_range_deg to [-30, 30]"),
+        ({"element_map": [[1, 0, 2, 0], [0, 3, 0, 4], [5, 0, 6, 0]]}, "both azimuth and elevation"),
+    ],
+)
+def test_grating_lobes_are_warned_of_in_elevation_too(tmp_path, array, advice):
+    array = array | {"spacing_wavelengths": 0.5, "elevation_range_deg": [-60, 60]}
+    found = warnings(load_profile(write_profile(tmp_path, array)))
+    assert [advice in warning for warning in found] == [True] * bool(advice)

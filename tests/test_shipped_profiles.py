@@ -18,6 +18,8 @@ from support.physics import Line, follow, sine
 def test_each_tracks_against_the_emulator(name):
     profile = load_profile(name)
     changes = {"paths.0.motion": "{kind: bounce, speed_rad_per_slot: 0.019, limits_deg: [-40, 40]}"}
+    if profile.axes == 2:
+        changes["paths.0.motion.elevation_limits_deg"] = "[-25, 25]"
     if profile.pilot.coherence == "none":
         changes["front_end.phase_noise_rad_per_pilot"] = "10"
     trials = Scored(
@@ -26,7 +28,7 @@ def test_each_tracks_against_the_emulator(name):
     figures = trials.run(0).score.figures()
     assert warnings(profile) == []
     assert figures["capacity_share"] > 0.95
-    assert figures["pilots_per_slot"] < (3.3 if profile.array.elevation_range_deg else 2.1)
+    assert figures["pilots_per_slot"] < (3.3 if profile.axes == 2 else 2.1)
 
 
 def test_figures_of_profile_show_match_the_textbook():
@@ -39,6 +41,14 @@ def test_figures_of_profile_show_match_the_textbook():
         PhasedArray(load_profile("paper-32", {"array.spacing_wavelengths": "1"}))
     )
     assert sparse["unambiguous view"] == "-30.0 to 30.0 deg"
+
+
+def test_profile_show_carries_elevation(start, tmp_path):
+    shown = start("sdr-rbct", "profile", "show", "stingray-2d", "--plot", "a.png").finish()
+    assert "-60.0 to 60.0 deg in azimuth, -55.0 to 55.0 deg in elevation" in shown
+    widths = describe_beams(PhasedArray(load_profile("stingray-2d")))["beamwidth"].split(", ")
+    assert [float(one.split()[0]) for one in widths] == pytest.approx([12.8, 26.3], abs=0.1)
+    assert (tmp_path / "a.png").stat().st_size > 10_000
 
 
 @pytest.mark.parametrize("name", TRACKERS)

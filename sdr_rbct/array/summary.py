@@ -4,20 +4,29 @@ import math
 
 import numpy as np
 
+from sdr_rbct.array.calibration import Calibration
 from sdr_rbct.array.profile import Profile
-from sdr_rbct.array.response import element_response, field_of_view, unambiguous
+from sdr_rbct.array.response import ElementResponse, element_response, field_of_view, unambiguous
+from sdr_rbct.dtypes import Reals
+
+_VIEW_KEYS = ("field_of_view_deg", "elevation_range_deg")
+_MAX_LOBE_POINTS = 500  # on each axis
 
 
 def describe(profile: Profile) -> dict[str, str]:
     """The profile's resolved values, as labelled lines."""
     pilot = profile.pilot
-    low_deg, high_deg = profile.array.field_of_view_deg
+    view = "{:g} to {:g} deg".format(*profile.array.field_of_view_deg)
+    if elevations_deg := profile.array.elevation_range_deg:
+        view += " in azimuth, {:g} to {:g} deg in elevation".format(*elevations_deg)
+    elif profile.is_planar:
+        view += f", at a fixed elevation of {profile.array.elevation_deg:g} deg"
     return {
         "name": profile.name,
         "description": profile.description.strip() or "none",
         "carrier": f"{profile.carrier_hz / 1e9:g} GHz",
         "elements": _elements(profile),
-        "field of view": f"{low_deg:g} to {high_deg:g} deg",
+        "field of view": view,
         "phase shifter": f"{profile.states} states, sign {profile.phase_shifter.sign:+d}",
         "pilot length": str(len(pilot.sequence)),
         "coherence": pilot.coherence,
@@ -31,7 +40,9 @@ def provenance(profile: Profile) -> dict[str, str]:
     """Where the profile's facts come from, as labelled lines."""
     found = profile.corrections
     lines = {
+        "extends": ", then ".join(profile.extends),
         "calibration": f"{found.method}; sign {found.sign:+d}" if found else "none",
+        "rows": found.way_up if found and profile.is_planar else "",
         "source": " ".join(profile.source.split()),
         "unverified": "; ".join(profile.unverified),
     }
@@ -48,16 +59,7 @@ def _elements(profile: Profile) -> str:
 def warnings(profile: Profile) -> list[str]:
     """What is allowed in this profile but will mislead a tracker."""
     response = element_response(profile)
-    low, high = field_of_view(profile)[0]
-    found = []
-    # A spacing rounded from λ/2 confuses only the two ends of the axis, as λ/2 itself does.
-    if high - low - response.period[0] > 0.1 * response.beamwidth[0]:
-        low_deg, high_deg = (math.degrees(math.asin(x)) for x in unambiguous(profile, response, 0))
-        found.append(
-            f"grating lobes: elements {1 / response.period[0]:.3g} wavelengths apart cannot tell "
-            "all directions in the field of view apart; narrow array.field_of_view_deg to "
-            f"[{math.ceil(low_deg)}, {math.floor(high_deg)}]"
-        )
+    found = _grating_lobes(profile, response)
     if measured := profile.array.measurements:
         step_deg = float(np.median(np.diff(measured.angles_deg)))
         if math.radians(step_deg) > 0.7 * response.beamwidth[0]:
@@ -65,7 +67,7 @@ def warnings(profile: Profile) -> list[str]:
                 f"array.response_file has an angle every {step_deg:g} deg, too coarse for beams "
                 "this narrow; measure at least twice a beamwidth"
             )
-    if profile.corrections and profile.corrections.profile != profile.name:
+    if profile.corrections and not _is_own(profile.corrections, profile):
         found.append(
             f"the calibration was made for {profile.corrections.profile!r}; is that this board?"
         )
@@ -75,6 +77,51 @@ def warnings(profile: Profile) -> list[str]:
             "keep array.field_of_view_deg on one side of broadside"
         )
     return found
+
+
+def _grating_lobes(profile: Profile, response: ElementResponse) -> list[str]:
+    spans, found = np.ptp(field_of_view(profile), axis=1), []
+    for axis, key in enumerate(_VIEW_KEYS[: profile.axes]):
+        # A spacing rounded from λ/2 confuses only the two ends of the axis, as λ/2 itself does.
+        if spans[axis] - response.period[axis] > 0.1 * response.beamwidth[axis]:
+            low_deg, high_deg = np.degrees(np.arcsin(unambiguous(profile, response, axis)))
+            found.append(
+                f"grating lobes: elements {1 / response.period[axis]:.3g} wavelengths apart cannot "
+                f"tell all directions in the field of view apart; narrow array.{key} to "
+                f"[{math.ceil(low_deg)}, {math.floor(high_deg)}]"
+            )
+    if not found and profile.axes == 2 and _has_slanted_lobes(response, spans):
+        found.append(
+            "grating lobes: this lattice confuses directions that differ in both azimuth and "
+            f"elevation; narrow array.{_VIEW_KEYS[0]} or array.{_VIEW_KEYS[1]}"
+        )
+    return found
+
+
+def _has_slanted_lobes(response: ElementResponse, spans: Reals) -> bool:
+    """Whether two directions in view look alike, as they can on a staggered lattice."""
+    reaches = np.maximum(spans - 0.4 * np.array(response.beamwidth), 0)
+    x, y = (np.linspace(-reach, reach, _MAX_LOBE_POINTS) for reach in reaches)
+    along, up = (
+        np.exp(2j * np.pi * np.outer(side, places))
+        for side, places in zip((x, y), response.positions, strict=True)
+    )
+    alike = np.nonzero(np.abs(along @ up.T) > 0.9 * along.shape[1])
+    shifts = np.array([x[alike[0]], y[alike[1]]])
+    # Within the main lobe, the elements' phases differ by only a small part of a turn.
+    return bool(np.any(np.sum(shifts * (np.cov(response.positions) @ shifts), axis=0) > 0.3**2))
+
+
+def _is_own(calibration: Calibration, profile: Profile) -> bool:
+    """Whether it was made for this profile, its other form, an ancestor or a descendant."""
+
+    def boards(*names: str) -> set[str]:
+        return {name.removesuffix("-2d") for name in names}
+
+    return bool(
+        boards(calibration.profile) & boards(profile.name, *profile.extends)
+        or boards(profile.name) & boards(*calibration.extends)
+    )
 
 
 def notes(profile: Profile) -> list[str]:

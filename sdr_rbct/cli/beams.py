@@ -2,67 +2,113 @@
 
 import math
 from pathlib import Path
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.dtypes import Reals
 from sdr_rbct.tracking.bound import cramer_rao_bound
-from sdr_rbct.tracking.tracker import degrees_from_x, std_degrees
+from sdr_rbct.tracking.tracker import in_degrees
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _BOUND_SNR_DB = 5.0
 _PLOTTED_BEAMS = 7
+_AXES: tuple[Literal["x", "y"], ...] = ("x", "y")
+_ANGLES = ("azimuth", "elevation")
+
+
+class _Cut:
+    """The line through the middle of the view along which only x changes, or only y."""
+
+    def __init__(self, array: PhasedArray, axis: int) -> None:
+        ranges = array.search_range_x, array.search_range_y
+        self.array, self.axis, self.limits = array, axis, np.array(ranges[axis])
+        self.middle: Reals = np.mean(ranges, axis=1)
+
+    def directions(self, values: Reals) -> Reals:
+        """A row of x and a row of y."""
+        both = np.repeat(self.middle[:, None], len(values), axis=1)
+        both[self.axis] = values
+        return both
+
+    def degrees(self, values: Reals) -> list[float]:
+        return [in_degrees(x, y, 0.0, 0.0)[2 * self.axis] for x, y in self.directions(values).T]
+
+    def gains(self, steered: Reals, values: Reals) -> Reals:
+        beams = self.array.steer(*self.directions(steered))
+        return np.abs(self.array.pattern(beams, *self.directions(values)))
+
+    def half_power_deg(self) -> float:
+        middle, width = self.middle[[self.axis]], self.array.model.beamwidth[self.axis]
+        values = np.clip(middle + np.linspace(-1, 1, 2001) * width, -1, 1)
+        powers = self.gains(middle, values)[:, 0] ** 2
+        return float(np.ptp(self.degrees(values[powers >= powers.max() / 2][[0, -1]])))
 
 
 def describe_beams(array: PhasedArray) -> dict[str, str]:
-    low_x, high_x = array.search_range_x
-    middle_x = (low_x + high_x) / 2
-    low_deg, high_deg = degrees_from_x(low_x), degrees_from_x(high_x)
-    middle_deg = degrees_from_x(middle_x)
-    bound = cramer_rao_bound(array, _BOUND_SNR_DB, angle_deg=middle_deg)
+    cuts = [_Cut(array, axis) for axis in range(array.axes)]
+    x, y = cuts[0].middle
+    azimuth_deg, _, elevation_deg, _ = in_degrees(x, y, 0.0, 0.0)
+    bounds = [
+        cramer_rao_bound(
+            array, _BOUND_SNR_DB, angle_deg=azimuth_deg, elevation_deg=elevation_deg, axis=axis
+        )
+        for axis in _AXES[: array.axes]
+    ]
+    variances = np.minimum([*bounds, 0.0], 4)  # a deviation of 2 already covers every direction
+    stds_deg = in_degrees(x, y, variances[0], variances[1])[1::2]
+
+    def by_angle(texts: list[str]) -> str:
+        named = (f"{text} in {angle}" for text, angle in zip(texts, _ANGLES, strict=True))
+        return texts[0] if array.axes == 1 else ", ".join(named)
+
+    views = ["{:.1f} to {:.1f} deg".format(*cut.degrees(cut.limits)) for cut in cuts]
+    stds = [f"{stds_deg[n]:.3f} deg ({bound:.3g} in {_AXES[n]}²)" for n, bound in enumerate(bounds)]
     return {
-        "unambiguous view": f"{low_deg:.1f} to {high_deg:.1f} deg",
-        "beamwidth": f"{_half_power_deg(array, middle_x):.2f} deg at half power",
+        "unambiguous view": by_angle(views),
+        "beamwidth": by_angle([f"{cut.half_power_deg():.2f} deg" for cut in cuts])
+        + " at half power",
         "quantisation loss": f"{_quantisation_loss_db(array):.2f} dB on average",
-        "bound": f"{std_degrees(middle_x, bound):.3f} deg ({bound:.3g} in x²) from one slot "
-        f"at {_BOUND_SNR_DB:g} dB per element",
+        "bound": f"{by_angle(stds)} from one slot at {_BOUND_SNR_DB:g} dB per element",
     }
-
-
-def _half_power_deg(array: PhasedArray, middle_x: float) -> float:
-    x = np.clip(middle_x + np.linspace(-1, 1, 2001) * array.beamwidth_x, -1, 1)
-    powers = np.abs(array.pattern(array.steer(middle_x), x)[:, 0]) ** 2
-    inside = x[powers >= powers.max() / 2]
-    return degrees_from_x(inside[-1]) - degrees_from_x(inside[0])
 
 
 def _quantisation_loss_db(array: PhasedArray) -> float:
     """Against ideal phases. For a codebook it includes the dips between its beams."""
     x = np.linspace(*array.search_range_x, 499)
-    response = array.response(x)
-    gains = np.abs(np.sum(response * array.weights(array.steer(x)), axis=1))
+    y = np.linspace(*array.search_range_y, 499)[np.arange(499) * 191 % 499]  # an even scatter
+    response = array.response(x, y)
+    gains = np.abs(np.sum(response * array.weights(array.steer(x, y)), axis=1))
     ideal = np.abs(response).sum(axis=1) / math.sqrt(array.profile.elements)
     return abs(10 * math.log10(np.sum(ideal**2) / np.sum(gains**2)))
 
 
 def plot_beams(array: PhasedArray, path: Path) -> None:
-    from sdr_rbct.plotting import COLOURS, new_figure, plain, tidy
+    from sdr_rbct.plotting import new_figure, plain
 
-    edges_x = np.linspace(*array.search_range_x, _PLOTTED_BEAMS + 1)
-    angles_deg: Reals = np.linspace(-90, 90, 4001)
-    gains = array.pattern(
-        array.steer(edges_x[1:] - np.diff(edges_x) / 2), np.sin(np.radians(angles_deg))
-    )
-    decibels = 20 * np.log10(np.abs(gains) + 1e-9)
-    figure = new_figure(9, 4.5)
-    axes = figure.subplots()
+    figure = new_figure(9, 1.5 + 3 * array.axes)
+    panels = figure.subplots(array.axes, squeeze=False)[:, 0]
+    for axis, panel in enumerate(panels):
+        _plot_cut(panel, _Cut(array, axis), _ANGLES[axis] if array.axes == 2 else "angle")
+    panels[0].set(title=plain(array.profile.name))
+    figure.savefig(path)
+
+
+def _plot_cut(axes: "Axes", cut: _Cut, name: str) -> None:
+    from sdr_rbct.plotting import COLOURS, tidy
+
+    edges = np.linspace(cut.limits[0], cut.limits[1], _PLOTTED_BEAMS + 1)
+    reach = math.sqrt(1 - cut.middle[1 - cut.axis] ** 2)
+    values = reach * np.sin(np.radians(np.linspace(-90, 90, 4001)))
+    decibels = 20 * np.log10(cut.gains(edges[1:] - np.diff(edges) / 2, values) + 1e-9)
+    angles_deg = cut.degrees(values)
     for colour, curve in zip(COLOURS, decibels.T, strict=False):
         axes.plot(angles_deg, curve, color=colour, linewidth=1)
-    for edge_deg, end_deg in zip(map(degrees_from_x, array.search_range_x), (-90, 90), strict=True):
+    for edge_deg, end_deg in zip(cut.degrees(cut.limits), (-90, 90), strict=True):
         axes.axvspan(edge_deg, end_deg, color="black", alpha=0.07, linewidth=0)
-    axes.set(xlabel="Angle (deg); shaded is outside the view", ylabel="Gain over one element (dB)")
-    axes.set(
-        title=plain(array.profile.name), xlim=(-90, 90), ylim=decibels.max() + np.array([-30, 2])
-    )
+    axes.set(xlabel=f"{name.capitalize()} (deg); shaded is outside the view", xlim=(-90, 90))
+    axes.set(ylabel="Gain over one element (dB)", ylim=decibels.max() + np.array([-30, 2]))
     tidy(axes)
-    figure.savefig(path)

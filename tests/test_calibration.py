@@ -48,7 +48,10 @@ class Rig:
 
     def calibrate(self, angles_deg):
         array = PhasedArray(self.profile)
-        return calibrate(array, random_beams(self.profile), angles_deg, self.measure, self.move)[0]
+        beams = random_beams(self.profile)
+        return calibrate(
+            array, beams, angles_deg, self.measure, lambda to: self.move(to.angle_deg)
+        )[0]
 
     def worst_loss_db(self, array):
         angles_rad, antenna = np.radians(np.arange(-60, 61, 5)), self.channel.antenna

@@ -16,6 +16,8 @@ from sdr_rbct.wire.wire import Wire
 
 if TYPE_CHECKING:
     from sdr_rbct.array.calibration import Calibration
+    from sdr_rbct.array.profile import Profile
+    from sdr_rbct.lab.calibration.source import Source
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -28,6 +30,13 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
     type=Real(-90, 90, "deg"),
     multiple=True,
     help="Where the source is. Give a second to settle the sign; you are told when to move it.",
+)
+@click.option(
+    "--elevation",
+    "elevations_deg",
+    type=Real(-80, 80, "deg"),
+    multiple=True,
+    help="The source's elevation at each --angle. Two that differ settle which way is up.",
 )
 @click.option("--out", type=_FILE, default="calibration.yaml", help="The plot goes beside it.")
 @click.option("--force", is_flag=True, help="Replace these files if they exist.")
@@ -43,6 +52,7 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 def calibrate(
     profile_name: str,
     angles_deg: tuple[float, ...],
+    elevations_deg: tuple[float, ...],
     out: Path,
     force: bool,
     beams: int | None,
@@ -54,6 +64,8 @@ def calibrate(
     """Measure each element's phase and gain. Run it in place of the receiver."""
     if len(angles_deg) not in ((0,) if adi_phase else (1, 2)) or (adi_gain and not adi_phase):
         raise click.UsageError("give --angle once or twice, or else --adi-phase")
+    if elevations_deg and adi_phase:
+        raise click.UsageError("--elevation goes with --angle, not with --adi-phase")
     from sdr_rbct.array.profile import load_uncalibrated
 
     check_output(out, (".yaml", ".yml"))
@@ -66,7 +78,7 @@ def calibrate(
     if adi_phase:
         from sdr_rbct.lab.calibration.adi_pickles import from_adi
 
-        _save(from_adi(profile, adi_phase, adi_gain), out, force, profile_name)
+        _save(from_adi(profile, adi_phase, adi_gain), profile, out, force, profile_name)
         return
 
     from sdr_rbct.array.phased_array import PhasedArray
@@ -76,24 +88,28 @@ def calibrate(
     from sdr_rbct.receiver.startup import max_report_bytes
 
     array, codes = PhasedArray(profile), random_beams(profile, beams)
-    check_angles(array, angles_deg)
+    check_angles(array, angles_deg, elevations_deg)
     with wire.open_receiver(max_report_bytes(array)) as sockets:
         measure = functools.partial(survey, sockets, timeout_s=timeout_s)
-        found, scan = procedure.calibrate(array, codes, angles_deg, measure, _ask_to_move)
-    _save(found, out, force, profile_name)
+        found, scan = procedure.calibrate(
+            array, codes, angles_deg, measure, _ask_to_move, elevations_deg
+        )
+    _save(found, profile, out, force, profile_name)
     procedure.plot_scan(scan, found, plot)
     click.echo(f"Saved the beam before and after to {plot}", err=True)
 
 
-def _ask_to_move(angle_deg: float) -> None:
-    click.echo(f"Move the source to {angle_deg:g} deg, then press Enter.", err=True)
+def _ask_to_move(source: "Source") -> None:
+    click.echo(f"Move the source to {source}, then press Enter.", err=True)
     if not sys.stdin.readline():
         raise InputError(
             "a second --angle needs a line on standard input, once the source is there"
         )
 
 
-def _save(found: "Calibration", out: Path, force: bool, profile_name: str) -> None:
+def _save(
+    found: "Calibration", profile: "Profile", out: Path, force: bool, profile_name: str
+) -> None:
     with out.open("w" if force else "x", encoding="utf-8") as file:
         file.write(found.as_yaml())
     dead = [str(number) for number, element in enumerate(found.elements) if element.dead]
@@ -102,6 +118,7 @@ def _save(found: "Calibration", out: Path, force: bool, profile_name: str) -> No
             "method": found.method,
             "phase sign": f"{found.sign:+d}",
             "baseband": "conjugated" if found.conjugated else "as it comes",
+            **({"rows": found.way_up} if profile.is_planar else {}),
             "dead elements": ", ".join(dead) or "none",
         }
     )

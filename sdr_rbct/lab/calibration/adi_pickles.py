@@ -29,6 +29,7 @@ def from_adi(profile: Profile, phase_path: Path, gain_path: Path | None) -> Cali
         profile=profile.name,
         carrier_hz=profile.carrier_hz,
         layout=profile.layout_digest,
+        extends=profile.extends,
         method=f"imported from {phase_path.name}",
         sign=sign,
         elements=element_errors(errors),

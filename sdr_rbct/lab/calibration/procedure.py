@@ -1,7 +1,6 @@
 """The calibration procedure: survey, fit, solve, and measure the beam before and after."""
 
 import copy
-import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -15,6 +14,7 @@ from sdr_rbct.dtypes import Codes, Complexes, Reals
 from sdr_rbct.errors import RunError
 from sdr_rbct.lab.calibration.fit import Fit, best_fit
 from sdr_rbct.lab.calibration.solve import Sighting, is_clear, solve
+from sdr_rbct.lab.calibration.source import Source, changes_elevation, level_with, sources
 from sdr_rbct.logs import log
 from sdr_rbct.plotting import COLOURS, new_figure, plain, side_legend, tidy
 from sdr_rbct.tracking.sweep import sweep_beams
@@ -39,13 +39,14 @@ def calibrate(
     beams: Codes,
     angles_deg: Sequence[float],
     measure: Measure,
-    move_source: Callable[[float], None],
+    move_source: Callable[[Source], None],
+    elevations_deg: Sequence[float] = (),
 ) -> tuple[Calibration, Scan]:
     sightings: list[Sighting] = []
-    for angle_deg in angles_deg:
+    for source in sources(array.profile, angles_deg, elevations_deg):
         if sightings:
-            move_source(angle_deg)
-        log.info("measuring %d beams with the source at %g deg", len(beams), angle_deg)
+            move_source(source)
+        log.info("measuring %d beams with the source at %s", len(beams), source)
         fit = _fit(array, beams, measure)
         if (
             not is_clear(fit)
@@ -60,10 +61,10 @@ def calibrate(
                 "no clear signal; check that the source is on and that the codes reach the "
                 "shifters, then raise its power or --beams"
             )
-        sightings.append(Sighting(angle_deg, fit))
+        sightings.append(Sighting(source, fit))
     _warn(array, sightings)
     found = solve(array, sightings)
-    return found, _scan(array, found, angles_deg[-1], measure)
+    return found, _scan(array, found, sightings[-1].source, measure)
 
 
 def _fit(array: PhasedArray, beams: Codes, measure: Measure) -> Fit:
@@ -77,25 +78,28 @@ def _warn(array: PhasedArray, sightings: Sequence[Sighting]) -> None:
         log.warning("one slot's pilots do not share a phase; set pilot.coherence: none")
     if len(sightings) == 1:
         log.warning("with one angle the profile's sign is taken on trust; a second one settles it")
+    if array.axes == 2 and not changes_elevation([one.source for one in sightings]):
+        log.warning("which way is up is taken on trust; two different --elevation values settle it")
 
 
-def _scan(array: PhasedArray, found: Calibration, source_deg: float, measure: Measure) -> Scan:
-    profile = dataclasses.replace(array.profile)
+def _scan(array: PhasedArray, found: Calibration, source: Source, measure: Measure) -> Scan:
+    profile, source_deg = level_with(array.profile, source.elevation_deg), source.angle_deg
+    uncalibrated, profile = PhasedArray(profile), copy.copy(profile)
     object.__setattr__(profile, "corrections", found)
     source_x, step_x = (
         math.sin(math.radians(source_deg)),
-        array.beamwidth_x / _SCAN_BEAMS_PER_BEAMWIDTH,
+        uncalibrated.beamwidth_x / _SCAN_BEAMS_PER_BEAMWIDTH,
     )
     x = source_x + step_x * np.arange(-_MAX_SCAN_BEAMS // 2, _MAX_SCAN_BEAMS // 2)
     x = x[np.abs(x) <= 1]
-    beams = np.vstack([array.steer(x), PhasedArray(profile).steer(x)])
+    beams = np.vstack([uncalibrated.steer(x), PhasedArray(profile).steer(x)])
     before, after = np.abs(measure(array, beams).reshape(2, -1)) ** 2
     return Scan(source_deg, np.degrees(np.arcsin(x)), before, after)
 
 
 def plot_scan(scan: Scan, found: Calibration, path: Path) -> None:
     figure = new_figure(9, 6.5)
-    figure.suptitle(plain(f"{found.profile}: calibrated from {found.method}"))
+    figure.suptitle(plain(f"{found.profile}: calibrated from {found.method}"), wrap=True)
     panels = figure.subplot_mosaic("bb;pg", height_ratios=[3, 2])
     for label, powers, colour in (
         ("before", scan.before, COLOURS[1]),

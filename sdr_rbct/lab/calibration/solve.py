@@ -1,4 +1,4 @@
-"""From fits at one or two known angles to a calibration."""
+"""From fits at a few known directions to a calibration."""
 
 import math
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ from sdr_rbct.array.profile import Profile
 from sdr_rbct.dtypes import Codes, Complexes
 from sdr_rbct.errors import InputError, RunError
 from sdr_rbct.lab.calibration.fit import Fit
+from sdr_rbct.lab.calibration.source import Source, changes_elevation, expected, sources
 
 _BEAMS_PER_ELEMENT = 48
 _MAX_WEIGHTS = 1 << 24
@@ -22,8 +23,15 @@ _MIN_AGREEMENT = 0.7  # between two angles' errors
 
 
 class Sighting(NamedTuple):
-    angle_deg: float
+    source: Source
     fit: Fit
+
+
+class Wiring(NamedTuple):
+    """How the real array may differ from its profile as a whole."""
+
+    opposite_sign: bool
+    upside_down: bool
 
 
 def random_beams(profile: Profile, count: int | None = None) -> Codes:
@@ -45,37 +53,55 @@ def is_clear(fit: Fit) -> bool:
     return received_power > max(lowest_snr * fit.noise_power, fit.error_power / _MAX_ERROR_SHARE)
 
 
-def check_angles(array: PhasedArray, angles_deg: Sequence[float]) -> None:
-    """Refuse a second angle that could not settle the sign."""
-    if len(angles_deg) == 2:
-        first, second = array.response(np.sin(np.radians(angles_deg)))
-        change = second * first.conj()
-        if _agreement(change, change.conj()) > 0.5:
-            apart = math.degrees(array.beamwidth_x)
-            raise InputError(
-                f"{angles_deg[0]:g}° and {angles_deg[1]:g}° look the same with either sign; "
-                f"choose two that are {apart:.0f}° to 40° apart"
-            )
+def check_angles(
+    array: PhasedArray, angles_deg: Sequence[float], elevations_deg: Sequence[float] = ()
+) -> None:
+    """Refuse places that could not settle the sign or, with two elevations, which way is up."""
+    places = sources(array.profile, angles_deg, elevations_deg)
+    ideal = expected(array.profile, places, upside_down=False)
+    for wiring in _wirings(places)[1:]:
+        if _agreement(_views(array.profile, places, ideal, wiring)) > 0.5:
+            doubt = "either way up" if wiring == (False, True) else "with either sign"
+            advice = f"choose angles that are {math.degrees(array.beamwidth_x):.0f}° to 40° apart"
+            if changes_elevation(places):
+                advice += ", and elevations 15° to 30° apart"
+            raise InputError(f"{' and '.join(map(str, places))} look the same {doubt}; {advice}")
 
 
-def _agreement(first: Complexes, second: Complexes) -> float:
-    return float(abs(np.vdot(first, second)) / np.linalg.norm(first) / np.linalg.norm(second))
+def _wirings(places: Sequence[Source]) -> list[Wiring]:
+    """Those that these places must tell apart. The first is the profile's own."""
+    signs = (False, True)[: len(places)]
+    return [
+        Wiring(sign, up) for up in (False, True)[: 1 + changes_elevation(places)] for sign in signs
+    ]
+
+
+def _views(
+    profile: Profile, places: Sequence[Source], received: Complexes, wiring: Wiring
+) -> Complexes:
+    """The elements' errors as each place shows them, if the array is wired so."""
+    nominal = expected(profile, places, wiring.upside_down)
+    return (received.conj() if wiring.opposite_sign else received) * nominal.conj()
+
+
+def _agreement(views: Complexes) -> float:
+    """The least likeness of any two rows, from 0 to 1."""
+    units = views / np.linalg.norm(views, axis=1, keepdims=True)
+    return float(np.abs(units @ units.conj().T).min())
 
 
 def solve(array: PhasedArray, sightings: Sequence[Sighting]) -> Calibration:
-    """`array` is the uncalibrated one. With one sighting, the profile's sign is taken on trust."""
-    nominal = array.response([math.sin(math.radians(one.angle_deg)) for one in sightings])
+    """`array` is the uncalibrated one. What the sightings cannot settle is taken on trust."""
+    profile, places = array.profile, [one.source for one in sightings]
     received = np.array([one.fit.received for one in sightings])
-    opposite = False
-    if len(sightings) == 2:
-        agreements = [_agreement(*(h * nominal.conj())) for h in (received, received.conj())]
-        opposite = agreements[1] > agreements[0]
-        if max(agreements) < _MIN_AGREEMENT:
-            raise RunError(
-                f"the two angles' measurements agree only to {max(agreements):.0%}; check that the "
-                "source was at those angles, and the profile's spacing and element order"
-            )
-    views = (received.conj() if opposite else received) * nominal.conj()
+    by_wiring = {wiring: _views(profile, places, received, wiring) for wiring in _wirings(places)}
+    (opposite, upside_down), views = max(by_wiring.items(), key=lambda item: _agreement(item[1]))
+    if _agreement(views) < _MIN_AGREEMENT:
+        raise RunError(
+            f"the angles' measurements agree only to {_agreement(views):.0%}; check that the "
+            "source was at those angles, and the profile's spacing and element order"
+        )
+    nominal = expected(profile, places, upside_down)
     views *= np.exp(-1j * np.angle(views @ views[0].conj()))[:, None]
     strengths = np.sum(np.abs(nominal) ** 2, axis=0) + 1e-12
     errors = views.sum(axis=0) / strengths
@@ -89,14 +115,15 @@ def solve(array: PhasedArray, sightings: Sequence[Sighting]) -> Calibration:
     if np.count_nonzero(errors) < 2:
         raise RunError("fewer than two elements answer; check that the codes reach the shifters")
 
-    fit, profile = sightings[0].fit, array.profile
-    angles = " and ".join(f"{one.angle_deg:g}" for one in sightings)
+    fit, angles = sightings[0].fit, " and ".join(map(str, places))
     return Calibration(
         profile=profile.name,
         carrier_hz=profile.carrier_hz,
         layout=profile.layout_digest,
-        method=f"{'powers' if fit.from_powers else 'complex samples'} at {angles} deg",
+        extends=profile.extends,
+        method=f"{'powers' if fit.from_powers else 'complex samples'} at {angles}",
         sign=1 if (profile.phase_shifter.sign == 1) != opposite else -1,
         conjugated=not fit.from_powers and (fit.mirrored != opposite) != array.conjugated,
+        upside_down=upside_down if changes_elevation(places) else None,
         elements=element_errors(errors),
     )

@@ -1,6 +1,7 @@
 # Copy this with: sdr-rbct profile copy template my-array.yaml
 # Check it with:  sdr-rbct profile show my-array.yaml
 version: 1
+# extends: stingray-2d  # or start from another profile, and give only the keys that differ
 description: A commented starting point for your own array
 carrier_hz: 28 GHz
 
@@ -13,6 +14,7 @@ array:
   #   positions_m: [0, 0.005, 0.012]          an uneven line
   #   response_file: measured.csv             the angle in degrees, then re and im for each element
   field_of_view_deg: [-60, 60]  # where to look for the source
+  # elevation_range_deg: [-30, 30]  # a planar array then tracks elevation too
 
 phase_shifter:
   bits: 6  # or states: 72

@@ -6,14 +6,18 @@ import inspect
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Generic, TypeAlias, TypeVar, cast
+from types import SimpleNamespace
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 from numba.core import types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.experimental import structref
+from numba.extending import overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Contents = TypeVar("Contents")
+Fields = TypeVar("Fields", bound=tuple[Any, ...])
 
 # One element of a structured array. Kernels read and write its fields by name.
 Record: TypeAlias = Any
@@ -22,8 +26,43 @@ Record: TypeAlias = Any
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+class _Part(JITCodeLibrary):  # type: ignore[misc]
+    """Code that is only ever linked into an entry kernel, which optimises and assembles it.
+
+    Numba would do both for every function, with all that it calls, and so take twice as long.
+    """
+
+    codegen = SimpleNamespace(set_env=lambda name, environment: None)
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+
+class _PartCompiler(Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        # As an option this would make kernels compile twice: for entry kernels, and for others.
+        self.state.flags.no_cpython_wrapper = True
+        self.state.library = _Part(self.state.targetctx.codegen(), self.state.func_id.func_name)
+        return super().define_pipelines()
+
+
 def kernel(function: Function) -> Function:
-    """Compile `function` at its first call, and cache the result wherever Numba can write."""
+    """Compile `function` into the entry kernels that call it. From Python it runs as it is."""
+    options = {"pipeline_class": _PartCompiler, "no_cpython_wrapper": False, **_OPTIONS}
+    return cast(Function, register_jitable(**options)(function))
+
+
+def entry_kernel(function: Function) -> Function:
+    """For Python to call. It compiles at its first call, and is cached wherever Numba can write."""
     # Numba's cache notices edits to a kernel's own file only. Its file names come from
     # __qualname__, so a digest there makes it notice edits to the kernels that this one calls.
     function.__qualname__ += "_" + _source_digest(function.__module__)
@@ -31,22 +70,6 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # a read-only install with no writable cache folder
         return cast(Function, numba.njit(**_OPTIONS)(function))
-
-
-def entry_kernel(function: Function) -> Function:
-    """For Python to call every slot, always with the argument types of the first call.
-
-    It skips Numba's check of those types, which costs more than a slot's arithmetic.
-    """
-    dispatcher: Any = kernel(function)
-
-    def first_call(*arguments: Any) -> Any:
-        entry = dispatcher.compile(tuple(map(numba.typeof, arguments)))
-        call.__setstate__((entry, (), {}, vars(call)))  # from now on, no Python stands between
-        return entry(*arguments)
-
-    call: Any = functools.update_wrapper(functools.partial(first_call), function)
-    return cast(Function, call)
 
 
 @functools.cache
@@ -70,10 +93,19 @@ def power(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
-class Held(structref.StructRefProxy, Generic[Contents]):  # type: ignore[misc]
-    """A tuple of arrays and numbers that passes into a kernel as one pointer. See `hold`."""
+def hold(fields: Fields) -> Fields:
+    """A named tuple that reads the same, but passes between kernels as one pointer.
 
-    contents: Contents  # only kernels can read it
+    Its arrays are shared, not copied. By value, each would be counted and copied at every call.
+    """
+    held = _holder(type(fields))(fields)
+    vars(held).update(zip(cast(Any, fields)._fields, fields, strict=True), _fields=fields)
+    return cast(Fields, held)
+
+
+class _Held(structref.StructRefProxy):  # type: ignore[misc]
+    def __reduce__(self) -> tuple[Any, ...]:
+        return hold, (self._fields,)
 
 
 @structref.register
@@ -81,10 +113,29 @@ class _HeldType(types.StructRef):  # type: ignore[misc]
     pass
 
 
-structref.define_proxy(Held, _HeldType, ["contents"])
+structref.define_boxing(_HeldType, _Held)
 
 
-@kernel
-def hold(contents: Contents) -> Held[Contents]:
-    """Arrays are shared, not copied."""
-    return Held(contents)
+@functools.cache
+def _holder(kind: type[Any]) -> Callable[[Any], Any]:
+    """Each kind has a cache of its own, named by its source, so none can name a stale class."""
+
+    def make(fields: Any) -> Any:
+        return _new_held(fields)
+
+    make.__qualname__ = f"hold_{kind.__name__}_{_source_digest(kind.__module__)}"
+    return entry_kernel(make)
+
+
+def _new_held(fields: Any) -> Any:
+    raise NotImplementedError("only kernels can call this")
+
+
+@overload(_new_held)
+def _compile_new_held(fields):  # type: ignore[no-untyped-def]
+    # Numba sets fields only by literal names, so the function is written out.
+    copies = "".join(f"    held.{name} = fields.{name}\n" for name in fields.fields)
+    kind = _HeldType(list(zip(fields.fields, fields.types, strict=True)))
+    scope = {"new": structref.new, "kind": kind}
+    exec(f"def new_held(fields):\n    held = new(kind)\n{copies}    return held", scope)
+    return scope["new_held"]

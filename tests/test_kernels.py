@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sdr_rbct.array.steering import _phasor
-from sdr_rbct.jit import kernel
+from sdr_rbct.jit import entry_kernel
 from sdr_rbct.tracking.pilots import correlate
 from sdr_rbct.tracking.registry import TRACKERS
 
@@ -30,7 +30,7 @@ def test_a_kernel_runs_with_nowhere_to_cache_it(monkeypatch):
         raise PermissionError
 
     monkeypatch.setattr("numba.core.caching._CacheLocator.ensure_cache_path", refuse)
-    assert kernel(lambda value: 2 * value)(4) == 8
+    assert entry_kernel(lambda value: 2 * value)(4) == 8
 
 
 AFTER_WARM_UP = """

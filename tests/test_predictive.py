@@ -1,14 +1,7 @@
 import numpy as np
 import pytest
-from scipy.special import i0e
 
 from sdr_rbct import BeamTracker, cramer_rao_bound, load_profile
-from sdr_rbct.tracking.predictive.belief import HYPOTHESIS, admit
-from sdr_rbct.tracking.predictive.correction import correct, window
-from sdr_rbct.tracking.predictive.grid import gains_on_grid, grid_for
-from sdr_rbct.tracking.predictive.level import LEVEL
-from sdr_rbct.tracking.predictive.likelihood import log_likelihoods
-from sdr_rbct.tracking.predictive.motion import travel
 from sdr_rbct.tracking.tracker import STATES
 from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.statistics import summarise
@@ -124,58 +117,41 @@ def test_the_sweep_trusts_only_what_the_profile_says(tmp_path, coherence):
         assert sine(plan.angle_deg) == pytest.approx(x, abs=0.02)
 
 
-def test_gains_on_the_grid_match_the_pattern_across_the_wrap(paper):
-    grid, probes = grid_for(paper), paper.steer([-0.98, 0.97])
-    x = grid.first_x + np.arange(-20, 20) * grid.step_x
-    twin = [Line().pattern(probes, one) for one in x]
-    assert gains_on_grid(paper.model, grid, probes, -20, 40) == pytest.approx(
-        np.array(twin), abs=1e-4
-    )
+PANEL = {
+    "array.rows": "4",
+    "array.field_of_view_deg": "[-60, 60]",
+    "array.elevation_range_deg": "[-35, 35]",
+}
+TILTING = {"paths.0.motion.elevation_limits_deg": "[-30, 30]"}
+SCATTERED = np.random.default_rng(0).uniform(0, [[0.04], [0.02]], (2, 32)).round(5).tolist()
 
 
-@pytest.mark.parametrize("coherent", [True, False])
-def test_likelihood_matches_integrating_the_phase_out(paper, coherent):
-    level = np.zeros(1, LEVEL)[0]
-    level["noise_power"], level["amplitude"], level["scatter_power"] = 0.3, 1.0, 1e-9
-    gains = paper.pattern(paper.steer([-0.04, 0.04]), np.linspace(-0.004, 0.02, 25))
-    pilots = 1j * gains[12] + [0.3, -0.2j]
-    products = gains.conj() * pilots
-    z = 2 * np.abs(products.sum(axis=1, keepdims=True) if coherent else products) / 0.3
-    twin = np.sum(np.log(i0e(z)) + z, axis=1) - np.sum(np.abs(gains) ** 2, axis=1) / 0.3
-    near = twin > twin.max() - 3
-    ours = log_likelihoods(level, gains, pilots, coherent, False)
-    assert near.sum() > 5
-    assert ours[near] == pytest.approx(twin[near], abs=0.5)
-
-
-@pytest.mark.parametrize("prior_std", [1e-4, 0.005, 0.05])
-@pytest.mark.parametrize("measured_std", [0.001, 0.03])
-def test_correction_is_a_kalman_update_for_a_gaussian_likelihood(paper, prior_std, measured_std):
-    grid, pool, out = grid_for(paper), np.zeros(4, HYPOTHESIS), np.zeros(4, HYPOTHESIS)
-    covariance = prior_std**2 * np.array([[1, 0.5], [0.5, 1]])
-    pool[0] = 1, 0.2, 0.01, covariance[0, 0], covariance[0, 1], covariance[1, 1], 1, False
-    first, count = window(grid, pool, 1)
-    x, measured = grid.first_x + (first + np.arange(count)) * grid.step_x, 0.2 + prior_std
-    assert (
-        correct(grid, pool, 1, -((x - measured) ** 2) / (2 * measured_std**2), first, out)[0] == 1
-    )
-    gain = covariance[0] / (prior_std**2 + measured_std**2)
-    after = covariance - np.outer(gain, covariance[0])
-    mean = [0.2, 0.01] + gain * prior_std
-    assert [out[0]["x"], out[0]["velocity"]] == pytest.approx(mean, abs=prior_std / 50)
-    ours = [out[0][name] for name in ("x_variance", "covariance", "velocity_variance")]
-    assert ours == pytest.approx(after[np.triu_indices(2)], rel=0.02)
-
-
-def test_only_like_hypotheses_merge_and_they_keep_their_moments():
-    pool = np.zeros(4, HYPOTHESIS)
-    pool[0], pool[1] = (0.6, 0, 0, 1e-4, 0, 1e-4, 1, False), (0.2, 0.01, 0, 1e-4, 0, 1e-4, 1, False)
-    assert admit(pool, 1, 0.0625) == 1
-    assert pool[0].tolist()[:4] == pytest.approx((0.8, 0.0025, 0, 1e-4 + 0.75 * 0.25 * 1e-4))
-    pool[1]["x"] = 0.1
-    assert admit(pool, 1, 0.0625) == 2
-
-
-def test_travel_turns_at_a_steady_angular_rate():
-    expected = np.sin(0.5 + 0.3), 0.1 * np.cos(0.5 + 0.3)
-    assert travel(np.sin(0.5), 0.1 * np.cos(0.5), 3.0) == pytest.approx(expected, abs=1e-5)
+@pytest.mark.parametrize(
+    ("changes", "profile", "share"),
+    [
+        ({SPEED: 0.12}, {}, 0.98),
+        ({SPEED: 0.1, **SCRAMBLED}, {"pilot.coherence": "none"}, 0.97),
+        ({SPEED: 0.04, "snr_db": -5}, {"array.rows": "16", "array.elements": "256"}, 0.97),
+        ({SPEED: 0.06}, {"pilot.max_probes_per_slot": "2"}, 0.96),
+        ({SPEED: 0.06, "front_end.command_delay_slots": 2}, {}, 0.97),
+        ({SPEED: 0.08}, {"phase_shifter.bits": "2"}, 0.94),
+        (
+            {SPEED: 0.06},
+            {
+                "array.rows": "",
+                "array.spacing_wavelengths": "",
+                "array.positions_m": str(SCATTERED[0]),
+                "array.heights_m": str(SCATTERED[1]),
+            },
+            0.98,
+        ),
+    ],
+    ids=range(7),
+)
+def test_holds_two_angles_on_three_pilots(changes, profile, share):
+    profile = PANEL | {"pilot.max_probes_per_slot": ""} | profile
+    result = figures(trials(changes | TILTING, profile, count=2))
+    assert result["capacity_share"] > share
+    assert result["pilots_per_slot"] <= 3.3
+    assert 0.9 < result["covered_share"] < 0.99
+    assert 0.9 < result["elevation_covered_share"] < 0.99

@@ -6,6 +6,7 @@ import numpy as np
 
 from sdr_rbct.array.profile import Codebook
 from sdr_rbct.array.steering import ArrayModel, respond, steer_each
+from sdr_rbct.jit import hold
 
 _POINTS_PER_BEAMWIDTH = 16
 _MAX_ENTRIES = 1 << 23  # large codebooks get a coarser table instead of a slow start
@@ -13,9 +14,10 @@ _MAX_ENTRIES = 1 << 23  # large codebooks get a coarser table instead of a slow 
 
 def with_codebook(model: ArrayModel, codebook: Codebook) -> ArrayModel:
     """The model of a freely steered array, held to the codebook's beams."""
+    held = hold(model)
     if codebook.angles_deg:
         x = np.sin(np.radians(codebook.angles_deg))
-        beams = steer_each(model, x, 0 * x)
+        beams = steer_each(held, x, 0 * x, 1.0)
     else:
         beams = np.array(codebook.codes, np.uint16)
     spans = [2 / width for width in model.beamwidth[: model.axes]]
@@ -23,5 +25,5 @@ def with_codebook(model: ArrayModel, codebook: Codebook) -> ArrayModel:
     counts = [math.ceil(span * min(affordable, _POINTS_PER_BEAMWIDTH)) + 1 for span in spans]
     x, weights = np.linspace(-1, 1, counts[0]), model.weights[beams].T
     rows_y = np.linspace(-1, 1, counts[1] if model.axes == 2 else 2)
-    sizes = np.array([np.abs(respond(model, x, y + 0 * x) @ weights) for y in rows_y])
+    sizes = np.array([np.abs(respond(held, x, y + 0 * x) @ weights) for y in rows_y])
     return model._replace(stored_beams=beams, stored_sizes=sizes)

@@ -11,6 +11,7 @@ from sdr_rbct.array.response import element_response, unambiguous
 from sdr_rbct.array.steering import array_model, respond, steer_each
 from sdr_rbct.dtypes import Codes, Complexes, Reals
 from sdr_rbct.errors import InputError
+from sdr_rbct.jit import hold
 
 
 class PhasedArray:
@@ -25,16 +26,16 @@ class PhasedArray:
             raise InputError("PhasedArray takes a Profile; make one with load_profile")
         self.profile = profile
         response = element_response(profile)
-        self.model = array_model(profile, response)
+        model = array_model(profile, response)
         self._index_by_beam: dict[bytes, int] = {}
         if codebook := profile.codebook:
-            self.model = with_codebook(self.model, codebook)
-            numbered = enumerate(self.model.stored_beams, codebook.first_index)
+            model = with_codebook(model, codebook)
+            numbered = enumerate(model.stored_beams, codebook.first_index)
             self._index_by_beam = {beam.tobytes(): index for index, beam in reversed([*numbered])}
+        self.model = hold(model)
         self.conjugated = bool(profile.corrections and profile.corrections.conjugated)
         self.axes = profile.axes
         self.beamwidth_x, self.beamwidth_y = response.beamwidth
-        self.positions_wavelengths = response.positions
         self.search_range_x = unambiguous(profile, response, 0)
         self.search_range_y = unambiguous(profile, response, 1)
         sequence = np.array(profile.pilot.sequence, complex)
@@ -46,7 +47,8 @@ class PhasedArray:
 
     def steer(self, x: ArrayLike, y: ArrayLike | None = None) -> Codes:
         """One row of M codes for each direction: the beam that points there."""
-        return steer_each(self.model, *self._directions(x, y))
+        x, y = self._directions(x, y)
+        return steer_each(self.model, x, y, 1.0)
 
     def indices(self, codes: Codes) -> list[int]:
         """The codebook's index for each row of codes."""

@@ -12,7 +12,7 @@ import numpy as np
 from sdr_rbct.array.profile import Profile
 from sdr_rbct.array.response import ElementResponse, field_of_view
 from sdr_rbct.dtypes import Codes, Complexes, Pair, Reals
-from sdr_rbct.jit import kernel, power
+from sdr_rbct.jit import entry_kernel, kernel, power
 
 _COARSE_STATES = 16  # up to here, choosing where to round is worth its cost
 _ROUNDING_CHOICES = 16
@@ -23,6 +23,7 @@ class ArrayModel(NamedTuple):
 
     gain: Reals  # as in ElementResponse
     phase_turns: Reals
+    positions: Reals
     weights: Complexes  # by code, with the shifter's sign and the 1/√M in them
     sign: int
     axes: int  # how many angles are tracked
@@ -50,6 +51,7 @@ def array_model(profile: Profile, response: ElementResponse) -> ArrayModel:
     return ArrayModel(
         response.gain,
         response.phase_turns,
+        response.positions,
         weights.astype(complex),
         sign,
         profile.axes,
@@ -132,7 +134,7 @@ def _phasor(turns: float) -> complex:
     return phasor
 
 
-@kernel
+@entry_kernel
 def respond(model: ArrayModel, x: Reals, y: Reals) -> Complexes:
     """a(x, y), one row of M values for each direction."""
     response = np.empty((len(x), model.gain.shape[2]), np.complex128)
@@ -223,9 +225,29 @@ def _best_rounding(sizes: Reals, wanted: Reals, states: int) -> float:
 
 
 @kernel
-def steer_each(model: ArrayModel, x: Reals, y: Reals) -> Codes:
+def steer_wide(model: ArrayModel, x: float, y: float, width: float, codes: Codes) -> None:
+    """Write a beam that is `width` times as wide on each axis, and weaker to match.
+
+    A quadratic phase points each part of the aperture a little differently.
+    """
+    steer(model, x, y, codes)
+    states, (width_x, width_y) = len(model.weights), model.beamwidth
+    for element in range(len(codes) if width > 1 and not len(model.stored_beams) else 0):
+        along, up = width_x * model.positions[0, element], width_y * model.positions[1, element]
+        defocus_turns = width * (along**2 + up**2) / 2
+        codes[element] = round(codes[element] - model.sign * defocus_turns * states) % states
+
+
+@entry_kernel
+def steer_each(model: ArrayModel, x: Reals, y: Reals, width: float) -> Codes:
     """The codes of one beam toward each direction."""
     beams = np.empty((len(x), model.stored_beams.shape[1]), np.uint16)
     for beam in range(len(x)):
-        steer(model, x[beam], y[beam], beams[beam])
+        steer_wide(model, x[beam], y[beam], width, beams[beam])
     return beams
+
+
+@entry_kernel
+def gains_toward(model: ArrayModel, beams: Codes, x: float, y: float) -> Complexes:
+    """`beam_gains`, for Python to call."""
+    return beam_gains(model, beams, x, y)

@@ -1,5 +1,6 @@
 """Getting a receiver ready, so that its first slot is as quick as any other."""
 
+import gc
 from collections.abc import Callable
 
 import numpy as np
@@ -22,7 +23,14 @@ def max_report_bytes(array: PhasedArray) -> int:
 
 def warm_up(new_tracker: Callable[[], Tracker]) -> None:
     """Compile or load every kernel, by tracking a made-up source with a spare tracker."""
-    tracker = new_tracker()
+    gc.disable()  # the compiler makes millions of objects, and collecting them takes seconds
+    try:
+        _rehearse(new_tracker())
+    finally:
+        gc.enable()
+
+
+def _rehearse(tracker: Tracker) -> None:
     array, plan = tracker.array, tracker.plan
     response = array.response(sum(array.search_range_x) / 2)[0]
     sequence = np.array(array.profile.pilot.sequence)

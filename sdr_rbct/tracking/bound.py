@@ -14,7 +14,7 @@ import numpy as np
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.probing import surround
 from sdr_rbct.array.response import direction_from_degrees
-from sdr_rbct.array.steering import beam_gains
+from sdr_rbct.array.steering import gains_toward
 from sdr_rbct.dtypes import Reals
 from sdr_rbct.errors import InputError
 
@@ -80,7 +80,7 @@ def fisher_matrix(
         if along.ndim and up.ndim and len(along) != len(up):
             raise InputError("offsets_x and offsets_y must have one entry each for every probe")
         probes, share = array.steer(x + along, y + up), 1
-    gains, *slopes = beam_gains(array.model, probes, x, y)[: 1 + array.axes]
+    gains, *slopes = gains_toward(array.model, probes, x, y)[: 1 + array.axes]
     jacobian = np.column_stack([gains, 1j * gains, *(gain * slope for slope in slopes)])
     scale = 2 * share * 10 ** (snr_db / 10) / abs(gain) ** 2
     return np.asarray(scale * (jacobian.conj().T @ jacobian).real)

@@ -1,7 +1,7 @@
 """What trackers with a single estimate share: its fields, its steps, its probes and its plan."""
 
 import math
-from typing import Any, ClassVar, Literal, TypeAlias
+from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from sdr_rbct.array.probing import surround
 from sdr_rbct.array.steering import ArrayModel, copy_beam, steer
 from sdr_rbct.dtypes import Codes
 from sdr_rbct.errors import InputError
-from sdr_rbct.jit import Held, Record, entry_kernel, hold, kernel, power
+from sdr_rbct.jit import Record, entry_kernel, hold, kernel, power
 from sdr_rbct.tracking.bound import probe_offsets
 from sdr_rbct.tracking.lock import LOCK, reset_lock
 from sdr_rbct.tracking.machine import SweepingTracker
@@ -40,7 +40,11 @@ POINT = np.dtype(
     ],
     align=True,
 )
-PointState: TypeAlias = Held[tuple[ArrayModel, Record]]  # the record is an array of one POINT
+
+
+class PointState(NamedTuple):
+    model: ArrayModel
+    points: Record  # an array of one POINT
 
 
 class PointTracker(SweepingTracker):
@@ -72,7 +76,7 @@ class PointTracker(SweepingTracker):
             )
         super().__init__(array)
         self._points = np.zeros(1, POINT)
-        self._held: PointState = hold((array.model, self._points))
+        self._held = hold(PointState(array.model, self._points))
         self._point: Any = self._points[0]
         self._point["alpha"], self._point["n0"] = alpha, n0
         self._point["diminishing"] = step == "diminishing"
@@ -131,7 +135,7 @@ def _aim(
     held: PointState,
 ) -> tuple[Codes, Codes, float, float | None, float, complex, float | None, float | None]:
     """The fields of a `Plan`, after its state."""
-    model, points = held.contents
+    model, points = held.model, held.points
     point = points[0]
     data = np.empty(model.gain.shape[2], np.uint16)
     beam_power = steer(model, point.x, point.y, data)

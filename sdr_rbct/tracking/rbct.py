@@ -83,7 +83,7 @@ def _update_covariance(point: Record, seen: Projections, step: float) -> None:
 
 @entry_kernel
 def _follow(held: PointState, probes: Codes, pilots: Complexes, elapsed_slots: int) -> int:
-    model, points = held.contents
+    model, points = held.model, held.points
     point = points[0]
     lock = point.lock
     usable, seen = observe(model, point, probes, pilots, elapsed_slots)

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.array.steering import beam_gains, confine
+from sdr_rbct.array.steering import confine, gains_toward
 from sdr_rbct.dtypes import Codes, Complexes, Integers, Reals
 
-_MIN_BEAMS = 16  # fewer leave too few samples to tell a signal from noise of unknown power
+MIN_BEAMS = 16  # fewer leave too few samples to tell a signal from noise of unknown power
 _GRID_POINTS_PER_BEAM = 8  # the paper's M₀/M, on each axis
 _MAX_TABLE_ENTRIES = 1 << 21  # large arrays get a coarser grid instead of a slow start
 _REFINING_STEPS = 3
@@ -41,7 +41,7 @@ class SweepBeams:
         spans = np.ptp([array.search_range_x, array.search_range_y], axis=1)
         needed = (spans / array.model.beamwidth)[: array.axes]
         counts = np.ceil(needed - 0.01).clip(1).astype(int)
-        while counts.prod() < _MIN_BEAMS:
+        while counts.prod() < MIN_BEAMS:
             counts[np.argmax(needed / counts)] += 1
         count = int(counts.prod())
         affordable = int((_MAX_TABLE_ENTRIES // count**2) ** (1 / array.axes))
@@ -89,6 +89,8 @@ class Sweep:
         self.beams = sweep_beams(array)
         self._measured: dict[int, Complexes] = {}
         self._last_part = -1
+        self.is_begun = False  # whether a part has been asked for since the last whole sweep
+        self.pilots: Complexes = np.empty(0, complex)  # of that sweep
 
     @property
     def missing_parts(self) -> int:
@@ -96,7 +98,7 @@ class Sweep:
 
     def next_probes(self) -> Codes:
         """The next part that is still unmeasured, without waiting for those under way."""
-        parts = self.beams.parts
+        parts, self.is_begun = self.beams.parts, True
         self._last_part = (self._last_part + 1) % len(parts)
         while self._last_part in self._measured:
             self._last_part = (self._last_part + 1) % len(parts)
@@ -110,10 +112,10 @@ class Sweep:
         self._measured[part] = pilots
         if len(self._measured) < len(self.beams.parts):
             return None
-        whole = np.concatenate([self._measured[part] for part in sorted(self._measured)])
+        self.pilots = np.concatenate([self._measured[part] for part in sorted(self._measured)])
         self._measured.clear()
-        self._last_part = -1
-        return self._fit(whole)
+        self._last_part, self.is_begun = -1, False
+        return self._fit(self.pilots)
 
     def _fit(self, pilots: Complexes) -> Acquisition:
         beams, norm = self.beams, np.linalg.norm(pilots)
@@ -133,7 +135,7 @@ class Sweep:
         group = np.arange(len(pilots)) // beams.group_size
         for _ in range(_REFINING_STEPS):
             x, y = confine(model, x + step[0], 0), confine(model, y + step[1], 1)
-            gains, slopes = np.split(beam_gains(model, beams.codes, x, y)[: 1 + axes], [1])
+            gains, slopes = np.split(gains_toward(model, beams.codes, x, y)[: 1 + axes], [1])
             energies = beams.by_group(np.abs(gains[0]) ** 2) + 1e-300
             matches = beams.by_group(gains[0].conj() * pilots)
             group_gains = np.abs(matches).sum() / energies.sum() * np.exp(1j * np.angle(matches))

@@ -5,9 +5,10 @@ import math
 from typing import Literal, TypeAlias
 
 import msgspec
+import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.dtypes import Codes, Complexes
+from sdr_rbct.dtypes import Codes, Complexes, Reals
 from sdr_rbct.jit import kernel
 
 State: TypeAlias = Literal["sweep", "track", "coast"]
@@ -36,6 +37,7 @@ class Tracker(abc.ABC):
     """Follows one mobile. A subclass sets `plan` when it is made, and implements `update`."""
 
     plan: Plan
+    notices: tuple[str, ...] = ()  # warnings for the user. Whoever shows them empties this
 
     def __init__(self, array: PhasedArray) -> None:
         self.array = array
@@ -49,6 +51,10 @@ class Tracker(abc.ABC):
             used: the plan whose probes were in force. It may be an older one.
             elapsed_slots: slots since the last update; more than 1 after a gap.
         """
+
+    def update_from_powers(self, powers: Reals, used: Plan, elapsed_slots: int) -> Plan:
+        """The same for each probe's averaged power: linear, at any scale, noise floor included."""
+        return self.update(np.sqrt(powers).astype(complex), used, elapsed_slots)
 
 
 @kernel

@@ -32,7 +32,7 @@ class BeamOnly(PointTracker):
 
 @entry_kernel
 def _follow(held: PointState, probes: Codes, pilots: Complexes, elapsed_slots: int) -> int:
-    model, points = held.contents
+    model, points = held.model, held.points
     point = points[0]
     usable, seen = observe(model, point, probes, pilots, elapsed_slots)
     if usable:

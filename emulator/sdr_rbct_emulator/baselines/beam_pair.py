@@ -59,7 +59,7 @@ def _follow(
     centre_x: float,
     error_by_ratio: Reals,
 ) -> int:
-    model, points = held.contents
+    model, points = held.model, held.points
     point = points[0]
     usable, seen = observe(model, point, probes, pilots, elapsed_slots)
     if usable:

@@ -139,7 +139,7 @@ def _follow(
     covariance: Reals,
     settings: tuple[float, float, float],
 ) -> int:
-    model, points = held.contents
+    model, points = held.model, held.points
     point = points[0]
     rate_noise, gain_noise, offset_x = settings
     for _ in range(min(elapsed_slots, _MAX_PREDICTED_SLOTS)):

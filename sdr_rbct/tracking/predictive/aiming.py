@@ -1,109 +1,90 @@
-"""From the belief to the next beams."""
+"""Where to point the probes that a path has been given."""
 
 import math
 
 import numpy as np
 
 from sdr_rbct.array.probing import surround
-from sdr_rbct.array.steering import ArrayModel, confine, steer
+from sdr_rbct.array.steering import ArrayModel, steer_wide
 from sdr_rbct.dtypes import Codes
-from sdr_rbct.jit import Record, entry_kernel, kernel
-from sdr_rbct.tracking.predictive import level as levels
-from sdr_rbct.tracking.predictive.belief import (
-    HYPOTHESIS,
-    MAX_BRANCHES,
-    Summary,
-    summarise,
-)
-from sdr_rbct.tracking.predictive.follower import LOST_VISIBLE, PROBES, FollowerState
-from sdr_rbct.tracking.predictive.grid import Grid
-from sdr_rbct.tracking.predictive.lookout import (
-    aim_round,
-    aim_scouts,
-    scout_width,
-)
-from sdr_rbct.tracking.predictive.motion import branch, extrapolate, travel
-from sdr_rbct.tracking.predictive.search import aim_search
-from sdr_rbct.tracking.tracker import degrees_from_x, std_degrees
+from sdr_rbct.jit import Record, kernel
+from sdr_rbct.tracking.predictive import tuning
+from sdr_rbct.tracking.predictive.belief import HYPOTHESIS, MAX_BRANCHES, summarise
+from sdr_rbct.tracking.predictive.motion import add_jump, predict
+from sdr_rbct.tracking.predictive.path import ahead, direction
 
-_STRADDLE_SHARE = 0.75  # of the visible weight that one cluster needs, to be probed either side
-_STRADDLE_DEVIATION_BEAMWIDTHS = 0.5
-_UNSEEN_STRIDES_PER_SLOT = (
-    0.03  # a coasting estimate leaves out manoeuvres, but its spread must not
-)
-_STEADIER_SHARE = 0.9  # of the variance: mobiles are steadier than the motion model must allow
-_CALM_CONFIDENCE = 0.97  # from here, and below the next, a slot's probes can be spared to scout
-_CALM_DEVIATION_BEAMWIDTHS = 0.15
-
-
-@entry_kernel
-def aim(
-    held: FollowerState,
-    delay_slots: float,
-    lead_slots: float,
-) -> tuple[Codes, Codes, float, float, float, complex, float]:
-    """The fields of a plan after its state: data for `delay_slots` on, probes for `lead_slots`."""
-    model, grid, followers, belief = held.contents
-    follower, elements = followers[0], model.gain.shape[2]
-    level = follower.level
-    probes, data = np.empty((PROBES, elements), np.uint16), np.empty(elements, np.uint16)
-    data_x = confine(model, travel(follower.x, follower.velocity, delay_slots)[0], 0)
-    level.beam_power = steer(model, data_x, 0.0, data) + 1e-6
-    width = _aim_probes(model, grid, follower, belief, lead_slots, probes)
-    snr = follower.gain_power * level.beam_power / (level.noise_power * follower.pilot_length)
-    strayed_x = _UNSEEN_STRIDES_PER_SLOT * grid.stride_x * follower.hidden_slots
-    angle_deg = degrees_from_x(follower.x)
-    std_deg = std_degrees(follower.x, _STEADIER_SHARE * follower.x_variance + strayed_x**2)
-    return probes, data, angle_deg, std_deg, 10 * math.log10(max(snr, 1e-3)), follower.gain, width
-
-
-@entry_kernel
-def idle_scouts(held: FollowerState, turn: int, width: float) -> Codes:
-    """The probes of a link that follows nothing."""
-    model, grid, _, _ = held.contents
-    probes = np.empty((PROBES, model.gain.shape[2]), np.uint16)
-    aim_scouts(model, grid, turn, width, probes)
-    return probes
+_GOLDEN_TURN_RAD = math.pi * (3 - math.sqrt(5))  # steps that never repeat a direction
 
 
 @kernel
-def _aim_probes(
-    model: ArrayModel, grid: Grid, follower: Record, belief: Record, slots: float, probes: Codes
-) -> float:
-    """Straddle the prediction, scout, or search. Returns the scouts' width, or else 0."""
-    level, lookout, hidden_slots = follower.level, follower.lookout, follower.hidden_slots
-    pool, count = np.empty(MAX_BRANCHES, HYPOTHESIS), follower.hypotheses
-    extrapolate(belief, count, pool, slots, grid.stride_x)
-    ahead = summarise(pool, count, model.beamwidth[0])
-    settled = ahead.confidence > _CALM_CONFIDENCE and _is_focused(model, ahead)
-    if follower.reacquire and follower.heard:
-        calm = settled and ahead.x_variance < (_CALM_DEVIATION_BEAMWIDTHS * model.beamwidth[0]) ** 2
-        width = scout_width(lookout, level, calm)
-        if width:
-            lookout.scouts += 1
-            return aim_scouts(model, grid, lookout.scouts, width, probes)
-    if not settled:
-        count = branch(belief, count, pool, slots, hidden_slots, grid.stride_x)
-        ahead = summarise(pool, count, model.beamwidth[0])
-
-    if _is_focused(model, ahead):
-        offset_x = _offset_x(model, level)
-        surround(model, ahead.x, 0.0, np.array([[-offset_x, 0.0], [offset_x, 0.0]]), probes)
-    else:
-        lost = hidden_slots > 0 and ahead.visible < LOST_VISIBLE
-        guided = aim_round(model, grid, lookout, level, hidden_slots, probes) if lost else PROBES
-        aim_search(model, grid, pool, count, levels.beam_snr(level), probes[:guided])
-    return 0.0
+def aim_at(model: ArrayModel, scene: Record, path: Record, slots: float, probes: Codes) -> None:
+    """Surround the leading lobe if the path will be there, or else search its belief."""
+    lead, snr = ahead(model, path, slots), path.amplitude**2 * path.beam_power / scene.noise.power
+    turn_rad = _GOLDEN_TURN_RAD * scene.looks
+    if path.confidence < 1 - tuning.REDRAW_CHANCE or not _is_narrow(lead) or len(probes) < 2:
+        pool = np.empty(MAX_BRANCHES, HYPOTHESIS)
+        count = predict(model, path, scene.habits, path.age_slots + slots, path.age_looks + 1, pool)
+        count = add_jump(model, path, path.age_looks + 1, pool, count)
+        confidence, visible = summarise(pool, count, path.lead[1:])
+        if confidence < tuning.SURE * visible or not _is_narrow(lead) or len(probes) < 2:
+            _search(model, pool[:count], snr, turn_rad, probes)
+            return
+    radius = tuning.PROBE_OFFSET * (0.6 + 0.4 * snr / (snr + tuning.WEAK_SNR))
+    offsets = np.empty((len(probes), 2))
+    for probe in range(len(probes)):
+        angle_rad = 2 * math.pi * probe / len(probes) + (model.axes - 1) * turn_rad
+        offsets[probe, 0] = -radius * math.cos(angle_rad) * model.beamwidth[0]
+        offsets[probe, 1] = radius * math.sin(angle_rad) * model.beamwidth[1]
+    x, y = direction(model, lead)
+    surround(model, x, y, offsets, probes)
 
 
 @kernel
-def _is_focused(model: ArrayModel, ahead: Summary) -> bool:
-    narrow = ahead.x_variance < (_STRADDLE_DEVIATION_BEAMWIDTHS * model.beamwidth[0]) ** 2
-    return narrow and ahead.confidence >= _STRADDLE_SHARE * ahead.visible
+def _is_narrow(lead: Record) -> bool:
+    return bool(max(lead.axes[0].variance, lead.axes[1].variance) < tuning.LOBE**2)
 
 
 @kernel
-def _offset_x(model: ArrayModel, level: Record) -> float:
-    """The paper's ⅔ of a beamwidth, drawn in when the signal is too weak for the beams' skirts."""
-    snr = levels.beam_snr(level)
-    return model.beamwidth[0] * (0.4 + 0.25 * snr / (snr + 20))
+def _search(model: ArrayModel, pool: Record, snr: float, turn_rad: float, probes: Codes) -> None:
+    """Give each probe the place and width whose outcome is hardest to guess."""
+    for probe in range(len(probes)):
+        best, most, heaviest = (0.0, 0.0, 1.0, 1.0), -1.0, 0.0
+        for one in pool:
+            heaviest = max(heaviest, 0.0 if one.hidden else one.weight)
+        for candidate in pool:
+            if candidate.hidden or candidate.weight < heaviest / 8:
+                continue
+            # Off-centre, and to another side each time, so that a wide hypothesis is covered.
+            first, second, angle_rad = candidate.axes[0], candidate.axes[1], turn_rad + 2 * probe
+            x = first.place + math.cos(angle_rad) * math.sqrt(first.variance)
+            y = second.place + math.sin(angle_rad) * math.sqrt(second.variance)
+            for doublings in range(1 if len(model.stored_beams) else 5 - model.axes):
+                width = float(1 << doublings)
+                heard = snr / (snr + tuning.WEAK_SNR / 2 * width**model.axes)
+                chance = 0.0
+                for one in pool:
+                    chance += one.weight * _covered(model, one, x, y, width)
+                value = _entropy(chance * heard) - chance * _entropy(heard)
+                if value > most:
+                    best, most = (x, y, width, heard), value
+        x, y, width, heard = best
+        steer_wide(model, x * model.beamwidth[0], y * model.beamwidth[1], width, probes[probe])
+        for one in pool:
+            one.weight *= 1 - _covered(model, one, x, y, width) * (1 + heard) / 2
+
+
+@kernel
+def _covered(model: ArrayModel, hypothesis: Record, x: float, y: float, width: float) -> float:
+    """Roughly the chance that a beam of this width, at this place, has a hypothesis in it."""
+    share, reach = 0.0 if hypothesis.hidden else 1.0, (0.4 * width) ** 2
+    for axis in range(model.axes):
+        own = hypothesis.axes[axis]
+        apart = (own.place - (y if axis else x)) ** 2 / (reach + own.variance)
+        share *= math.sqrt(reach / (reach + own.variance)) / (1 + apart**2 / 2)
+    return share
+
+
+@kernel
+def _entropy(chance: float) -> float:
+    chance = min(max(chance, 1e-12), 1 - 1e-12)
+    return -chance * math.log(chance) - (1 - chance) * math.log(1 - chance)

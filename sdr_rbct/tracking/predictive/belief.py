@@ -1,44 +1,31 @@
-"""The belief: a few Gaussian hypotheses over x and its velocity, each with a weight."""
+"""A belief about one path: a few weighted Gaussian hypotheses over its place and its rate.
+
+Places are x and y in beamwidths. The two axes are kept uncorrelated, so one angle is simply the
+first axis alone.
+"""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from sdr_rbct.array.steering import ArrayModel, confine, shortest
 from sdr_rbct.jit import Record, kernel
+from sdr_rbct.tracking.predictive import tuning
 
-MAX_KEPT = 14
+MAX_KEPT = 20
 MAX_BRANCHES = 64
-_MIN_WEIGHT = 1e-5
-_MERGE_DEVIATIONS = 1.5
-_SAME_X_BEAMWIDTHS = 0.03  # differences below these are not worth a hypothesis
-_SAME_VELOCITY_BEAMWIDTHS = 0.02
-_CLUSTER_BEAMWIDTHS = 0.6
 
+AXIS = np.dtype(
+    [(name, float) for name in ("place", "rate", "variance", "covariance", "rate_variance")]
+)
 HYPOTHESIS = np.dtype(
     [
         ("weight", float),
-        ("x", float),
-        ("velocity", float),  # in x a slot
-        ("x_variance", float),
-        ("covariance", float),
-        ("velocity_variance", float),
-        ("agility", np.int32),  # an index into motion.ACCELERATIONS
-        ("hidden", np.bool_),  # the mobile is there, but its signal is blocked
+        ("axes", AXIS, (2,)),
+        ("agility", np.int32),  # a level; 0 is still
+        ("hidden", np.bool_),  # the path is there, but blocked
     ],
     align=True,
 )
-
-
-class Summary(NamedTuple):
-    """The heaviest cluster of hypotheses, as one."""
-
-    x: float
-    velocity: float
-    x_variance: float
-    confidence: float  # the chance that the signal is in the cluster, and not hidden
-    visible: float  # the chance that it is not hidden, wherever it is
 
 
 @kernel
@@ -50,60 +37,62 @@ def draft(pool: Record, count: int, parent: Record, weight: float) -> Record:
 
 
 @kernel
-def admit(pool: Record, count: int, beamwidth_x: float) -> int:
+def admit(pool: Record, count: int) -> int:
     """Merge the draft into a hypothesis like it, or else keep it. Returns the new count."""
-    new = pool[count]
+    new, lightest = pool[count], count
+    if not new.weight > 0:
+        return count
     for index in range(count):
         old = pool[index]
-        if old.agility == new.agility and old.hidden == new.hidden:
-            heavy, light = (old, new) if old.weight >= new.weight else (new, old)
-            if _covers(heavy, light, beamwidth_x):
-                _merge(old, new)
-                return count
+        if old.agility == new.agility and old.hidden == new.hidden and _are_alike(old, new):
+            absorb(old, new, new.weight)
+            return count
+        lightest = index if old.weight < pool[lightest].weight else lightest
     if count + 1 < len(pool):
         return count + 1
-    pool[_lightest(pool, count + 1)] = new
+    pool[lightest] = new
     return count
 
 
 @kernel
-def _covers(heavy: Record, light: Record, beamwidth_x: float) -> bool:
-    """Whether `light` adds nothing that `heavy` does not already allow for."""
-    reach_x = (light.x - heavy.x) ** 2 + max(light.x_variance - heavy.x_variance, 0.0)
-    if reach_x > _MERGE_DEVIATIONS**2 * heavy.x_variance + (_SAME_X_BEAMWIDTHS * beamwidth_x) ** 2:
-        return False
-    if heavy.x_variance > 16 * light.x_variance + (_CLUSTER_BEAMWIDTHS * beamwidth_x) ** 2:
-        return False  # a sharp guess is worth more than its weight: it says where to probe
-    reach = (light.velocity - heavy.velocity) ** 2
-    reach += max(light.velocity_variance - heavy.velocity_variance, 0.0)
-    allowed = _MERGE_DEVIATIONS**2 * heavy.velocity_variance
-    return bool(reach <= allowed + (_SAME_VELOCITY_BEAMWIDTHS * beamwidth_x) ** 2)
+def _are_alike(first: Record, second: Record) -> bool:
+    for axis in range(2):
+        one, other, allowed = first.axes[axis], second.axes[axis], tuning.MERGE_DEVIATIONS**2
+        reach = min(allowed * (one.variance + other.variance), tuning.LOBE**2)
+        if (one.place - other.place) ** 2 > reach + tuning.NEGLIGIBLE:
+            return False
+        reach = allowed * (one.rate_variance + other.rate_variance)
+        if (one.rate - other.rate) ** 2 > reach:
+            return False
+        if (one.variance > tuning.LOBE**2) != (other.variance > tuning.LOBE**2):
+            return False  # a sharp guess is worth more than its weight: it says where to probe
+    return True
 
 
 @kernel
-def _merge(into: Record, other: Record) -> None:
-    """Match the first two moments of the pair."""
-    into.weight += other.weight
-    share = other.weight / into.weight
-    apart_x, apart_velocity = other.x - into.x, other.velocity - into.velocity
-    into.x += share * apart_x
-    into.velocity += share * apart_velocity
-    into.x_variance += share * (other.x_variance - into.x_variance + (1 - share) * apart_x**2)
-    into.covariance += share * (
-        other.covariance - into.covariance + (1 - share) * apart_x * apart_velocity
-    )
-    into.velocity_variance += share * (
-        other.velocity_variance - into.velocity_variance + (1 - share) * apart_velocity**2
-    )
+def absorb(into: Record, other: Record, weight: float) -> None:
+    """Add `weight` of another hypothesis, keeping the first two moments of the pair."""
+    into.weight += weight
+    share = weight / into.weight
+    for axis in range(2):
+        own, new = into.axes[axis], other.axes[axis]
+        apart, rates_apart, rest = new.place - own.place, new.rate - own.rate, 1 - share
+        own.place += share * apart
+        own.rate += share * rates_apart
+        own.variance += share * (new.variance - own.variance + rest * apart**2)
+        own.covariance += share * (new.covariance - own.covariance + rest * apart * rates_apart)
+        own.rate_variance += share * (new.rate_variance - own.rate_variance + rest * rates_apart**2)
 
 
 @kernel
-def _lightest(pool: Record, count: int) -> int:
-    lightest = 0
-    for index in range(1, count):
-        if pool[index].weight < pool[lightest].weight:
-            lightest = index
-    return lightest
+def condition(axis: Record, place: float, variance: float) -> None:
+    """Give the place its posterior moments. The rate follows through their covariance."""
+    slope = axis.covariance / axis.variance
+    axis.rate += slope * (place - axis.place)
+    axis.rate_variance = (
+        max(axis.rate_variance - slope * axis.covariance, 0.0) + slope**2 * variance
+    )
+    axis.place, axis.variance, axis.covariance = place, variance, slope * variance
 
 
 @kernel
@@ -113,9 +102,8 @@ def prune(pool: Record, count: int, kept: Record) -> tuple[int, float]:
     while size < min(count, len(kept)):
         heaviest = 0
         for index in range(1, count):
-            if pool[index].weight > pool[heaviest].weight:
-                heaviest = index
-        if size and pool[heaviest].weight < _MIN_WEIGHT * total:
+            heaviest = index if pool[index].weight > pool[heaviest].weight else heaviest
+        if pool[heaviest].weight < tuning.NEGLIGIBLE**2 * total:
             break
         kept[size] = pool[heaviest]
         total += kept[size].weight
@@ -126,49 +114,38 @@ def prune(pool: Record, count: int, kept: Record) -> tuple[int, float]:
 
 
 @kernel
-def recentre(model: ArrayModel, belief: Record, count: int) -> None:
-    """Bring the first hypothesis into range, and the others to their aliases nearest to it."""
-    centre_x = confine(model, belief[0].x, 0)
-    for index in range(count):
-        belief[index].x = centre_x + shortest(
-            model, confine(model, belief[index].x, 0) - centre_x, 0
-        )
-
-
-@kernel
-def _share_near(hypothesis: Record, x: float, reach_x: float) -> float:
-    """Roughly how much of a hypothesis is within `reach_x` of x."""
-    if abs(hypothesis.x - x) > reach_x:
+def share_near(hypothesis: Record, x: float, y: float) -> float:
+    """Roughly how much of a hypothesis lies in the lobe about a place."""
+    first, second = hypothesis.axes[0], hypothesis.axes[1]
+    if (first.place - x) ** 2 + (second.place - y) ** 2 > tuning.LOBE**2:
         return 0.0
-    return float(hypothesis.weight * min(1.0, 0.7 * reach_x / math.sqrt(hypothesis.x_variance)))
+    sharp = tuning.LOBE**2 / 2
+    return sharp / math.sqrt(max(first.variance, sharp) * max(second.variance, sharp))
 
 
 @kernel
-def summarise(belief: Record, count: int, beamwidth_x: float) -> Summary:
-    reach_x = _CLUSTER_BEAMWIDTHS * beamwidth_x
-    centre_x, total = 0.0, 0.0
+def summarise(belief: Record, count: int, lead: Record) -> tuple[float, float]:
+    """Write the heaviest lobe's hypotheses, as one, to `lead[0]`.
+
+    Returns the chance that the path can be heard in that lobe, and the chance that it can anywhere.
+    """
+    centre, most = 0, 0.0
     for candidate in range(count):
-        near = 0.0
+        x, y, near = belief[candidate].axes[0].place, belief[candidate].axes[1].place, 0.0
         for index in range(count):
-            near += _share_near(belief[index], belief[candidate].x, reach_x)
-        if near > total:
-            centre_x, total = belief[candidate].x, near
-        if total > 0.5:
+            near += belief[index].weight * share_near(belief[index], x, y)
+        if near > most:
+            centre, most = candidate, near
+        if most > 0.5:
             break
-    # Squared weights lean toward the best hypothesis, which is steadier than the plain mean.
-    offset_x = squares = velocity = confidence = visible = 0.0
+    merged = draft(lead, 0, belief[centre], 0.0)
+    x, y, confidence, visible = merged.axes[0].place, merged.axes[1].place, 0.0, 0.0
     for index in range(count):
-        hypothesis = belief[index]
-        near = _share_near(hypothesis, centre_x, reach_x)
-        offset_x += near**2 * (hypothesis.x - centre_x)
-        squares += near**2
-        velocity += near / total * hypothesis.velocity
-        if not hypothesis.hidden:
-            confidence, visible = confidence + near, visible + hypothesis.weight
-    # A harmonic mean: in a mean of variances, a few unlikely hypotheses would swamp the rest.
-    x, sharpness = centre_x + offset_x / max(squares, 1e-300), 0.0
-    for index in range(count):
-        hypothesis = belief[index]
-        share = _share_near(hypothesis, centre_x, reach_x) / total
-        sharpness += share / math.sqrt((hypothesis.x - x) ** 2 + hypothesis.x_variance)
-    return Summary(x, velocity, 1 / sharpness**2, confidence, visible)
+        one = belief[index]
+        near = one.weight * share_near(one, x, y)
+        if near > 0:
+            absorb(merged, one, near)
+        if not one.hidden:
+            confidence, visible = confidence + near, visible + one.weight
+    merged.hidden = False
+    return confidence, visible

@@ -1,140 +1,115 @@
-"""Bayes' rule: each hypothesis times the likelihood, split where that has separate peaks."""
+"""Bayes' rule for one path: a Kalman update for each hypothesis.
+
+A wide hypothesis is first cut into nodes, each narrow enough for the beams to be nearly linear
+across it. So the posterior may have several peaks, and holes where the probes heard nothing.
+"""
 
 import math
 
-import numpy as np
-
-from sdr_rbct.dtypes import Reals
+from sdr_rbct.array.steering import ArrayModel
 from sdr_rbct.jit import Record, kernel
-from sdr_rbct.tracking.predictive.belief import admit, draft
-from sdr_rbct.tracking.predictive.grid import MAX_WINDOW_POINTS, Grid
+from sdr_rbct.tracking.predictive import tuning
+from sdr_rbct.tracking.predictive.belief import admit, condition, draft
+from sdr_rbct.tracking.predictive.likelihood import Fit, Look, best_log_ratio, fit_at
 
-_REACH_DEVIATIONS = 3.5
-_VALLEY_DEPTH = 1.0  # of the log posterior, for two peaks to count as separate
-_SHARP_CURVATURE = 1.5  # a peak sharper than this, per grid step², falls between the points
-_NEGLIGIBLE = 12.0  # nats
-_MIN_LOG_WEIGHT = -600.0
-
-
-@kernel
-def _points_under(grid: Grid, hypothesis: Record) -> tuple[int, int]:
-    """The first and last grid point within reach of a hypothesis."""
-    place = (hypothesis.x - grid.first_x) / grid.step_x
-    reach = _REACH_DEVIATIONS * math.sqrt(hypothesis.x_variance) / grid.step_x + 2
-    return round(place - reach), round(place + reach)
-
-
-@kernel
-def window(grid: Grid, pool: Record, count: int) -> tuple[int, int]:
-    """The first point and the number of points that the hypotheses need."""
-    centre = round((pool[0].x - grid.first_x) / grid.step_x)
-    half = min(MAX_WINDOW_POINTS, grid.points * (1 if grid.periodic else 2)) // 2
-    first, last = centre - 1, centre + 1
-    for index in range(count):
-        if not pool[index].hidden:
-            low, high = _points_under(grid, pool[index])
-            first, last = min(first, low), max(last, high)
-    first, last = max(first, centre - half), min(last, centre + half)
-    if not grid.periodic:
-        first = min(max(first, 0), grid.points - 3)
-        last = max(min(last, grid.points - 1), first + 2)
-    return first, last - first + 1
+_REACH_DEVIATIONS = 2.5
+_NEWTON_STEPS = 3
+_MAX_EXPONENT = 600.0
 
 
 @kernel
 def correct(
-    grid: Grid, pool: Record, count: int, log_likelihoods: Reals, first: int, out: Record
+    model: ArrayModel, path: Record, look: Look, priors: Record, count: int, out: Record
 ) -> tuple[int, float]:
     """Fill `out` with the posterior. Returns its count, and ln of the unit of its weights."""
-    log_unit = max(log_likelihoods.max(), 0.0)
-    posterior = np.empty(len(log_likelihoods))
-    first_x, size = grid.first_x + first * grid.step_x, 0
+    ceiling, size, total = best_log_ratio(look), 0, 0.0
+    log_unit = min(ceiling, _MAX_EXPONENT / 2)
+    fit = fit_at(model, path, look, priors[0].axes[0].place, priors[0].axes[1].place)
+    squeeze = log_unit / ceiling if ceiling > log_unit else 1.0  # so that no weight overflows
+    most = math.exp(ceiling * squeeze - log_unit)
+    width_x, width_y = model.beamwidth
     for index in range(count):
-        prior = pool[index]
+        prior = priors[index]
         if prior.hidden:
-            draft(out, size, prior, prior.weight * math.exp(max(-log_unit, _MIN_LOG_WEIGHT)))
-            size = admit(out, size, grid.stride_x)
+            total += draft(out, size, prior, prior.weight * math.exp(-log_unit)).weight
+            size = admit(out, size)
             continue
-        low, high = _points_under(grid, prior)
-        low = min(max(low - first, 0), len(posterior) - 3)
-        high = max(min(high - first, len(posterior) - 1), low + 2)
-        place, variance = (prior.x - first_x) / grid.step_x, prior.x_variance / grid.step_x**2
-        for point in range(low, high + 1):
-            posterior[point] = log_likelihoods[point] - (point - place) ** 2 / (2 * variance)
-        start, best = low, -math.inf
-        for point in range(low, high + 1):
-            best = max(best, posterior[point])
-        while start <= high:
-            peak, end = _next_hill(posterior, start, high)
-            if posterior[peak] > best - _NEGLIGIBLE:
-                inside = min(max(peak, low + 1), high - 1)
-                has_room = low + 2 <= inside <= high - 2
-                log_mass, mean, spread = _moments(posterior, start, inside, end, has_room)
-                weight = prior.weight / math.sqrt(2 * math.pi * variance)
-                weight *= math.exp(min(max(log_mass - log_unit, _MIN_LOG_WEIGHT), _NEGLIGIBLE))
-                child = draft(out, size, prior, weight)
-                _condition(child, first_x + mean * grid.step_x, spread * grid.step_x**2)
-                size = admit(out, size, grid.stride_x)
-            start = end + 1
+        first, second = prior.axes[0], prior.axes[1]
+        reach_x, variance_x = _nodes(first)
+        reach_y, variance_y = _nodes(second)
+        peak = prior.weight * _node_share(first, 0, reach_x) * _node_share(second, 0, reach_y)
+        if reach_x + reach_y and peak * most < tuning.NEGLIGIBLE * total:
+            continue
+        for row in range(-reach_y, reach_y + 1):
+            for column in range(-reach_x, reach_x + 1):
+                weight = prior.weight * _node_share(first, column, reach_x)
+                weight *= _node_share(second, row, reach_y)
+                if reach_x + reach_y and weight * most < tuning.NEGLIGIBLE * total:
+                    continue
+                x = first.place + 2 * tuning.NODE_SPREAD * column
+                y = second.place + 2 * tuning.NODE_SPREAD * row
+                if model.axes == 2 and (x * width_x) ** 2 + (y * width_y) ** 2 > 1 and column:
+                    continue  # no such direction
+                node = x, y, variance_x, variance_y
+                fit, log_mass, posterior = _update(model, path, look, fit, node)
+                exponent = min(log_mass, ceiling + 1) * squeeze - log_unit
+                child = draft(out, size, prior, weight * math.exp(max(exponent, -_MAX_EXPONENT)))
+                for axis in range(model.axes):
+                    condition(child.axes[axis], posterior[axis], posterior[2 + axis])
+                total += child.weight
+                size = admit(out, size)
     return size, log_unit
 
 
 @kernel
-def _next_hill(values: Reals, start: int, last: int) -> tuple[int, int]:
-    """The highest point from `start` to the next deep valley, and that valley."""
-    peak = start
-    for point in range(start, last):
-        if values[point] < values[peak] - _VALLEY_DEPTH and values[point + 1] > values[point]:
-            return peak, point
-        if values[point + 1] > values[peak]:
-            peak = point + 1
-    return peak, last
+def _nodes(axis: Record) -> tuple[int, float]:
+    """How many nodes lie to each side of the middle one, and the variance of each."""
+    between = axis.variance - tuning.NODE_SPREAD**2
+    if between < tuning.NODE_SPREAD**2:
+        return 0, axis.variance
+    reach = _REACH_DEVIATIONS * math.sqrt(between) / (2 * tuning.NODE_SPREAD)
+    return int(reach + 0.5), tuning.NODE_SPREAD**2
 
 
 @kernel
-def _moments(
-    values: Reals, start: int, peak: int, end: int, has_room: bool
-) -> tuple[float, float, float]:
-    """ln of a hill's area, its mean and its variance, in grid steps."""
-    curvature = 2 * values[peak] - values[peak - 1] - values[peak + 1]
-    if curvature > _SHARP_CURVATURE:
-        slope = (values[peak + 1] - values[peak - 1]) / 2
-        shift = min(max(slope / curvature, -1.5), 1.5)
-        height = values[peak] + shift * (slope - curvature * shift / 2)
-        if has_room:
-            shift, height = _refine_top(values, peak, shift, height, curvature)
-        return height + math.log(2 * math.pi / curvature) / 2, peak + shift, 1 / curvature
-    height = max(values[peak], values[start], values[end])
-    area = mean = square = 0.0
-    for point in range(start, end + 1):
-        if values[point] > height - _NEGLIGIBLE / 2:
-            mass = math.exp(values[point] - height)
-            area, mean = area + mass, mean + mass * (point - peak)
-            square += mass * (point - peak) ** 2
-    area = max(area, 1e-9)
-    mean /= area
-    return height + math.log(area), peak + mean, max(square / area - mean**2, 0.1)
+def _node_share(axis: Record, node: int, reach: int) -> float:
+    if reach == 0:
+        return 1.0
+    variance = (axis.variance / tuning.NODE_SPREAD**2 - 1) / 4  # in node spacings
+    return math.exp(-(node**2) / (2 * variance)) / math.sqrt(2 * math.pi * variance)
 
 
 @kernel
-def _refine_top(
-    values: Reals, peak: int, shift: float, height: float, curvature: float
-) -> tuple[float, float]:
-    """A Newton step on the quartic through five points: a parabola's bias never averages out."""
-    odd, far_odd = values[peak + 1] - values[peak - 1], values[peak + 2] - values[peak - 2]
-    far_curvature = 2 * values[peak] - values[peak - 2] - values[peak + 2]
-    cubic, quartic = (far_odd - 2 * odd) / 12, (4 * curvature - far_curvature) / 24
-    step = (cubic * (3 * shift**2 - 1) + quartic * shift * (4 * shift**2 - 2)) / curvature
-    if abs(shift) > 0.6 or abs(step) > 0.2:  # not smooth enough for it
-        return shift, height
-    return shift + step, height + (cubic + quartic * shift) * shift * (shift**2 - 1)
+def _update(
+    model: ArrayModel, path: Record, look: Look, fit: Fit, node: tuple[float, float, float, float]
+) -> tuple[Fit, float, tuple[float, float, float, float]]:
+    """An iterated update of a node's x, y and their variances. Reuses `fit` if it is near.
 
-
-@kernel
-def _condition(hypothesis: Record, x: float, x_variance: float) -> None:
-    """Give x its posterior moments. The velocity follows through their covariance."""
-    slope = hypothesis.covariance / hypothesis.x_variance
-    hypothesis.velocity += slope * (x - hypothesis.x)
-    own_variance = max(hypothesis.velocity_variance - slope * hypothesis.covariance, 0.0)
-    hypothesis.velocity_variance = own_variance + slope**2 * x_variance
-    hypothesis.x, hypothesis.x_variance, hypothesis.covariance = x, x_variance, slope * x_variance
+    Returns the fit that served, ln of the node's likelihood ratio, and its posterior.
+    """
+    x, y, variance_x, variance_y = node
+    new_x, new_y, log_mass = x, y, 0.0
+    left_x, left_y = variance_x, variance_y
+    for step in range(_NEWTON_STEPS):
+        if (new_x - fit.x) ** 2 + (new_y - fit.y) ** 2 > tuning.NODE_SPREAD**2 / 2:
+            fit = fit_at(model, path, look, new_x, new_y)
+        elif step:
+            break
+        off_x, off_y = x - fit.x, y - fit.y
+        pull_x = fit.pull_x - fit.fisher_xx * off_x - fit.fisher_xy * off_y
+        pull_y = fit.pull_y - fit.fisher_xy * off_x - fit.fisher_yy * off_y
+        gain_x, gain_y = 1 + variance_x * fit.fisher_xx, 1 + variance_y * fit.fisher_yy
+        crossed = variance_x * variance_y * fit.fisher_xy
+        determinant = max(gain_x * gain_y - crossed * fit.fisher_xy, 1.0)
+        left_x, left_y = variance_x * gain_y / determinant, variance_y * gain_x / determinant
+        move_x = left_x * pull_x - crossed / determinant * pull_y
+        move_y = left_y * pull_y - crossed / determinant * pull_x
+        # The quadratic holds only so far, so a longer step is cut short.
+        share = min(2 * tuning.NODE_SPREAD / math.sqrt(move_x**2 + move_y**2 + 1e-300), 1.0)
+        log_mass = (
+            fit.log_ratio + (off_x * (fit.pull_x + pull_x) + off_y * (fit.pull_y + pull_y)) / 2
+        )
+        log_mass += (move_x * pull_x + move_y * pull_y) * share * (1 - share / 2)
+        log_mass -= math.log(determinant) / 2
+        new_x, new_y = x + share * move_x, y + share * move_y
+    return fit, log_mass, (new_x, new_y, left_x, left_y)

@@ -1,96 +1,124 @@
-"""The likelihood of each direction from one slot's pilots, with β's phase integrated out."""
+"""What one look's pilots say about a path near one place, with β integrated out.
+
+Pilot p is yₚ = β·gₚ + noise of power σₚ². The phase of β is unknown: one for the look, or one for
+each pilot. Its size is Gaussian about the path's amplitude, or has changed altogether.
+"""
 
 import math
+from typing import NamedTuple
 
-import numpy as np
-
-from sdr_rbct.dtypes import Complexes, Reals
+from sdr_rbct.array.steering import ArrayModel, beam_gains
+from sdr_rbct.dtypes import Codes, Complexes, Reals
 from sdr_rbct.jit import Record, kernel, power
-from sdr_rbct.tracking.lock import energy
-from sdr_rbct.tracking.predictive.level import likeliest_amplitude, mean_power
+from sdr_rbct.tracking.predictive import tuning
 
-_SURPRISE_CHANCE = 0.02  # that a slot's gain is Rayleigh, whatever was learned
-_LOST_SURPRISE_CHANCE = 0.4  # after a loss, what is found may well be a weaker path
-_SURPRISE_POWER_SHARE = 0.4
-# No array matches its profile better than this share of the power. Trusting it further would also
-# make peaks too sharp for the grid, and sidelobes would then win on interpolation error.
-_MODEL_ERROR = 4e-3
-_LEAKING_SHARE = 0.4  # of the data beam's power: about what two probes on target receive
-_MAX_MISFIT = 6.0  # in noise powers a pilot: more than this, at best, means more noise
+
+class Look(NamedTuple):
+    probes: Codes
+    pilots: Complexes
+    noises: Reals  # σ² of each pilot: all that is not the path being weighed
+    padding: float  # the part of each that only allows for errors in the profile
+    coherent: bool  # whether the pilots share a phase
+
+
+class Fit(NamedTuple):
+    """ln p(y | place)/p(y | no path), to second order about (x, y). Units are beamwidths."""
+
+    x: float
+    y: float
+    log_ratio: float
+    pull_x: float  # the gradient
+    pull_y: float
+    fisher_xx: float  # the information about the place
+    fisher_xy: float
+    fisher_yy: float
+    size: float  # the least-squares |β|
+    precision: float  # one over its variance
+    phasor: complex  # of β, if the pilots share one
 
 
 @kernel
-def match_of(gains: Complexes, pilots: Complexes, coherent: bool) -> float:
-    """|gᴴy| at the best phase: one for the slot, or else one for each pilot."""
-    total, sizes = 0j, 0.0
-    for probe in range(len(pilots)):
-        product = gains[probe].conjugate() * pilots[probe]
-        total += product
-        if not coherent:
-            sizes += math.sqrt(power(product))
-    return math.sqrt(power(total)) if coherent else sizes
-
-
-@kernel
-def _scaled_bessel(z: float) -> tuple[float, float]:
-    """(a, b) with I₀(z) ≈ exp(a)/√b, from a bound on I₁/I₀. It is within 25% for any z."""
+def log_bessel(z: float) -> tuple[float, float]:
+    """ln I₀(z) to within 0.25, and its slope, from a bound on I₁/I₀."""
     root = math.sqrt(z * z + 2.25)
-    return root - 1.5, (root + 0.5) / 2
+    return root - 1.5 - math.log((root + 0.5) / 2) / 2, z / (root + 0.5)
 
 
 @kernel
-def _own_phases(gains: Complexes, pilots: Complexes, scale: float) -> float:
-    """ln of ΠI₀(zₚ)/I₀(Σzₚ): the price of integrating a phase for each pilot, not one for all."""
-    exponent, divisor, total = 0.0, 1.0, 0.0
-    for probe in range(len(pilots)):
-        z = scale * math.sqrt(power(gains[probe]) * power(pilots[probe]))
-        a, b = _scaled_bessel(z)
-        exponent, divisor, total = exponent + a, divisor * b, total + z
-        if divisor > 1e100:
-            exponent, divisor = exponent - math.log(divisor) / 2, 1.0
-    a, b = _scaled_bessel(total)
-    return exponent - a - math.log(divisor / b) / 2
+def best_log_ratio(look: Look) -> float:
+    """About what a perfect fit would give."""
+    total = shared = 0.0
+    for probe in range(len(look.pilots)):
+        snr = power(look.pilots[probe]) / look.noises[probe]
+        total += snr if look.coherent else snr - math.log(1 + 4 * math.pi * snr) / 2
+        shared += snr if look.coherent else 0.0
+    return total - math.log(1 + 4 * math.pi * shared) / 2
 
 
 @kernel
-def log_likelihoods(
-    level: Record, gains: Complexes, pilots: Complexes, coherent: bool, lost: bool
-) -> Reals:
-    """ln p(y | x)/p(y | no signal), for each row of `gains`."""
-    matches, energies = np.empty(len(gains)), np.empty(len(gains))
-    best_fit = 0.0
-    for point in range(len(gains)):
-        matches[point] = match_of(gains[point], pilots, coherent)
-        energies[point] = energy(gains[point]) + 1e-12
-        best_fit = max(best_fit, matches[point] ** 2 / energies[point])
-    received = energy(pilots)
-    misfit = (received - best_fit) / (_MAX_MISFIT * len(pilots))
-    noise = level.noise_power + level.distortion * received / len(pilots)
-    # Errors leak the signal even into beams that point away from it.
-    leaking = (
-        received if lost else max(received, _LEAKING_SHARE * mean_power(level) * level.beam_power)
-    )
-    noise = max(noise, _MODEL_ERROR * leaking, misfit)
-
-    log_surprise = math.log(_LOST_SURPRISE_CHANCE if lost else _SURPRISE_CHANCE)
-    surprise_power = _SURPRISE_POWER_SHARE * mean_power(level)
-    values = np.empty(len(gains))
-    for point in range(len(gains)):
-        match, beam_energy = matches[point], energies[point]
-        rician = _rician(match, beam_energy, level.amplitude, level.scatter_power, noise)
-        rayleigh = _rician(match, beam_energy, 0.0, surprise_power, noise)
-        values[point] = max(rician, rayleigh + log_surprise)
-        if not coherent:
-            scale = 2 * likeliest_amplitude(level, match, beam_energy) / noise
-            values[point] += _own_phases(gains[point], pilots, scale)
-    return values
+def _size_prior(path: Record, size: float, precision: float) -> tuple[float, float, float]:
+    """The mean, variance and log chance of the prior that better explains a measured |β|."""
+    chance = tuning.CHANGE_CHANCE + (1 - path.visible) / 2
+    mean, variance = math.sqrt(path.usual_power / 2), path.usual_power / 4
+    steady, changed = path.scatter + 1 / precision, variance + 1 / precision
+    advantage = (size - path.amplitude) ** 2 / steady - (size - mean) ** 2 / changed
+    if advantage > 0 and advantage > math.log(changed / steady / chance**2):
+        return mean, variance, math.log(chance)
+    return path.amplitude, path.scatter, 0.0
 
 
 @kernel
-def _rician(
-    match: float, beam_energy: float, amplitude: float, scatter: float, noise: float
-) -> float:
-    variance = noise + scatter * beam_energy
-    a, b = _scaled_bessel(2 * amplitude * match / variance)
-    exponent = (scatter * match**2 / noise - amplitude**2 * beam_energy) / variance
-    return exponent + a - math.log((variance / noise) ** 2 * b) / 2
+def fit_at(model: ArrayModel, path: Record, look: Look, x: float, y: float) -> Fit:
+    width_x, width_y = model.beamwidth
+    gains = beam_gains(model, look.probes, x * width_x, y * width_y)
+    precision, match = 1e-100, 0j
+    for probe in range(len(look.pilots)):
+        # Without a shared phase only sizes count, so turn each gain to its own pilot's phase.
+        gain, pilot, weight = gains[0, probe], look.pilots[probe], 2 / look.noises[probe]
+        if not look.coherent:
+            turn = _unit(pilot * gain.conjugate())
+            for row in range(1, 3):
+                along = (gains[row, probe] * _unit(gain).conjugate()).real
+                gains[row, probe] = along * _unit(gain) * turn
+            gains[0, probe] = gain = gain * turn
+        precision += weight * power(gain)
+        match += weight * gain.conjugate() * pilot
+    phasor, strength = _unit(match), math.sqrt(power(match))
+    mean, variance, log_ratio = _size_prior(path, strength / precision, precision)
+    firmness = precision + 1 / variance
+    size = (mean / variance + strength) / firmness
+    log_ratio -= ((size - mean) ** 2 / variance + size**2 * precision) / 2
+    log_ratio -= math.log(variance * firmness) / 2
+    log_phase, trust = log_bessel(size * strength)
+    log_ratio += log_phase if look.coherent else 0.0
+
+    pull_x = pull_y = xx = xy = yy = 0.0
+    along_x = along_y = 0j
+    for probe in range(len(look.pilots)):
+        gain, pilot, weight = gains[0, probe], look.pilots[probe], 2 / look.noises[probe]
+        if not look.coherent:
+            log_phase, trust = log_bessel(size * weight * (gain.conjugate() * pilot).real)
+            log_ratio += log_phase
+        slope_x, slope_y = gains[1, probe] * width_x, gains[2, probe] * width_y
+        left = weight * (trust * pilot * phasor.conjugate() - size * gain)
+        pull_x += (slope_x.conjugate() * left).real
+        pull_y += (slope_y.conjugate() * left).real
+        xx, yy = xx + weight * power(slope_x), yy + weight * power(slope_y)
+        xy += weight * (slope_x.conjugate() * slope_y).real
+        along_x += weight * gain.conjugate() * slope_x
+        along_y += weight * gain.conjugate() * slope_y
+    # A move shows only in what a change of β's size and phase cannot mimic.
+    xx -= along_x.real**2 / firmness + along_x.imag**2 / precision
+    yy -= along_y.real**2 / firmness + along_y.imag**2 / precision
+    xy -= along_x.real * along_y.real / firmness + along_x.imag * along_y.imag / precision
+    snr = size**2 * precision / (2 if look.coherent else 2 * len(look.pilots))
+    scale = size**2 * (snr + 0.5) / (snr + 1)  # an uncertain phase blurs a weak pilot
+    fisher = scale * max(xx, 0.0), scale * xy, scale * max(yy, 0.0)
+    measured = strength / precision, precision, phasor
+    return Fit(x, y, log_ratio, size * pull_x, size * pull_y, *fisher, *measured)
+
+
+@kernel
+def _unit(value: complex) -> complex:
+    size = math.sqrt(power(value))
+    return value * (1 / size) if size > 0 else 1 + 0j

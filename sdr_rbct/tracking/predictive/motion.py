@@ -1,163 +1,199 @@
-"""What a mobile may do in a slot. Sizes are in strides: beamwidths, for most arrays."""
+"""Prediction: what a path may have done over any number of slots."""
 
+import math
+
+import numpy as np
+
+from sdr_rbct.array.steering import ArrayModel
 from sdr_rbct.jit import Record, kernel
-from sdr_rbct.tracking.predictive.belief import admit, draft
+from sdr_rbct.tracking.predictive import tuning
+from sdr_rbct.tracking.predictive.belief import admit, draft, share_near
 
-# The velocity's random change each slot, by agility. Which one fits is learned through the weights.
-ACCELERATIONS = (0.0, 0.0007, 0.008, 0.06)
-STILL, STEADY, WANDERING, AGILE = range(4)
+AGILITIES = 10  # still, then nine levels that reach from a head at 8,000 slots a second to the top
+_ACCELERATIONS = np.append(
+    0, tuning.TOP_AGILITY * tuning.AGILITY_RATIO ** np.arange(2 - AGILITIES, 1)
+)
+_LOSS_VARIANCE = 3 / math.pi**2  # a beam loses δ²/this of its power at δ beamwidths off
 
-_STIR_CHANCES = (0.001, 0.004, 0.004, 0.0)  # of moving one agility up
-_CALM_CHANCE = 0.01  # and down
-_REVERSAL_CHANCE = 0.015
-_KICK_CHANCE = 0.005  # of an abrupt change of speed
-_KICK_STRIDES = 0.3
-_JUMP_CHANCE = 0.001  # of being somewhere else nearby, as when one path gives way to another
-_JUMP_STRIDES = 1.5
-_UNSEEN_STRIDES = 0.15  # the speed that a hidden mobile may have picked up
-_FADE_CHANCE = 0.004
-_RETURN_CHANCE = 0.08
-_MOVED_SHARE = 0.5  # of returns that are not where the mobile was heading
-_OTHER_PATH_CHANCE = 0.6  # that when one path fades, another is there, in any direction
-_NEW_PATH_CHANCE = 0.02  # that one appears later
-_MIN_BRANCH_WEIGHT = 2e-6
-_MAX_SPEED_STRIDES = 4.0  # a faster guess could circle round, and pass a still source in step
-_MAX_X_VARIANCE = 1.0
-_MIN_COSINE_SQUARED = 0.1
-
-# The first belief after a sweep: weight, agility, and the velocity's deviation.
-_FIRST_GUESSES = ((0.3, STILL, 0.0), (0.3, STEADY, 0.1), (0.3, WANDERING, 0.5), (0.1, AGILE, 1.3))
+# How this link has moved so far, and so how a new path is expected to.
+HABITS = np.dtype([("agilities", float, (AGILITIES,)), ("rate_variance", float)])
+FIRST_HABITS = np.append(0.5, np.full(AGILITIES - 1, 0.5 / (AGILITIES - 1)))  # still, or not
 
 
 @kernel
-def first_belief(belief: Record, x: float, x_variance: float, stride_x: float) -> int:
-    for index, (weight, agility, deviation) in enumerate(_FIRST_GUESSES):
-        guess = belief[index]
-        guess.weight, guess.agility, guess.hidden = weight, agility, False
-        guess.x, guess.x_variance = x, x_variance
-        guess.velocity = guess.covariance = 0.0
-        guess.velocity_variance = (deviation * stride_x) ** 2
-    return len(_FIRST_GUESSES)
+def learn_habits(habits: Record, path: Record) -> None:
+    for agility in range(AGILITIES):
+        change = path.agilities[agility] - habits.agilities[agility]
+        habits.agilities[agility] += tuning.HABIT_RATE * change
+    speed_squared = path.lead[0].axes[0].rate ** 2 + path.lead[0].axes[1].rate ** 2
+    habits.rate_variance += tuning.HABIT_RATE * (speed_squared - habits.rate_variance)
 
 
 @kernel
-def travel(x: float, velocity: float, slots: float) -> tuple[float, float]:
-    """x and its velocity after turning at a steady angular rate."""
-    if abs(velocity * slots) < 1e-3:
-        return x + velocity * slots, velocity
-    cosine_squared = max(1 - x * x, _MIN_COSINE_SQUARED)
-    turn_squared = (velocity * slots) ** 2 / cosine_squared
-    if turn_squared > 4:  # too far to guess
-        return x, velocity
-    cosine = 1 - turn_squared * (1 / 2 - turn_squared / 24)
-    sinc = 1 - turn_squared * (1 / 6 - turn_squared / 120)
-    return x * cosine + velocity * slots * sinc, velocity * cosine - x * turn_squared / slots * sinc
+def acceleration(agility: int) -> float:
+    """The deviation of the rate's random change in a slot."""
+    return float(_ACCELERATIONS[agility])
 
 
 @kernel
-def _advance(hypothesis: Record, slots: float, stride_x: float) -> None:
-    noise = (ACCELERATIONS[hypothesis.agility] * stride_x) ** 2 * slots
-    fastest = _MAX_SPEED_STRIDES * stride_x
-    velocity = min(max(hypothesis.velocity, -fastest), fastest)
-    hypothesis.x, hypothesis.velocity = travel(hypothesis.x, velocity, slots)
-    velocity_variance = hypothesis.velocity_variance
-    hypothesis.x_variance += slots * (
-        2 * hypothesis.covariance + slots * (velocity_variance + noise / 3)
-    )
-    hypothesis.covariance += slots * (velocity_variance + noise / 2)
-    hypothesis.velocity_variance = min(velocity_variance + noise, _MAX_X_VARIANCE)
-    if hypothesis.x_variance > _MAX_X_VARIANCE:
-        hypothesis.x_variance, hypothesis.covariance = _MAX_X_VARIANCE, 0.0
+def advance(model: ArrayModel, hypothesis: Record, slots: float) -> None:
+    """Turn at a steady rate along a great circle, and grow less certain."""
+    depth_squared, outward, speed_squared = 1.0, 0.0, 0.0
+    for index in range(model.axes):
+        axis, scale = hypothesis.axes[index], model.beamwidth[index] ** 2
+        depth_squared -= scale * axis.place**2
+        outward += scale * axis.place * axis.rate
+        speed_squared += scale * axis.rate**2
+    turn_rate_squared = speed_squared + outward**2 / max(depth_squared, 0.1)  # finite at endfire
+    turn_squared = turn_rate_squared * slots**2
+    cosine = 1 - turn_squared * (1 / 2 - turn_squared * (1 / 24))
+    seen_slots = slots * (1 - turn_squared * (1 / 6 - turn_squared * (1 / 120)))
+    noise = acceleration(hypothesis.agility) ** 2 * slots
+    for index in range(model.axes):
+        axis = hypothesis.axes[index]
+        if turn_squared < 4:  # any further is too far to guess
+            axis.place, axis.rate = (
+                axis.place * cosine + axis.rate * seen_slots,
+                axis.rate * cosine - axis.place * turn_rate_squared * seen_slots,
+            )
+        axis.variance = variance_after(axis, noise, slots)
+        axis.covariance += slots * (axis.rate_variance + noise / 2)
+        axis.rate_variance += noise
+        _limit_spread(axis)
 
 
 @kernel
-def extrapolate(belief: Record, count: int, pool: Record, slots: float, stride_x: float) -> None:
-    """Fill `pool` with each hypothesis `slots` later, if nothing happens to it."""
-    for index in range(count):
-        _advance(draft(pool, index, belief[index], belief[index].weight), slots, stride_x)
+def variance_after(axis: Record, noise: float, slots: float) -> float:
+    growth = 2 * axis.covariance + slots * (axis.rate_variance + noise * (1 / 3))
+    return float(axis.variance + slots * growth)
 
 
 @kernel
-def _chance(each_slot: float, slots: float) -> float:
-    return min(each_slot * slots, 0.15)
+def _limit_spread(axis: Record) -> None:
+    if axis.variance > tuning.MAX_SPREAD**2:
+        shrink = tuning.MAX_SPREAD**2 / axis.variance
+        axis.variance *= shrink
+        axis.covariance *= shrink
+        axis.rate_variance *= shrink
 
 
 @kernel
-def branch(
-    belief: Record, count: int, pool: Record, slots: float, hidden_slots: float, stride_x: float
+def return_chance(path: Record) -> float:
+    """That a blockage ends in one look."""
+    return float(1 / (tuning.RETURN_LOOKS + path.unheard_looks))
+
+
+@kernel
+def redraw_chance(habits: Record, agility: int) -> float:
+    return float(tuning.REDRAW_CHANCE * (habits.agilities[agility] + tuning.HABIT_FLOOR))
+
+
+@kernel
+def predict(
+    model: ArrayModel, path: Record, habits: Record, slots: float, looks: float, pool: Record
 ) -> int:
-    """Fill `pool` with what each hypothesis may have become `slots` later. Returns how many."""
-    size, jumps, hidden = 0, 0.0, 0.0
-    for index in range(count):
-        parent = belief[index]
-        if parent.hidden:
-            returns = parent.weight * _chance(_RETURN_CHANCE, slots)
-            jumps, hidden = jumps + returns * _MOVED_SHARE, hidden + parent.weight
-            _advance(draft(pool, size, parent, parent.weight - returns), slots, stride_x)
-            size = admit(pool, size, stride_x)
-            child = draft(pool, size, parent, returns * (1 - _MOVED_SHARE))
-            child.hidden = False
-            _advance(child, slots, stride_x)
-            size = admit(pool, size, stride_x)
-        else:
-            jumps += parent.weight * _chance(_JUMP_CHANCE, slots)
-            size = _branch_visible(parent, pool, size, slots, stride_x)
+    """Fill `pool` with what a path's belief may have become. Returns how many hypotheses."""
+    count = 0
+    returns = min(return_chance(path) * looks, 0.5)
+    for index in range(path.count):  # each carries on, and a hidden one may come back
+        parent = path.belief[index]
+        back = parent.weight * returns if parent.hidden else 0.0
+        advance(model, draft(pool, count, parent, parent.weight - back), slots)
+        count += 1
+        if back > 0:
+            draft(pool, count, pool[count - 1], back / 2).hidden = False
+            count = admit(pool, count)
+    count = _manoeuvre(model, path, habits, slots, pool, count)
 
-    speed = abs(belief[0].velocity) + _UNSEEN_STRIDES * stride_x
-    reach_x = _JUMP_STRIDES * stride_x + speed * (hidden_slots + slots - 1)
-    size = _jump(belief[0], pool, size, jumps, reach_x, speed, stride_x)
-    if hidden_slots == 0:
-        return size
-    anywhere = hidden * (_OTHER_PATH_CHANCE if hidden_slots <= 1 else _NEW_PATH_CHANCE)
-    return _jump(belief[0], pool, size, anywhere, 1.0, speed, stride_x)
+    lead = _parent(path)
+    faded = draft(pool, count, lead, path.confidence * min(tuning.FADE_CHANCE * looks, 0.5))
+    advance(model, faded, slots)
+    faded.hidden = True
+    return admit(pool, count)
 
 
 @kernel
-def _jump(
-    parent: Record,
-    pool: Record,
-    size: int,
-    weight: float,
-    reach_x: float,
-    speed: float,
-    stride_x: float,
+def add_jump(model: ArrayModel, path: Record, looks: float, pool: Record, count: int) -> int:
+    """Add the chance that the path is somewhere else nearby. Half of all returns are."""
+    returning = (1 - path.visible) * min(return_chance(path) * looks, 0.5) / 2
+    jumped = draft(pool, count, path.lead[0], tuning.JUMP_CHANCE + returning)
+    for index in range(model.axes):
+        axis = jumped.axes[index]
+        axis.variance, axis.covariance = tuning.MAX_SPREAD**2 / (2 * model.axes), 0.0
+        axis.rate, axis.rate_variance = 0.0, axis.rate_variance + axis.rate**2
+    jumped.agility = max(jumped.agility, 1)
+    return admit(pool, count)
+
+
+@kernel
+def _parent(path: Record) -> Record:
+    """What branches start from. The lobe's own spread would blunt the steady ones at each look."""
+    lead = path.lead[0]
+    for index in range(path.count):
+        one = path.belief[index]
+        if not one.hidden and share_near(one, lead.axes[0].place, lead.axes[1].place) > 0:
+            return one
+    return lead
+
+
+@kernel
+def _manoeuvre(
+    model: ArrayModel, path: Record, habits: Record, slots: float, pool: Record, count: int
 ) -> int:
-    child = draft(pool, size, parent, weight)
-    child.x_variance = min(child.x_variance + reach_x**2, _MAX_X_VARIANCE)
-    child.velocity = child.covariance = 0.0
-    child.velocity_variance, child.agility, child.hidden = speed**2, WANDERING, False
-    return admit(pool, size, stride_x)
-
-
-_STAY, _STIR, _CALM, _REVERSE, _KICK, _FADE = range(6)
+    """Add the leading lobe with each other agility, and turned back on each axis."""
+    lead = _parent(path)
+    unrest = 1.0 if _is_moving(lead.axes[0]) or _is_moving(lead.axes[1]) else tuning.REST_SHARE
+    for agility in range(AGILITIES):
+        others = unrest * path.confidence * (1 - path.agilities[agility])
+        child = draft(pool, count, lead, others * redraw_chance(habits, agility))
+        child.agility = agility
+        for index in range(model.axes if agility == 0 else 0):
+            axis = child.axes[index]
+            axis.rate = axis.covariance = axis.rate_variance = 0.0
+        advance(model, child, slots)
+        count = admit(pool, count)
+    for turn in range(3 * model.axes):
+        # Straight after the last look, in the last slot, or at any time between.
+        kind, chance = turn % 3, path.confidence * tuning.REVERSAL_CHANCE
+        child = draft(pool, count, lead, chance * (tuning.UNTIMED_SHARE if kind == 2 else 1.0))
+        axis, onward_slots = child.axes[turn // 3], (0.0, slots - 1, slots / 2)[kind]
+        if _is_moving(axis) and (kind == 0 or onward_slots > 0):
+            axis.place += 2 * axis.rate * onward_slots
+            if kind == 2:
+                axis.variance += (axis.rate * slots) ** 2 / 3
+                child.agility = min(child.agility + 1, AGILITIES - 1)
+            axis.rate, axis.covariance = -axis.rate, -axis.covariance
+            advance(model, child, slots)
+            count = admit(pool, count)
+    return count
 
 
 @kernel
-def _branch_visible(parent: Record, pool: Record, size: int, slots: float, stride_x: float) -> int:
-    moving = parent.velocity**2 > 4 * parent.velocity_variance
-    can_calm = parent.agility > STEADY or (parent.agility == STEADY and not moving)
-    stir = _chance(_STIR_CHANCES[parent.agility], slots)
-    calm = _chance(_CALM_CHANCE, slots) * can_calm
-    reverse = _chance(_REVERSAL_CHANCE, slots) * moving
-    kick, fade = _chance(_KICK_CHANCE, slots), _chance(_FADE_CHANCE, slots)
-    chances = (1 - stir - calm - reverse - kick - fade, stir, calm, reverse, kick, fade)
-    for event in range(len(chances)):
-        if parent.weight * chances[event] < _MIN_BRANCH_WEIGHT:
-            continue
-        child = draft(pool, size, parent, parent.weight * chances[event])
-        if event == _STIR:
-            child.agility += 1
-        elif event == _CALM:
-            child.agility -= 1
-            if child.agility == STILL:
-                child.velocity = child.covariance = child.velocity_variance = 0.0
-        elif event == _REVERSE:
-            child.velocity, child.covariance = -child.velocity, -child.covariance
-        elif event == _KICK:
-            child.velocity_variance += (_KICK_STRIDES * stride_x) ** 2 + child.velocity**2
-            child.agility = WANDERING
-        elif event == _FADE:
-            child.hidden = True
-        _advance(child, slots, stride_x)
-        size = admit(pool, size, stride_x)
-    return size
+def _is_moving(axis: Record) -> bool:
+    return bool(axis.rate**2 > 4 * axis.rate_variance)
+
+
+@kernel
+def pointing_loss(model: ArrayModel, path: Record, habits: Record, slots: float) -> float:
+    """The share of power that a beam along the leading lobe's course is expected to lose."""
+    lead, loss = path.lead[0], 0.0
+    for index in range(path.count):
+        one, variance = path.belief[index], 0.0
+        noise = acceleration(one.agility) ** 2 * slots
+        for axis in range(model.axes):
+            own, led = one.axes[axis], lead.axes[axis]
+            apart = own.place - led.place + slots * (own.rate - led.rate)
+            variance += variance_after(own, noise, slots) + apart**2
+        loss += 0.0 if one.hidden else one.weight * _saturated(variance)
+    for agility in range(AGILITIES):
+        variance = model.axes * acceleration(agility) ** 2 * slots**3 / 3
+        loss += path.confidence * redraw_chance(habits, agility) * _saturated(variance)
+    for axis in range(model.axes):
+        missed = 2 * lead.axes[axis].rate * slots
+        loss += path.confidence * tuning.REVERSAL_CHANCE * _saturated(missed**2)
+    return loss
+
+
+@kernel
+def _saturated(variance: float) -> float:
+    return variance / (variance + _LOSS_VARIANCE)

@@ -1,0 +1,176 @@
+"""One path: its belief, its power, and whether it is heard. It knows nothing of other paths."""
+
+import math
+
+import numpy as np
+
+from sdr_rbct.array.steering import ArrayModel, confine, steer
+from sdr_rbct.dtypes import Pair
+from sdr_rbct.jit import Record, kernel
+from sdr_rbct.tracking.predictive import tuning
+from sdr_rbct.tracking.predictive.belief import (
+    HYPOTHESIS,
+    MAX_BRANCHES,
+    MAX_KEPT,
+    draft,
+    prune,
+    summarise,
+)
+from sdr_rbct.tracking.predictive.correction import correct
+from sdr_rbct.tracking.predictive.likelihood import Fit, Look, fit_at
+from sdr_rbct.tracking.predictive.motion import AGILITIES, acceleration, add_jump, advance, predict
+from sdr_rbct.tracking.sweep import DETECTION_LOG_RATIO
+
+PATH = np.dtype(
+    [
+        ("count", np.int64),  # of hypotheses; 0 if there is no path here
+        ("belief", HYPOTHESIS, (MAX_KEPT,)),
+        ("lead", HYPOTHESIS, (2,)),  # the heaviest lobe as one hypothesis, and room to advance it
+        ("agilities", float, (AGILITIES,)),  # the weight of each level
+        ("confidence", float),  # the chance that it can be heard in the leading lobe
+        ("visible", float),  # and anywhere
+        ("age_slots", float),  # since the belief was brought up to date
+        ("age_looks", float),
+        ("amplitude", float),  # the mean of |β|
+        ("scatter", float),  # its variance from look to look
+        ("drift", float),  # the recent mean of its surprises
+        ("usual_power", float),  # the highest |β|² in a long while
+        ("gain", complex),  # β in the last look
+        ("beam_power", float),  # |wᴴa|² of a beam on target
+        ("evidence", float),  # ln of the likelihood ratio over noise, since it was last heard
+        ("unheard_looks", float),
+        ("heard", np.bool_),
+        ("proven", np.bool_),  # whether it has ever been heard
+    ],
+    align=True,
+)
+
+
+@kernel
+def begin(
+    model: ArrayModel, path: Record, habits: Record, place: Pair, variances: Pair, size: float
+) -> None:
+    """Start a path at a place, with any of the agilities and the rates that go with them."""
+    for agility in range(AGILITIES):
+        guess = path.belief[agility]
+        guess.weight = (habits.agilities[agility] + tuning.HABIT_FLOOR) / (
+            1 + AGILITIES * tuning.HABIT_FLOOR
+        )
+        guess.agility, guess.hidden = agility, False
+        for index in range(2):
+            axis, is_tracked = guess.axes[index], index < model.axes
+            axis.place, axis.rate, axis.covariance = place[index] * is_tracked, 0.0, 0.0
+            axis.variance = min(max(variances[index], 1e-12), tuning.MAX_SPREAD**2) * is_tracked
+            axis.rate_variance = is_tracked * max(
+                acceleration(agility) * tuning.FIRST_RATE_SPAN, habits.rate_variance * (agility > 0)
+            )
+    path.count, path.age_slots, path.age_looks = AGILITIES, 0.0, 0.0
+    path.amplitude, path.scatter, path.drift = size, (size / 4) ** 2, 0.0
+    path.usual_power, path.gain = size**2, complex(size)
+    path.evidence, path.unheard_looks, path.heard, path.proven = 0.0, 0.0, False, False
+    _take_stock(model, path)
+
+
+@kernel
+def follow(model: ArrayModel, path: Record, habits: Record, look: Look, may_jump: bool) -> Fit:
+    """Bring the belief up to date and weigh a look. Returns the fit at the new estimate."""
+    priors, posterior = np.empty(MAX_BRANCHES, HYPOTHESIS), np.empty(MAX_BRANCHES, HYPOTHESIS)
+    count = predict(model, path, habits, path.age_slots, path.age_looks, priors)
+    count = add_jump(model, path, path.age_looks, priors, count) if may_jump else count
+    prior_total = 0.0
+    for index in range(count):
+        prior_total += priors[index].weight
+    count, log_unit = correct(model, path, look, priors, count, posterior)
+    path.count, total = prune(posterior, count, path.belief)
+    path.age_slots = path.age_looks = 0.0
+    _take_stock(model, path)
+    judge(path, log_unit + math.log(total / prior_total))
+    return fit_at(model, path, look, path.lead[0].axes[0].place, path.lead[0].axes[1].place)
+
+
+@kernel
+def _take_stock(model: ArrayModel, path: Record) -> None:
+    """Bring the hypotheses into the array's range, and sum them up."""
+    for axis in range(model.axes):
+        width, first = model.beamwidth[axis], path.belief[0].axes[axis].place
+        shift = confine(model, first * width, axis) / width - first
+        for index in range(path.count):
+            own = path.belief[index].axes[axis]
+            if math.isinf(model.period[axis]):
+                own.place = confine(model, own.place * width, axis) / width
+            else:
+                own.place += shift  # all alike, so that neighbours stay neighbours
+    path.confidence, path.visible = summarise(path.belief, path.count, path.lead)
+    for agility in range(AGILITIES):
+        path.agilities[agility] = 0.0
+    for index in range(path.count):
+        path.agilities[path.belief[index].agility] += path.belief[index].weight
+    x, y = direction(model, path.lead[0])
+    codes = np.empty(model.stored_beams.shape[1], np.uint16)
+    path.beam_power = steer(model, x, y, codes) + 1e-9
+
+
+@kernel
+def judge(path: Record, log_ratio: float) -> None:
+    """Decide whether the path is heard, given a look's likelihood ratio over noise alone."""
+    if path.heard:
+        # It must keep earning its place, or noise could pass for a path that grows ever weaker.
+        path.evidence = min(path.evidence + log_ratio - tuning.PROOF_RATE / 2, 0.0)
+        path.heard = path.confidence > 1 - tuning.SURE and path.evidence > -DETECTION_LOG_RATIO / 2
+        path.evidence *= path.heard
+        return
+    owed = DETECTION_LOG_RATIO
+    path.evidence += log_ratio
+    if path.proven:
+        path.evidence = max(path.evidence, 0.0)
+        owed = min(tuning.PROOF_RATE * path.unheard_looks, owed)
+    if path.confidence > tuning.SURE and path.evidence >= owed:
+        path.heard, path.proven, path.evidence, path.unheard_looks = True, True, 0.0, 0.0
+
+
+@kernel
+def learn_size(path: Record, fit: Fit, noise_power: float) -> None:
+    """Take in the |β| that a look measured. A run of like surprises is followed quickly."""
+    error = 1 / fit.precision
+    surprise = math.sqrt(max(fit.size**2 - error, 0.0)) - path.amplitude
+    likeliest = path.amplitude + surprise * path.scatter / (path.scatter + error)
+    path.gain = likeliest * path.confidence * fit.phasor
+    if path.confidence < 0.5 or (
+        path.proven and not path.heard and fit.log_ratio < tuning.BIRTH_SNR
+    ):
+        return
+    trust = path.usual_power / (path.usual_power + tuning.WEAK_SNR * error)
+    path.drift += trust * tuning.DRIFT_RATE * (surprise - path.drift)
+    path.scatter += trust * tuning.SCATTER_RATE * (surprise**2 - error - path.scatter)
+    path.scatter = max(path.scatter, (tuning.SCATTER_RATE * path.amplitude) ** 2)
+    rate = trust * path.drift**2 / (path.drift**2 + path.scatter + error)
+    weakest = math.sqrt(tuning.MIN_SNR * noise_power / path.beam_power)
+    path.amplitude = max(path.amplitude + rate * surprise, weakest)
+    path.usual_power = max(path.usual_power * (1 - tuning.USUAL_RATE), path.amplitude**2)
+
+
+@kernel
+def ahead(model: ArrayModel, path: Record, slots: float) -> Record:
+    """The leading lobe, this many slots from now. It lasts until the next call for this path."""
+    later = draft(path.lead, 1, path.lead[0], path.lead[0].weight)
+    advance(model, later, path.age_slots + slots)
+    return later
+
+
+@kernel
+def direction(model: ArrayModel, hypothesis: Record) -> Pair:
+    """A hypothesis's place as x and y."""
+    first, second = hypothesis.axes[0], hypothesis.axes[1]
+    return first.place * model.beamwidth[0], second.place * model.beamwidth[1]
+
+
+@kernel
+def received_power(path: Record) -> float:
+    """What a beam on the leading lobe is expected to receive."""
+    return float(path.confidence * path.amplitude**2 * path.beam_power) if path.count else 0.0
+
+
+@kernel
+def strength(path: Record) -> float:
+    """The |β|² that can be counted on, whatever the array makes of that direction."""
+    return float(path.confidence * path.amplitude**2) if path.count and path.proven else 0.0

@@ -1,0 +1,59 @@
+"""Every tuned number of the predictive tracker, with its unit and its reason.
+
+Places are in beamwidths. A *look* is one report: chances are counted by the look, not by the
+slot, so that they hold at any slot rate.
+"""
+
+# Motion
+TOP_AGILITY = 0.3  # beamwidths/slot^1.5: the wildest motion that two probes can still follow
+AGILITY_RATIO = 5.0  # between levels: any motion is then within a factor of 2.2 of one
+REDRAW_CHANCE = 0.02  # a look: that the agility changes. More costs a still source its accuracy
+REST_SHARE = 0.05  # share: of that chance, for a path that is not seen to move
+HABIT_RATE = 0.01  # a look: how fast the agilities seen become the ones expected
+HABIT_FLOOR = 0.02  # share: of redraws that each level keeps, so that none is ever ruled out
+FIRST_RATE_SPAN = 6.0  # beamwidths: the run-up in which a new path may have gathered its rate
+REVERSAL_CHANCE = 0.02  # a look: of turning back on an axis, as at a wall
+UNTIMED_SHARE = 0.2  # share: of that chance, for turns that fall between two slots
+JUMP_CHANCE = 0.001  # a look: of being elsewhere nearby, as when one ray gives way to another
+FADE_CHANCE = 0.004  # a look: of being blocked
+RETURN_LOOKS = 12.0  # looks: a fresh blockage's expected length. An old one lasts its age again
+MAX_SPREAD = 2.5  # beamwidths: a wider hypothesis costs more to weigh than scouts do
+
+# Filter
+NODE_SPREAD = 0.15  # beamwidths: over this much a beam is nearly linear
+NEGLIGIBLE = 2e-3  # share: of the posterior, below which a direction is not worth evaluating
+MERGE_DEVIATIONS = 1.5  # deviations: hypotheses closer than this say the same
+LOBE = 0.6  # beamwidths: directions this close are served by one beam
+
+# Levels
+CHANGE_CHANCE = 0.02  # a look: that the amplitude has nothing to do with the last one
+SCATTER_RATE = 0.05  # a look: how fast the depth of fading is learned
+DRIFT_RATE = 0.25  # a look: how fast a trend in the amplitude is told from fading
+USUAL_RATE = 0.002  # a look: how fast a path's best days are forgotten
+MIN_SNR = 3.0  # in a beam on target: a weaker path would be noise, learned as a signal
+NOISE_MEMORY = 200.0  # pilots: averaged for the noise power, which is then within 7%
+MISFIT_RATE = 0.03  # a look: how fast the pilots' disagreement with the profile is learned
+MODEL_ERROR = 2e-3  # share: of the strongest path's power, that any real array leaks everywhere
+WILD_FACTOR = 100.0  # times the usual power: a louder slot is interference, or a new scale
+DOUBT_LOOKS = 3.0  # looks: wild or empty ones in a row, before they are believed
+
+# Scene
+BIRTH_SNR = 5.0  # in a scout: noise passes it once in 150, and costs a look when it does
+HOPELESS_LOG_RATIO = -1.5  # nats: at which a newcomer is taken for noise
+SURE = 0.85  # chance: from which a path counts as heard. It stays so down to 1 − SURE
+PROOF_RATE = 2.0  # nats a look: a long search gives noise many chances, so a return owes proof
+COAST_LOOKS = 100.0  # looks: without a signal, before the estimate is withdrawn
+SWITCH_MARGIN = 1.15  # times the data beam's power: a spare must be better, or equals would flap
+
+# Planner
+PROBE_OFFSET = 0.6  # beamwidths: the paper's ⅔, drawn in for weak signals and for two angles
+WEAK_SNR = 20.0  # in a beam on target: below it the beams' skirts, and wide beams, are too faint
+SPARE_WORTH = 0.25  # share: the chance that a spare is needed before it would have been found anew
+BIRTH_CHANCE = 2e-4  # a look: that a better path has appeared, unseen
+LOSS_URGENCY = 50.0  # factor: on that chance, once a stronger path has been lost
+NEARBY_URGENCY = 100.0  # times that chance beside a path, for each unit of misfit: rays cluster
+DEEP_LOSS = 0.65  # share: of the signal. Less is ordinary fading, and no reason to sweep
+SWEEP_PATIENCE = 0.12  # looks a beam: of lost signal, which pay for a sweep
+SWEEP_BACKOFF = 4.0  # factor: on that patience, after each sweep that hears nothing
+HEARD_SWEEP_SHARE = 0.33  # share: of that back-off, for a sweep that hears a path
+SWEEP_ALLOWANCE = 0.1  # pilots a look: spent in the long run on sweeps that find nothing

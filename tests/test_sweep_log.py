@@ -1,0 +1,67 @@
+"""Logs of sweeps as people keep them."""
+
+import logging
+
+import numpy as np
+import pytest
+
+from sdr_rbct.errors import InputError
+from sdr_rbct.files.sweep_log import read_sweep_log
+
+POWERS_DB = np.random.default_rng(0).uniform(-30, 10, (12, 4)).round(2)
+BEAMS = "beam_0_db,beam_1_db,beam_2_db,beam_3_db"
+
+
+def read(folder, text):
+    (folder / "log.csv").write_text(text)
+    return read_sweep_log(folder / "log.csv")
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "named", "passes"),
+    [
+        ("", "{beams}", "", 1),
+        (BEAMS, "{beams}", "", 1),
+        ("0,1,2,3", "{beams}", "", 1),
+        ("b1,b2,b3,b4", "{beams}", "counts from 1", 1),
+        (",0,1,2,3", "{n},{beams}", "column 1", 1),
+        ("pass,0,1,2,3", "{lap},{beams}", "'pass'", 3),
+        (f"# Pass,{BEAMS},gps1", "car {lap},{beams},-3.5", "'Pass', 'gps1'", 3),
+        (f"My log\ntime,{BEAMS}", "12:00:{n:02},{beams}", "'time'", 1),
+        ("time (s),a,b,c,d", "{n}.5,{beams}", "'time (s)'", 1),
+        ("", "2024-05-01T12:00:{n:02},{n},{beams}", "column 1, column 2", 1),
+        ("", "{lap},{beams},17000000{n:02}.5", "column 1, column 6", 3),
+        ("", "0,0.{n:02},{beams}", "column 1, column 2", 1),
+    ],
+)
+def test_only_beams_are_taken_for_beams(tmp_path, caplog, header, row, named, passes):
+    caplog.set_level(logging.INFO, "sdr_rbct")
+    rows = [
+        row.format(n=n, lap=n // 4, beams=",".join(map(str, powers)))
+        for n, powers in enumerate(POWERS_DB)
+    ]
+    found = read(tmp_path, "\n".join([header, *rows]))
+    np.testing.assert_array_equal(found.powers_db, POWERS_DB)
+    np.testing.assert_array_equal(found.passes, np.arange(12) * passes // 12)
+    assert named in caplog.text
+
+
+def test_beams_sit_at_their_numbers_and_gaps_are_nan(tmp_path):
+    found = read(tmp_path, "b3;b0;b1\n-1,5;;-3 dBm\n-4;-5\n")
+    expected = [[np.nan, -3, np.nan, -1.5], [-5, np.nan, np.nan, -4]]
+    np.testing.assert_array_equal(found.powers_db, expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no rows"),
+        ("b0,b1\n-1,-2\n-1,oops\n", ":3: 'oops' is not a power"),
+        ("b0,b1\n-1,-2\n-1,-2,-3\n", ":3: has 3 values"),
+        ("time,power\n1,-2\n", "2 to 4096 beams"),
+        ("b0,b99999\n-1,-2\n", "up to number 99999"),
+    ],
+)
+def test_bad_logs_are_refused(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, text)

@@ -6,4 +6,6 @@ BASELINES = {
     "beam-only": f"{__name__}.beam_only:BeamOnly",
     "ekf": f"{__name__}.ekf:ExtendedKalman",
     "beam-pair": f"{__name__}.beam_pair:AuxiliaryBeamPair",
+    "neighbours": f"{__name__}.beam_search:NeighbourSearch",
+    "periodic-sweep": f"{__name__}.beam_search:PeriodicSweep",
 }

@@ -1,0 +1,106 @@
+"""What most radios do: measure some beams, and send data on the strongest."""
+
+import abc
+import functools
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.dtypes import Codes, Complexes
+from sdr_rbct.errors import InputError, quote
+from sdr_rbct.tracking.sweep import cell_centres
+from sdr_rbct.tracking.tracker import Plan, State, Tracker
+
+_BEAMS_PER_BEAMWIDTH = 2
+
+
+class Beams(NamedTuple):
+    codes: Codes
+    place_by_codes: dict[bytes, int]
+    strides: tuple[int, ...]  # from a beam's place to its neighbour's, on each axis
+
+
+@functools.lru_cache(maxsize=2)
+def _beams(array: PhasedArray) -> Beams:
+    """The stored beams, or else a grid over the field of view."""
+    codes, strides = array.model.stored_beams, [1]
+    if not array.profile.codebook:
+        spans = np.ptp([array.search_range_x, array.search_range_y], axis=1)
+        needed = (_BEAMS_PER_BEAMWIDTH * spans / array.model.beamwidth)[: array.axes]
+        counts = np.ceil(needed).clip(2).astype(int)
+        codes, strides = array.steer(*cell_centres(array, counts).T), [1, int(counts[0])]
+    # Coarse shifters can give two directions the same codes.
+    places = {beam.tobytes(): place for place, beam in reversed([*enumerate(codes)])}
+    return Beams(codes, places, tuple(strides[: array.axes]))
+
+
+class BeamSearch(Tracker):
+    """Measures beams in rounds, the first of them a full sweep. It estimates no angle."""
+
+    def __init__(self, array: PhasedArray) -> None:
+        super().__init__(array)
+        self._beams = _beams(array)
+        self._best = len(self._beams.codes) // 2
+        self._state: State = "sweep"
+        self._begin_round(range(len(self._beams.codes)))
+        self._replan()
+
+    def update(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> Plan:
+        self._round_slots += elapsed_slots
+        if pilots is not None:
+            for beam, pilot in zip(used.probes, pilots, strict=True):
+                if (codes := beam.tobytes()) in self._unheard:
+                    self._sizes[self._unheard.pop(codes)] = abs(pilot)
+        if not self._unheard:
+            self._best, self._state = max(self._sizes, key=self._sizes.__getitem__), "track"
+            if places := self._next_round():
+                self._begin_round(places)
+        return self._replan()
+
+    @abc.abstractmethod
+    def _next_round(self) -> Iterable[int] | None:
+        """The places of the beams to measure now, or None to wait."""
+
+    def _begin_round(self, places: Iterable[int]) -> None:
+        wanted = (self._beams.codes[place].tobytes() for place in places)
+        self._unheard = {codes: self._beams.place_by_codes[codes] for codes in wanted}
+        self._sizes: dict[int, float] = {}
+        self._round_slots = 0
+
+    def _replan(self) -> Plan:
+        places = [*self._unheard.values()][: self.array.profile.pilot.max_probes_per_slot]
+        self.plan = Plan(self._state, self._beams.codes[places], self._beams.codes[self._best])
+        return self.plan
+
+
+class NeighbourSearch(BeamSearch):
+    """The last best beam, and those `offsets` places to each side: 3, or "2 4" for two pairs."""
+
+    def __init__(self, array: PhasedArray, *, offsets: int | str = 3) -> None:
+        words = str(offsets).split()
+        if not words or not all(word.isdecimal() and len(word) < 6 and int(word) for word in words):
+            raise InputError(
+                f"offsets must be whole numbers from 1, such as 3 or 2 4, not {quote(str(offsets))}"
+            )
+        super().__init__(array)
+        steps = [int(word) * stride for word in words for stride in self._beams.strides]
+        self._steps = [0, *steps, *(-step for step in steps)]
+
+    def _next_round(self) -> Iterable[int]:
+        last = len(self._beams.codes) - 1
+        return [min(max(self._best + step, 0), last) for step in self._steps]
+
+
+class PeriodicSweep(BeamSearch):
+    """A full sweep every `period` slots, and nothing between. By default, two pilots a slot."""
+
+    def __init__(self, array: PhasedArray, *, period: int | None = None) -> None:
+        if period is not None and not period >= 1:
+            raise InputError(f"period must be 1 slot or more, not {period}")
+        super().__init__(array)
+        self._period_slots = period or len(self._beams.place_by_codes) / 2
+
+    def _next_round(self) -> Iterable[int] | None:
+        return range(len(self._beams.codes)) if self._round_slots >= self._period_slots else None

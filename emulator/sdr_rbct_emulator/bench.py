@@ -2,14 +2,22 @@
 
 from collections import deque
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
-from sdr_rbct.dtypes import Codes, Samples
+from sdr_rbct.dtypes import Codes, Reals
 from sdr_rbct_emulator.physics.channel import Channel
 from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS
 from sdr_rbct_emulator.trace import Answer, Trace, trace_block
 
 Said = TypeVar("Said", bound=Answer)
+
+
+class Heard(NamedTuple):
+    """What a slot's report carries: samples, or else powers."""
+
+    samples: bytes = b""
+    clipped: bool = False
+    powers_db: Reals | None = None
 
 
 class Bench(Generic[Said]):
@@ -18,9 +26,9 @@ class Bench(Generic[Said]):
     in_force: Said  # the answer whose beams the shifters hold
 
     def __init__(self, channel: Channel, on_trace: Callable[[Trace], None]) -> None:
-        self._channel, self._on_trace = channel, on_trace
+        self.channel, self._on_trace = channel, on_trace
         self._blocks = channel.blocks()
-        self.slot = 0
+        self.slot = self._block_end = 0
         self._under_way: deque[Said] = deque(
             maxlen=channel.scenario.front_end.command_delay_slots + 1
         )
@@ -34,14 +42,24 @@ class Bench(Generic[Said]):
         self._under_way.append(answer)
         self.in_force = answer
 
-    def measure(self) -> tuple[Samples, bool] | None:
-        """This slot's samples and whether they clipped, or None if its report is lost."""
+    def measure(self) -> Heard | None:
+        """What this slot's probes hear, or None if its report is lost."""
+        heard = self.listen()
+        self._pilot_counts.append(len(self.in_force.probes))
+        return None if self._block.lost[self.slot % BLOCK_SLOTS] else heard
+
+    def listen(self) -> Heard:
+        """The same, but not counted as spent pilots."""
         row, probes = self.slot % BLOCK_SLOTS, self.in_force.probes
-        if row == 0:
+        if self.slot == self._block_end:
             self.flush()
-            self._block = next(self._blocks)
-        self._pilot_counts.append(len(probes))
-        return None if self._block.lost[row] else self._channel.measure(self._block, row, probes)
+            self._block, self._block_end = next(self._blocks), self.slot + BLOCK_SLOTS
+        if self._block.lost[row]:
+            return Heard()
+        if self.channel.reads_powers:
+            return Heard(powers_db=self.channel.read_powers_db(self._block, row, probes))
+        samples, clipped = self.channel.measure(self._block, row, probes)
+        return Heard(samples.tobytes(), clipped)
 
     def finish_slot(self, newest: Said) -> None:
         self._under_way.append(newest)
@@ -56,7 +74,7 @@ class Bench(Generic[Said]):
             pilot_counts = self._pilot_counts[: len(self._answers)]
             self._on_trace(
                 trace_block(
-                    self._channel, self._block, self._answers, self._data_beams, pilot_counts
+                    self.channel, self._block, self._answers, self._data_beams, pilot_counts
                 )
             )
         self._answers, self._data_beams, self._pilot_counts = [], [], []

@@ -3,17 +3,23 @@
 import dataclasses
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Literal, TypeAlias
 
+import numpy as np
+
 from sdr_rbct.array.geometry import MAX_ELEMENTS
+from sdr_rbct.dtypes import Reals
+from sdr_rbct.errors import InputError
 from sdr_rbct.files import schema
 from sdr_rbct.files.catalog import Catalog
 from sdr_rbct.files.schema import FieldError, Range
+from sdr_rbct.files.sweep_log import read_sweep_log
 from sdr_rbct_emulator.physics.motion import Motion
 from sdr_rbct_emulator.physics.orientation import Orientation
 from sdr_rbct_emulator.physics.playback import Playback
+from sdr_rbct_emulator.physics.readings import PowerReadings
 
 SCENARIOS = Catalog("scenario", Path(__file__).parent / "scenarios")
 MAX_SLOTS = 10**12
@@ -69,6 +75,7 @@ class FrontEnd:
     conjugate: bool = False
     command_delay_slots: Annotated[int, Range(0, 60)] = 0
     lost_report_chance: Annotated[float, Range(0, 0.99, "share")] = 0.0
+    power_readings: PowerReadings | None = None  # in place of samples
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,13 +85,37 @@ class Scenario:
     description: str = ""
     slots: SlotCount = 0  # by default the longest file played, or else 1000
     snr_db: Annotated[float, Range(-100, 150, "dB")] = 5.0  # per element and sample, at 0 dB gain
-    paths: Annotated[tuple[SignalPath, ...], Range(1, 64)]
+    paths: Annotated[tuple[SignalPath, ...], Range(1, 64)] = ()
+    sweep_log: Path | None = None  # measured sweeps, in place of paths
     array: ArrayFaults = ArrayFaults()
     front_end: FrontEnd = FrontEnd()
+    passes: tuple[Reals, ...] = field(init=False, compare=False, repr=False)  # the log's, in dB
 
     def __post_init__(self) -> None:
+        if not self.paths and not self.sweep_log:
+            raise FieldError("paths", "is missing; add it, or a sweep_log")
+        object.__setattr__(self, "passes", self._read_passes())
         played = [one.slots for one in self._sources if isinstance(one, Playback | Orientation)]
+        played += [sum(map(len, self.passes))] if self.passes else []
         object.__setattr__(self, "slots", self.slots or max(played, default=1000))
+
+    def _read_passes(self) -> tuple[Reals, ...]:
+        if self.sweep_log is None:
+            return ()
+        simulated = {
+            "paths": bool(self.paths),
+            "array": self.array != ArrayFaults(),
+            "snr_db": self.snr_db != Scenario.snr_db,
+        }
+        if key := next((key for key, is_set in simulated.items() if is_set), None):
+            raise FieldError(key, "cannot change the measurements of a sweep_log; drop it")
+        try:
+            log = read_sweep_log(self.sweep_log)
+        except InputError as error:
+            raise FieldError("sweep_log", str(error)) from None
+        # A beam with no reading was too weak to hear.
+        powers_db = np.fmax(log.powers_db, np.nanmin(log.powers_db))
+        return tuple(np.split(powers_db, np.flatnonzero(log.passes[1:] != log.passes[:-1]) + 1))
 
     @property
     def _sources(self) -> list[Motion | Playback]:

@@ -1,6 +1,7 @@
 """A run's figures of merit, summed as it goes so that memory stays flat."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from sdr_rbct.dtypes import Reals
 from sdr_rbct.tracking.tracker import STATES
 from sdr_rbct_emulator.physics.directions import Directions
-from sdr_rbct_emulator.trace import Trace, in_lock
+from sdr_rbct_emulator.trace import Trace, in_lock, loss_db
 
 # Each figure is one of a Score's sums over another.
 RATIOS = {
@@ -25,8 +26,16 @@ RATIOS = {
     "rms_elevation_error_deg": ("squared_elevation_error_deg", "elevation_estimated_slots"),
     "mse_y": ("squared_error_y", "elevation_estimated_slots"),
     "elevation_covered_share": ("elevation_covered_slots", "elevation_claimed_slots"),
+    "mean_loss_db": ("loss_db", "slots"),  # the mean of each slot's gap in dB
+    "power_loss_db": ("steered_snr", "snr"),  # the gap in dB between the mean powers
+    "mistracked_share": ("mistracked_slots", "slots"),
 }
-ROOTS = ("rms_error_deg", "rms_elevation_error_deg")  # these are the root of their ratio
+# These figures are a function of their ratio.
+CONVERSIONS: dict[str, Callable[[float], float]] = {
+    "rms_error_deg": math.sqrt,
+    "rms_elevation_error_deg": math.sqrt,
+    "power_loss_db": lambda ratio: 10 * math.log10(max(ratio, 1)),
+}
 
 
 @dataclass
@@ -42,6 +51,10 @@ class Score:
     elevation_covered_slots: int = 0
     usable_slots: int = 0  # in which the best beam reaches 0 dB
     outage_slots: int = 0
+    mistracked_slots: int = 0  # in state track, yet over 3 dB below the best beam
+    loss_db: float = 0.0
+    snr: float = 0.0
+    steered_snr: float = 0.0
     squared_error_deg: float = 0.0
     squared_error_x: float = 0.0
     squared_elevation_error_deg: float = 0.0
@@ -60,6 +73,11 @@ class Score:
         self.outage_slots += int(
             np.count_nonzero(usable & (trace["snr"] < trace["steered_snr"] / 2))
         )
+        losses_db, tracking = loss_db(trace), trace["state"] == STATES.index("track")
+        self.loss_db += float(losses_db.sum())
+        self.mistracked_slots += int(np.count_nonzero(tracking & (losses_db > 3)))
+        self.snr += float(trace["snr"].sum())
+        self.steered_snr += float(trace["steered_snr"].sum())
         self.rate_bits += float(np.log2(1 + trace["snr"]).sum())
         self.capacity_bits += float(np.log2(1 + trace["best_snr"]).sum())
         self.steered_bits += float(np.log2(1 + trace["steered_snr"]).sum())
@@ -86,7 +104,7 @@ class Score:
         for name, (top, bottom) in RATIOS.items():
             if getattr(self, bottom):
                 ratio = getattr(self, top) / getattr(self, bottom)
-                figures[name] = math.sqrt(ratio) if name in ROOTS else ratio
+                figures[name] = CONVERSIONS.get(name, float)(ratio)
         return figures
 
 
@@ -96,7 +114,7 @@ def _sum_of_squares(errors: Reals) -> float:
 
 def _coverage(trace: Trace, error_deg: Reals, std_deg: Reals) -> tuple[int, int]:
     """The slots that claim a track with a deviation, and those within two of it."""
-    claimed = (trace["state"] == STATES.index("track")) & np.isfinite(std_deg)
+    claimed = (trace["state"] == STATES.index("track")) & np.isfinite(std_deg + error_deg)
     return int(claimed.sum()), int(np.sum(claimed & (np.abs(error_deg) <= 2 * std_deg)))
 
 

@@ -1,5 +1,6 @@
 """The front end's side of the protocol, in lockstep or on its own clock."""
 
+import itertools
 import logging
 import time
 from collections.abc import Callable, Sequence
@@ -13,7 +14,7 @@ from sdr_rbct.shutdown import Shutdown
 from sdr_rbct.wire.codes import unpack_beams
 from sdr_rbct.wire.messages import MAX_COMMAND_AGE, PeerError, Report, random_id
 from sdr_rbct.wire.sockets import POLL_INTERVAL_MS, Sockets
-from sdr_rbct_emulator.bench import Bench
+from sdr_rbct_emulator.bench import Bench, Heard
 
 _TEND_INTERVAL_S = POLL_INTERVAL_MS / 1000
 _PATIENCE_S = 2.0
@@ -39,6 +40,8 @@ class ServedLink:
         self.number, self.bench = number, bench
         self.order: Order | None = None
         self.started = False
+        self.stream = random_id()
+        self.spare_slots = 0  # spent on telling the receiver of new streams
         self.last_report: bytes | None = None
 
 
@@ -58,7 +61,6 @@ class Server:
         self._profile, self._sockets, self._slots = profile, sockets, slots
         self._timeout_s, self._on_tick = timeout_s, on_tick
         self._links = [ServedLink(number, bench) for number, bench in enumerate(benches)]
-        self._stream = random_id()
         self._warnings = LimitedLog(logging.WARNING, burst=1)
         self._heard_s = self._tended_s = time.monotonic()
 
@@ -81,13 +83,16 @@ class Server:
         while not shutdown.requested and not all(link.order for link in self._links):
             self._listen()
         started_s = time.monotonic()
-        for slot in range(self._slots + 1):
+        for slot in itertools.count():
             self._listen_until(started_s + slot / slot_rate_hz, shutdown)
             if shutdown.requested:
                 return
             for link in self._links:
-                self._advance(link)
-        reached_hz = self._slots / (time.monotonic() - started_s)
+                if link.bench.slot < self._slots:
+                    self._advance(link)
+            if all(link.bench.slot == self._slots for link in self._links):
+                break
+        reached_hz = slot / (time.monotonic() - started_s)
         if reached_hz < 0.95 * slot_rate_hz:
             self._warnings.write("rate", f"reached only {reached_hz:.0f} slots a second")
 
@@ -108,19 +113,29 @@ class Server:
         assert newest is not None
         if not link.started or newest.session != bench.in_force.session:
             bench.start(newest)
-        if link.started:
+        if finished_one := link.started:
             bench.finish_slot(newest)
         link.started = True
         if bench.slot == self._slots:
             return True
-        if (capture := bench.measure()) is None:
-            return False
-        used, (samples, clipped) = bench.in_force, capture
-        names = self._stream, link.number, bench.slot, used.session, used.id
-        report = Report(1, "pilots", *names, samples.tobytes(), clipped=clipped or None)
+        if finished_one and bench.channel.starts_afresh(bench.slot):
+            # One unscored report on a new stream, so that the pass opens with a fresh command.
+            link.stream, link.started = random_id(), False
+            self._report(link, bench.listen())
+            link.spare_slots += 1
+            return True
+        if heard := bench.measure():
+            self._report(link, heard)
+        return heard is not None
+
+    def _report(self, link: ServedLink, heard: Heard) -> None:
+        used, slot = link.bench.in_force, link.bench.slot + link.spare_slots
+        names = link.stream, link.number, slot, used.session, used.id
+        report = Report(1, "pilots", *names, heard.samples, clipped=heard.clipped or None)
+        if heard.powers_db is not None:
+            report.powers_db = heard.powers_db.tolist()
         link.last_report = self._sockets.codec.encode(report)
         self._sockets.send(link.last_report)
-        return True
 
     def _listen(self) -> tuple[ServedLink | None, bool]:
         """Wait briefly for a command. Returns its link, and whether it is a new one."""

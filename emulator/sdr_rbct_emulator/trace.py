@@ -6,12 +6,14 @@ from typing import Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from sdr_rbct.dtypes import Codes
+from sdr_rbct.dtypes import Codes, Reals
 from sdr_rbct.tracking.tracker import STATES
 from sdr_rbct_emulator.physics.channel import Block, Channel
 from sdr_rbct_emulator.physics.directions import Directions
 
 _STATE_INDEX = {state: index for index, state in enumerate(STATES)}
+_LEAST_SNR = 1e-300
+_MAX_LOSS_DB = 60.0  # so that one slot in an exact null does not swamp a mean
 
 TRACE = np.dtype(
     [
@@ -65,9 +67,6 @@ def trace_block(
 ) -> Trace:
     """The trace of a block's first slots, from one entry for each slot in each sequence."""
     count, antenna = len(answers), channel.antenna
-    elements = block.elements[:count]
-    codes = np.concatenate(data_beams).reshape(elements.shape)
-    weights = antenna.weight_by_code.take(codes, mode="wrap")
     trace = np.empty(count, TRACE)
     truth = Directions(block.angle_rad[:count], block.elevation_rad[:count])
     trace["true_deg"], trace["true_elevation_deg"] = np.degrees(truth)
@@ -76,15 +75,18 @@ def trace_block(
     trace["reported_snr_db"] = np.array([answer.snr_db for answer in answers], float)
     estimate = Directions(np.radians(trace["angle_deg"]), np.radians(trace["elevation_deg"]))
     trace["error_x"], trace["error_y"] = antenna.sine_errors(estimate, truth)
-    trace["snr"] = channel.snr * np.abs(np.einsum("sm,sm->s", weights, elements)) ** 2
-    trace["best_snr"] = channel.snr * np.abs(elements).sum(axis=1) ** 2 / elements.shape[1]
-    trace["steered_snr"] = (
-        channel.steered_snr(elements, truth) if block.multipath else trace["best_snr"]
-    )
+    snrs = channel.snrs(block, np.concatenate(data_beams).reshape(count, -1))
+    trace["snr"], trace["best_snr"], trace["steered_snr"] = snrs
     trace["pilots"] = pilot_counts
     trace["state"] = [_STATE_INDEX.get(answer.state, 0) for answer in answers]
     trace["blocked"] = block.blocked[:count]
     return trace
+
+
+def loss_db(trace: Trace) -> Reals:
+    """How far each slot's data beam is below the best steered or measured one."""
+    best, data = (np.maximum(trace[name], _LEAST_SNR) for name in ("steered_snr", "snr"))
+    return np.asarray(np.clip(10 * np.log10(best / data), 0, _MAX_LOSS_DB))
 
 
 def in_lock(trace: Trace) -> NDArray[np.bool_]:

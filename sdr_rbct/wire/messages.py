@@ -44,9 +44,10 @@ class Report(msgspec.Struct, gc=False, omit_defaults=True):
     slot: int
     session: int
     command: int
-    samples: bytes
+    samples: bytes = b""
     time_ns: int | None = None
     clipped: bool | None = None
+    powers_db: list[float] | None = None  # in place of samples
 
 
 class Status(msgspec.Struct):

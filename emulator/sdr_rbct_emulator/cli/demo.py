@@ -55,7 +55,7 @@ def demo(
     from sdr_rbct.array.profile import load_profile
     from sdr_rbct_emulator.demo import free_addresses, run_against_receiver
     from sdr_rbct_emulator.physics.antenna import Antenna
-    from sdr_rbct_emulator.physics.channel import Channel
+    from sdr_rbct_emulator.physics.logged import open_channel
     from sdr_rbct_emulator.score import Score
     from sdr_rbct_emulator.trace_plot import plot_traces
 
@@ -76,7 +76,7 @@ def demo(
     shutdown = Shutdown().on_signals()
     traces, scores = {}, {}
     for tracker in dict.fromkeys(trackers):
-        channel, score = Channel(Antenna(profile, scenario.array), scenario, seed), Score()
+        channel, score = open_channel(Antenna(profile, scenario.array), scenario, seed), Score()
         with progress_bar(f"{tracker:<10}", scenario.slots) as on_progress:
             traces[tracker] = run_against_receiver(
                 channel, profile_name, tracker, shutdown, on_progress, page

@@ -36,7 +36,11 @@ from sdr_rbct_emulator.cli.progress import progress_bar
     metavar="KEY=VALUES",
     help="A scenario key, profile.KEY or tracker.SETTING, with a,b,c or first:last:count.",
 )
-@click.option("--trials", type=click.IntRange(1, 10**6), default=20, help="For each row.")
+@click.option(
+    "--trials",
+    type=click.IntRange(1, 10**6),
+    help="For each row.  [default: 20, or every pass of a sweep_log]",
+)
 @workers_option
 @out_option
 @click.option("--json", "as_json", is_flag=True, help="Print the JSON instead of the table.")
@@ -48,7 +52,7 @@ def evaluate(
     slots: int | None,
     trackers: tuple[str, ...],
     sweeps: tuple[str, ...],
-    trials: int,
+    trials: int | None,
     workers: int | None,
     out: Path,
     as_json: bool,
@@ -74,6 +78,7 @@ def evaluate(
     ]
 
     profile, scenario = experiments[0].profile.name, experiments[0].scenario.name
+    trials = experiments[0].trials
     document = {
         "profile": profile,
         "scenario": scenario,

@@ -49,7 +49,7 @@ def serve(
     from sdr_rbct.array.profile import load_uncalibrated
     from sdr_rbct_emulator.bench import Bench
     from sdr_rbct_emulator.physics.antenna import Antenna
-    from sdr_rbct_emulator.physics.channel import Channel
+    from sdr_rbct_emulator.physics.logged import open_channel
     from sdr_rbct_emulator.score import Score
     from sdr_rbct_emulator.server import Order, Server
 
@@ -59,10 +59,10 @@ def serve(
     )
     antenna, score = Antenna(profile, scenario.array), Score()
     benches: list[Bench[Order]] = [
-        Bench(Channel(antenna, scenario, seed, link), score.add) for link in range(links)
+        Bench(open_channel(antenna, scenario, seed, link), score.add) for link in range(links)
     ]
     with wire.open_front_end(links) as sockets:
-        Channel(antenna, scenario, seed).warm_up()
+        open_channel(antenna, scenario, seed).warm_up()
         server = Server(profile, benches, sockets, slots=scenario.slots, timeout_s=timeout_s)
         shutdown = Shutdown().on_signals()
         log.info("serving %r: %s", scenario.name, wire)

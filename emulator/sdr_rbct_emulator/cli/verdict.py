@@ -37,6 +37,13 @@ _THRESHOLDS = (
         Real(0, 180, "deg"),
         "above this RMS error in elevation",
     ),
+    Threshold("--max-loss-db", "mean_loss_db", Real(0, 300, "dB"), "above this mean loss"),
+    Threshold(
+        "--max-mistracked",
+        "mistracked_share",
+        _SHARE,
+        "above this share of slots in track while over 3 dB down",
+    ),
     Threshold("--max-pilots", "pilots_per_slot", Real(0, 1e6), "above this many pilots a slot"),
 )
 _ROWS = {
@@ -45,6 +52,8 @@ _ROWS = {
     "rms_elevation_error_deg": ("elevation error", "{:.3f} deg"),
     "capacity_share": ("share of capacity", "{:.1%}"),
     "steered_share": ("of best steered", "{:.1%}"),
+    "mean_loss_db": ("mean loss", "{:.2f} dB"),
+    "mistracked_share": ("mistracked", "{:.1%}"),
     "pilots_per_slot": ("pilots per slot", "{:.3f}"),
     "lock_share": ("time in lock", "{:.1%}"),
 }

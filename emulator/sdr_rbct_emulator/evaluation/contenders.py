@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.dtypes import Complexes
+from sdr_rbct.dtypes import Complexes, Reals
 from sdr_rbct.errors import InputError, quote
 from sdr_rbct.plugins import load_class
 from sdr_rbct.tracking.registry import TRACKERS, tracker_class
@@ -62,6 +62,10 @@ class Checked(Tracker):
 
     def update(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> Plan:
         self.plan = self._check(self._inner.update(pilots, used, elapsed_slots))
+        return self.plan
+
+    def update_from_powers(self, powers: Reals, used: Plan, elapsed_slots: int) -> Plan:
+        self.plan = self._check(self._inner.update_from_powers(powers, used, elapsed_slots))
         return self.plan
 
     def _check(self, plan: object) -> Plan:

@@ -17,6 +17,8 @@ _COLUMNS = {
     "rms_elevation_error_deg": ("Elevation error (deg)", 1, ".3f"),
     "capacity_share": ("Capacity (%)", 100, ".1f"),
     "steered_share": ("Of steered (%)", 100, ".1f"),
+    "mean_loss_db": ("Loss (dB)", 1, ".2f"),
+    "mistracked_share": ("Mistracked (%)", 100, ".1f"),
     "outage_share": ("Outage (%)", 100, ".1f"),
     "pilots_per_slot": ("Pilots a slot", 1, ".2f"),
     "recovery_slots": ("Recovery (slots)", 1, ".0f"),

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import betaincinv, stdtrit
 
 from sdr_rbct_emulator.evaluation.trials import Outcome
-from sdr_rbct_emulator.score import RATIOS, ROOTS
+from sdr_rbct_emulator.score import CONVERSIONS, RATIOS
 
 
 class Estimate(NamedTuple):
@@ -60,7 +60,9 @@ def summarise(outcomes: Sequence[Outcome]) -> dict[str, Estimate]:
         )
         for name, (top, bottom) in RATIOS.items()
     }
-    figures |= {name: Estimate(*map(math.sqrt, figures[name])) for name in ROOTS}
+    figures |= {
+        name: Estimate(*map(convert, figures[name])) for name, convert in CONVERSIONS.items()
+    }
     recoveries = [slots for outcome in outcomes for slots in outcome.recovery_slots]
     return {**figures, "recovery_slots": _ninth_decile(recoveries)}
 

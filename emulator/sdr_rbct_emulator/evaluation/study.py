@@ -14,6 +14,7 @@ from sdr_rbct_emulator.evaluation.statistics import Estimate
 from sdr_rbct_emulator.evaluation.trials import Scored
 from sdr_rbct_emulator.scenario import load_scenario
 
+DEFAULT_TRIALS = 20
 MAX_VALUES = 1000
 MAX_TRIAL_SLOTS = 1_000_000  # a trial's trace is held in memory
 
@@ -73,7 +74,7 @@ def plan_study(
     trackers: Sequence[str],
     parameter: Parameter,
     seed: int,
-    trials: int,
+    trials: int | None,
 ) -> list[tuple[str, Scored]]:
     """An experiment for each value and tracker. Every mistake is refused before any trial runs."""
     planned = []
@@ -84,9 +85,16 @@ def plan_study(
         scenario = load_scenario(scenario_name, changes)
         if scenario.slots > MAX_TRIAL_SLOTS:
             raise InputError(f"a trial has at most {MAX_TRIAL_SLOTS} slots; give fewer --slots")
+        passes = len(scenario.passes)
+        if trials and 0 < passes < trials:  # repeats would narrow the intervals falsely
+            raise InputError(
+                f"{scenario.sweep_log} has {passes} passes; give at most that many --trials"
+            )
         for tracker in dict.fromkeys(trackers):
             contender = Contender.parse(tracker + settings, label=tracker)
-            experiment = Scored(profile, scenario, contender, seed, trials)
+            experiment = Scored(
+                profile, scenario, contender, seed, trials or passes or DEFAULT_TRIALS
+            )
             experiment.new_tracker()
             experiment.channel(0)
             planned.append((value, experiment))

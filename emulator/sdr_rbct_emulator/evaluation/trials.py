@@ -1,4 +1,7 @@
-"""One tracker on one scenario. Trial n meets the channel of `serve --seed S`'s link n."""
+"""One tracker on one scenario. Trial n meets the channel of `serve --seed S`'s link n.
+
+On a log of measured sweeps, trial n is its pass n.
+"""
 
 import functools
 import traceback
@@ -15,6 +18,7 @@ from sdr_rbct.tracking.tracker import Tracker
 from sdr_rbct_emulator.evaluation.contenders import Checked, Contender
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.channel import Channel
+from sdr_rbct_emulator.physics.logged import open_channel
 from sdr_rbct_emulator.scenario import Scenario
 from sdr_rbct_emulator.score import Score, recovery_slots
 from sdr_rbct_emulator.simulate import simulate
@@ -46,13 +50,20 @@ class Trials:
 
     @property
     def slots(self) -> int:
-        return self.scenario.slots
+        """In a trial, on average."""
+        passes = self.scenario.passes
+        return (
+            min(self.scenario.slots, sum(map(len, passes)) // len(passes))
+            if passes
+            else self.scenario.slots
+        )
 
     def new_tracker(self) -> Tracker:
         return _factory(self.profile, self.contender)()
 
     def channel(self, trial: int) -> Channel:
-        return Channel(_antenna(self.profile, self.scenario.array), self.scenario, self.seed, trial)
+        antenna = _antenna(self.profile, self.scenario.array)
+        return open_channel(antenna, self.scenario, self.seed, trial, one_pass=True)
 
     def trace(self, trial: int) -> Trace:
         try:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sdr_rbct.array.measurements import Measurements, read_measurements
 from sdr_rbct.array.profile import Profile
-from sdr_rbct.dtypes import Complexes, Reals
+from sdr_rbct.dtypes import Codes, Complexes, Reals
 from sdr_rbct.errors import InputError
 from sdr_rbct_emulator.physics.directions import Directions
 from sdr_rbct_emulator.physics.slots import batches
@@ -56,6 +56,15 @@ class Antenna:
             response = self.response(*(angles[slots] for angles in directions))
             elements[slots] = np.einsum("sp,spm->sm", gains[slots], response)
         return elements
+
+    def outputs(self, beams: Codes, elements: Complexes) -> Complexes:
+        """Each beam's output, from a row of elements for each beam or from one for all."""
+        weights = self.weight_by_code.take(beams, mode="wrap")
+        return np.asarray(np.einsum("...m,...m->...", weights, elements))
+
+    def best_power(self, elements: Complexes) -> Reals:
+        """Each slot's output power with ideal phases on every element."""
+        return np.asarray(np.abs(elements).sum(axis=1) ** 2 / elements.shape[1])
 
     def _placed(self, directions: Directions) -> Directions:
         """With the profile's fixed elevation where none is given."""

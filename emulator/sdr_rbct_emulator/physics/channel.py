@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sdr_rbct.dtypes import Codes, Complexes, Flags, Reals, Samples
+from sdr_rbct.errors import InputError
 from sdr_rbct.jit import entry_kernel
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.directions import Directions
 from sdr_rbct_emulator.physics.paths import Rays, complex_normal, path_rays
+from sdr_rbct_emulator.physics.readings import PowerReadings
 from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS
 from sdr_rbct_emulator.scenario import Scenario
 
@@ -26,6 +28,7 @@ class Draw(enum.IntEnum):
     OSCILLATOR = 3
     PILOT_PHASE = 4
     LOSS = 5
+    READING = 6
 
 
 class Block(NamedTuple):
@@ -40,9 +43,18 @@ class Block(NamedTuple):
     multipath: bool
 
 
+class Snrs(NamedTuple):
+    """For each slot. Where only measured beams exist, the last two are the best one's."""
+
+    data: Reals
+    best: Reals  # with ideal phases on every element
+    steered: Reals  # with ideal phases toward the best single direction
+
+
 class Channel:
     def __init__(self, antenna: Antenna, scenario: Scenario, seed: int, link: int = 0) -> None:
         self.antenna, self.scenario = antenna, scenario
+        self.slots = scenario.slots
         tracks_elevation = antenna.profile.array.elevation_range_deg is not None
         self._predrawn_probes = 3 if tracks_elevation else 2
         self._steers_in_elevation = antenna.planar and scenario.has_elevation
@@ -55,6 +67,17 @@ class Channel:
         self._turns_in_slot = bool(
             front_end.carrier_offset_rad_per_pilot or front_end.phase_noise_rad_per_pilot
         )
+        self.reads_powers = bool(front_end.power_readings or scenario.sweep_log)
+        self._meter = front_end.power_readings or PowerReadings()
+        if self.reads_powers and (coherence := antenna.profile.pilot.coherence) != "none":
+            raise InputError(
+                f"the scenario gives powers, which have no phase, but the profile "
+                f"{antenna.profile.name} has pilot.coherence: {coherence}; set it to none"
+            )
+
+    def starts_afresh(self, slot: int) -> bool:
+        """Whether this slot has nothing to do with the ones before it."""
+        return slot == 0
 
     def _generator(self, draw: Draw, index: int = 0) -> np.random.Generator:
         return np.random.default_rng([*self._key, draw, index])
@@ -62,6 +85,10 @@ class Channel:
     @functools.cached_property
     def _pilot_phase(self) -> np.random.Generator:
         return self._generator(Draw.PILOT_PHASE)
+
+    @functools.cached_property
+    def _reading_noise(self) -> np.random.Generator:
+        return self._generator(Draw.READING)
 
     def blocks(self) -> Iterator[Block]:
         noise, antenna = self._generator(Draw.NOISE), self.antenna
@@ -85,6 +112,17 @@ class Channel:
                 lost,
                 multipath=gains.shape[1] > 1,
             )
+
+    def snrs(self, block: Block, data_beams: Codes) -> Snrs:
+        """For a block's first slots, from each one's data beam."""
+        count = len(data_beams)
+        elements = block.elements[:count]
+        data = self.snr * np.abs(self.antenna.outputs(data_beams, elements)) ** 2
+        best = self.snr * self.antenna.best_power(elements)
+        if not block.multipath:
+            return Snrs(data, best, best)
+        strongest = Directions(block.angle_rad[:count], block.elevation_rad[:count])
+        return Snrs(data, best, self.steered_snr(elements, strongest))
 
     def steered_snr(self, elements: Complexes, strongest: Directions) -> Reals:
         """Each slot's SNR with ideal phases toward the best single direction."""
@@ -110,6 +148,14 @@ class Channel:
         """Compile the physics, so that a clocked run starts on time."""
         beam = np.zeros((1, self.antenna.profile.elements), np.uint16)
         self.measure(next(self.blocks()), 0, beam)
+
+    def read_powers_db(self, block: Block, row: int, probes: Codes) -> Reals:
+        """One slot's power readings."""
+        return self._meter.displayed_db(self._heard_db(block, row, probes), self._reading_noise)
+
+    def _heard_db(self, block: Block, row: int, probes: Codes) -> Reals:
+        outputs = self.antenna.outputs(probes, block.elements[row : row + 1])
+        return self._meter.averaged_db(self.snr * np.abs(outputs) ** 2, self._reading_noise)
 
     def measure(self, block: Block, row: int, probes: Codes) -> tuple[Samples, bool]:
         """The samples of one slot's probes, (P, L), and whether the converter clipped them."""

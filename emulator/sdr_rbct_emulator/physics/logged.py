@@ -1,0 +1,87 @@
+"""A channel that was measured, not computed: a log of full sweeps, played a row a slot."""
+
+import functools
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.array.profile import Profile
+from sdr_rbct.dtypes import Codes, Reals
+from sdr_rbct.errors import InputError
+from sdr_rbct_emulator.physics.antenna import Antenna
+from sdr_rbct_emulator.physics.channel import Block, Channel, Snrs
+from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS, slot_blocks
+from sdr_rbct_emulator.scenario import Scenario
+
+
+def open_channel(
+    antenna: Antenna, scenario: Scenario, seed: int, link: int = 0, *, one_pass: bool = False
+) -> Channel:
+    """The scenario's channel. With `one_pass`, a log plays only the pass numbered `link`."""
+    if scenario.sweep_log is None:
+        return Channel(antenna, scenario, seed, link)
+    passes = scenario.passes
+    played = passes[link % len(passes) :][:1] if one_pass else passes
+    channel = LoggedChannel(antenna, scenario, seed, link, played)
+    if one_pass:
+        channel.slots = min(channel.slots, len(played[0]))
+    return channel
+
+
+class LoggedChannel(Channel):
+    """Its blocks hold each stored beam's amplitude, over that of the log's lowest reading."""
+
+    def __init__(
+        self, antenna: Antenna, scenario: Scenario, seed: int, link: int, passes: tuple[Reals, ...]
+    ) -> None:
+        super().__init__(antenna, scenario, seed, link)
+        self._powers_db = np.vstack(passes)
+        self._lowest_db = min(float(one.min()) for one in scenario.passes)
+        self._pass_starts = {0, *itertools.accumulate(map(len, passes))}
+        self._column_by_beam, stored = _stored_columns(antenna.profile)
+        if stored != (logged := self._powers_db.shape[1]):
+            raise InputError(
+                f"sweep_log: {scenario.sweep_log} has {logged} beams, "
+                f"but the profile {antenna.profile.name} stores {stored}"
+            )
+
+    def starts_afresh(self, slot: int) -> bool:
+        return slot % len(self._powers_db) in self._pass_starts
+
+    def blocks(self) -> Iterator[Block]:
+        unknown, never = np.full(BLOCK_SLOTS, np.nan), np.zeros(BLOCK_SLOTS, bool)
+        for slots, lost in zip(slot_blocks(), self._losses(), strict=False):
+            above_db = self._powers_db.take(slots, axis=0, mode="wrap") - self._lowest_db
+            sizes = 10 ** (above_db / 20) + 0j
+            yield Block(sizes, unknown, unknown, never, np.empty(0, complex), lost, multipath=False)
+
+    def snrs(self, block: Block, data_beams: Codes) -> Snrs:
+        powers = np.abs(block.elements[: len(data_beams)]) ** 2
+        best = powers.max(axis=1)
+        return Snrs(powers[np.arange(len(powers)), self._columns(data_beams)], best, best)
+
+    def _heard_db(self, block: Block, row: int, probes: Codes) -> Reals:
+        above_db = 20 * np.log10(block.elements[row, self._columns(probes)].real)
+        return np.asarray(above_db + self._lowest_db).round(9)  # as the file has them
+
+    def _columns(self, beams: Codes) -> list[int]:
+        try:
+            return [self._column_by_beam[beam.tobytes()] for beam in beams]
+        except KeyError:
+            raise InputError(
+                "a sweep_log holds only stored beams, but another was asked for"
+            ) from None
+
+    def warm_up(self) -> None:
+        """There is nothing to compile."""
+
+
+@functools.lru_cache(maxsize=2)
+def _stored_columns(profile: Profile) -> tuple[dict[bytes, int], int]:
+    """The column of each stored beam's codes, and how many beams there are."""
+    if not profile.codebook:
+        raise InputError(f"sweep_log: needs stored beams, but {profile.name} has no codebook")
+    beams = PhasedArray(profile).model.stored_beams
+    return {beam.tobytes(): column for column, beam in reversed([*enumerate(beams)])}, len(beams)

@@ -1,0 +1,164 @@
+"""The cases of tracking.py."""
+
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from sdr_rbct import load_profile
+from sdr_rbct_emulator.evaluation.contenders import Contender
+from sdr_rbct_emulator.evaluation.trials import Scored
+from sdr_rbct_emulator.scenario import load_scenario
+
+SPEED = "paths.0.motion.speed_rad_per_slot"
+STILL = {"paths.0.motion": "{kind: still, limits_deg: [-60, 60]}", "slots": "101"}
+
+
+class Case(NamedTuple):
+    name: str
+    changes: dict[str, object]
+    profile: dict[str, object] = {}  # noqa: RUF012
+    figure: str = "capacity_share"
+    scenario: str = "free-running"
+    base_profile: str = "paper-32"  # which `profile` changes
+    rivals: tuple[str, ...] = ()  # each shown on a line of its own, in place of the best of all
+
+    def experiment(self, tracker: str, seed: int, trials: int) -> Scored:
+        """A log of measured sweeps has a trial for each pass, whatever `trials` is."""
+        profile = load_profile(self.base_profile, {k: str(v) for k, v in self.profile.items()})
+        scenario = load_scenario(self.scenario, {k: str(v) for k, v in self.changes.items()})
+        trials = len(scenario.passes) or trials
+        return Scored(profile, scenario, Contender.parse(tracker), seed, trials)
+
+
+def synthetic_cases() -> Iterator[Case]:
+    for speed in (0.019, 0.06, 0.095, 0.13, 0.17, 0.22, 0.26):
+        yield Case(f"bounce {speed}", {SPEED: speed})
+    for speed in (0.04, 0.06, 0.095):
+        yield Case(f"reversing {speed}", {SPEED: speed, "paths.0.motion.reversal_chance": 0.02})
+    for speed in (0.045, 0.06, 0.095):
+        scrambled = {SPEED: speed, "front_end.phase_noise_rad_per_pilot": 10}
+        yield Case(f"powers {speed}", scrambled, {"pilot.coherence": "none"})
+    for snr_db, speed in ((-5, 0.019), (-5, 0.03), (-5, 0.045), (-8, 0.019), (-9, 0.019)):
+        yield Case(f"{snr_db} dB {speed}", {SPEED: speed, "snr_db": snr_db})
+    for speed in (0.019, 0.04, 0.05, 0.06):
+        yield Case(f"late {speed}", {SPEED: speed, "front_end.command_delay_slots": 2})
+    for scenario in ("swaying", "reflection", "rough-bench"):
+        yield Case(scenario, {}, figure="steered_share", scenario=scenario)
+    for speed in (0, 0.005, 0.019, 0.04):
+        blocked = {SPEED: speed, "paths.0.blockages": "[{start_slot: 425, slots: 50}]"}
+        yield Case(f"blockage {speed}", blocked, figure="recovery_slots")
+    yield Case("still", dict(STILL), figure="mse_over_bound")
+
+
+def panel(rows: int, columns: int) -> dict[str, object]:
+    """Changes that make paper-32 a half-wavelength panel that tracks both angles."""
+    return {
+        "array.elements": rows * columns,
+        "array.rows": rows,
+        "array.field_of_view_deg": [-60, 60],
+        "array.elevation_range_deg": [-35, 35],
+    }
+
+
+def bouncing(speed: float, reach: float = 1.0) -> dict[str, object]:
+    return {
+        SPEED: speed,
+        "paths.0.motion.limits_deg": [-60 * reach, 60 * reach],
+        "paths.0.motion.elevation_limits_deg": [-30 * reach, 30 * reach],
+    }
+
+
+def stored_beams() -> list[list[int]]:
+    """12-bit codes for 4 × 8 elements: 15 × 5 beams, half a beamwidth apart."""
+    row, column = np.divmod(np.arange(32), 8)
+    sines = itertools.product(np.linspace(-0.875, 0.875, 15), np.linspace(-0.5, 0.5, 5))
+    return [(np.rint(2048 * (row * y - column * x)).astype(int) % 4096).tolist() for x, y in sines]
+
+
+def two_angle_cases() -> Iterator[Case]:
+    small = panel(4, 8)
+    yield Case("2d 4x8 0.12", bouncing(0.12), small)
+    scrambled = bouncing(0.1) | {"front_end.phase_noise_rad_per_pilot": 10}
+    yield Case("2d powers 0.1", scrambled, small | {"pilot.coherence": "none"})
+    yield Case("2d wap-60g 0.08", bouncing(0.08, reach=0.6), base_profile="wap-60g-2d")
+    yield Case("2d 16x16 0.04", bouncing(0.04) | {"snr_db": -5}, panel(16, 16))
+    yield Case("2d two probes 0.06", bouncing(0.06), small | {"pilot.max_probes_per_slot": 2})
+    yield Case("2d late 0.06", bouncing(0.06) | {"front_end.command_delay_slots": 2}, small)
+    yield Case("2d 2-bit 0.08", bouncing(0.08), small | {"phase_shifter.bits": 2})
+    yield Case("2d codebook 0.06", bouncing(0.06), small | {"codebook.codes": stored_beams()})
+    yield Case("2d handheld", {"slots": 1000}, small, scenario="handheld")
+    still = {**STILL, "paths.0.motion.elevation_limits_deg": [-30, 30]}
+    yield Case("2d still", still, small, figure="rms_error_deg")
+
+
+def measured_cases(data: Path, scratch: Path) -> Iterator[Case]:
+    header, *rows = (data / "talon/array_factor_planar.csv").read_text().splitlines()
+    angles = sorted({round(float(row.split(",")[0]), 2) for row in rows})
+    for parity, name in enumerate(("profile.csv", "truth.csv")):
+        half = set(angles[parity::2])
+        own = [row for row in rows if round(float(row.split(",")[0]), 2) in half]
+        (scratch / name).write_text("\n".join([header, *own]))
+    array = f"{{response_file: {scratch}/profile.csv, field_of_view_deg: [-60, 60]}}"
+    for speed in (0.005, 0.019, 0.06):
+        truth = {SPEED: speed, "paths.0.motion.limits_deg": "[-55, 55]"}
+        truth["array.response_file"] = scratch / "truth.csv"
+        yield Case(f"talon {speed}", truth, {"array": array, "phase_shifter.bits": 2})
+    room = f"file: {data}/nist-qd/l-room.json, slots_per_step: 5"
+    sources = {
+        "street": f"file: {data}/street/drive-past.csv",
+        "room": f"{room}, broadside_azimuth_deg: 180",
+        "room sideways": f"{room}, broadside_azimuth_deg: 270",
+    }
+    for name, source in sources.items():
+        for level in ("each_slot", "peak"):
+            playback = f"{{{source}, level: {level}}}"
+            changes = {"paths.0.motion": "", "slots": "", "paths.0.playback": playback}
+            yield Case(f"{name} {level}", changes, figure="steered_share")
+    # From the default place, the lively recording carries the source out of the field of view.
+    places = {"": ", source_azimuth_deg: 0, source_elevation_deg: 0", " off-centre": ""}
+    for name, (suffix, place) in itertools.product(("typical", "lively"), places.items()):
+        motion = f"{{kind: orientation, file: {data}/head-motion/vr-head-{name}.csv{place}}}"
+        changes = {"paths.0.motion": motion, "slots": ""}
+        yield Case(f"2d headset {name}{suffix}", changes, base_profile="stingray-2d")
+
+
+def misfit_cases() -> Iterator[Case]:
+    """Complex samples from an array that is not as its profile says."""
+    faults = {
+        "wider 1.3": {"array.dead_elements": [*range(4), *range(28, 32)]},
+        "wider 2": {"array.dead_elements": [*range(8), *range(24, 32)]},
+        "sidelobes phases": {"array.phase_error_deg": 75, "array.gain_error_db": 3},
+        "sidelobes gap": {"array.dead_elements": [*range(11, 21)]},
+    }
+    for (name, fault), snr_db in itertools.product(faults.items(), (5, 20)):
+        changes = {SPEED: 0.019, "snr_db": snr_db, **fault}
+        yield Case(f"misfit {name} {snr_db} dB", changes, figure="mean_loss_db")
+
+
+def deepsense_cases(data: Path, scratch: Path) -> Iterator[Case]:
+    ideal = {
+        "array.elements": 16,
+        "pilot.coherence": "none",
+        "codebook.angles_deg": np.linspace(-45, 45, 64).tolist(),
+    }
+    rivals = "neighbours,offsets=3", "neighbours,offsets=2 4"
+    for log in sorted(data.glob("deepsense/scenario-*.csv")):
+        number = log.stem.removeprefix("scenario-")
+        scenario = scratch / f"deepsense-{number}.yaml"
+        scenario.write_text(f"sweep_log: {log}")
+        yield Case(
+            f"deepsense ideal {number}", {}, ideal, "mean_loss_db", str(scenario), rivals=rivals
+        )
+
+
+def all_cases(data: Path | None, scratch: Path) -> Iterator[Case]:
+    """Every case. Those on measurements need `data`, and write their files to `scratch`."""
+    yield from synthetic_cases()
+    yield from two_angle_cases()
+    yield from misfit_cases()
+    if data:
+        yield from measured_cases(data.resolve(), scratch)
+        yield from deepsense_cases(data.resolve(), scratch)

@@ -4,6 +4,7 @@ A dataclass's annotations are its schema. `Annotated[float, Range(...)]` gives a
 and limits; on a tuple, `Range` limits the length. A union of dataclasses is chosen by `kind`.
 """
 
+import copy
 import dataclasses
 import functools
 import os
@@ -43,14 +44,21 @@ class FieldError(InputError):
         self.key, self.problem = key, problem
 
 
-def exactly_one(section: object, *keys: str) -> str:
+def exactly_one(section: object, *keys: str, prefix: str = "") -> str:
     """The one of several rival keys that a section sets."""
     given = [key for key in keys if getattr(section, key) is not None]
     if not given:
-        raise FieldError(keys[0], f"is missing; give one of {', '.join(keys)}")
+        raise FieldError(prefix + keys[0], f"is missing; give one of {', '.join(keys)}")
     if len(given) > 1:
-        raise FieldError(given[1], f"conflicts with {given[0]}; keep one of the two")
+        raise FieldError(prefix + given[1], f"conflicts with {given[0]}; keep one of the two")
     return given[0]
+
+
+def amended(section: Schema, **values: object) -> Schema:
+    """A copy of a checked section, with values that were worked out from other sections."""
+    section = copy.copy(section)
+    vars(section).update(values)
+    return section
 
 
 def load(

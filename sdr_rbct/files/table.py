@@ -9,13 +9,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdr_rbct.dtypes import Reals
+from sdr_rbct.dtypes import Complexes, Reals
 from sdr_rbct.errors import InputError
 from sdr_rbct.files.numbers import parse_complex, parse_real
 from sdr_rbct.files.text import read_text
 
 MAX_BYTES = 64 << 20
 _GAPS = {"", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-"}
+# A line that starts with one of these is a row that went wrong, not a comment.
+_SPREADSHEET_ERROR = re.compile(
+    r"#(N/A|NV|(DIV/0|VALUE|WERT|REF|BEZUG|NUM|ZAHL|NULL|SPILL|CALC|ERROR)!|NAME\?|##+(?=[,;\t]))"
+)
+_STARTS_WITH_NUMBER = re.compile(r'[\s"]*[-+\u2212]?[.,]?\d')
+# Each spelling's base unit and factor.
+UNITS: dict[str, tuple[str, float]] = {
+    **dict.fromkeys(("deg", "degree", "degrees", "°"), ("deg", 1)),
+    **dict.fromkeys(("rad", "radian", "radians"), ("deg", 180 / math.pi)),
+    **dict.fromkeys(("db", "dbm", "dbi", "dbv", "dbfs"), ("dB", 1)),
+    **{f"{prefix}hz": ("Hz", 1e3**n) for n, prefix in enumerate(("", "k", "m", "g", "t"))},
+    **{
+        prefix + unit.lower(): (unit, factor)
+        for unit in "VW"
+        for prefix, factor in {"": 1, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9}.items()
+    },
+}
 
 
 class Table(NamedTuple):
@@ -24,18 +41,37 @@ class Table(NamedTuple):
     lines: list[int]  # where each row is in the file
 
 
+class Cells(NamedTuple):
+    titles: list[str]  # with the units of a row below them; empty if the file has no header
+    values: Complexes
+    lines: list[int]
+    notes: dict[str, list[str]]  # the columns of text, by title
+    footer: list[str]
+
+
 def read_table(path: Path) -> Table:
+    """A table's numbers as they stand. `Columns` also understands names and units."""
+    titles, values, lines, *_ = read_cells(path)
+    if values.imag.any():
+        return Table([], np.delete(values.view(float), 1, axis=1), lines)
+    names = [re.sub(r"\W+", "_", title.partition("\n")[0].lower()).strip("_") for title in titles]
+    return Table(names, values.real.copy(), lines)
+
+
+def read_cells(path: Path) -> Cells:
     """Read a CSV file with commas, semicolons, tabs or spaces, and either decimal mark."""
     numbered = [
         (number, line)
         for number, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1)
         if line.strip(' \t,;"') and not line.lower().startswith(("sep=", '"sep='))
     ]
-    comments = [line for _, line in numbered if line.lstrip().startswith(("#", "%"))]
-    numbered = [entry for entry in numbered if not entry[1].lstrip().startswith(("#", "%"))]
+    comments = [line for _, line in numbered if _is_comment(line)]
+    numbered = [entry for entry in numbered if not _is_comment(entry[1])]
     if not numbered:
         raise InputError(f"{path}: holds no rows of numbers")
-    separator = next((mark for mark in "\t;," if mark in numbered[-1][1].strip()), " ")
+    upward = [line for _, line in reversed(numbered)]
+    typical = next(filter(_STARTS_WITH_NUMBER.match, upward), upward[0]).strip()
+    separator = next((mark for mark in "\t;," if mark in typical), " ")
     try:
         rows = [_split(line, separator) for _, line in numbered]
         # NumPy and MATLAB scripts write the header as a comment.
@@ -45,13 +81,22 @@ def read_table(path: Path) -> Table:
     titles = sum(1 for _ in itertools.takewhile(_is_title, rows))
     if titles == len(rows):
         raise InputError(f"{path}: holds no rows of numbers")
+    units = next(filter(_is_units, rows[1:titles]), [])
     if titles:
-        header = max(rows[:titles], key=lambda cells: len(set(cells) - {""}))
+        headers = (cells for cells in rows[:titles] if cells is not units)
+        header = max(headers, key=lambda cells: len(set(cells) - {""}))
     elif len(header) != len(rows[0]):
         header = []
-    rows, numbered = rows[titles:], numbered[titles:]
+    for column, unit in enumerate(units[: len(header)]):
+        header[column] += f"\n{unit}" if unit else ""
+    end = len(rows)
+    while end > titles + 1 and _is_footer(rows[end - 1], rows[titles]):
+        end -= 1
+    footer = [line.strip() for _, line in numbered[end:]]
+    rows, numbered, notes = rows[titles:end], numbered[titles:end], {}
     for column in reversed(range(len(header))):
-        if _holds_notes([cells[column] for cells in rows if column < len(cells)]):
+        if _holds_notes(texts := [cells[column] for cells in rows if column < len(cells)]):
+            notes[header[column]] = texts
             for cells in (header, *rows):
                 del cells[column : column + 1]
     width = len(header) or max(map(len, rows))
@@ -65,14 +110,21 @@ def read_table(path: Path) -> Table:
             row[: len(cells)] = [_value(cell) for cell in cells]
         except InputError as error:
             raise InputError(f"{path}:{number}: {error}") from None
-    lines = [number for number, _ in numbered]
-    if not values.imag.any():
-        return Table(
-            [re.sub(r"\W+", "_", name.lower()).strip("_") for name in header],
-            values.real.copy(),
-            lines,
-        )
-    return Table([], np.delete(values.view(float), 1, axis=1), lines)
+    return Cells(header, values, [number for number, _ in numbered], notes, footer)
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith(("#", "%")) and not _SPREADSHEET_ERROR.match(line.lstrip())
+
+
+def _is_units(cells: list[str]) -> bool:
+    return 2 * sum(cell.strip("[]()").lower() in UNITS for cell in cells) >= sum(map(bool, cells))
+
+
+def _is_footer(cells: list[str], first_row: list[str]) -> bool:
+    """Whether a last row is text such as END, or a summary such as a mean."""
+    is_word = cells[0][:1].isalpha() and not _is_number(cells[0]) and cells[0].lower() != "inf"
+    return not any(map(_is_number, cells)) or (is_word and _is_number(first_row[0]))
 
 
 def _split(line: str, separator: str) -> list[str]:

@@ -1,0 +1,167 @@
+"""A `pattern_file`: each stored beam's power, measured in many directions."""
+
+import itertools
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from sdr_rbct.array.directions import Directions, Grid, take_directions
+from sdr_rbct.dtypes import Integers, Reals
+from sdr_rbct.errors import InputError
+from sdr_rbct.files.columns import Column, Columns, Reading, listed
+
+MAX_STORED_BEAMS = 1024
+POWER_WORDS = "snr|sinr|rssi?|rsrp|power|pwr|gain|level|directivity"
+BEAM_WORDS = "beams?|sectors?|ssb"
+_SIDE_WORDS = "low|high|min|max|std|dev|var|err.*|count|noise|phase|arg|ang"
+_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
+_MAX_DB = 1000
+
+
+class Patterns(NamedTuple):
+    """The measured points within ±90°. Points that repeat are averaged, and all axes rise."""
+
+    numbers: Integers  # what the radio calls each beam
+    angles_deg: Reals
+    elevations_deg: Reals | None  # None in one angle
+    powers_db: Reals  # by elevation (one row in one angle), angle and beam; NaN in gaps
+    reading: Reading = Reading()
+
+    def as_csv(self) -> str:
+        """One wide table that reads back exactly."""
+        levels = [()] if self.elevations_deg is None else zip(self.elevations_deg.tolist())
+        header = ["angle_deg"] + ["elevation_deg"] * (self.elevations_deg is not None)
+        lines = [",".join(header + [f"beam_{number}_db" for number in self.numbers])]
+        for level, rows in zip(levels, self.powers_db.tolist(), strict=True):
+            for angle_deg, row in zip(self.angles_deg.tolist(), rows, strict=True):
+                lines.append(",".join(map(repr, (angle_deg, *level, *row))))
+        return "\n".join(lines) + "\n"
+
+
+class _Points(NamedTuple):
+    angles_deg: Reals
+    elevations_deg: Reals
+    numbers: Integers
+    powers_db: Reals
+
+
+def read_patterns(
+    path: Path, carrier_hz: float | None = None, broadside_deg: float | None = None
+) -> Patterns:
+    """Read one table, wide or long, or else a folder or glob with a file for each beam."""
+    parts, readings = [], []
+    for file, number in _files(path).items():
+        table = Columns(file)
+        directions = take_directions(table, carrier_hz, broadside_deg)
+        numbers, powers_db = _take_powers(table, number)
+        every = np.broadcast_arrays(*(one[:, None] for one in directions), numbers, powers_db)
+        parts.append(_Points(*(values[np.isfinite(powers_db)] for values in every)))
+        readings.append(table.finish())
+        if number is not None and not len(parts[-1].numbers):
+            raise table.error("has no powers within ±90°")
+    if len({bool(part.elevations_deg.any()) for part in parts}) > 1:
+        raise InputError(f"{path}: mixes files with and without elevations; give a narrower glob")
+    points = _Points(*map(np.concatenate, zip(*parts, strict=True)))
+    grid = Grid(Directions(*points[:2]), path)
+    numbers, beams = np.unique(points.numbers, return_inverse=True)
+    if not 2 <= len(numbers) <= MAX_STORED_BEAMS or numbers[-1] > 65535:
+        raise InputError(
+            f"{path}: has {len(numbers)} beams, numbered up to {numbers[-1]}; "
+            f"give 2 to {MAX_STORED_BEAMS}, numbered up to 65535"
+        )
+    powers_db = grid.mean(points.powers_db[:, None], beams[:, None])
+    if not np.nanmax(np.abs(powers_db - np.nanmax(points.powers_db))) > 0:
+        raise InputError(f"{path}: has the same power everywhere, so it tells no direction")
+    # Files of one set draw the same remarks, and one of each is enough.
+    warnings = {re.sub(r"\d", "", text): text for one in readings[::-1] for text in one.warnings}
+    reading = Reading(readings[0].meanings, tuple(warnings.values()))
+    return Patterns(numbers, grid.angles_deg, grid.elevations_deg, powers_db, reading)
+
+
+def _files(path: Path) -> dict[Path, int | None]:
+    """Each file, and the number of its beam if it holds only one."""
+    if path.is_dir():
+        files = [one for one in path.glob("[!.]*") if one.suffix.lower() in _SUFFIXES]
+    elif path.exists() or not re.search(r"[*?[]", str(path)):
+        return {path: None}
+    else:
+        folder = next(parent for parent in path.parents if parent.is_dir())
+        matches = folder.glob(re.sub(r"\*+", "*", str(path.relative_to(folder))))
+        files = list(itertools.islice(matches, 4 * MAX_STORED_BEAMS))
+    if len(files) == 1:
+        return {files[0]: None}
+    if not 2 <= len(files) <= MAX_STORED_BEAMS:
+        raise InputError(f"{path}: matches {len(files)} tables; give 2 to {MAX_STORED_BEAMS}")
+    files.sort()
+    kinds = sorted({re.sub(r"[0-9]+", "*", file.name) for file in files})
+    if len(kinds) > 1:
+        raise InputError(
+            f"{path}: mixes {len(kinds)} kinds of file; choose one with a glob, "
+            f"such as {' or '.join(kinds[:2])}"
+        )
+    in_names = zip(
+        *(map(int, re.findall(r"[0-9]{1,9}", file.name)) for file in files), strict=False
+    )
+    varying = [numbers for numbers in in_names if len(set(numbers)) > 1]
+    if len(varying) != 1 or len(set(varying[0])) < len(files):
+        raise InputError(f"{path}: the files' names must differ only in the number of the beam")
+    return dict(zip(files, varying[0], strict=True))
+
+
+def _take_powers(table: Columns, number: int | None) -> tuple[Integers, Reals]:
+    """The beams' numbers, and their powers by row and column."""
+    if any(one.values.dtype != float or one.says("im|imag.*") for one in table.left):
+        raise table.error(
+            "holds complex values, not powers; if they are the elements' responses, "
+            "give it as array.response_file"
+        )
+    labels = table.take_labels(BEAM_WORDS, "the beam's number")
+    if labels is None and number is None:
+        return take_beam_columns(table)
+    usable = _possible_powers(table)
+    named = [one for one in usable if one.says(POWER_WORDS) or one.unit]
+    if not named and len(usable) != 1:
+        raise table.error("has no column of powers; name it power_db")
+    numbers = np.array([number]) if labels is None else labels.astype(int)[:, None]
+    return numbers, _take_db(table, (named or usable)[:1], "the beam's power")
+
+
+def take_beam_columns(table: Columns) -> tuple[Integers, Reals]:
+    """Take a wide table's columns of powers: the beams' numbers, and dB by row and beam."""
+    if not table.has_header and table.left:
+        return np.arange(len(table.left)), _take_db(table, table.left, "beams from 0")
+    families: dict[tuple[str, ...], list[Column]] = {}
+    for column in _possible_powers(table):
+        if column.numbers:
+            families.setdefault(column.words, []).append(column)
+    columns = max(families.values(), key=len, default=[])
+    in_names = zip(*(one.numbers for one in columns), strict=False)
+    numbers = next((one for one in in_names if len(set(one)) == len(columns) > 1), None)
+    if numbers is None:
+        raise table.error(
+            "needs a column for each of two or more beams, each with its own number, like "
+            "beam_0_db and beam_1_db, or else the columns beam and power_db; "
+            f"it has {listed([one.title for one in table.left]) or 'only angles'}"
+        )
+    return np.array(numbers), _take_db(table, columns, "each beam's power")
+
+
+def _possible_powers(table: Columns) -> list[Column]:
+    real = (one for one in table.left if one.values.dtype == float)
+    return [one for one in real if one.unit in ("", "dB", "W", "V") and not one.says(_SIDE_WORDS)]
+
+
+def _take_db(table: Columns, columns: list[Column], meaning: str) -> Reals:
+    table.take(columns, f"{meaning}, in {columns[0].unit or 'dB'}")
+    values = np.column_stack([one.values for one in columns])
+    for column, powers in zip(columns, values.T, strict=True):
+        if per_decade := {"W": 10, "V": 20}.get(column.unit, 10 * column.says("lin|linear")):
+            powers[:] = per_decade * np.log10(np.where(powers > 0, powers, np.nan))
+    known = values[np.isfinite(values)]
+    if np.abs(known).max(initial=0) > _MAX_DB:
+        raise table.error(f"has powers past ±{_MAX_DB} dB; if they are linear, name a unit like mW")
+    if not columns[0].unit and len(known) and 0 <= known.min() <= known.max() <= 1:
+        table.warn("has powers from 0 to 1, read as dB; if they are linear, name a unit like mW")
+    return values

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, TypeAlias
+from typing import Annotated, Self, TypeAlias
 
 import numpy as np
 
 from sdr_rbct.array.measurements import Measurements, read_measurements
 from sdr_rbct.dtypes import Integers, Reals
 from sdr_rbct.errors import InputError
-from sdr_rbct.files.schema import FieldError, Range, exactly_one
+from sdr_rbct.files.schema import FieldError, Range, amended, exactly_one
 
 MAX_ELEMENTS = 2048
 
@@ -20,6 +20,8 @@ Position: TypeAlias = Annotated[float, Range(-1000, 1000, "m")]
 Positions: TypeAlias = Annotated[tuple[Position, ...], Range(2, MAX_ELEMENTS)]
 MapRow: TypeAlias = tuple[Annotated[int, Range(0, MAX_ELEMENTS)], ...]
 
+VIEW_KEYS = ("field_of_view_deg", "elevation_range_deg")
+LAYOUT_KEYS = ("spacing_wavelengths", "spacing_m", "positions_m", "response_file")
 _LATTICE_KEYS = ("rows", "columns", "element_map", "row_spacing_m")
 
 
@@ -35,56 +37,69 @@ class Geometry:
     positions_m: Positions | None = None
     heights_m: Positions | None = None
     response_file: Path | None = None
+    broadside_deg: Annotated[float, Range(-360, 360, "deg")] | None = None
     elevation_deg: Annotated[float, Range(-80, 80, "deg")] = 0.0
     field_of_view_deg: tuple[Angle, Angle] = (-90.0, 90.0)
     elevation_range_deg: tuple[Angle, Angle] | None = None
-    count: int = field(init=False, compare=False)
-    measurements: Measurements | None = field(init=False, compare=False, repr=False)
+    count: int = field(default=0, init=False, compare=False)
+    measurements: Measurements | None = field(default=None, init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        for key in ("field_of_view_deg", "elevation_range_deg"):
+        for key in VIEW_KEYS:
             if (limits := getattr(self, key)) and limits[1] - limits[0] < 1:
                 raise FieldError(key, "must rise by a degree or more, like [-60, 60]")
-        layout = self.layout_key
         if self.elevation_range_deg and self.elevation_deg:
             problem = "conflicts with the fixed elevation_deg; keep one of the two"
             raise FieldError("elevation_range_deg", problem)
-        if self.elevation_range_deg and self.response_file:
-            problem = "needs the elements' places: a response_file holds only one angle; drop it"
-            raise FieldError("elevation_range_deg", problem)
+
+    def with_elements(self, carrier_hz: float) -> Self:
+        """This section with its elements counted, and read from the table if there is one."""
+        layout = self.layout_key
         for key in () if layout.startswith("spacing") else _LATTICE_KEYS:
             if getattr(self, key):
                 raise FieldError(key, f"goes with a spacing, not with {layout}; drop it")
         if self.heights_m and len(self.heights_m) != len(self.positions_m or ()):
             raise FieldError("heights_m", "needs positions_m, and as many entries as that has")
-        measurements = self._measure()
-        count = measurements.response.shape[1] if measurements else len(self.positions_m or ())
+        measurements = self.measurements or self._measure(carrier_hz)
+        count = measurements.response.shape[-1] if measurements else len(self.positions_m or ())
         count = count or np.count_nonzero(self._lattice())
         if not 2 <= count <= MAX_ELEMENTS:
             raise FieldError(layout, f"describes {count} elements; give 2 to {MAX_ELEMENTS}")
         if self.elements not in (None, count):
             problem = f"disagrees with the {count} that the other keys give; correct or drop it"
             raise FieldError("elements", problem)
-        object.__setattr__(self, "count", int(count))
-        object.__setattr__(self, "measurements", measurements)
+        return amended(self, count=int(count), measurements=measurements)
 
     @property
     def layout_key(self) -> str:
-        return exactly_one(self, "spacing_wavelengths", "spacing_m", "positions_m", "response_file")
+        return exactly_one(self, *LAYOUT_KEYS)
 
-    def _measure(self) -> Measurements | None:
+    def _measure(self, carrier_hz: float) -> Measurements | None:
         if self.response_file is None:
+            if self.broadside_deg is not None:
+                raise FieldError("broadside_deg", "goes with a measured table; drop it")
             return None
-        if self.elevation_deg:
-            raise FieldError("elevation_deg", "is fixed by how response_file was measured; drop it")
         try:
-            measurements = read_measurements(self.response_file)
+            return read_measurements(self.response_file)
         except InputError as error:
             raise FieldError("response_file", str(error)) from None
-        first, last = measurements.angles_deg[[0, -1]]
-        if min(last, self.field_of_view_deg[1]) - max(first, self.field_of_view_deg[0]) < 1:
-            raise FieldError("field_of_view_deg", f"misses the table's {first:g} to {last:g} deg")
-        return measurements
+
+    def within(self, angles_deg: Reals, elevations_deg: Reals | None) -> Self:
+        """This section with its view cut to the directions that a table covers."""
+        if self.elevation_deg:
+            raise FieldError("elevation_deg", "is fixed by how the table was measured; drop it")
+        if elevations_deg is None and self.elevation_range_deg:
+            problem = "needs a response_file or pattern_file with several elevations; drop it"
+            raise FieldError("elevation_range_deg", problem)
+        view = {}
+        for key, covered in zip(VIEW_KEYS, (angles_deg, elevations_deg), strict=True):
+            if covered is not None:
+                first, last = covered[[0, -1]].tolist()
+                low, high = np.clip(getattr(self, key) or (-90, 90), first, last).tolist()
+                if high - low < 1:
+                    raise FieldError(key, f"misses the table's {first:g} to {last:g} deg")
+                view[key] = low, high
+        return amended(self, **view)
 
     def _lattice(self) -> Integers:
         """The element at each row and column, numbered from 1, with 0 where there is none."""

@@ -6,12 +6,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sdr_rbct.array.codebook import with_codebook
+from sdr_rbct.array.measured_beams import measured_model
 from sdr_rbct.array.profile import Profile
 from sdr_rbct.array.response import element_response, unambiguous
-from sdr_rbct.array.steering import array_model, respond, steer_each
+from sdr_rbct.array.steering import ArrayModel, array_model, respond, steer_each
 from sdr_rbct.dtypes import Codes, Complexes, Reals
 from sdr_rbct.errors import InputError
 from sdr_rbct.jit import hold
+
+
+def _model(profile: Profile) -> ArrayModel:
+    if profile.patterns:
+        return measured_model(profile, profile.patterns)
+    model = array_model(profile, element_response(profile))
+    return with_codebook(model, profile.codebook) if profile.codebook else model
 
 
 class PhasedArray:
@@ -19,31 +27,36 @@ class PhasedArray:
 
     A direction is x = sin(angle). With two angles it is x = sin(az)·cos(el) and y = sin(el), and y
     is by default the middle of its range.
+
+    With a `pattern_file`, a beam has one code, its column in the table. `response` then holds every
+    beam's real gain, and `weights` picks among them.
     """
 
     def __init__(self, profile: Profile) -> None:
         if not isinstance(profile, Profile):
             raise InputError("PhasedArray takes a Profile; make one with load_profile")
         self.profile = profile
-        response = element_response(profile)
-        model = array_model(profile, response)
-        self._index_by_beam: dict[bytes, int] = {}
-        if codebook := profile.codebook:
-            model = with_codebook(model, codebook)
-            numbered = enumerate(model.stored_beams, codebook.first_index)
-            self._index_by_beam = {beam.tobytes(): index for index, beam in reversed([*numbered])}
-        self.model = hold(model)
+        model = _model(profile)
+        first_index = profile.codebook.first_index if profile.codebook else 0
+        numbers = first_index + np.arange(len(model.stored_beams))
+        numbers = profile.patterns.numbers if profile.patterns else numbers
+        numbered = zip(model.stored_beams[::-1], numbers[::-1].tolist(), strict=True)
+        self._index_by_beam: dict[bytes, int] = {beam.tobytes(): n for beam, n in numbered}
+        self.model = self._responding = hold(model)
+        if profile.patterns:
+            sizes = model.stored_sizes
+            self._responding = hold(model._replace(gain=sizes, phase_turns=np.zeros_like(sizes)))
         self.conjugated = bool(profile.corrections and profile.corrections.conjugated)
         self.axes = profile.axes
-        self.beamwidth_x, self.beamwidth_y = response.beamwidth
-        self.search_range_x = unambiguous(profile, response, 0)
-        self.search_range_y = unambiguous(profile, response, 1)
+        self.beamwidth_x, self.beamwidth_y = model.beamwidth
+        self.search_range_x = unambiguous(profile, model.period, 0)
+        self.search_range_y = unambiguous(profile, model.period, 1)
         sequence = np.array(profile.pilot.sequence, complex)
         self.matched_filter: Complexes = sequence.conj() / np.vdot(sequence, sequence).real
 
     def response(self, x: ArrayLike, y: ArrayLike | None = None) -> Complexes:
         """a(x), one row of M values for each direction."""
-        return respond(self.model, *self._directions(x, y))
+        return respond(self._responding, *self._directions(x, y))
 
     def steer(self, x: ArrayLike, y: ArrayLike | None = None) -> Codes:
         """One row of M codes for each direction: the beam that points there."""
@@ -69,6 +82,9 @@ class PhasedArray:
     def weights(self, codes: Codes) -> Complexes:
         """What the codes multiply the elements by, with the 1/√M."""
         try:
+            if self.profile.patterns:
+                chosen = np.arange(self.profile.states)[codes]
+                return np.asarray(chosen == np.arange(self.profile.states), complex)
             return self.model.weights[codes]
         except IndexError:
             raise InputError(f"codes must be whole numbers below {self.profile.states}") from None

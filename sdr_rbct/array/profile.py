@@ -13,16 +13,16 @@ import numpy as np
 from sdr_rbct.array.bench import BenchSettings
 from sdr_rbct.array.calibration import Calibration
 from sdr_rbct.array.geometry import Angle, Geometry
+from sdr_rbct.array.patterns import MAX_STORED_BEAMS, Patterns, read_patterns
 from sdr_rbct.dtypes import Reals
 from sdr_rbct.errors import InputError
 from sdr_rbct.files import schema
 from sdr_rbct.files.catalog import Catalog
 from sdr_rbct.files.document import Node, document_text
 from sdr_rbct.files.inheritance import Inheritance
-from sdr_rbct.files.schema import FieldError, Range, exactly_one
+from sdr_rbct.files.schema import FieldError, Range, amended, exactly_one
 
 SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
-MAX_STORED_BEAMS = 1024
 MAX_APERTURE_WAVELENGTHS = 1100
 MIN_APERTURE_WAVELENGTHS = 0.1
 
@@ -50,7 +50,11 @@ _INHERITANCE = Inheritance(
             "elevation_range_deg": "elevation_deg",
         },
         "phase_shifter": {"bits": "states", "states": "bits"},
-        "codebook": {"angles_deg": "codes", "codes": "angles_deg"},
+        "codebook": {
+            "angles_deg": "codes pattern_file",
+            "codes": "angles_deg pattern_file",
+            "pattern_file": "angles_deg codes first_index",
+        },
     },
 )
 
@@ -62,9 +66,6 @@ class PhaseShifter:
     bits: Annotated[int, Range(1, 16)] | None = None
     states: Annotated[int, Range(2, 65536)] | None = None
     sign: Literal[1, -1] = 1
-
-    def __post_init__(self) -> None:
-        exactly_one(self, "bits", "states")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,10 +88,12 @@ class Codebook:
 
     angles_deg: Annotated[tuple[Angle, ...], Range(2, MAX_STORED_BEAMS)] | None = None
     codes: Annotated[tuple[tuple[int, ...], ...], Range(2, MAX_STORED_BEAMS)] | None = None
+    pattern_file: Path | None = None
     first_index: Annotated[int, Range(0, 65535)] = 0
+    patterns: Patterns | None = field(default=None, init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        exactly_one(self, "angles_deg", "codes")
+        exactly_one(self, "angles_deg", "codes", "pattern_file")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,8 +105,8 @@ class Profile:
     name: str = ""
     description: str = ""
     carrier_hz: Annotated[float, Range(1e6, 1e13, "Hz")]
-    array: Geometry
-    phase_shifter: PhaseShifter
+    array: Geometry = Geometry()
+    phase_shifter: PhaseShifter = PhaseShifter()
     pilot: Pilot = Pilot()
     codebook: Codebook | None = None
     calibration: Path | None = None
@@ -113,6 +116,41 @@ class Profile:
     corrections: Calibration | None = field(init=False, repr=False)  # what `calibration` holds
 
     def __post_init__(self) -> None:
+        if self.codebook and self.codebook.pattern_file:
+            self._read_patterns(self.codebook, self.codebook.pattern_file)
+        try:
+            array = self.array
+            if self.patterns:
+                array = array.within(self.patterns.angles_deg, self.patterns.elevations_deg)
+            elif measured := (array := array.with_elements(self.carrier_hz)).measurements:
+                view = array.within(measured.angles_deg, None)
+                array = amended(array, elevation_range_deg=view.elevation_range_deg)
+        except FieldError as error:
+            raise FieldError(f"array.{error.key}", error.problem) from None
+        object.__setattr__(self, "array", array)
+        if not self.patterns:
+            self._check_elements()
+        object.__setattr__(self, "corrections", self._read_calibration())
+
+    def _read_patterns(self, codebook: Codebook, file: Path) -> None:
+        if self.array.response_file:
+            raise FieldError(
+                "codebook.pattern_file", "conflicts with array.response_file; keep one"
+            )
+        try:
+            found = codebook.patterns or read_patterns(
+                file, self.carrier_hz, self.array.broadside_deg
+            )
+        except InputError as error:
+            raise FieldError("codebook.pattern_file", str(error)) from None
+        if codebook.first_index:
+            found = found._replace(numbers=found.numbers - found.numbers[0] + codebook.first_index)
+        object.__setattr__(self, "codebook", amended(codebook, patterns=found))
+        # Powers say nothing of the phase between two beams, however steady the radio keeps it.
+        object.__setattr__(self, "pilot", amended(self.pilot, coherence="none"))
+
+    def _check_elements(self) -> None:
+        exactly_one(self.phase_shifter, "bits", "states", prefix="phase_shifter.")
         if self.array.elevation_range_deg and not self.is_planar:
             raise FieldError(
                 "array.elevation_range_deg",
@@ -127,7 +165,6 @@ class Profile:
             if len(beam) != self.elements or not 0 <= min(beam) <= max(beam) < self.states:
                 problem = f"needs {self.elements} codes, each from 0 to {self.states - 1}"
                 raise FieldError(f"codebook.codes.{number}", problem)
-        object.__setattr__(self, "corrections", self._read_calibration())
 
     def _read_calibration(self) -> Calibration | None:
         if self.calibration is None:
@@ -167,9 +204,14 @@ class Profile:
             )
 
     @property
+    def patterns(self) -> Patterns | None:
+        """The stored beams' measured powers, if they are what describes the array."""
+        return self.codebook.patterns if self.codebook else None
+
+    @property
     def elements(self) -> int:
-        """M, the number of elements."""
-        return self.array.count
+        """M, the number of elements, and so of codes in a beam. A measured beam has one code."""
+        return 1 if self.patterns else self.array.count
 
     @property
     def axes(self) -> int:
@@ -179,8 +221,8 @@ class Profile:
     @property
     def is_planar(self) -> bool:
         """Whether the elements spread in two directions, so that they can tell two angles."""
-        if self.array.measurements:
-            return False
+        if self.patterns or self.array.measurements:
+            return self.axes == 2
         places = np.array(self.places_wavelengths)
         thinnest = np.linalg.eigh(np.cov(places)).eigenvectors[:, 0]
         return bool(np.ptp(thinnest @ places) >= MIN_APERTURE_WAVELENGTHS)
@@ -197,7 +239,9 @@ class Profile:
 
     @property
     def states(self) -> int:
-        """The number of codes that a shifter takes."""
+        """The number of codes that a shifter takes, or of measured beams."""
+        if self.patterns:
+            return len(self.patterns.numbers)
         return self.phase_shifter.states or 1 << (self.phase_shifter.bits or 0)
 
     @property
@@ -237,6 +281,7 @@ def standalone_bytes(name_or_path: str | os.PathLike[str], folder: Path) -> byte
     for node in (
         root.child("calibration"),
         root.value.get("array", Node(None)).child("response_file"),
+        root.value.get("codebook", Node(None)).child("pattern_file"),
     ):
         if node and node.text:
             node.value = os.path.relpath(schema.file_path(node, path).resolve(), folder.resolve())

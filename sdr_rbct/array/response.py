@@ -135,8 +135,8 @@ def field_of_view(profile: Profile) -> tuple[Pair, Pair]:
     return (float(x.min()), float(x.max())), (math.sin(low_rad), math.sin(high_rad))
 
 
-def unambiguous(profile: Profile, response: ElementResponse, axis: int) -> Pair:
+def unambiguous(profile: Profile, period: Pair, axis: int) -> Pair:
     """The view's range on one axis, cut about its middle to at most one period."""
     low, high = field_of_view(profile)[axis]
-    excess = max(0.0, high - low - response.period[axis]) / 2
+    excess = max(0.0, high - low - period[axis]) / 2
     return low + excess, high - excess

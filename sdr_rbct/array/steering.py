@@ -31,7 +31,7 @@ class ArrayModel(NamedTuple):
     period: Pair
     low: Pair  # estimates are kept between these two
     high: Pair
-    stored_beams: Codes  # (B, M) for an array with a codebook, or else empty
+    stored_beams: Codes  # (B, M) with a codebook, (B, 1) for measured beams, or else empty
     stored_sizes: Reals  # |wᴴa| of each stored beam, in a table like `gain`
 
 
@@ -149,12 +149,18 @@ def respond(model: ArrayModel, x: Reals, y: Reals) -> Complexes:
 @kernel
 def beam_gains(model: ArrayModel, beams: Codes, x: float, y: float) -> Complexes:
     """Three rows, with a column for each of the `beams`: g = Wᴴa(x, y), ∂g/∂x and ∂g/∂y."""
+    out = np.empty((3, len(beams)), np.complex128)
+    if beams.shape[1] == 1:  # measured beams, whose one code is a column of the table
+        stored = interpolate(model.stored_sizes, locate(model.stored_sizes, x, y))
+        for beam in range(len(beams)):
+            for row in range(3):
+                out[row, beam] = stored[row, beams[beam, 0]]
+        return out
     place = locate(model.gain, x, y)
     sizes, turns = interpolate(model.gain, place), interpolate(model.phase_turns, place)
     phasors = np.empty(beams.shape[1], np.complex128)
     for element in range(len(phasors)):
         phasors[element] = _phasor(turns[0, element])
-    out = np.empty((3, len(beams)), np.complex128)
     for beam in range(len(beams)):
         gain = slope_x = slope_y = 0j
         for element in range(len(phasors)):

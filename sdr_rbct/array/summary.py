@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from sdr_rbct.array.calibration import Calibration
+from sdr_rbct.array.geometry import LAYOUT_KEYS, VIEW_KEYS
 from sdr_rbct.array.profile import Profile
 from sdr_rbct.array.response import ElementResponse, element_response, field_of_view, unambiguous
 from sdr_rbct.dtypes import Reals
 
-_VIEW_KEYS = ("field_of_view_deg", "elevation_range_deg")
 _MAX_LOBE_POINTS = 500  # on each axis
 
 
@@ -21,28 +21,55 @@ def describe(profile: Profile) -> dict[str, str]:
         view += " in azimuth, {:g} to {:g} deg in elevation".format(*elevations_deg)
     elif profile.is_planar:
         view += f", at a fixed elevation of {profile.array.elevation_deg:g} deg"
-    return {
+    shifter = f"{profile.states} states, sign {profile.phase_shifter.sign:+d}"
+    lines = {
         "name": profile.name,
         "description": profile.description.strip() or "none",
         "carrier": f"{profile.carrier_hz / 1e9:g} GHz",
-        "elements": _elements(profile),
+        "elements": "" if profile.patterns else _elements(profile),
+        "stored beams": _stored_beams(profile),
         "field of view": view,
-        "phase shifter": f"{profile.states} states, sign {profile.phase_shifter.sign:+d}",
+        "phase shifter": "" if profile.patterns else shifter,
         "pilot length": str(len(pilot.sequence)),
         "coherence": pilot.coherence,
         "probes per slot": f"at most {pilot.max_probes_per_slot}"
         if pilot.max_probes_per_slot
         else "no limit",
     }
+    return {label: text for label, text in lines.items() if text}
+
+
+def _stored_beams(profile: Profile) -> str:
+    if patterns := profile.patterns:
+        first, last = patterns.numbers[[0, -1]]
+        gaps = " with gaps" if last - first >= len(patterns.numbers) else ""
+        where = _measured_at(patterns.angles_deg, patterns.elevations_deg)
+        return f"{len(patterns.numbers)}, numbered {first} to {last}{gaps}, {where}"
+    if not (codebook := profile.codebook):
+        return ""
+    count, first = len(codebook.angles_deg or codebook.codes or ()), codebook.first_index
+    text = f"{count}, numbered {first} to {first + count - 1}"
+    if angles_deg := codebook.angles_deg:
+        text += f", steered from {min(angles_deg):g} to {max(angles_deg):g} deg"
+    return text
+
+
+def _measured_at(angles_deg: Reals, elevations_deg: Reals | None) -> str:
+    levels = "" if elevations_deg is None else f" and {len(elevations_deg)} elevations"
+    return f"measured at {len(angles_deg)} angles{levels}"
 
 
 def provenance(profile: Profile) -> dict[str, str]:
     """Where the profile's facts come from, as labelled lines."""
-    found = profile.corrections
+    found, table = profile.corrections, profile.patterns
     lines = {
         "extends": ", then ".join(profile.extends),
         "calibration": f"{found.method}; sign {found.sign:+d}" if found else "none",
         "rows": found.way_up if found and profile.is_planar else "",
+        **{
+            f"table, part {n}": text
+            for n, text in enumerate(table.reading.meanings if table else (), 1)
+        },
         "source": " ".join(profile.source.split()),
         "unverified": "; ".join(profile.unverified),
     }
@@ -58,8 +85,11 @@ def _elements(profile: Profile) -> str:
 
 def warnings(profile: Profile) -> list[str]:
     """What is allowed in this profile but will mislead a tracker."""
+    found = _table_warnings(profile)
+    if profile.patterns:
+        return found
     response = element_response(profile)
-    found = _grating_lobes(profile, response)
+    found += _grating_lobes(profile, response)
     if measured := profile.array.measurements:
         step_deg = float(np.median(np.diff(measured.angles_deg)))
         if math.radians(step_deg) > 0.7 * response.beamwidth[0]:
@@ -79,12 +109,25 @@ def warnings(profile: Profile) -> list[str]:
     return found
 
 
+def _table_warnings(profile: Profile) -> list[str]:
+    if not (table := profile.patterns):
+        return []
+    found, (first, last) = list(table.reading.warnings), table.angles_deg[[0, -1]]
+    low, high = profile.array.field_of_view_deg
+    if first * last >= 0 and (profile.patterns or low * high < 0):
+        found.append(
+            f"the table covers only {first:g} to {last:g} deg, one side of broadside, and a source "
+            "on the other is not followed; if broadside is not its 0, set array.broadside_deg"
+        )
+    return found
+
+
 def _grating_lobes(profile: Profile, response: ElementResponse) -> list[str]:
     spans, found = np.ptp(field_of_view(profile), axis=1), []
-    for axis, key in enumerate(_VIEW_KEYS[: profile.axes]):
+    for axis, key in enumerate(VIEW_KEYS[: profile.axes]):
         # A spacing rounded from λ/2 confuses only the two ends of the axis, as λ/2 itself does.
         if spans[axis] - response.period[axis] > 0.1 * response.beamwidth[axis]:
-            low_deg, high_deg = np.degrees(np.arcsin(unambiguous(profile, response, axis)))
+            low_deg, high_deg = np.degrees(np.arcsin(unambiguous(profile, response.period, axis)))
             found.append(
                 f"grating lobes: elements {1 / response.period[axis]:.3g} wavelengths apart cannot "
                 f"tell all directions in the field of view apart; narrow array.{key} to "
@@ -93,7 +136,7 @@ def _grating_lobes(profile: Profile, response: ElementResponse) -> list[str]:
     if not found and profile.axes == 2 and _has_slanted_lobes(response, spans):
         found.append(
             "grating lobes: this lattice confuses directions that differ in both azimuth and "
-            f"elevation; narrow array.{_VIEW_KEYS[0]} or array.{_VIEW_KEYS[1]}"
+            f"elevation; narrow array.{VIEW_KEYS[0]} or array.{VIEW_KEYS[1]}"
         )
     return found
 
@@ -126,6 +169,8 @@ def _is_own(calibration: Calibration, profile: Profile) -> bool:
 
 def notes(profile: Profile) -> list[str]:
     """What this array could do that its profile does not ask for."""
+    if profile.patterns and any(getattr(profile.array, key) for key in LAYOUT_KEYS):
+        return ["codebook.pattern_file describes the beams, so the array's geometry is not used"]
     if profile.array.elevation_range_deg or not profile.is_planar:
         return []
     return [

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _BOUND_SNR_DB = 5.0
 _PLOTTED_BEAMS = 7
+_HALF_POWER = 0.886  # of λ/Md
 _AXES: tuple[Literal["x", "y"], ...] = ("x", "y")
 _ANGLES = ("azimuth", "elevation")
 
@@ -67,6 +68,9 @@ def describe_beams(array: PhasedArray) -> dict[str, str]:
 
     views = ["{:.1f} to {:.1f} deg".format(*cut.degrees(cut.limits)) for cut in cuts]
     stds = [f"{stds_deg[n]:.3f} deg ({bound:.3g} in {_AXES[n]}²)" for n, bound in enumerate(bounds)]
+    if array.profile.patterns:  # their gain over one element is unknown, and so is the bound
+        widths = [f"{math.degrees(_HALF_POWER * width):.1f} deg" for width in array.model.beamwidth]
+        return {"beamwidth": f"like steered beams of {by_angle(widths)} at half power"}
     return {
         "unambiguous view": by_angle(views),
         "beamwidth": by_angle([f"{cut.half_power_deg():.2f} deg" for cut in cuts])
@@ -104,11 +108,17 @@ def _plot_cut(axes: "Axes", cut: _Cut, name: str) -> None:
     reach = math.sqrt(1 - cut.middle[1 - cut.axis] ** 2)
     values = reach * np.sin(np.radians(np.linspace(-90, 90, 4001)))
     decibels = 20 * np.log10(cut.gains(edges[1:] - np.diff(edges) / 2, values) + 1e-9)
-    angles_deg = cut.degrees(values)
+    angles_deg, reference = cut.degrees(values), "one element"
+    if cut.array.profile.patterns:
+        every = np.abs(cut.array.response(*cut.directions(values)))
+        every[(values < cut.limits[0]) | (values > cut.limits[1])] = np.nan
+        peak_db, reference = 20 * np.log10(np.nanmax(every)), "the strongest beam"
+        axes.plot(angles_deg, 20 * np.log10(every + 1e-9) - peak_db, color="0.8", linewidth=0.5)
+        decibels = np.where(np.isnan(every[:, :1]), np.nan, decibels - peak_db)
     for colour, curve in zip(COLOURS, decibels.T, strict=False):
         axes.plot(angles_deg, curve, color=colour, linewidth=1)
     for edge_deg, end_deg in zip(cut.degrees(cut.limits), (-90, 90), strict=True):
         axes.axvspan(edge_deg, end_deg, color="black", alpha=0.07, linewidth=0)
     axes.set(xlabel=f"{name.capitalize()} (deg); shaded is outside the view", xlim=(-90, 90))
-    axes.set(ylabel="Gain over one element (dB)", ylim=decibels.max() + np.array([-30, 2]))
+    axes.set(ylabel=f"Gain over {reference} (dB)", ylim=np.nanmax(decibels) + np.array([-30, 2]))
     tidy(axes)

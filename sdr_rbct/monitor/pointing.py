@@ -20,7 +20,7 @@ def _grid(array: PhasedArray) -> tuple[Reals, Reals, Samples] | None:
     """Directions over the view, the step between them, and the response at each."""
     lows, highs = np.transpose([array.search_range_x, array.search_range_y])
     counts = np.ceil((highs - lows) / array.model.beamwidth * _POINTS_PER_BEAMWIDTH).astype(int) + 1
-    if math.prod(counts.tolist()) * array.profile.elements > _MAX_TABLE_ENTRIES:
+    if math.prod(counts.tolist()) * array.response(0).size > _MAX_TABLE_ENTRIES:
         return None
     sides = map(np.linspace, lows, highs, counts)
     points = np.column_stack([table.ravel() for table in np.meshgrid(*sides)])

@@ -72,6 +72,8 @@ def meta_text(setup: Setup) -> str:
         "calibration": _plain(profile.corrections),
         "response_table": read_text(file, table.MAX_BYTES) if file else None,
     }
+    if profile.patterns:
+        ours["pattern_table"] = profile.patterns.as_csv()
     core = {
         "core:datatype": "cf32_le",
         "core:version": "1.2.0",
@@ -124,7 +126,11 @@ def _restore_profile(path: Path, ours: dict[str, Any]) -> Profile:
     profile, calibration = ours["profile"], ours["calibration"]
     profile["calibration"] = calibration and "calibration.yaml"
     profile["array"]["response_file"] = ours["response_table"] and "response.csv"
+    if "pattern_table" in ours:  # its angles already count from broadside
+        profile["codebook"]["pattern_file"] = "patterns.csv"
+        profile["array"]["broadside_deg"] = 0
     contents = {
+        "patterns.csv": ours.get("pattern_table", ""),
         "profile.yaml": as_yaml(profile),
         "calibration.yaml": as_yaml(calibration),
         "response.csv": ours["response_table"] or "",

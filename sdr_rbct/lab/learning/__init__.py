@@ -1,0 +1,1 @@
+"""Learning the patterns of stored beams from sweeps that carry no angles."""

@@ -1,0 +1,97 @@
+"""Fitting a curve through sweeps: each is a gain times the beams' shape at some position."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.sparse import csr_array
+
+from sdr_rbct.dtypes import Reals
+from sdr_rbct.lab.learning.ordering import unit
+from sdr_rbct.lab.learning.signal import Signal
+
+POINTS = 361
+_ROUNDS = 5
+# Smoothing, as distances between shapes of unit length. A beamwidth is about 1.2.
+_DETAIL = 0.06
+_STIFFNESS = 0.3
+_RELATIVE_ERROR = 0.05  # what echoes add to even the strongest sweep, as a share of its length
+
+
+class Placement(NamedTuple):
+    """Where each row lies on a curve."""
+
+    points: np.ndarray
+    gains: Reals
+    misfits: Reals  # the share of the row's squared length that the curve leaves unexplained
+
+
+def place(signal: Signal, shapes: Reals) -> Placement:
+    """Find the shape and gain that fit each row best."""
+    points = np.zeros(len(signal.powers), int)
+    for start in range(0, len(points), 4096):
+        rows = np.s_[start : start + 4096]
+        overlaps = np.maximum(signal.powers[rows] @ shapes.T, 0)
+        # The small addition keeps a row from fitting where all the strong beams are its gaps.
+        energies = signal.known[rows] @ (shapes**2).T + 0.01 * np.sum(shapes**2, axis=1)
+        points[rows] = np.argmax(overlaps**2 / (energies + 1e-30), axis=1)
+    fitted = shapes[points] * signal.known
+    overlaps = np.maximum(np.sum(signal.powers * fitted, axis=1), 0)
+    gains = overlaps / (np.sum(fitted**2, axis=1) + 1e-30)
+    return Placement(points, gains, 1 - gains * overlaps / (np.sum(signal.powers**2, 1) + 1e-30))
+
+
+def trust(signal: Signal) -> Reals:
+    """A weight for each row: it rises with SNR, up to where echoes matter more than noise."""
+    errors = np.sum(signal.powers**2, axis=1) * _RELATIVE_ERROR**2
+    weights: Reals = errors / (errors + 4)
+    return weights
+
+
+def travel(shapes: Reals) -> Reals:
+    """How far along the curve each shape is."""
+    return np.cumsum(np.r_[0, np.linalg.norm(np.diff(shapes, axis=0), axis=1)])
+
+
+def fit(signal: Signal, weights: Reals, shapes: Reals) -> Reals:
+    """Improve a rough curve, by placing the rows and averaging them in turn."""
+    for _ in range(_ROUNDS):
+        shapes = _averaged(signal, weights, _stiffened(shapes))
+    return shapes
+
+
+def _stiffened(shapes: Reals) -> Reals:
+    """The curve without its wiggles. Left free, it would wind through echoes as if directions."""
+    shapes = _spaced_evenly(shapes)
+    padded = np.pad(shapes, ((POINTS - 1,) * 2, (0, 0)), "reflect", reflect_type="odd")  # ends stay
+    smooth = gaussian_filter1d(padded, _points_in(_STIFFNESS, shapes), axis=0)
+    smooth = unit(smooth[POINTS - 1 : 1 - POINTS])
+    return _spaced_evenly(smooth)
+
+
+def _spaced_evenly(shapes: Reals) -> Reals:
+    """The same curve, at points between which the shape changes equally."""
+    along = travel(shapes)
+    even = np.linspace(0, along[-1], POINTS)
+    return unit(np.column_stack([np.interp(even, along, column) for column in shapes.T]))
+
+
+def _averaged(signal: Signal, weights: Reals, guide: Reals) -> Reals:
+    """Place the rows on a guide, and average those at each point. Bad fits count for less."""
+    points, gains, misfits = place(signal, guide)
+    weights = weights * (gains > 0) / (1 + misfits / (2 * np.median(misfits) + 1e-3))
+    rows = signal.powers / np.maximum(gains, 1e-30)[:, None]
+    at_point = csr_array((weights, (points, np.arange(len(points)))), (POINTS, len(points)))
+    totals, shapes = at_point @ signal.known, guide
+    # Averaging what is left over, and not the rows, keeps crowded places from pulling at the curve.
+    # It goes from coarse to fine, so that places with few rows borrow from their neighbours.
+    for distance in (_STIFFNESS, 2 * _DETAIL, _DETAIL):
+        width = _points_in(distance, guide)
+        left = at_point @ rows - totals * shapes
+        left, support = (gaussian_filter1d(x, width, 0, mode="constant") for x in (left, totals))
+        shapes = shapes + left / (support + 0.3 * np.mean(weights) / width + 1e-30)
+    return unit(shapes)
+
+
+def _points_in(distance: float, shapes: Reals) -> float:
+    return float(POINTS * distance / max(travel(shapes)[-1], 3))

@@ -1,0 +1,49 @@
+"""Taking the noise floor out of a log."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from sdr_rbct.dtypes import Reals
+
+_DARK_SHARE = 0.1  # of a beam's readings are taken to hold no signal
+_FLOOR_SPREAD = 10 ** (0.5 / 10)  # a beam whose floor seems higher than this was never dark
+_LEAST_SCATTER = 0.03  # of the floor, for readings that stick at a lowest value
+
+
+class Signal(NamedTuple):
+    """Sweeps in linear power above the floor, in units of the floor's scatter."""
+
+    powers: Reals  # (rows, beams), zero in gaps
+    known: Reals  # one for a reading, zero for a gap
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(*(np.concatenate(field) for field in zip(*parts, strict=True)))
+
+    def take(self, rows: np.ndarray) -> Self:
+        return type(self)(self.powers[rows], self.known[rows])
+
+
+def above_floor(powers_db: Reals, expected: Reals | None = None) -> Signal:
+    """Subtract one log's floor, beam by beam.
+
+    The lowest readings lie under the floor by their scatter. So once a fit says what signal is
+    `expected` in each reading, the floor is the mean of those expected to be lowest.
+    """
+    known = ~np.isnan(powers_db)
+    heard = known.any(axis=0)
+    powers = 10 ** (powers_db[:, heard] / 10)
+    low, quartile = np.nanquantile(powers, [_DARK_SHARE / 2, 0.25], axis=0)
+    floors = low
+    if expected is not None:
+        ranking = np.where(known, expected, np.nan)[:, heard]
+        dark = ranking <= np.nanquantile(ranking, _DARK_SHARE, axis=0)
+        limit = 3 * np.nanmedian(np.where(dark, powers, np.nan), axis=0)  # against stray echoes
+        floors = np.mean(np.minimum(powers, limit), axis=0, where=dark)
+    floors = np.minimum(floors, _FLOOR_SPREAD * np.median(floors))
+    scatter = max(np.median(quartile - low), _LEAST_SCATTER * np.median(floors))
+    signal = np.zeros(powers_db.shape)
+    signal[:, heard] = np.nan_to_num(powers - floors) / scatter
+    return Signal(signal, known.astype(float))

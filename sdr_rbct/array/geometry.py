@@ -80,7 +80,7 @@ class Geometry:
                 raise FieldError("broadside_deg", "goes with a measured table; drop it")
             return None
         try:
-            return read_measurements(self.response_file)
+            return read_measurements(self.response_file, carrier_hz, self.broadside_deg)
         except InputError as error:
             raise FieldError("response_file", str(error)) from None
 

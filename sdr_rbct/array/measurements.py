@@ -1,72 +1,58 @@
-"""A `response_file`: each element's complex response, measured at many angles."""
+"""A `response_file`: each element's complex response, measured in many directions."""
 
-import re
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from sdr_rbct.array.directions import Directions, Grid, take_directions
+from sdr_rbct.array.element_columns import take_elements
 from sdr_rbct.dtypes import Complexes, Reals
-from sdr_rbct.errors import InputError, quote
-from sdr_rbct.files.table import read_table
+from sdr_rbct.files.columns import Columns, Reading
 
-_MIN_ANGLES = 5
-_MIN_SPAN_DEG = 7  # a table in radians spans at most 2π
+_ELEMENT_WORDS = "elements?|elem|ant|antenna|port|ch|channel"
 
 
 class Measurements(NamedTuple):
     """One row for each angle, rising, with the rows' common phase made continuous."""
 
     angles_deg: Reals
-    response: Complexes  # (angles, M), in the file's scale; NaN in gaps
+    response: Complexes  # by elevation if several, angle and element; NaN in gaps
+    elevations_deg: Reals | None = None
+    reading: Reading = Reading()
 
 
-def read_measurements(path: Path) -> Measurements:
-    """Read the rows within ±90°, and average those that share an angle."""
-    table = read_table(path)
-    named = (i for i, name in enumerate(table.names) if re.match("angle|az|pan|theta", name))
-    column = next(named, 0)
-    angles_deg = (table.values[:, column] + 180) % 360 - 180
-    names = table.names[:column] + table.names[column + 1 :]
-    response = _complex_columns(names, np.delete(table.values, column, axis=1), path)
-    heard = np.abs(np.nan_to_num(response)) > 0
-    kept = np.flatnonzero((np.abs(angles_deg) <= 90 + 1e-6) & (heard.sum(axis=1) >= 2))
-    kept = kept[np.argsort(angles_deg[kept], kind="stable")]
-    distinct_deg, starts = np.unique(angles_deg[kept].round(6), return_index=True)
-    if len(distinct_deg) < _MIN_ANGLES or np.ptp(distinct_deg) < _MIN_SPAN_DEG:
-        raise InputError(
-            f"{path}: needs {_MIN_ANGLES} or more angles within ±90°, spanning {_MIN_SPAN_DEG}° "
-            "or more; check that the first column is the angle from broadside in degrees"
+def read_measurements(
+    path: Path, carrier_hz: float | None = None, broadside_deg: float | None = None
+) -> Measurements:
+    """Read the rows within ±90°, and average those that share a direction."""
+    table = Columns(path)
+    directions = take_directions(table, carrier_hz, broadside_deg)
+    grid = Grid(directions, path)
+    labels = table.take_labels(_ELEMENT_WORDS, "the element's number")
+    rows = take_elements(table)
+    if rows.shape[1] != 1 if labels is not None else rows.shape[1] < 2:
+        raise table.error(
+            "needs columns for each of two or more elements, or else a column named element "
+            f"beside one complex value; it has {rows.shape[1]} in a row"
         )
-    aligned = _align(response[kept])
-    totals = np.add.reduceat(np.nan_to_num(aligned), starts)
-    counts = np.add.reduceat(np.isfinite(aligned).astype(float), starts)
-    mean = np.divide(totals, counts, out=np.full_like(totals, np.nan), where=counts > 0)
-    return Measurements(distinct_deg, mean)
+    if labels is not None:
+        elements = np.unique(labels, return_inverse=True)[1]
+        response = np.array([aligned(level) for level in grid.mean(rows, elements[:, None])])
+    else:
+        kept = np.flatnonzero(np.count_nonzero(np.nan_to_num(rows), axis=1) >= 2)
+        kept = kept[np.lexsort([one[kept] for one in directions])]
+        grid = Grid(Directions(*(one[kept] for one in directions)), path)
+        response = grid.mean(aligned(rows[kept]), np.arange(rows.shape[1]))
+    response = response[0] if grid.elevations_deg is None else response
+    return Measurements(grid.angles_deg, response, grid.elevations_deg, table.finish())
 
 
-def _complex_columns(names: list[str], values: Reals, path: Path) -> Complexes:
-    if all(len(re.findall(r"\d+", name)) == 1 for name in names) and names:
-        order = np.argsort([int(re.findall(r"\d+", name)[0][:9]) for name in names], kind="stable")
-        names, values = [names[column] for column in order], values[:, order]
-    if polar := [name for name in names if re.search("mag|phase|amp|db", name)]:
-        raise InputError(f"{path}: has the column {quote(polar[0])}; give re and im instead")
-    if values.shape[1] % 2 or values.shape[1] < 4:
-        raise InputError(
-            f"{path}: has {values.shape[1] + 1} columns; give the angle in degrees, "
-            "then re and im for each of two or more elements"
-        )
-    imaginary = np.array([bool(re.search(r"(?<![a-z])im", name)) for name in names])
-    if 2 * imaginary.sum() != values.shape[1]:
-        imaginary = np.arange(values.shape[1]) % 2 == 1
-    return np.asarray(values[:, ~imaginary] + 1j * values[:, imaginary])
-
-
-def _align(rows: Complexes) -> Complexes:
+def aligned(rows: Complexes) -> Complexes:
     """Turn each row to match those before it: separate measurements share no phase."""
-    aligned, latest = rows.copy(), np.zeros(rows.shape[1], complex)
-    for row in aligned:
+    turned, latest = rows.copy(), np.zeros(rows.shape[1], complex)
+    for row in turned:
         known = np.isfinite(row)
         row *= np.exp(-1j * np.angle(np.vdot(latest[known], row[known])))
         latest[known] = row[known]
-    return aligned
+    return turned

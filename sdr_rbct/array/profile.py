@@ -40,9 +40,9 @@ _INHERITANCE = Inheritance(
     own_keys=("name", "description"),
     displaced={
         "array": {
-            "spacing_wavelengths": "spacing_m positions_m heights_m response_file",
-            "spacing_m": "spacing_wavelengths positions_m heights_m response_file",
-            "positions_m": f"elements {_SPACINGS} {_LATTICE} response_file",
+            "spacing_wavelengths": "spacing_m positions_m heights_m response_file broadside_deg",
+            "spacing_m": "spacing_wavelengths positions_m heights_m response_file broadside_deg",
+            "positions_m": f"elements {_SPACINGS} {_LATTICE} response_file broadside_deg",
             "response_file": f"elements {_SPACINGS} {_LATTICE} positions_m heights_m elevation_deg",
             "element_map": "elements rows columns",
             "rows columns": "elements",
@@ -123,7 +123,7 @@ class Profile:
             if self.patterns:
                 array = array.within(self.patterns.angles_deg, self.patterns.elevations_deg)
             elif measured := (array := array.with_elements(self.carrier_hz)).measurements:
-                view = array.within(measured.angles_deg, None)
+                view = array.within(measured.angles_deg, measured.elevations_deg)
                 array = amended(array, elevation_range_deg=view.elevation_range_deg)
         except FieldError as error:
             raise FieldError(f"array.{error.key}", error.problem) from None
@@ -231,7 +231,7 @@ class Profile:
     def layout_digest(self) -> str:
         """A short name for the elements' arrangement and order, whatever its scale."""
         if measured := self.array.measurements:
-            shape = np.abs(np.nan_to_num(measured.response)).sum(axis=0)
+            shape = np.abs(np.nan_to_num(measured.response)).reshape(-1, self.elements).sum(axis=0)
         else:
             shape = np.concatenate(self.places_wavelengths)
         steps = np.rint(shape / np.abs(shape).max() * 997).astype("<i8")

@@ -6,11 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdr_rbct.array.measurements import Measurements
+from sdr_rbct.array.measured_elements import measured_tables
 from sdr_rbct.array.profile import Profile
-from sdr_rbct.dtypes import Complexes, Pair, Reals
-
-_ROWS_PER_BEAMWIDTH = 20
+from sdr_rbct.dtypes import Pair, Reals
 
 
 @dataclass(frozen=True)
@@ -40,7 +38,8 @@ def element_response(profile: Profile) -> ElementResponse:
 
 def _nominal_response(profile: Profile) -> ElementResponse:
     if profile.array.measurements:
-        return _measured_response(profile.array.measurements, field_of_view(profile)[0])
+        tables = measured_tables(profile.array.measurements, field_of_view(profile))
+        return ElementResponse(*tables, period=(math.inf, math.inf))
     along, up = profile.places_wavelengths
     if profile.corrections and profile.corrections.upside_down:
         up = -up
@@ -62,50 +61,6 @@ def _width_and_period(positions: Reals) -> Pair:
     filled_aperture = np.ptp(columns) * len(columns) / (len(columns) - 1)
     beamwidth, period = float(1 / filled_aperture), _period(columns)
     return beamwidth, period if period < 2 + 2 * beamwidth else math.inf
-
-
-def _measured_response(measured: Measurements, view_x: tuple[float, float]) -> ElementResponse:
-    """Resample a table evenly in x, smooth it, and give it a mean element power of 1."""
-    measured_x = np.sin(np.radians(measured.angles_deg))
-    known, rows = np.isfinite(measured.response), np.nan_to_num(measured.response)
-    positions = _apparent_positions(measured_x, rows)
-    strengths = np.abs(rows).sum(axis=0)
-    positions -= (centre := np.average(positions, weights=strengths))
-    spread = math.sqrt(np.average(positions**2, weights=strengths))
-    beamwidth_x = 1 / min(max(math.sqrt(12) * spread, 0.5), len(measured_x))
-
-    # What is left without each element's phase ramp changes slowly, so it can be interpolated.
-    grid_x = np.linspace(-1, 1, math.ceil(2 * _ROWS_PER_BEAMWIDTH / beamwidth_x) + 1)
-    envelopes = rows * np.exp(-2j * np.pi * np.outer(measured_x, positions + centre))
-    smooth = np.zeros((len(grid_x), len(positions)), complex)
-    for element in np.flatnonzero(known.any(axis=0)):
-        have = known[:, element]
-        smooth[:, element] = _blur(np.interp(grid_x, measured_x[have], envelopes[have, element]))
-    gain = np.abs(smooth)
-    in_view = np.abs(grid_x - sum(view_x) / 2) <= (view_x[1] - view_x[0]) / 2 + np.diff(grid_x)[0]
-    turns = np.unwrap(np.angle(smooth), axis=0) / (2 * np.pi) + np.outer(grid_x, positions)
-    return ElementResponse(
-        gain=np.array([gain / math.sqrt(np.mean(gain[in_view] ** 2))] * 2),
-        phase_turns=np.array([turns] * 2),
-        positions=np.array([positions, 0 * positions]),
-        beamwidth=(beamwidth_x, 1.0),
-        period=(math.inf, math.inf),
-    )
-
-
-def _apparent_positions(x: Reals, rows: Complexes) -> Reals:
-    """Where each element seems to be, in wavelengths, from how fast its phase turns with x."""
-    steps_x, turns = np.diff(x)[:, None], rows[1:] * rows[:-1].conj()
-    weights = np.abs(turns) * (steps_x <= 2 * np.median(steps_x))  # a gap may hide a whole turn
-    slopes = np.sum(weights * np.angle(turns), axis=0)
-    return np.asarray(slopes / np.maximum(np.sum(weights * steps_x, axis=0), 1e-300) / (2 * np.pi))
-
-
-def _blur(values: Complexes) -> Complexes:
-    """Average over a fifth of a beamwidth: finer detail is the measurement's noise."""
-    window = np.hanning(2 * (_ROWS_PER_BEAMWIDTH // 5) + 3)
-    padded = np.pad(values, len(window) // 2, mode="edge")
-    return np.convolve(padded, window / window.sum(), mode="valid")
 
 
 def _period(columns: Reals) -> float:

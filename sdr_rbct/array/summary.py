@@ -6,7 +6,7 @@ import numpy as np
 
 from sdr_rbct.array.calibration import Calibration
 from sdr_rbct.array.geometry import LAYOUT_KEYS, VIEW_KEYS
-from sdr_rbct.array.profile import Profile
+from sdr_rbct.array.profile import MIN_APERTURE_WAVELENGTHS, Profile
 from sdr_rbct.array.response import ElementResponse, element_response, field_of_view, unambiguous
 from sdr_rbct.dtypes import Reals
 
@@ -61,13 +61,13 @@ def _measured_at(angles_deg: Reals, elevations_deg: Reals | None) -> str:
 
 def provenance(profile: Profile) -> dict[str, str]:
     """Where the profile's facts come from, as labelled lines."""
-    found, table = profile.corrections, profile.patterns
+    found, table = profile.corrections, profile.patterns or profile.array.measurements
     lines = {
         "extends": ", then ".join(profile.extends),
         "calibration": f"{found.method}; sign {found.sign:+d}" if found else "none",
         "rows": found.way_up if found and profile.is_planar else "",
         **{
-            f"table, part {n}": text
+            f"columns {n}": text
             for n, text in enumerate(table.reading.meanings if table else (), 1)
         },
         "source": " ".join(profile.source.split()),
@@ -78,7 +78,7 @@ def provenance(profile: Profile) -> dict[str, str]:
 
 def _elements(profile: Profile) -> str:
     if measured := profile.array.measurements:
-        return f"{profile.elements}, measured at {len(measured.angles_deg)} angles"
+        return f"{profile.elements}, {_measured_at(measured.angles_deg, measured.elevations_deg)}"
     width, height = map(np.ptp, profile.places_wavelengths)
     return f"{profile.elements}, over {width:.4g}{f' × {height:.4g}' if height else ''} wavelengths"
 
@@ -91,11 +91,18 @@ def warnings(profile: Profile) -> list[str]:
     response = element_response(profile)
     found += _grating_lobes(profile, response)
     if measured := profile.array.measurements:
-        step_deg = float(np.median(np.diff(measured.angles_deg)))
-        if math.radians(step_deg) > 0.7 * response.beamwidth[0]:
+        axes_deg = (measured.angles_deg, measured.elevations_deg)
+        for angles_deg, width in zip(axes_deg, response.beamwidth, strict=True):
+            step_deg = 0 if angles_deg is None else float(np.median(np.diff(angles_deg)))
+            if math.radians(step_deg) > 0.7 * width:
+                found.append(
+                    f"array.response_file has an angle every {step_deg:g} deg, too coarse for "
+                    "beams this narrow; measure at least twice a beamwidth"
+                )
+        if profile.axes == 2 and np.ptp(response.positions[1]) < MIN_APERTURE_WAVELENGTHS:
             found.append(
-                f"array.response_file has an angle every {step_deg:g} deg, too coarse for beams "
-                "this narrow; measure at least twice a beamwidth"
+                "array.response_file has several elevations, but its elements seem to lie in one "
+                "line, which cannot tell up from down; keep one elevation"
             )
     if profile.corrections and not _is_own(profile.corrections, profile):
         found.append(
@@ -110,7 +117,7 @@ def warnings(profile: Profile) -> list[str]:
 
 
 def _table_warnings(profile: Profile) -> list[str]:
-    if not (table := profile.patterns):
+    if not (table := profile.patterns or profile.array.measurements):
         return []
     found, (first, last) = list(table.reading.warnings), table.angles_deg[[0, -1]]
     low, high = profile.array.field_of_view_deg

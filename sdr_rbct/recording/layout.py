@@ -126,6 +126,8 @@ def _restore_profile(path: Path, ours: dict[str, Any]) -> Profile:
     profile, calibration = ours["profile"], ours["calibration"]
     profile["calibration"] = calibration and "calibration.yaml"
     profile["array"]["response_file"] = ours["response_table"] and "response.csv"
+    if ours["response_table"]:  # before this key, a table's broadside was always its 0
+        profile["array"].setdefault("broadside_deg", 0)
     if "pattern_table" in ours:  # its angles already count from broadside
         profile["codebook"]["pattern_file"] = "patterns.csv"
         profile["array"]["broadside_deg"] = 0

@@ -54,8 +54,8 @@ def demo(
     """Run the emulator and a receiver as two processes, then score and plot the run."""
     from sdr_rbct.array.profile import load_profile
     from sdr_rbct_emulator.demo import free_addresses, run_against_receiver
+    from sdr_rbct_emulator.logged_channel import open_channel
     from sdr_rbct_emulator.physics.antenna import Antenna
-    from sdr_rbct_emulator.physics.logged import open_channel
     from sdr_rbct_emulator.score import Score
     from sdr_rbct_emulator.trace_plot import plot_traces
 

@@ -48,8 +48,8 @@ def serve(
     exit_at_once_on_signals()
     from sdr_rbct.array.profile import load_uncalibrated
     from sdr_rbct_emulator.bench import Bench
+    from sdr_rbct_emulator.logged_channel import open_channel
     from sdr_rbct_emulator.physics.antenna import Antenna
-    from sdr_rbct_emulator.physics.logged import open_channel
     from sdr_rbct_emulator.score import Score
     from sdr_rbct_emulator.server import Order, Server
 

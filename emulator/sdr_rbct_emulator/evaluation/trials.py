@@ -16,9 +16,9 @@ from sdr_rbct.errors import InputError, RunError
 from sdr_rbct.tracking.registry import tracker_factory
 from sdr_rbct.tracking.tracker import Tracker
 from sdr_rbct_emulator.evaluation.contenders import Checked, Contender
+from sdr_rbct_emulator.logged_channel import open_channel
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.channel import Channel
-from sdr_rbct_emulator.physics.logged import open_channel
 from sdr_rbct_emulator.scenario import Scenario
 from sdr_rbct_emulator.score import Score, recovery_slots
 from sdr_rbct_emulator.simulate import simulate

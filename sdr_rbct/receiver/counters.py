@@ -45,12 +45,12 @@ class Counters(msgspec.Struct, dict=True):
     recording_failures: int = 0
 
     def __post_init__(self) -> None:
-        self._warnings = LimitedLog(logging.WARNING)
+        self.warnings = LimitedLog(logging.WARNING)
 
     def warn(self, counter: str, explanation: str, count: int = 1) -> None:
         """Count a fault, and log it at a limited rate."""
         setattr(self, counter, getattr(self, counter) + count)
-        self._warnings.write(counter, f"{counter}: {explanation}")
+        self.warnings.write(counter, f"{counter}: {explanation}")
 
     @property
     def rejected(self) -> int:

@@ -3,9 +3,11 @@
 from collections import deque
 from collections.abc import Callable
 
-from sdr_rbct.dtypes import Codes
+from sdr_rbct.dtypes import Codes, Reals
+from sdr_rbct.errors import InputError
 from sdr_rbct.receiver.counters import Counters
 from sdr_rbct.tracking.pilots import correlate
+from sdr_rbct.tracking.powers import MAX_POWER_DB, linear_powers
 from sdr_rbct.tracking.tracker import MAX_ELAPSED_SLOTS, Plan, Tracker
 from sdr_rbct.wire.messages import MAX_COMMAND_AGE, SAMPLE_BYTES, Command, PeerError, Report
 
@@ -24,6 +26,7 @@ class Link:
         self._array = self._tracker.array
         self._matched_filter, self._conjugated = self._array.matched_filter, self._array.conjugated
         self._has_codebook = self._array.profile.codebook is not None
+        self._has_codes = self._array.profile.patterns is None
         self._probe_bytes = len(self._matched_filter) * SAMPLE_BYTES
         self._plans: deque[Plan] = deque(maxlen=MAX_COMMAND_AGE + 1)  # newest first
         self._slots: deque[int] = deque(maxlen=MAX_COMMAND_AGE)  # taken in; newest first
@@ -51,12 +54,24 @@ class Link:
             elapsed_slots = self._check_jump(report, elapsed_slots)
         self._strikes = 0
         self._slots.appendleft(report.slot)
-        pilots = None
-        if len(report.samples) == len(used.probes) * self._probe_bytes:
-            pilots = correlate(report.samples, self._matched_filter, self._conjugated)
-        if pilots is None or report.clipped:
-            self._count_faults(report, used, usable=pilots is not None)
-        plan = self._tracker.update(pilots, used, elapsed_slots)
+        tracker = self._tracker
+        if report.clipped:
+            self._counters.warn("clipped", f"link {self._number} overloads; lower the gain")
+        if report.powers_db is None:
+            samples, pilots = report.samples or b"", None
+            if len(samples) == len(used.probes) * self._probe_bytes:
+                pilots = correlate(samples, self._matched_filter, self._conjugated)
+            if pilots is None:
+                self._explain_unusable(samples, used)
+            plan = tracker.update(pilots, used, elapsed_slots)
+        elif (powers := self._powers(report, used)) is None:
+            plan = tracker.update(None, used, elapsed_slots)
+        else:
+            plan = tracker.update_from_powers(powers, used, elapsed_slots)
+        if tracker.notices:
+            for notice in tracker.notices:
+                self._counters.warnings.write("notice", f"link {self._number}: {notice}")
+            tracker.notices = ()
         self.command = self._issue(plan, newest_id + 1, report.slot)
         return self.command
 
@@ -74,8 +89,8 @@ class Link:
             self._number,
             command_id,
             plan.state,
-            plan.probes.tobytes(),
-            plan.data.tobytes(),
+            plan.probes.tobytes() if self._has_codes else b"",
+            plan.data.tobytes() if self._has_codes else b"",
             slot,
             plan.angle_deg,
             plan.std_deg,
@@ -134,15 +149,23 @@ class Link:
             return False
         return report.slot > min(self._slots) or len(self._slots) < _STRIKES_TO_RESET_CLOCK
 
-    def _count_faults(self, report: Report, used: Plan, *, usable: bool) -> None:
-        if report.clipped:
-            self._counters.warn("clipped", f"link {self._number} overloads; lower the gain")
-        if usable:
-            return
+    def _powers(self, report: Report, used: Plan) -> Reals | None:
+        powers, problem = None, "both samples and powers_db; expected one of the two"
+        if not report.samples:
+            problem = f"NaN or infinite powers_db; expected numbers within ±{MAX_POWER_DB}"
+            try:
+                powers = linear_powers(report.powers_db, len(used.probes), self._array.profile)  # type: ignore[arg-type]
+            except InputError as error:
+                problem = f"a report that it cannot use: {error}"
+        if powers is None:
+            self._counters.warn("unusable_samples", f"link {self._number} got {problem}")
+        return powers
+
+    def _explain_unusable(self, samples: bytes, used: Plan) -> None:
         problem = "NaN or infinite samples; expected finite ones"
-        if len(report.samples) != (expected_bytes := len(used.probes) * self._probe_bytes):
+        if len(samples) != (expected_bytes := len(used.probes) * self._probe_bytes):
             problem = (
-                f"{len(report.samples)} bytes of samples; expected {expected_bytes} "
+                f"{len(samples)} bytes of samples; expected {expected_bytes} "
                 f"({len(used.probes)} probes × {len(self._matched_filter)} complex64)"
             )
         self._counters.warn("unusable_samples", f"link {self._number} got {problem}")

@@ -60,6 +60,8 @@ class Receiver:
                 limit = self._max_frame_bytes
                 raise PeerError("oversize", f"got {len(frame)} bytes; expected at most {limit}")
             report = self._read_report(frame)
+            if report.samples is None and report.powers_db is None:
+                raise PeerError("malformed", "got a report with neither samples nor powers_db")
             if report.session != self.session:
                 raise PeerError(
                     "wrong_session", f"got session {report.session}; expected {self.session}"

@@ -25,7 +25,9 @@ def warm_up(new_tracker: Callable[[], Tracker]) -> None:
     """Compile or load every kernel, by tracking a made-up source with a spare tracker."""
     gc.disable()  # the compiler makes millions of objects, and collecting them takes seconds
     try:
-        _rehearse(new_tracker())
+        _rehearse(tracker := new_tracker())
+        if tracker.array.profile.pilot.coherence == "none":
+            _rehearse_powers(new_tracker())
     finally:
         gc.enable()
 
@@ -39,3 +41,10 @@ def _rehearse(tracker: Tracker) -> None:
         samples = np.outer(array.weights(plan.probes) @ response, sequence).astype(np.complex64)
         plan = tracker.update(correlate(samples.tobytes(), array.matched_filter, False), plan, 1)
     tracker.update(None, plan, 2)
+
+
+def _rehearse_powers(tracker: Tracker) -> None:
+    array, plan = tracker.array, tracker.plan
+    for _ in range(len(sweep_beams(array).parts) + _REHEARSED_SLOTS):
+        powers = np.abs(array.pattern(plan.probes, sum(array.search_range_x) / 2)[0]) ** 2
+        plan = tracker.update_from_powers(powers + 0.01, plan, 1)

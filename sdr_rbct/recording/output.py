@@ -73,6 +73,9 @@ def write_mat(replay: Replay, slots: Slots, path: Path) -> None:
     from scipy.io import savemat
 
     columns = {name: slots[name].copy() for name in slots.dtype.names or ()}
+    if replay.powers_db:
+        columns["powers_db"] = np.array(replay.powers_db)
+        columns["power_count"] = np.array(replay.power_counts)
     samples = np.fromfile(replay.files.data, "<c8")
     with path.open("wb") as file:
         savemat(file, columns | {"samples": samples}, oned_as="column", do_compression=True)

@@ -51,12 +51,14 @@ class Recorder:
         """Take a report that the receiver has finished with, and its answer."""
         if self.failure:
             return
-        samples, report.samples = report.samples, b""
+        samples, report.samples = report.samples or b"", b""
         count = (
             0 if command is None or len(samples) % SAMPLE_BYTES else len(samples) // SAMPLE_BYTES
         )
         if count:
             self._samples += samples
+        elif samples and report.powers_db:
+            report.powers_db = []  # it had both, and must be as unusable in replay
         entry = Entry(time.time_ns(), self._sample_count, count, report, command)
         self._sample_count += count
         self._encode_into(entry, self._lines, -1)

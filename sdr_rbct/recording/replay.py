@@ -1,6 +1,7 @@
 """Running a recording's reports through a receiver again."""
 
 import math
+from array import array
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -67,11 +68,12 @@ class Replay:
         )
         self.is_open_loop = (self.tracker, self.settings) != (setup.tracker, setup.settings)
         self.has_elevation = setup.profile.axes == 2
-        array = PhasedArray(setup.profile)
-        self._sweep_parts = {part.tobytes(): part for part in sweep_beams(array).parts}
-        new_tracker = tracker_factory(array, self.tracker, self.settings)
+        antenna = PhasedArray(setup.profile)
+        self._sweep_parts = {part.tobytes(): part for part in sweep_beams(antenna).parts}
+        new_tracker = tracker_factory(antenna, self.tracker, self.settings)
         self._receiver = Receiver(new_tracker, setup.links, setup.session, 0)
         self.counters = self._receiver.counters
+        self.powers_db, self.power_counts = array("d"), array("q")  # of the slots taken in
         self.cut_short = False  # whether the last line was unfinished, as after a kill
 
     def run(self) -> Slots:
@@ -119,11 +121,12 @@ class Replay:
             raise PeerError("unknown_command", "it does not follow from the lines before it")
         if replayed is None or recorded is None:
             return None
-        if replayed.probes != recorded.probes:
-            probes = self._sweep_parts.get(recorded.probes)
-            if probes is None:
-                probes = unpack_beams(recorded, self.setup.profile)[0]
+        if (replayed.probes, replayed.probe_indices) != (recorded.probes, recorded.probe_indices):
+            probes = unpack_beams(recorded, self.setup.profile)[0]
+            probes = self._sweep_parts.get(probes.tobytes(), probes)
             self._receiver.links[report.link].substitute(probes, recorded.state == "sweep")
+        self.powers_db.extend(math.nan if one is None else one for one in report.powers_db or ())
+        self.power_counts.append(len(report.powers_db or ()))
         counts = report.link, report.stream, report.slot, report.command, entry.received_ns
         return (
             *(min(count, _MAX_INTEGER) for count in counts),

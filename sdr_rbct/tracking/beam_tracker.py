@@ -4,12 +4,16 @@ import os
 from typing import Any
 
 import numpy as np
+from msgspec.structs import force_setattr
 from numpy.typing import ArrayLike
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.profile import Profile, load_profile
+from sdr_rbct.dtypes import Complexes
 from sdr_rbct.errors import InputError
+from sdr_rbct.logs import log
 from sdr_rbct.tracking.pilots import correlate
+from sdr_rbct.tracking.powers import linear_powers
 from sdr_rbct.tracking.registry import DEFAULT_TRACKER, tracker_factory
 from sdr_rbct.tracking.tracker import MAX_ELAPSED_SLOTS, Plan, Tracker
 
@@ -39,16 +43,21 @@ class BeamTracker:
     def restart(self) -> Plan:
         """Forget everything and acquire again."""
         self._tracker = self._new_tracker()
-        self.plan = self._tracker.plan
-        return self.plan
+        return self._publish(self._tracker.plan)
 
     def step(
-        self, samples: ArrayLike | None, *, used: Plan | None = None, elapsed_slots: int = 1
+        self,
+        samples: ArrayLike | None = None,
+        *,
+        powers_db: ArrayLike | None = None,
+        used: Plan | None = None,
+        elapsed_slots: int = 1,
     ) -> Plan:
         """Take in one slot and return the next plan.
 
         Args:
             samples: P × L complex samples at any scale. None, or any NaN, means no measurement.
+            powers_db: in place of samples, each probe's averaged power, to any reference.
             used: the plan whose probes were in force, if it was not the newest.
             elapsed_slots: slots since the last step.
         """
@@ -58,17 +67,35 @@ class BeamTracker:
             self.array.check_beams(used.probes)
         if elapsed_slots < 1:
             raise InputError(f"elapsed_slots must be 1 or more, not {elapsed_slots}")
-        pilots = None
-        if samples is not None:
-            try:
-                flat = np.asarray(samples, np.complex64).ravel()
-            except (TypeError, ValueError) as error:
-                raise InputError(f"samples must be an array of complex numbers: {error}") from None
-            if len(flat) != len(used.probes) * len(self._matched_filter):
-                raise InputError(
-                    f"got {len(flat)} samples; expected {len(self._matched_filter)} "
-                    f"for each of {len(used.probes)} probes"
-                )
-            pilots = correlate(flat.tobytes(), self._matched_filter, self.array.conjugated)
-        self.plan = self._tracker.update(pilots, used, min(int(elapsed_slots), MAX_ELAPSED_SLOTS))
-        return self.plan
+        if samples is not None and powers_db is not None:
+            raise InputError("give samples or powers_db, not both")
+        elapsed_slots = min(int(elapsed_slots), MAX_ELAPSED_SLOTS)
+        if powers_db is not None:
+            powers = linear_powers(powers_db, len(used.probes), self.array.profile)
+            if powers is not None:
+                return self._publish(self._tracker.update_from_powers(powers, used, elapsed_slots))
+        pilots = None if samples is None else self._pilots(samples, len(used.probes))
+        return self._publish(self._tracker.update(pilots, used, elapsed_slots))
+
+    def _pilots(self, samples: ArrayLike, probe_count: int) -> Complexes | None:
+        try:
+            flat = np.asarray(samples, np.complex64).ravel()
+        except (TypeError, ValueError) as error:
+            raise InputError(f"samples must be an array of complex numbers: {error}") from None
+        if len(flat) != probe_count * len(self._matched_filter):
+            raise InputError(
+                f"got {len(flat)} samples; expected {len(self._matched_filter)} "
+                f"for each of {probe_count} probes"
+            )
+        return correlate(flat.tobytes(), self._matched_filter, self.array.conjugated)
+
+    def _publish(self, plan: Plan) -> Plan:
+        if self._tracker.notices:
+            for notice in self._tracker.notices:
+                log.warning("%s", notice)
+            self._tracker.notices = ()
+        if self.array.profile.codebook:  # set in place, since a tracker may know a plan by identity
+            force_setattr(plan, "probe_indices", self.array.indices(plan.probes))
+            force_setattr(plan, "data_index", self.array.indices(plan.data)[0])
+        self.plan = plan
+        return plan

@@ -31,6 +31,8 @@ class Plan(msgspec.Struct, frozen=True, eq=False, gc=False):
     gain: complex | None = None  # β, in the samples' scale
     elevation_deg: float | None = None  # where it is tracked, angle_deg is the azimuth
     elevation_std_deg: float | None = None
+    probe_indices: list[int] | None = None  # with a codebook, BeamTracker fills these two in
+    data_index: int | None = None
 
 
 class Tracker(abc.ABC):

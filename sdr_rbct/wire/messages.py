@@ -44,10 +44,10 @@ class Report(msgspec.Struct, gc=False, omit_defaults=True):
     slot: int
     session: int
     command: int
-    samples: bytes = b""
+    samples: bytes | None = None
     time_ns: int | None = None
     clipped: bool | None = None
-    powers_db: list[float] | None = None  # in place of samples
+    powers_db: list[float | None] | None = None  # in place of samples. JSON has None for NaN
 
 
 class Status(msgspec.Struct):

@@ -16,6 +16,7 @@ from sdr_rbct.lab.drivers import adi, gnuradio
 from sdr_rbct.lab.drivers.interfaces import Capture, Steering
 from sdr_rbct.lab.finder import PilotFinder
 from sdr_rbct.plugins import load_class
+from sdr_rbct.tracking.powers import MAX_POWER_DB
 
 DRIVERS: dict[str, Any] = {
     "phaser": adi.Phaser,
@@ -42,6 +43,12 @@ class Bench:
             "capture": _maker(profile, self._settings.capture, Capture, allow_code),
         }
         self._drivers: dict[str, Any] = {}
+        self.reads_powers = _reads_powers(self._settings.capture)
+        if profile.patterns and not isinstance(self._settings.steering, CustomSettings):
+            raise InputError(
+                f"the {self._settings.steering.kind} driver takes phase codes, but a pattern_file "
+                "has none; name a custom driver that selects a stored beam"
+            )
 
     @property
     def is_open(self) -> bool:
@@ -62,11 +69,28 @@ class Bench:
             self._drivers["steering"].load(codes, index)
             self._drivers["steering"].latch()
 
-    def measure(self, codes: Codes, index: int | None = None) -> tuple[Samples, bool]:
-        """One probe's L samples, and whether the converter overloaded."""
+    def read_power_db(self, codes: Codes, index: int | None = None) -> tuple[float, bool]:
+        """One probe's power from a driver that `reads_powers`, and whether it overloaded."""
+        radio = self._settled_radio(codes, index)
+        with self._blaming("capture", "failed"):
+            radio.discard()
+            return float(radio.power_db()), bool(radio.clipped)
+
+    def _settled_radio(self, codes: Codes, index: int | None) -> Capture:
         self.point(codes, index)
         time.sleep(self._settings.settle_s)
         radio: Capture = self._drivers["capture"]
+        return radio
+
+    def measure(self, codes: Codes, index: int | None = None) -> tuple[Samples, bool]:
+        """One probe's L samples, and whether the converter overloaded. A power has no phase."""
+        if self.reads_powers:
+            power_db, clipped = self.read_power_db(codes, index)
+            with self._blaming("capture", "failed"):
+                if not abs(power_db) <= MAX_POWER_DB:
+                    raise ValueError(f"got a power of {power_db} dB")
+            return (10 ** (power_db / 20) * self._sequence).astype(np.complex64), clipped
+        radio = self._settled_radio(codes, index)
         with self._blaming("capture", "failed"):
             radio.discard()
             with np.errstate(invalid="ignore"):
@@ -94,6 +118,15 @@ class Bench:
             raise DeviceError(
                 f"the {role} driver {name}{place} {what}: {type(error).__name__}: {error}"
             ) from None
+
+
+def _reads_powers(settings: object) -> bool:
+    if not isinstance(settings, CustomSettings):
+        return False
+    driver = load_class(settings.driver, Capture)
+    if driver.capture is Capture.capture and driver.power_db is Capture.power_db:
+        raise InputError(f"{settings.driver} must implement capture, or else power_db")
+    return driver.capture is Capture.capture
 
 
 def _maker(profile: Profile, settings: Any, base: type, allow_code: bool) -> Callable[[], Any]:

@@ -3,11 +3,13 @@
 import contextlib
 import logging
 import time
+from typing import Any
 
 from sdr_rbct.lab.bench import Bench, DeviceError
 from sdr_rbct.logs import LimitedLog, log
 from sdr_rbct.service import Heartbeat
 from sdr_rbct.shutdown import Shutdown
+from sdr_rbct.tracking.powers import check_incoherent
 from sdr_rbct.wire.codes import unpack_beams
 from sdr_rbct.wire.messages import Command, PeerError, Report, random_id
 from sdr_rbct.wire.sockets import Sockets
@@ -25,6 +27,8 @@ class FrontEnd:
         self, bench: Bench, sockets: Sockets, link: int, slot_rate_hz: float | None
     ) -> None:
         self._bench, self._sockets, self._link, self._rate_hz = bench, sockets, link, slot_rate_hz
+        if bench.reads_powers:
+            check_incoherent(bench.profile)
         self._heartbeat, self._other_profile = Heartbeat(), ""
         self._stream, self._slot = random_id(), -1
         self._warnings = LimitedLog(logging.WARNING, burst=1)
@@ -79,18 +83,17 @@ class FrontEnd:
         return due
 
     def _serve(self, command: Command, shutdown: Shutdown) -> None:
-        time_ns, samples, clipped = time.time_ns(), b"", False
+        names = self._stream, self._link, self._slot, command.session, command.id
+        report = Report(1, "pilots", *names, b"", time.time_ns(), False)
         try:
             if self._bench.is_open or self._reopen():
-                samples, clipped = self._measure(command, shutdown)
+                self._measure(command, report, shutdown)
         except DeviceError as error:  # the empty report makes the receiver coast
             self._warnings.write("device", f"{error}; trying again every second")
             self._reopen_due_s = time.monotonic() + _REOPEN_INTERVAL_S
-        if clipped:
+        if report.clipped:
             self._warnings.write("clipped", "the converter overloads; lower the gain")
         if not shutdown.requested:
-            names = self._stream, self._link, self._slot, command.session, command.id
-            report = Report(1, "pilots", *names, samples, time_ns, clipped)
             self._sockets.send(self._sockets.codec.encode(report))
 
     def _reopen(self) -> bool:
@@ -101,16 +104,21 @@ class FrontEnd:
         self._warnings.write("reopened", "the drivers are open again")
         return True
 
-    def _measure(self, command: Command, shutdown: Shutdown) -> tuple[bytes, bool]:
+    def _measure(self, command: Command, report: Report, shutdown: Shutdown) -> None:
         probes, data = unpack_beams(command, self._bench.profile)
         indices: list[int | None] = [*(command.probe_indices or ()), *[None] * len(probes)]
-        measured = []
+        measure = self._bench.read_power_db if self._bench.reads_powers else self._bench.measure
+        measured: list[tuple[Any, bool]] = []
         for codes, index in zip(probes, indices, strict=False):
             if not shutdown.requested:
                 self._heartbeat.beat()
-                measured.append(self._bench.measure(codes, index))
+                measured.append(measure(codes, index))
         self._bench.point(data, command.data_index if isinstance(command.data_index, int) else None)
-        return b"".join(samples.tobytes() for samples, _ in measured), any(c for _, c in measured)
+        report.clipped = any(clipped for _, clipped in measured)
+        if self._bench.reads_powers:
+            report.samples, report.powers_db = None, [power_db for power_db, _ in measured]
+        else:
+            report.samples = b"".join(samples.tobytes() for samples, _ in measured)
 
     def _explain_silence(self) -> None:
         if time.monotonic() > self._heard_s + _PATIENCE_S:

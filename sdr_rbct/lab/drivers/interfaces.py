@@ -21,8 +21,11 @@ class Steering(abc.ABC):
         """Release the device."""
 
 
-class Capture(abc.ABC):
-    """Takes samples from a radio. It is made as `Driver(profile, **options)`."""
+class Capture(abc.ABC):  # noqa: B024
+    """Listens to a radio. It is made as `Driver(profile, **options)`.
+
+    A subclass implements `capture`, or else `power_db` if the radio gives only a power.
+    """
 
     # A driver may set these at each capture.
     clipped: bool = False  # whether the converter overloaded
@@ -31,9 +34,13 @@ class Capture(abc.ABC):
     def discard(self) -> None:  # noqa: B027
         """Drop every sample that was taken before now."""
 
-    @abc.abstractmethod
     def capture(self, count: int) -> ArrayLike:
         """The next `count` complex samples, at any scale."""
+        raise NotImplementedError
+
+    def power_db(self) -> float:
+        """The averaged power in the present beam, noise floor included, to any reference."""
+        raise NotImplementedError
 
     def close(self) -> None:  # noqa: B027
         """Release the device."""

@@ -62,6 +62,7 @@ class ArrayFaults:
     dead_elements: tuple[Annotated[int, Range(0, MAX_ELEMENTS - 1)], ...] = ()
     opposite_sign: bool = False
     response_file: Path | None = None
+    pattern_file: Path | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -133,7 +133,7 @@ class Server:
         names = link.stream, link.number, slot, used.session, used.id
         report = Report(1, "pilots", *names, heard.samples, clipped=heard.clipped or None)
         if heard.powers_db is not None:
-            report.powers_db = heard.powers_db.tolist()
+            report.samples, report.powers_db = None, heard.powers_db.tolist()
         link.last_report = self._sockets.codec.encode(report)
         self._sockets.send(link.last_report)
 

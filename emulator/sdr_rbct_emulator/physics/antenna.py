@@ -8,6 +8,7 @@ from sdr_rbct.array.measurements import Measurements, read_measurements
 from sdr_rbct.array.profile import Profile
 from sdr_rbct.dtypes import Codes, Complexes, Reals
 from sdr_rbct.errors import InputError
+from sdr_rbct_emulator.physics.beam_table import BeamTable
 from sdr_rbct_emulator.physics.directions import Directions
 from sdr_rbct_emulator.physics.slots import batches
 from sdr_rbct_emulator.physics.yardstick import TwoAngleSearch
@@ -17,8 +18,12 @@ _MAX_STEERED_BEAMS = 4096
 
 
 class Antenna:
+    """With measured `beams`, each beam stands in for an element, and a code picks one of them."""
+
     def __init__(self, profile: Profile, faults: ArrayFaults = ArrayFaults()) -> None:  # noqa: B008
         self.profile = profile
+        self.beams = BeamTable(profile, faults) if profile.patterns or faults.pattern_file else None
+        self._channels = profile.states if self.beams else profile.elements
         sign = profile.phase_shifter.sign * (-1 if faults.opposite_sign else 1)
         turns = sign * np.arange(profile.states) / profile.states
         self.weight_by_code: Complexes = np.exp(2j * np.pi * turns) / np.sqrt(profile.elements)
@@ -29,10 +34,12 @@ class Antenna:
         self._table = _Table(measured, profile) if measured else None
         self._fixed_elevation_rad = np.radians(profile.array.elevation_deg)
         nowhere = np.zeros(profile.elements)
-        self._along, self._up = (nowhere, nowhere) if measured else profile.places_wavelengths
+        self._along, self._up = (
+            (nowhere, nowhere) if measured or self.beams else profile.places_wavelengths
+        )
         self._pitches_wavelengths = _pitch(self._along), _pitch(self._up)
         # A level line hears only the part of a direction along its axis. So does a table.
-        self.planar = bool(np.ptp(self._up) > 0)
+        self.planar = self.beams.has_elevation if self.beams else bool(np.ptp(self._up) > 0)
         if file and profile.array.elevation_range_deg:
             raise InputError(
                 "array.response_file: holds one angle, but the profile tracks elevation too"
@@ -43,6 +50,9 @@ class Antenna:
         if elevations_rad is None:
             elevations_rad = np.full(np.shape(angles_rad), np.nan)
         directions = Directions(angles_rad, elevations_rad)
+        if self.beams:
+            in_front = Directions.from_sines(*self._placed(directions).sines())
+            return self.beams.at(in_front if self.planar else self.perceived(in_front)) + 0j
         if self._table:
             return self._table.at(np.degrees(self.perceived(directions)[0])) * self.errors
         along, up = self._placed(directions).sines()
@@ -51,19 +61,23 @@ class Antenna:
 
     def receive(self, gains: Complexes, directions: Directions) -> Complexes:
         """The sum of all rays at each element: (slots, rays) in, (slots, M) out."""
-        elements = np.empty((len(gains), self.profile.elements), complex)
-        for slots in batches(len(gains), gains.shape[1] * self.profile.elements):
+        elements = np.empty((len(gains), self._channels), complex)
+        for slots in batches(len(gains), gains.shape[1] * self._channels):
             response = self.response(*(angles[slots] for angles in directions))
             elements[slots] = np.einsum("sp,spm->sm", gains[slots], response)
         return elements
 
     def outputs(self, beams: Codes, elements: Complexes) -> Complexes:
         """Each beam's output, from a row of elements for each beam or from one for all."""
+        if self.beams:
+            return np.take_along_axis(elements, beams.astype(int), axis=1)[:, 0]
         weights = self.weight_by_code.take(beams, mode="wrap")
         return np.asarray(np.einsum("...m,...m->...", weights, elements))
 
     def best_power(self, elements: Complexes) -> Reals:
-        """Each slot's output power with ideal phases on every element."""
+        """Each slot's output power with ideal phases on every element, or in the best beam."""
+        if self.beams:
+            return np.asarray(np.abs(elements).max(axis=1) ** 2)
         return np.asarray(np.abs(elements).sum(axis=1) ** 2 / elements.shape[1])
 
     def _placed(self, directions: Directions) -> Directions:

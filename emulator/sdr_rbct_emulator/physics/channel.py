@@ -34,7 +34,7 @@ class Draw(enum.IntEnum):
 class Block(NamedTuple):
     """The truth for BLOCK_SLOTS slots."""
 
-    elements: Complexes  # h, what each element receives: (slots, M)
+    elements: Complexes  # h, what each element receives: (slots, M). Or each measured beam's output
     angle_rad: Reals  # of the strongest path
     elevation_rad: Reals  # NaN on a line, or if neither scenario nor profile has elevation
     blocked: Flags  # whether a blockage is on any path
@@ -119,7 +119,7 @@ class Channel:
         elements = block.elements[:count]
         data = self.snr * np.abs(self.antenna.outputs(data_beams, elements)) ** 2
         best = self.snr * self.antenna.best_power(elements)
-        if not block.multipath:
+        if not block.multipath or self.antenna.beams:
             return Snrs(data, best, best)
         strongest = Directions(block.angle_rad[:count], block.elevation_rad[:count])
         return Snrs(data, best, self.steered_snr(elements, strongest))
@@ -162,28 +162,37 @@ class Channel:
         antenna, front_end, noise = self.antenna, self._front_end, block.noise[row]
         if (extra := len(probes) - self._predrawn_probes) > 0:
             noise = np.vstack([noise, complex_normal(self._extra_noise, extra, noise.shape[1])])
-        samples = _combine(
-            antenna.weight_by_code,
-            probes,
-            block.elements[row],
-            antenna.sequence,
-            noise,
-            self._noise_std,
-            front_end.sample_scale,
-        )
+        if antenna.beams:
+            clean = np.outer(
+                antenna.outputs(probes, block.elements[row : row + 1]), antenna.sequence
+            )
+            noisy = clean + self._noise_std * noise[: len(probes)]
+            samples = (front_end.sample_scale * noisy).astype(np.complex64)
+        else:
+            samples = _combine(
+                antenna.weight_by_code,
+                probes,
+                block.elements[row],
+                antenna.sequence,
+                noise,
+                self._noise_std,
+                front_end.sample_scale,
+            )
         if self._turns_in_slot:
             drift = front_end.carrier_offset_rad_per_pilot
             steps = self._pilot_phase.normal(
                 drift, front_end.phase_noise_rad_per_pilot, len(probes)
             )
-            samples *= np.exp(1j * (steps.cumsum() - steps[0]))[:, None]
+            samples *= np.exp(1j * (steps.cumsum() - steps[:1]))[:, None]
         if front_end.conjugate:
             np.conjugate(samples, out=samples)
         if front_end.clip_db is None:
             return samples, False
         limit = front_end.sample_scale * self._noise_std * 10 ** (front_end.clip_db / 20)
         rails = samples.view(np.float32)
-        return rails.clip(-limit, limit).view(np.complex64), bool(np.abs(rails).max() > limit)
+        return rails.clip(-limit, limit).view(np.complex64), bool(
+            np.abs(rails).max(initial=0) > limit
+        )
 
 
 @entry_kernel

@@ -38,6 +38,16 @@ def measure(case: Case, trackers: list[str], seed: int, trials: int) -> list[dic
     return figures
 
 
+def rivals_of(case: Case, pilots_per_slot: float) -> list[str]:
+    if case.rivals:
+        beams = case.experiment("predictive", 0, 1).profile.states
+        return [name.format(same_pilots=int(beams / pilots_per_slot)) for name in case.rivals]
+    rivals = [name for name in KNOWN if name != "predictive"]
+    if case.name == "still":  # rivals told that the source is still
+        rivals += [entry.still for entry in LINEUP[1:] if entry.still]
+    return rivals
+
+
 def describe(name: str, figure: str, figures: dict[str, Estimate]) -> str:
     line = f"{name:<31}{figure:<16}{figures[figure].text('.4g'):<28}"
     line += f"pilots {figures['pilots_per_slot'].value:.3f}"
@@ -60,22 +70,19 @@ def main() -> None:
         for case in all_cases(options.data, Path(scratch)):
             if options.words and not any(word in case.name for word in options.words):
                 continue
-            trackers = ["predictive"] if options.alone else ["predictive", *case.rivals]
-            if not options.alone and not case.rivals:
-                trackers = list(KNOWN)
-            if case.name == "still" and not options.alone:  # rivals told that the source is still
-                trackers += [entry.still for entry in LINEUP[1:] if entry.still]
-            ours, *others = measure(case, trackers, options.seed, options.trials)
+            (ours,) = measure(case, ["predictive"], options.seed, options.trials)
+            rivals = [] if options.alone else rivals_of(case, ours["pilots_per_slot"].value)
+            others = measure(case, rivals, options.seed, options.trials) if rivals else []
             line = describe(case.name, case.figure, ours)
             if np.isfinite(covered := ours["elevation_covered_share"].value):
                 line += f" and in elevation {covered:.3f}"
             if case.rivals:
-                for name, figures in zip(case.rivals, others, strict=False):
+                for name, figures in zip(rivals, others, strict=True):
                     line += "\n" + describe(f"  {name}", case.figure, figures)
             elif others:
                 sign = -1 if case.figure.endswith("share") else 1
                 best = int(np.argmin([sign * figures[case.figure].value for figures in others]))
-                line += f"  {trackers[best + 1]} {others[best][case.figure].text('.4g')}"
+                line += f"  {rivals[best]} {others[best][case.figure].text('.4g')}"
                 line += f" on {others[best]['pilots_per_slot'].value:.2f}"
             print(line, flush=True)
 

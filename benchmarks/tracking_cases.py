@@ -1,7 +1,7 @@
 """The cases of tracking.py."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from sdr_rbct_emulator.evaluation.trials import Scored
 from sdr_rbct_emulator.scenario import load_scenario
 
 SPEED = "paths.0.motion.speed_rad_per_slot"
+SAME_PILOTS_SWEEP = "periodic-sweep,period={same_pilots}"
 STILL = {"paths.0.motion": "{kind: still, limits_deg: [-60, 60]}", "slots": "101"}
 
 
@@ -154,6 +155,44 @@ def deepsense_cases(data: Path, scratch: Path) -> Iterator[Case]:
         )
 
 
+def _halves(files: Iterable[Path], folder: Path) -> tuple[Path, Path]:
+    """Two folders with the files' rows at every second azimuth: for the profile, and the truth."""
+    halves = folder / "profile", folder / "truth"
+    for file in files:
+        header, *rows = file.read_text().splitlines()
+        column = header.split(",").index("pan_rad")
+        angles = [round(float(row.split(",")[column]), 3) for row in rows]
+        for parity, half in enumerate(halves):
+            kept = set(sorted(set(angles))[parity::2])
+            own = [row for row, angle in zip(rows, angles, strict=True) if angle in kept]
+            half.mkdir(parents=True, exist_ok=True)
+            (half / file.name).write_text("\n".join([header, *own]))
+    return halves
+
+
+def sector_cases(data: Path, scratch: Path) -> Iterator[Case]:
+    """The Talon's stored sectors, with the best of them near 20 dB."""
+    lively = f"{{kind: orientation, file: {data}/head-motion/vr-head-lively.csv}}"
+    kinds: dict[str, tuple[str, dict[str, object]]] = {
+        "planar": ("talon sectors", {SPEED: 0.01}),
+        "spherical": ("2d talon sectors", {"paths.0.motion": lively, "slots": ""}),
+    }
+    front_ends = {"powers": {"front_end.power_readings": "{samples: 64}"}, "samples": {}}
+    for kind, (name, motion) in kinds.items():
+        files = sorted(data.glob(f"talon/sectors/pattern_{kind}_*.csv"))
+        stated, true = _halves(files, scratch / kind)
+        profile = scratch / f"talon-{kind}.yaml"
+        profile.write_text(f"carrier_hz: 60.48e9\ncodebook: {{pattern_file: {stated}}}")
+        for heard, front_end in front_ends.items():
+            yield Case(
+                f"{name} {heard}",
+                {**motion, **front_end, "snr_db": 20, "array.pattern_file": true},
+                figure="mean_loss_db",
+                base_profile=str(profile),
+                rivals=("periodic-sweep,period=18" if kind == "planar" else SAME_PILOTS_SWEEP,),
+            )
+
+
 def all_cases(data: Path | None, scratch: Path) -> Iterator[Case]:
     """Every case. Those on measurements need `data`, and write their files to `scratch`."""
     yield from synthetic_cases()
@@ -161,4 +200,5 @@ def all_cases(data: Path | None, scratch: Path) -> Iterator[Case]:
     yield from misfit_cases()
     if data:
         yield from measured_cases(data.resolve(), scratch)
+        yield from sector_cases(data.resolve(), scratch)
         yield from deepsense_cases(data.resolve(), scratch)

@@ -109,6 +109,15 @@ def test_of_several_frequencies_the_carriers_is_taken(tmp_path):
     assert "only 28 GHz" in warnings(profile)[0]
 
 
+@pytest.mark.parametrize(("units", "cell"), [("-,dBm,dBm\n", "{}"), ("", "{} dBm")])
+def test_units_may_stand_in_a_row_or_in_the_cells(tmp_path, units, cell):
+    rows = "".join(f"{a},{cell.format(a / 5)},{cell.format(-a / 5)}\n" for a in ANGLES_DEG)
+    (tmp_path / "t.csv").write_text(f"angle,b0,b1\n{units}{rows}")
+    patterns = read_patterns(tmp_path / "t.csv")
+    assert patterns.powers_db[0] == pytest.approx(np.outer(ANGLES_DEG, [0.2, -0.2]))
+    assert patterns.reading.warnings == ()
+
+
 def test_one_side_is_warned_of(tmp_path):
     table = save(tmp_path, f"angle,{PAIRS}", ANGLES_DEG[12:], LINE[12:].view(float))
     assert "one side" in warnings(load(tmp_path, table))[0]

@@ -131,7 +131,7 @@ def _whole(table: Columns, elements: list[_Element]) -> list[_Element]:
     for element, form in zip(elements, forms, strict=True):
         for part, column in () if form else element.items():
             is_like_others = column.numbers and any(part in other for other in forms)
-            if is_like_others or (column.numbers and part in ("re", "im")):
+            if is_like_others or part in ("re", "im"):
                 raise table.error(
                     f"has {quote(column.title)} without its partner; give re and im, "
                     "or a magnitude and a phase, for each element"

@@ -44,6 +44,8 @@ def read_measurements(
         kept = kept[np.lexsort([one[kept] for one in directions])]
         grid = Grid(Directions(*(one[kept] for one in directions)), path)
         response = grid.mean(aligned(rows[kept]), np.arange(rows.shape[1]))
+    if np.count_nonzero(np.nan_to_num(response).any(axis=(0, 1))) < 2:
+        raise table.error("has values for fewer than two elements")
     response = response[0] if grid.elevations_deg is None else response
     return Measurements(grid.angles_deg, response, grid.elevations_deg, table.finish())
 

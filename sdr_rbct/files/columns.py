@@ -77,6 +77,8 @@ class Columns:
         self._warnings: list[str] = []
         if self.notes:
             self._meanings.append(f"{listed(list(self.notes))}: text, not used")
+        if numbered := [title for title in self.notes if re.search(r"\d", title)]:
+            self.warn(f"has text, not numbers, under {listed(numbered)}")
         if cells.footer:
             self._meanings.append(f"{listed(cells.footer)}: a footer, not used")
         if empty := [one.title for one in self.left if not np.isfinite(one.values).any()]:

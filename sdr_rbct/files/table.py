@@ -21,6 +21,7 @@ _SPREADSHEET_ERROR = re.compile(
     r"#(N/A|NV|(DIV/0|VALUE|WERT|REF|BEZUG|NUM|ZAHL|NULL|SPILL|CALC|ERROR)!|NAME\?|##+(?=[,;\t]))"
 )
 _STARTS_WITH_NUMBER = re.compile(r'[\s"]*[-+\u2212]?[.,]?\d')
+_NUMBER_AND_UNIT = re.compile(r"([-+\u2212.,\deE]*\d) ?([^\W\d]+)")
 # Each spelling's base unit and factor.
 UNITS: dict[str, tuple[str, float]] = {
     **dict.fromkeys(("deg", "degree", "degrees", "°"), ("deg", 1)),
@@ -95,6 +96,8 @@ def read_cells(path: Path) -> Cells:
     footer = [line.strip() for _, line in numbered[end:]]
     rows, numbered, notes = rows[titles:end], numbered[titles:end], {}
     for column in reversed(range(len(header))):
+        if any(cell[-1:].isalpha() for cells in rows[:9] for cell in cells[column : column + 1]):
+            _move_unit_to_title(header, rows, column)
         if _holds_notes(texts := [cells[column] for cells in rows if column < len(cells)]):
             notes[header[column]] = texts
             for cells in (header, *rows):
@@ -118,7 +121,22 @@ def _is_comment(line: str) -> bool:
 
 
 def _is_units(cells: list[str]) -> bool:
-    return 2 * sum(cell.strip("[]()").lower() in UNITS for cell in cells) >= sum(map(bool, cells))
+    given = [cell for cell in cells if cell.strip("[]()").lower() not in _GAPS]
+    units = sum(cell.strip("[]()").lower() in UNITS for cell in given)
+    return 2 * units >= max(len(given), 1) and not any(map(_is_number, given))
+
+
+def _move_unit_to_title(header: list[str], rows: list[list[str]], column: int) -> None:
+    """For cells such as `-3 dB`, which would otherwise pass for a column of notes."""
+    holders = [
+        cells for cells in rows if column < len(cells) and cells[column].lower() not in _GAPS
+    ]
+    matches = [_NUMBER_AND_UNIT.fullmatch(cells[column]) for cells in holders]
+    units = {match[2].lower() if match else "" for match in matches}
+    if len(units) == 1 and (unit := units.pop()) in UNITS and UNITS[unit][0] != "deg":
+        header[column] += f"\n{unit}"
+        for cells in holders:
+            cells[column] = cells[column][: -len(unit)].strip()
 
 
 def _is_footer(cells: list[str], first_row: list[str]) -> bool:
@@ -137,6 +155,8 @@ def _split(line: str, separator: str) -> list[str]:
 
 def _is_title(cells: list[str]) -> bool:
     """Whether a row is a header, a title or a row of units."""
+    if _is_units(cells):
+        return True
     return not _is_number(cells[0]) and 2 * sum(map(_is_number, cells)) <= len(cells) - 1
 
 

@@ -1,17 +1,21 @@
-"""`sdr-rbct profile list|show|copy|check`."""
+"""`sdr-rbct profile list|show|copy|check|learn`."""
 
 from pathlib import Path
 
 import click
 
 from sdr_rbct.cli.common import echo_table
+from sdr_rbct.cli.learn import learn
 from sdr_rbct.errors import InputError
 from sdr_rbct.files.output import IMAGE_SUFFIXES, check_output
 
 
 @click.group()
 def profile() -> None:
-    """List, show, copy and check array profiles."""
+    """List, show, copy, check and learn array profiles."""
+
+
+profile.add_command(learn)
 
 
 @profile.command("list")

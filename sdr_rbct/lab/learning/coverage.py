@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from sdr_rbct.dtypes import Reals
+from sdr_rbct.dtypes import Integers, Reals
 from sdr_rbct.errors import InputError
 from sdr_rbct.lab.learning import curve
 from sdr_rbct.lab.learning.ordering import unit
@@ -14,6 +14,7 @@ MIN_SWEEPS = 20
 _SWEEPS_A_BEAM = 5
 _NEAR_BEST = 10 ** (-1 / 10)
 _STRAY_MISFIT = 0.25
+_PART_OF_A_BEAM, _FAR = 0.5, 2.0  # as distances along the curve
 
 
 def check_movement(signal: Signal, weights: Reals, placed: curve.Placement) -> None:
@@ -38,7 +39,7 @@ def doubts(
     weights: Reals,
     shapes: Reals,
     placed: curve.Placement,
-    indices: np.ndarray,
+    indices: Integers,
     logged_sweeps: int,
 ) -> list[str]:
     """What makes the learned patterns less than trustworthy."""
@@ -58,24 +59,25 @@ def doubts(
             f"{_ranges(indices[~useful])}. Either they are weak, or the source never went there"
         )
     along = curve.travel(shapes)
-    if np.diff(np.sort(along[placed.points])).max() > 0.5:
+    if np.diff(np.sort(along[placed.points])).max() > _PART_OF_A_BEAM:
         found.append(
             "the log covers too little: the source skipped some directions, so the patterns "
             "there, and the order of the parts, are guesses; move it more slowly"
         )
     # On a curve that folds to fill a surface, a small step of the source can land far along it.
     steps = np.linalg.norm(np.diff(unit(signal.powers), axis=0), axis=1)
-    leaps = np.abs(np.diff(along[placed.points])) > 1 + 2 * steps
-    stray = np.average((placed.misfits > _STRAY_MISFIT) | np.r_[False, leaps], weights=weights)
-    if stray > 0.1:
+    leaps = np.sum((steps < _PART_OF_A_BEAM) & (np.abs(np.diff(along[placed.points])) > _FAR))
+    strays = np.average(placed.misfits > _STRAY_MISFIT, weights=weights)
+    if strays > 0.1 or leaps > 2 + 0.002 * sweeps:
         found.append(
-            f"the sweeps do not lie along one curve: {stray:.0%} stray from it. The source may "
-            "have moved in elevation too, or echoes, noise or a second source may be strong"
+            f"the sweeps do not lie along one curve ({strays:.0%} are far from it, and {leaps} "
+            "leap along it), so tracking will suffer. The source may have moved in elevation "
+            "too, or echoes, noise or a second source may be strong"
         )
     return found
 
 
-def _ranges(numbers: np.ndarray) -> str:
+def _ranges(numbers: Integers) -> str:
     runs = itertools.groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
     spans = [[number for _, number in run] for _, run in runs]
     return ", ".join(f"{span[0]} to {span[-1]}" if span[1:] else f"{span[0]}" for span in spans)

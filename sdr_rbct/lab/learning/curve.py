@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.sparse import csr_array
 
-from sdr_rbct.dtypes import Reals
+from sdr_rbct.dtypes import Integers, Reals
 from sdr_rbct.lab.learning.ordering import unit
 from sdr_rbct.lab.learning.signal import Signal
 
@@ -21,7 +21,7 @@ _RELATIVE_ERROR = 0.05  # what echoes add to even the strongest sweep, as a shar
 class Placement(NamedTuple):
     """Where each row lies on a curve."""
 
-    points: np.ndarray
+    points: Integers
     gains: Reals
     misfits: Reals  # the share of the row's squared length that the curve leaves unexplained
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdr_rbct.dtypes import Reals
+from sdr_rbct.array.patterns import MAX_STORED_BEAMS
+from sdr_rbct.dtypes import Integers, Reals
 from sdr_rbct.errors import InputError
 from sdr_rbct.files.sweep_log import SweepLog
 from sdr_rbct.lab.learning import curve
@@ -18,7 +19,7 @@ _CLEAR = 6  # a usable sweep's best beam stands this many scatters above the flo
 
 
 class LearnedBeams(NamedTuple):
-    indices: np.ndarray  # of the beams that have readings
+    indices: Integers  # of the beams that have readings
     angles_deg: Reals  # nominal: in the right order, but of unknown scale, offset and sign
     patterns_db: Reals  # (angles, beams), the signal alone, with 0 at the highest
     sweep_angles_deg: Reals  # where each usable sweep was placed
@@ -51,7 +52,9 @@ def learn_beams(logs: Sequence[SweepLog], span_deg: float = 90.0) -> LearnedBeam
         shapes = shapes[::-1]
     placed = curve.place(signal, shapes)
     check_movement(signal, weights, placed)
-    angles_deg = np.linspace(-span_deg / 2, span_deg / 2, len(shapes))
+    # A flat array's beams change at a steady rate in the sine of the angle.
+    sines = np.linspace(-1, 1, len(shapes)) * np.sin(np.radians(span_deg / 2))
+    angles_deg = np.degrees(np.arcsin(sines))
     return LearnedBeams(
         indices,
         angles_deg,
@@ -62,14 +65,16 @@ def learn_beams(logs: Sequence[SweepLog], span_deg: float = 90.0) -> LearnedBeam
     )
 
 
-def _readings(logs: Sequence[SweepLog]) -> tuple[np.ndarray, list[Reals]]:
+def _readings(logs: Sequence[SweepLog]) -> tuple[Integers, list[Reals]]:
     """The beams that were measured, and each log's sweeps that hold at least half of them."""
     widths = [log.powers_db.shape[1] for log in logs]
     if len(set(widths)) != 1:
         raise InputError(f"the logs must be of the same beams, but they have {widths} beams")
     indices = np.flatnonzero(np.any([~np.isnan(log.powers_db).all(axis=0) for log in logs], axis=0))
-    if len(indices) < 2:
-        raise InputError("the log must hold readings of at least two beams")
+    if not 2 <= len(indices) <= MAX_STORED_BEAMS:
+        raise InputError(
+            f"the log has readings of {len(indices)} beams; give 2 to {MAX_STORED_BEAMS}"
+        )
     tables_db = [log.powers_db[:, indices] for log in logs]
     tables_db = [table[np.isnan(table).mean(axis=1) <= 0.5] for table in tables_db]
     if (sweeps := sum(map(len, tables_db))) < MIN_SWEEPS:
@@ -90,4 +95,5 @@ def _in_db(shapes: Reals) -> Reals:
     """Only ratios between beams can be learned, so all together take equal power from any angle."""
     powers = np.maximum(shapes, 0)
     powers /= powers.sum(axis=1, keepdims=True)
-    return 10 * np.log10(np.maximum(powers / powers.max(), 10 ** (-DEPTH_DB / 10)))
+    patterns_db: Reals = 10 * np.log10(np.maximum(powers / powers.max(), 10 ** (-DEPTH_DB / 10)))
+    return patterns_db

@@ -60,7 +60,8 @@ def _landmarks(rows: Reals, weights: Reals) -> Reals:
     rows, weights = rows[::stride], weights[::stride]
     distances = cdist(rows, rows)
     radius = max(_RADIUS, 1.2 * np.median(np.partition(distances, 3, axis=1)[:, 3]))
-    near, free, means = distances < radius, np.ones(len(rows), bool), []
+    near, free = distances < radius, np.ones(len(rows), bool)
+    means: list[Reals] = []
     for seed in np.argsort(-(near @ weights)):
         if free[seed] and (near[seed].sum() >= 2 or not means) and len(means) < _MAX_LANDMARKS:
             means.append(weights[near[seed]] @ rows[near[seed]])

@@ -1,0 +1,113 @@
+"""`sdr-rbct profile learn`."""
+
+from pathlib import Path
+
+import click
+
+from sdr_rbct.cli.common import Real, echo_table
+from sdr_rbct.cli.wire_options import wire_options
+from sdr_rbct.errors import InputError
+from sdr_rbct.files.output import check_output
+from sdr_rbct.wire.wire import Wire
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+_DURATION_S = 60
+
+
+@click.command()
+@click.argument("logs", metavar="[SWEEPS.csv]...", nargs=-1, type=_FILE)
+@click.option("--carrier", "carrier_hz", type=Real(1e6, 1e13, "Hz"), help="Such as 60e9 or 60GHz.")
+@click.option("--out", type=_FILE, required=True, help="NAME.yaml. The other files go beside it.")
+@click.option("--force", is_flag=True, help="Replace these files if they exist.")
+@click.option(
+    "--span",
+    "span_deg",
+    type=Real(10, 170, "deg"),
+    default=90,
+    help="Roughly how many degrees the source covered.",
+)
+@click.option(
+    "--first-index", type=click.IntRange(0, 1024), help="The radio's number for the first beam."
+)
+@click.option("--beams", type=click.IntRange(2, 1024), help="Without a log: sweep so many beams.")
+@click.option(
+    "--profile",
+    "profile_name",
+    metavar="NAME_OR_PATH",
+    help="Take the carrier and the pilot from this profile. Without a log, sweep its codebook.",
+)
+@click.option("--sweeps", type=click.IntRange(1), help="Without a log: stop after so many sweeps.")
+@click.option(
+    "--duration",
+    "duration_s",
+    type=Real(0.01, 1e6, "s"),
+    help=f"Or after so many seconds.  [default: {_DURATION_S}]",
+)
+@wire_options("receiver")
+def learn(
+    logs: tuple[Path, ...],
+    carrier_hz: float | None,
+    out: Path,
+    force: bool,
+    span_deg: float,
+    first_index: int | None,
+    beams: int | None,
+    profile_name: str | None,
+    sweeps: int | None,
+    duration_s: float | None,
+    wire: Wire,
+) -> None:
+    """Learn a profile from full sweeps, taken while the source moves.
+
+    In a log, a row is a sweep and a column is a beam's power in dB, in index order from 0.
+    Without a log, this stands in for the receiver and takes the sweeps from a front end.
+    """
+    if logs and (beams or sweeps or duration_s):
+        raise click.UsageError("--beams, --sweeps and --duration take new sweeps, so give no log")
+    if not logs and bool(beams) == bool(profile_name):
+        raise click.UsageError("give a log of sweeps, or else either --beams or --profile")
+    from sdr_rbct.array.profile import load_profile
+    from sdr_rbct.files.sweep_log import read_sweep_log
+    from sdr_rbct.lab.learning import output
+    from sdr_rbct.lab.learning.learner import learn_beams
+
+    start = load_profile(profile_name) if profile_name else None
+    if not (carrier_hz := carrier_hz or (start.carrier_hz if start else None)):
+        raise click.UsageError("give --carrier, such as --carrier 60e9")
+    check_output(out, (".yaml", ".yml"))
+    table, plot = output.table_path(out), output.plot_path(out)
+    new_log = out.with_name(f"{out.stem}-sweeps.csv")
+    _check_unused([out, table, plot, *([] if logs else [new_log])], logs, force)
+    if not logs:
+        from sdr_rbct.lab.learning.live import take_sweeps, unknown_beams
+
+        swept = start or unknown_beams(beams or 0, first_index or 0, carrier_hz)
+        if not swept.codebook:
+            raise InputError(f"{profile_name}: has no codebook; use sdr-rbct calibrate for it")
+        take_sweeps(wire, swept, new_log, sweeps, duration_s or (None if sweeps else _DURATION_S))
+    read = [read_sweep_log(path) for path in logs or [new_log]]
+    learned = learn_beams(read, span_deg)
+    if first_index is not None:
+        learned = learned._replace(indices=learned.indices - learned.indices[0] + first_index)
+    output.save_profile(learned, out, carrier_hz, start.pilot if start else None)
+    output.plot_beams(learned, plot)
+    logged = sum(len(log.powers_db) for log in read)
+    echo_table(
+        {
+            "beams": f"{len(learned.indices)}, from {learned.indices[0]} to {learned.indices[-1]}",
+            "sweeps": f"{len(learned.sweep_angles_deg)} usable, of {logged}",
+            "residual": f"{learned.misfit:.0%} of a typical sweep",
+            "saved": f"{out}, {table} and {plot}",
+        }
+    )
+    click.echo(f"note: {output.NOMINAL}", err=True)
+    for warning in learned.warnings:
+        click.echo(f"warning: {warning}", err=True)
+
+
+def _check_unused(outputs: list[Path], logs: tuple[Path, ...], force: bool) -> None:
+    for path in filter(Path.exists, outputs):
+        if any(log.exists() and path.samefile(log) for log in logs):
+            raise InputError(f"{path}: is a log, and would be replaced; choose another --out")
+        if not force:
+            raise InputError(f"{path}: already exists; choose another --out, or give --force")

@@ -47,7 +47,7 @@ def test_only_beams_are_taken_for_beams(tmp_path, caplog, header, row, named, pa
 
 
 def test_beams_sit_at_their_numbers_and_gaps_are_nan(tmp_path):
-    found = read(tmp_path, "b3;b0;b1\n-1,5;;-3 dBm\n-4;-5\n")
+    found = read(tmp_path, "b3;b0;b1\n-1,5;;-3 dBm\n-4;-5\nEND\n")
     expected = [[np.nan, -3, np.nan, -1.5], [-5, np.nan, np.nan, -4]]
     np.testing.assert_array_equal(found.powers_db, expected)
 
@@ -65,3 +65,10 @@ def test_beams_sit_at_their_numbers_and_gaps_are_nan(tmp_path):
 def test_bad_logs_are_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
+
+
+def test_linear_powers_are_converted_if_named_and_else_doubted(tmp_path, caplog):
+    found = read(tmp_path, "Beam 0 (mW),Beam 1 (mW)\n0.1,100\n0,1\n")
+    np.testing.assert_allclose(found.powers_db, [[-10, 20], [np.nan, 0]])
+    read(tmp_path, "b0,b1\n0.1,0.5\n0.7,0.2\n")
+    assert "read as dB" in caplog.text

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from sdr_rbct.dtypes import Reals
 from sdr_rbct.errors import InputError, quote
 from sdr_rbct.files.numbers import parse_real
+from sdr_rbct.files.table import MAX_BYTES, UNITS
 from sdr_rbct.files.text import read_text
 from sdr_rbct.logs import log
 
-MAX_BYTES = 64 << 20
 MAX_BEAMS = 4096
 _MAX_DB = 300
 _GAPS = {"", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "-inf"}
@@ -44,6 +44,8 @@ def read_sweep_log(path: Path) -> SweepLog:
             f"it has {len(beams)}, up to number {max(beams, default=0)}"
         )
     columns = list(beams.values())
+    for column in columns if names else []:
+        values[:, column] = _in_db(values[:, column], names[column])
     for row, beam in np.argwhere(np.abs(values[:, columns]) > _MAX_DB)[:1]:
         cell = quote(cells[row][columns[beam]])
         raise InputError(f"{path}:{lines[row]}: {cell} is not a power in dB")
@@ -56,6 +58,8 @@ def read_sweep_log(path: Path) -> SweepLog:
         beams = {number - 1: column for number, column in beams.items()}
     powers_db = np.full((len(values), max(beams) + 1), math.nan)
     powers_db[:, list(beams)] = values[:, columns]
+    if (powers_db >= 0).any() and not ((powers_db < 0) | (powers_db > 1)).any():
+        log.warning("%s: powers from 0 to 1 are read as dB; if linear, name a unit like mW", path)
     marks = [n for n in others if (_PASS.fullmatch(names[n]) if names else _is_pass(values[:, n]))]
     labels_of_rows = np.array([row[marks[0]] if marks else "" for row in cells])
     return SweepLog(powers_db, np.cumsum(np.r_[0, labels_of_rows[1:] != labels_of_rows[:-1]]))
@@ -81,6 +85,8 @@ def _read_cells(path: Path) -> tuple[list[str], list[list[str]], list[int]]:
     titles = [row for number, row in rows.items() if number < first]
     header = max(titles, key=lambda row: len(set(row)), default=[])
     lines = [number for number in lines if number >= first and rows[number] != header]
+    while not any(math.isfinite(_number(cell)) for cell in rows[lines[-1]]):
+        lines.pop()  # a footer
     width = max(len(rows[number]) for number in lines)
     if len(header) < len(rows[first]):
         header = []
@@ -123,6 +129,14 @@ def _number(cell: str) -> float:
         return parse_real(re.sub(r"(?i)dbm$", "", cell), "dB")
     except InputError:
         return math.inf
+
+
+def _in_db(column: Reals, name: str) -> Reals:
+    """A column whose name has a linear unit, such as mW, is converted."""
+    words = re.findall(r"[^\W\d_]+", name)
+    unit = UNITS.get(words[-1], ("", 1))[0] if words[1:] else ""
+    per_decade = {"W": 10, "V": 20}.get(unit, 10 * bool({"lin", "linear"} & set(words)))
+    return per_decade * np.log10(np.where(column > 0, column, math.nan)) if per_decade else column
 
 
 def _numbered_beams(names: list[str]) -> dict[int, int]:

@@ -66,7 +66,9 @@ def doubts(
         )
     # On a curve that folds to fill a surface, a small step of the source can land far along it.
     steps = np.linalg.norm(np.diff(unit(signal.powers), axis=0), axis=1)
-    leaps = np.sum((steps < _PART_OF_A_BEAM) & (np.abs(np.diff(along[placed.points])) > _FAR))
+    jumps = np.abs(np.diff(along[placed.points])) > _FAR
+    is_noisy = jumps.mean() > 0.3 and np.median(placed.misfits) > 0.05
+    leaps = np.sum(jumps if is_noisy else jumps & (steps < _PART_OF_A_BEAM))
     strays = np.average(placed.misfits > _STRAY_MISFIT, weights=weights)
     if strays > 0.1 or leaps > 2 + 0.002 * sweeps:
         found.append(

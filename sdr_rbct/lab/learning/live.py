@@ -15,7 +15,7 @@ from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.profile import Codebook, Profile
 from sdr_rbct.dtypes import Reals
 from sdr_rbct.errors import RunError
-from sdr_rbct.files.sweep_log import MAX_BYTES
+from sdr_rbct.files.table import MAX_BYTES
 from sdr_rbct.lab.calibration.survey import Surveyor
 from sdr_rbct.logs import log
 from sdr_rbct.receiver.process import ReceiverProcess

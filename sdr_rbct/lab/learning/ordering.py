@@ -18,12 +18,38 @@ def unit(rows: Reals) -> Reals:
 
 
 def find_spine(signal: Signal, weights: Reals) -> Reals:
-    """Typical sweeps, in order from one end of the source's travel to the other.
+    """Typical sweeps, in order from one end of the source's travel to the other."""
+    rows = unit(_bridge_gaps(signal))
+    trunk = _trunk(rows, weights)
+    # A strong echo that never moves links far directions. Numbers in angular order overrule it.
+    numbered = _by_best_beam(rows)
+    if _is_in_order(numbered) and not _follows_numbers(trunk):
+        return numbered
+    return trunk
+
+
+def _by_best_beam(rows: Reals) -> Reals:
+    best = rows.argmax(axis=1)
+    return unit(np.array([np.median(rows[best == beam], axis=0) for beam in np.unique(best)]))
+
+
+def _is_in_order(shapes: Reals) -> bool:
+    """Whether shapes that look alike are neighbours in the list, too often to be chance."""
+    starts, ends = minimum_spanning_tree(cdist(shapes, shapes)).nonzero()
+    return len(shapes) >= 12 and bool(np.mean(np.abs(starts - ends) <= 3) >= 0.9)
+
+
+def _follows_numbers(shapes: Reals) -> bool:
+    best = shapes.argmax(axis=1)
+    return bool(np.abs(np.diff(best)).sum() <= 1.3 * abs(best[-1] - best[0]))
+
+
+def _trunk(rows: Reals, weights: Reals) -> Reals:
+    """The order that the sweeps' likeness gives.
 
     Sweeps from nearby directions look alike. So the shortest tree that joins the typical ones has
     the directions for its trunk, and echoes for its twigs.
     """
-    rows = unit(_bridge_gaps(signal))
     landmarks = _landmarks(rows, weights)
     nearest = np.argmax(rows @ landmarks.T, axis=1)
     # The source also moves steadily, so groups that follow one another in time are closer.

@@ -9,7 +9,7 @@ from sdr_rbct.dtypes import Reals
 
 _DARK_SHARE = 0.1  # of a beam's readings are taken to hold no signal
 _FLOOR_SPREAD = 10 ** (0.5 / 10)  # a beam whose floor seems higher than this was never dark
-_LEAST_SCATTER = 0.03  # of the floor, for readings that stick at a lowest value
+_SCATTER_RANGE = 0.03, 0.5  # as shares of the floor; readings may stick at a lowest value
 
 
 class Signal(NamedTuple):
@@ -43,7 +43,8 @@ def above_floor(powers_db: Reals, expected: Reals | None = None) -> Signal:
         limit = 3 * np.nanmedian(np.where(dark, powers, np.nan), axis=0)  # against stray echoes
         floors = np.mean(np.minimum(powers, limit), axis=0, where=dark)
     floors = np.minimum(floors, _FLOOR_SPREAD * np.median(floors))
-    scatter = max(np.median(quartile - low), _LEAST_SCATTER * np.median(floors))
+    # Where the floor is never reached, the low readings spread with the signal, hence the limit.
+    scatter = np.clip(np.median(quartile - low), *np.median(floors) * np.array(_SCATTER_RANGE))
     signal = np.zeros(powers_db.shape)
     signal[:, heard] = np.nan_to_num(powers - floors) / scatter
     return Signal(signal, known.astype(float))

@@ -105,3 +105,24 @@ def test_serve_gives_each_pass_a_new_stream(start, logged, endpoints, clock):
     score = json.loads(start(*serve, "--max-loss-db", 20, "--slots", 40).finish())
     assert (score["slots"], score["rms_error_deg"], score["passed"]) == (40, None, True)
     assert "unusable" not in receiver.wait_for_log("new stream").log
+
+
+def test_a_response_file_with_elevations_is_heard_in_both_angles(tmp_path):
+    def response(azimuth_deg, elevation_deg):
+        azimuth, elevation = np.radians([azimuth_deg, elevation_deg])
+        row, column = np.divmod(np.arange(12), 4)
+        turns = column * np.sin(azimuth) * np.cos(elevation) + row * np.sin(elevation)
+        return np.exp(1j * np.pi * turns)
+
+    rng = np.random.default_rng(0)
+    rows = [
+        [az, el, *(response(az, el) * np.exp(1j * rng.uniform(0, 7))).view(float)]
+        for az in range(-60, 61, 3)
+        for el in range(-30, 31, 3)
+    ]
+    header = "azimuth_deg,elevation_deg," + ",".join(f"re_{n},im_{n}" for n in range(12))
+    np.savetxt(tmp_path / "response.csv", rows, "%.5f", ",", header=header, comments="")
+    antenna = Antenna(load_profile(write_profile(tmp_path, {"response_file": "response.csv"})))
+    heard = antenna.response(np.radians([[20.0, -7]]), np.radians([[-13.0, 25]]))[0]
+    for one, direction in zip(heard, [(20, -13), (-7, 25)], strict=True):
+        assert abs(np.vdot(response(*direction), one)) == pytest.approx(12, rel=1e-3)

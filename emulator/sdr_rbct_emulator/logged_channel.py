@@ -54,7 +54,7 @@ class LoggedChannel(Channel):
         unknown, never = np.full(BLOCK_SLOTS, np.nan), np.zeros(BLOCK_SLOTS, bool)
         for slots, lost in zip(slot_blocks(), self._losses(), strict=False):
             above_db = self._powers_db.take(slots, axis=0, mode="wrap") - self._lowest_db
-            sizes = 10 ** (above_db / 20) + 0j
+            sizes = np.asarray(10 ** (above_db / 20), complex)
             yield Block(sizes, unknown, unknown, never, np.empty(0, complex), lost, multipath=False)
 
     def snrs(self, block: Block, data_beams: Codes) -> Snrs:

@@ -34,4 +34,4 @@ def linear_powers(powers_db: ArrayLike, probe_count: int, profile: Profile) -> R
         )
     if not np.abs(readings_db).max(initial=0) <= MAX_POWER_DB:
         return None
-    return 10 ** (readings_db / 10)
+    return np.asarray(10 ** (readings_db / 10))

@@ -1,15 +1,17 @@
 """The array itself, straight from the signal conventions."""
 
 import functools
+import math
 
 import numpy as np
 
-from sdr_rbct.array.measurements import Measurements, read_measurements
+from sdr_rbct.array.measurements import read_measurements
 from sdr_rbct.array.profile import Profile
 from sdr_rbct.dtypes import Codes, Complexes, Reals
 from sdr_rbct.errors import InputError
 from sdr_rbct_emulator.physics.beam_table import BeamTable
 from sdr_rbct_emulator.physics.directions import Directions
+from sdr_rbct_emulator.physics.response_table import ResponseTable
 from sdr_rbct_emulator.physics.slots import batches
 from sdr_rbct_emulator.physics.yardstick import TwoAngleSearch
 from sdr_rbct_emulator.scenario import ArrayFaults
@@ -30,31 +32,32 @@ class Antenna:
         self.sequence: Complexes = np.array(profile.pilot.sequence, complex)
         self.errors = _element_errors(faults, profile.elements)
         file = faults.response_file
-        measured = read_measurements(file) if file else profile.array.measurements
-        self._table = _Table(measured, profile) if measured else None
+        measured = (
+            read_measurements(file, profile.carrier_hz, profile.array.broadside_deg)
+            if file
+            else profile.array.measurements
+        )
+        self._table = ResponseTable(measured, profile) if measured else None
         self._fixed_elevation_rad = np.radians(profile.array.elevation_deg)
         nowhere = np.zeros(profile.elements)
         self._along, self._up = (
             (nowhere, nowhere) if measured or self.beams else profile.places_wavelengths
         )
         self._pitches_wavelengths = _pitch(self._along), _pitch(self._up)
-        # A level line hears only the part of a direction along its axis. So does a table.
-        self.planar = self.beams.has_elevation if self.beams else bool(np.ptp(self._up) > 0)
-        if file and profile.array.elevation_range_deg:
-            raise InputError(
-                "array.response_file: holds one angle, but the profile tracks elevation too"
-            )
+        # A level line hears only the part of a direction along its axis. So does a level table.
+        table = self.beams or self._table
+        self.planar = table.has_elevation if table else bool(np.ptp(self._up) > 0)
 
     def response(self, angles_rad: Reals, elevations_rad: Reals | None = None) -> Complexes:
         """What each element receives from a path of gain 1; elements are the last axis."""
         if elevations_rad is None:
             elevations_rad = np.full(np.shape(angles_rad), np.nan)
         directions = Directions(angles_rad, elevations_rad)
-        if self.beams:
-            in_front = Directions.from_sines(*self._placed(directions).sines())
-            return self.beams.at(in_front if self.planar else self.perceived(in_front)) + 0j
-        if self._table:
-            return self._table.at(np.degrees(self.perceived(directions)[0])) * self.errors
+        if table := self.beams or self._table:
+            heard = self.perceived(directions)
+            if self.planar:
+                heard = Directions.from_sines(*heard.sines())  # what is behind, mirrored
+            return np.asarray(table.at(heard) * self.errors)
         along, up = self._placed(directions).sines()
         turns = along[..., None] * self._along + up[..., None] * self._up
         return np.asarray(np.exp(2j * np.pi * turns) * self.errors)
@@ -101,6 +104,8 @@ class Antenna:
 
     def steered_gain_in_two_angles(self, elements: Complexes, strongest: Directions) -> Reals:
         """The same over azimuth and elevation."""
+        if self._table:
+            return self.steered_gain(elements)
         aligned = elements * np.exp(-1j * np.angle(self.errors)) / np.sqrt(self.profile.elements)
         return self._search.best_sum(aligned, np.column_stack(strongest.sines()))
 
@@ -111,8 +116,13 @@ class Antenna:
     @functools.cached_property
     def _steered_weights(self) -> Complexes:
         """Ideal phases toward each of many directions: (M, directions)."""
-        count = min(16 * self.profile.elements, _MAX_STEERED_BEAMS)
-        response = self.response(np.arcsin(np.linspace(-1, 1, count + 1)))
+        if self._table and self.planar:
+            sines = np.linspace(-1, 1, math.isqrt(_MAX_STEERED_BEAMS) + 1)
+            along, up = (one.ravel() for one in np.meshgrid(sines, sines))
+            response = self.response(*Directions.from_sines(along, up))
+        else:
+            count = min(16 * self.profile.elements, _MAX_STEERED_BEAMS)
+            response = self.response(np.arcsin(np.linspace(-1, 1, count + 1)))
         return np.asarray(np.exp(-1j * np.angle(response.T)) / np.sqrt(self.profile.elements))
 
     def sine_errors(self, estimate: Directions, truth: Directions) -> tuple[Reals, Reals]:
@@ -149,31 +159,3 @@ def _element_errors(faults: ArrayFaults, elements: int) -> Complexes:
     errors = 10 ** (faults.gain_error_db * gains_db / 20) + 0j
     errors[list(faults.dead_elements)] = 0
     return np.asarray(errors * np.exp(1j * np.radians(faults.phase_error_deg * phases_deg)))
-
-
-class _Table:
-    """A measured response, noise and all, joined by straight lines in size and in phase."""
-
-    def __init__(self, measured: Measurements, profile: Profile) -> None:
-        if (count := measured.response.shape[1]) != profile.elements:
-            raise InputError(
-                f"array.response_file: has {count} elements, but the profile has {profile.elements}"
-            )
-        low, high = profile.array.field_of_view_deg
-        in_view = (measured.angles_deg >= low - 1) & (measured.angles_deg <= high + 1)
-        rows = measured.response[in_view] if in_view.any() else measured.response
-        unit = np.sqrt(np.nanmean(np.abs(rows) ** 2))
-        self._elements = []
-        for column in measured.response.T / unit:
-            known = np.isfinite(column) | ~np.isfinite(column).any()
-            values = np.nan_to_num(column[known])
-            self._elements.append(
-                (measured.angles_deg[known], np.abs(values), np.unwrap(np.angle(values)))
-            )
-
-    def at(self, angles_deg: Reals) -> Complexes:
-        columns = [
-            np.interp(angles_deg, at, sizes) * np.exp(1j * np.interp(angles_deg, at, phases))
-            for at, sizes, phases in self._elements
-        ]
-        return np.stack(columns, axis=-1)

@@ -8,6 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sdr_rbct import load_profile
+from sdr_rbct.files.sweep_log import read_sweep_log
+from sdr_rbct.lab.learning.learner import learn_beams
+from sdr_rbct.lab.learning.output import save_profile
 from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.trials import Scored
 from sdr_rbct_emulator.scenario import load_scenario
@@ -146,13 +149,18 @@ def deepsense_cases(data: Path, scratch: Path) -> Iterator[Case]:
         "codebook.angles_deg": np.linspace(-45, 45, 64).tolist(),
     }
     rivals = "neighbours,offsets=3", "neighbours,offsets=2 4"
-    for log in sorted(data.glob("deepsense/scenario-*.csv")):
+    logs = {file: read_sweep_log(file) for file in sorted(data.glob("deepsense/scenario-*.csv"))}
+    for log in logs:
         number = log.stem.removeprefix("scenario-")
         scenario = scratch / f"deepsense-{number}.yaml"
         scenario.write_text(f"sweep_log: {log}")
         yield Case(
             f"deepsense ideal {number}", {}, ideal, "mean_loss_db", str(scenario), rivals=rivals
         )
+        learned = scratch / f"learned-{number}.yaml"
+        save_profile(learn_beams([logs[one] for one in logs if one != log]), learned, 60e9)
+        name = f"deepsense learned {number}"
+        yield Case(name, {}, {}, "mean_loss_db", str(scenario), str(learned), rivals)
 
 
 def _halves(files: Iterable[Path], folder: Path) -> tuple[Path, Path]:

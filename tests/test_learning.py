@@ -128,7 +128,8 @@ def test_the_command_writes_a_profile_and_replaces_nothing(start, tmp_path):
 @pytest.mark.parametrize("as_powers", [False, True])
 def test_the_command_takes_sweeps_from_a_front_end(start, tmp_path, endpoints, peer, as_powers):
     powers_db = logged(fan(X[:250:2])).powers_db
-    process = start(*LEARN, "--beams", 24, "--first-index", 1, "--sweeps", 125, *endpoints)
+    limit = ["--sweeps", 125] if as_powers else []  # or else a signal ends the log
+    process = start(*LEARN, "--beams", 24, "--first-index", 1, *limit, *endpoints)
     command = peer.receive()
     for row in powers_db:
         readings_db = row[np.array(command["probe_indices"]) - 1]
@@ -136,6 +137,6 @@ def test_the_command_takes_sweeps_from_a_front_end(start, tmp_path, endpoints, p
             command = peer.exchange(command, b"", powers_db=readings_db.tolist())
         else:
             command = peer.exchange(command, (1j * 10 ** (readings_db / 20)).astype("<c8"))
-    assert "24, from 1 to 24" in process.finish()
+    assert "24, from 1 to 24" in (process.finish() if limit else process.stop())
     saved = read_sweep_log(tmp_path / "kit-sweeps.csv")
     np.testing.assert_allclose(saved.powers_db[:, 1:], powers_db, atol=0.011)

@@ -1,11 +1,13 @@
 """Logging full sweeps from a running front end, by standing in for the receiver."""
 
 import contextlib
+import logging
 import math
+import signal
 import tempfile
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +19,7 @@ from sdr_rbct.dtypes import Reals
 from sdr_rbct.errors import RunError
 from sdr_rbct.files.table import MAX_BYTES
 from sdr_rbct.lab.calibration.survey import Surveyor
-from sdr_rbct.logs import log
+from sdr_rbct.logs import LimitedLog, log
 from sdr_rbct.receiver.process import ReceiverProcess
 from sdr_rbct.receiver.receiver import Receiver
 from sdr_rbct.receiver.startup import max_report_bytes
@@ -26,6 +28,7 @@ from sdr_rbct.tracking.tracker import Plan
 from sdr_rbct.wire.messages import SAMPLE_BYTES, random_id
 from sdr_rbct.wire.wire import Wire
 
+_ADVICE = "move the source slowly to and fro; Ctrl-C ends the log early"
 _LOWEST_POWER = 1e-29  # zero has no dB
 
 
@@ -77,21 +80,39 @@ class _LogWriter:
         self.sweeps += 1
 
 
+def _is_not_status(record: logging.LogRecord) -> bool:
+    return not record.getMessage().startswith(("status:", "stopped:"))
+
+
+@contextlib.contextmanager
+def _standing_in(done: Shutdown) -> Iterator[None]:
+    """Meanwhile a signal ends only the log, and the status of tracking is not shown."""
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    done.on_signals()
+    log.addFilter(_is_not_status)
+    try:
+        yield
+    finally:
+        log.removeFilter(_is_not_status)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
 def take_sweeps(
     wire: Wire, profile: Profile, path: Path, sweeps: int | None, duration_s: float | None
 ) -> None:
     """Log until either limit is reached, the log is as large as can be read, or Ctrl-C."""
     array, done, start_s = PhasedArray(profile), Shutdown(), math.inf
     writer = _LogWriter(path, array.indices(array.model.stored_beams))
+    progress = LimitedLog(logging.INFO, burst=1)
 
     def on_sweep(powers_db: Reals) -> None:
         nonlocal start_s
         if done.requested:
             return
-        if not writer.sweeps:
-            log.info("sweeping: move the source slowly to and fro; Ctrl-C ends the log early")
         start_s = min(start_s, now_s := time.monotonic())
         writer.add(now_s - start_s, powers_db)
+        progress.write("sweeps", f"sweep {writer.sweeps}: {_ADVICE}", tally=False)
         is_full = writer.size_bytes > 0.99 * MAX_BYTES
         if is_full:
             log.warning("%s has reached the limit of %d MiB", path, MAX_BYTES >> 20)
@@ -100,12 +121,11 @@ def take_sweeps(
 
     samples = len(array.model.stored_beams) * len(array.matched_filter)
     report_bytes = max_report_bytes(array) + 2 * samples * SAMPLE_BYTES
-    with wire.open_receiver(report_bytes) as sockets:
+    with wire.open_receiver(report_bytes) as sockets, _standing_in(done):
         receiver = Receiver(
             lambda: _Sweeper(array, on_sweep), 1, random_id(), report_bytes, sockets.codec
         )
-        with contextlib.suppress(KeyboardInterrupt):
-            ReceiverProcess(receiver, sockets, profile.name).run(done)
+        ReceiverProcess(receiver, sockets, profile.name).run(done)
     if not writer.sweeps:
         raise RunError(f"no sweep was completed, in {receiver.counters.reports} reports")
     log.info("saved %d sweeps to %s", writer.sweeps, path)

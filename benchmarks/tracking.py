@@ -49,7 +49,7 @@ def rivals_of(case: Case, pilots_per_slot: float) -> list[str]:
 
 
 def describe(name: str, figure: str, figures: dict[str, Estimate]) -> str:
-    line = f"{name:<31}{figure:<16}{figures[figure].text('.4g'):<28}"
+    line = f"{name:<31}{figure:<16}{figures[figure].text('.4g'):<27} "
     line += f"pilots {figures['pilots_per_slot'].value:.3f}"
     if figure == "mean_loss_db":
         line += f"  mistracked {figures['mistracked_share'].value:.3f}"

@@ -16,19 +16,24 @@ from sdr_rbct.tracking.tracker import Plan, Tracker, in_degrees
 _PAIRS = 256  # random pairs of probes, used in rotation
 
 
+def _random_beams(array: PhasedArray, count: int, rng: np.random.Generator) -> Codes:
+    """Random quarter turns, or else stored beams if the array can make no others."""
+    profile = array.profile
+    if profile.codebook:
+        return np.asarray(rng.choice(array.model.stored_beams, count))
+    return (rng.integers(4, size=(count, profile.elements)) * profile.states // 4).astype(np.uint16)
+
+
 class _Dictionary:
     """Sets of random probes with their patterns on the grid. The last set stands for the sweep."""
 
     def __init__(self, array: PhasedArray) -> None:
-        sweep, profile, rng = sweep_beams(array), array.profile, np.random.default_rng(0)
+        sweep, rng = sweep_beams(array), np.random.default_rng(0)
         self.grid_x = np.unique(sweep.grid[:, 0])
         self.y = sum(array.search_range_y) / 2  # it has no sweep to find the elevation with
         response = array.response(self.grid_x, self.y).astype(np.complex64)
         self.probes = [
-            (rng.integers(4, size=(count, profile.elements)) * profile.states // 4).astype(
-                np.uint16
-            )
-            for count in [2] * _PAIRS + [sweep.probes_per_slot]
+            _random_beams(array, count, rng) for count in [2] * _PAIRS + [sweep.probes_per_slot]
         ]
         self.patterns = {
             id(probes): array.weights(probes).astype(np.complex64) @ response.T

@@ -6,8 +6,8 @@ import enum
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.dtypes import Complexes
-from sdr_rbct.tracking.sweep import DETECTION_LOG_RATIO, Acquisition, Sweep
+from sdr_rbct.dtypes import Codes, Complexes
+from sdr_rbct.tracking.sweep import DETECTION_LOG_RATIO, Acquisition, Sweep, best_fit
 from sdr_rbct.tracking.tracker import Plan, State, Tracker
 
 NO_PILOTS = np.empty(0, np.complex128)
@@ -46,8 +46,8 @@ class SweepingTracker(Tracker):
     def update(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> Plan:
         state = self.plan.state
         if state == "sweep":
-            found = self._sweep.take(pilots, used.probes)
-            if found:
+            if whole := self._sweep.take(NO_PILOTS if pilots is None else pilots, used.probes):
+                found = best_fit(self.array, whole)
                 # A weak signal shows over several sweeps, so evidence for one carries over.
                 self._evidence = max(self._evidence + found.log_ratio, 0.0)
                 if self._evidence >= DETECTION_LOG_RATIO:
@@ -67,10 +67,14 @@ class SweepingTracker(Tracker):
 
     def _enter(self, state: State) -> Plan:
         if state == "sweep":
-            self.plan = Plan(state, self._sweep.next_probes(), self.plan.data)
+            self.plan = Plan(state, self._sweep.next_probes(), self._best_beam())
         else:
             self.plan = self._aim(state)
         return self.plan
+
+    def _best_beam(self) -> Codes:
+        """The best of this sweep so far, or until it has begun the beam that was lost."""
+        return self._sweep.loudest if self.plan.state == "sweep" else self.plan.data
 
     @abc.abstractmethod
     def _begin(self, found: Acquisition) -> None:

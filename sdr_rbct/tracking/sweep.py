@@ -8,16 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.array.steering import confine, gains_toward
+from sdr_rbct.array.steering import ArrayModel, confine, gains_toward
 from sdr_rbct.dtypes import Codes, Complexes, Integers, Reals
 
 MIN_BEAMS = 16  # fewer leave too few samples to tell a signal from noise of unknown power
 _GRID_POINTS_PER_BEAM = 8  # the paper's M₀/M, on each axis
 _MAX_TABLE_ENTRIES = 1 << 21  # large arrays get a coarser grid instead of a slow start
+_COVERED_SHARE = 0.4  # of the best stored beam's power: what beams a beamwidth apart reach
 _REFINING_STEPS = 3
 _CANDIDATE_BEAM_SNRS = np.array([4.0, 32.0, 1000.0])
 # Noise alone reaches a likelihood ratio of T in a sweep with a chance of at most 1/T.
 DETECTION_LOG_RATIO = math.log(1e7)
+NO_NOISES: Reals = np.empty(0)
 NOISE_FLOOR = 1e-12  # relative to the signal: what complex64 samples can resolve
 
 
@@ -37,7 +39,8 @@ class Acquisition(NamedTuple):
 class SweepBeams:
     """An array's sweep, and its pattern on the estimation grid. Links share one of these."""
 
-    def __init__(self, array: PhasedArray) -> None:
+    def __init__(self, array: PhasedArray, codes: Codes | None = None) -> None:
+        """`codes` are the beams, if they are not the ones that we would choose."""
         spans = np.ptp([array.search_range_x, array.search_range_y], axis=1)
         needed = (spans / array.model.beamwidth)[: array.axes]
         counts = np.ceil(needed - 0.01).clip(1).astype(int)
@@ -46,12 +49,14 @@ class SweepBeams:
         count = int(counts.prod())
         affordable = int((_MAX_TABLE_ENTRIES // count**2) ** (1 / array.axes))
         per_beam = min(max(affordable, 2), _GRID_POINTS_PER_BEAM)
-        self.codes = array.steer(*cell_centres(array, counts).T)
         self.middle: Codes = array.steer(sum(array.search_range_x) / 2)[0]
         self.grid = cell_centres(array, counts * per_beam)  # rows of x and y
         self.grid_step = spans[: array.axes] / (counts * per_beam)
-        response = array.response(*self.grid.T).astype(np.complex64)
-        self.pattern = response @ array.weights(self.codes).astype(np.complex64).T
+        if codes is None and array.profile.codebook:
+            codes = _covering_beams(array, self.grid)
+        self.codes = array.steer(*cell_centres(array, counts).T) if codes is None else codes
+        self.pattern = array.pattern(self.codes, *self.grid.T).astype(np.complex64)
+        count = len(self.codes)
         self.probes_per_slot = min(array.profile.pilot.max_probes_per_slot or count, count)
         starts = range(0, count, self.probes_per_slot)
         self.parts = [self.codes[start : start + self.probes_per_slot] for start in starts]
@@ -59,7 +64,6 @@ class SweepBeams:
         sizes = {"across_slots": count, "within_slot": self.probes_per_slot, "none": 1}
         self.group_size = sizes[array.profile.pilot.coherence]  # of probes that share a phase
         self.group_energy: Reals = self.by_group(np.abs(self.pattern) ** 2)
-        self.energy: Reals = self.group_energy.sum(axis=1, dtype=float) + 1e-30
 
     def by_group(self, values: NDArray[Any]) -> NDArray[Any]:
         """Sum over each group of probes, which are the last axis."""
@@ -69,6 +73,22 @@ class SweepBeams:
 @functools.lru_cache(maxsize=4)
 def sweep_beams(array: PhasedArray) -> SweepBeams:
     return SweepBeams(array)
+
+
+def _covering_beams(array: PhasedArray, grid: Reals) -> Codes:
+    """Stored beams that hear every direction about as well as any could: the view's ends first."""
+    stored = array.model.stored_beams
+    powers = np.abs(array.pattern(stored, *grid.T)) ** 2 + 1e-30
+    peaks = powers.max(axis=1)
+    served = powers[peaks > peaks.max() / 10]  # elsewhere there are only sidelobes
+    shares = served / served.max(axis=1, keepdims=True)
+    chosen = list(dict.fromkeys(shares[[0, -1]].argmax(axis=1).tolist()))
+    covered = shares[:, chosen].max(axis=1)
+    while covered.min() < (1 if len(chosen) < MIN_BEAMS else _COVERED_SHARE):
+        chosen.append(int(shares[covered.argmin()].argmax()))
+        covered = np.maximum(covered, shares[:, chosen[-1]])
+    others = [beam for beam in range(len(stored)) if beam not in chosen]
+    return np.asarray(stored[np.sort(np.resize(chosen + others, max(len(chosen), MIN_BEAMS)))])
 
 
 def cell_centres(array: PhasedArray, counts: Integers) -> Reals:
@@ -81,16 +101,24 @@ def cell_centres(array: PhasedArray, counts: Integers) -> Reals:
     return np.column_stack([table.ravel() for table in np.meshgrid(*centres)])
 
 
+class Whole(NamedTuple):
+    """A finished sweep."""
+
+    beams: SweepBeams
+    values: Complexes
+    noises: Reals  # as they were given, or empty
+
+
 class Sweep:
     """One link's progress through the sweep, which may be spread over slots."""
 
     def __init__(self, array: PhasedArray) -> None:
         self._array = array
         self.beams = sweep_beams(array)
-        self._measured: dict[int, Complexes] = {}
-        self._last_part = -1
+        self._measured: dict[int, tuple[Complexes, Reals]] = {}
+        self._last_part, self._loudest_size = -1, 0.0
         self.is_begun = False  # whether a part has been asked for since the last whole sweep
-        self.pilots: Complexes = np.empty(0, complex)  # of that sweep
+        self.loudest = self.beams.middle  # the best beam heard so far
 
     @property
     def missing_parts(self) -> int:
@@ -104,72 +132,88 @@ class Sweep:
             self._last_part = (self._last_part + 1) % len(parts)
         return parts[self._last_part]
 
-    def take(self, pilots: Complexes | None, probes: Codes) -> Acquisition | None:
-        """Take in one slot. Returns the best fit if it completes a sweep."""
+    def take(self, values: Complexes, probes: Codes, noises: Reals = NO_NOISES) -> Whole | None:
+        """Take in one slot, whose `values` may be empty. Returns the sweep if it is now whole."""
         part = self.beams.part_index.get(id(probes))
-        if pilots is None or part is None:
+        if len(values) == 0 or (part is None and len(probes) < MIN_BEAMS):
             return None
-        self._measured[part] = pilots
-        if len(self._measured) < len(self.beams.parts):
-            return None
-        self.pilots = np.concatenate([self._measured[part] for part in sorted(self._measured)])
+        sizes = np.abs(values) / (np.sqrt(noises) if len(noises) else 1)
+        if sizes.max() > self._loudest_size:
+            self.loudest, self._loudest_size = probes[sizes.argmax()], sizes.max()
+        if part is None:  # another release's sweep, in a replay
+            whole = Whole(SweepBeams(self._array, probes), values, noises)
+        else:
+            self._measured[part] = values, noises
+            if self.missing_parts:
+                return None
+            parts = (self._measured[part] for part in sorted(self._measured))
+            whole = Whole(self.beams, *map(np.concatenate, zip(*parts, strict=True)))
         self._measured.clear()
-        self._last_part, self.is_begun = -1, False
-        return self._fit(self.pilots)
-
-    def _fit(self, pilots: Complexes) -> Acquisition:
-        beams, norm = self.beams, np.linalg.norm(pilots)
-        if norm == 0:
-            return Acquisition(0.0, 0j, 0.0, 1.0, -math.inf)
-        # |gᴴy| for each grid point and each group of probes that share a phase.
-        matches = np.abs(
-            beams.by_group(beams.pattern * (pilots / norm).conj().astype(np.complex64))
-        )
-        direction = beams.grid[np.argmax(matches.sum(axis=1) ** 2 / beams.energy)]
-        return self._refine(pilots, direction, _log_ratio(beams, matches**2))
-
-    def _refine(self, pilots: Complexes, direction: Reals, log_ratio: float) -> Acquisition:
-        """Gauss–Newton from the best grid point, so that the residual holds noise alone."""
-        model, beams, (x, y) = self._array.model, self.beams, direction
-        axes, step, variances = model.axes, np.zeros(2), np.zeros(2)
-        group = np.arange(len(pilots)) // beams.group_size
-        for _ in range(_REFINING_STEPS):
-            x, y = confine(model, x + step[0], 0), confine(model, y + step[1], 1)
-            gains, slopes = np.split(gains_toward(model, beams.codes, x, y)[: 1 + axes], [1])
-            energies = beams.by_group(np.abs(gains[0]) ** 2) + 1e-300
-            matches = beams.by_group(gains[0].conj() * pilots)
-            group_gains = np.abs(matches).sum() / energies.sum() * np.exp(1j * np.angle(matches))
-            # A move shows only in what a common size and each group's phase cannot mimic.
-            along = beams.by_group(gains.conj() * slopes)
-            mimicked = along.real.sum(axis=1)[:, None] / energies.sum() + 1j * along.imag / energies
-            tangents = group_gains[group] * (slopes - gains * mimicked[:, group])
-            residual = pilots - group_gains[group] * gains[0]
-            sensitivity = (tangents.conj() @ tangents.T).real
-            sensitivity += (1e-12 * sensitivity.trace() + 1e-300) * np.eye(axes)
-            spread = np.linalg.inv(sensitivity)
-            move = spread @ (tangents.conj() @ residual).real
-            step[:axes] = move.clip(-beams.grid_step / 2, beams.grid_step / 2)
-        gain = complex(group_gains[energies.argmax()])
-        left = max(float(np.vdot(residual, residual).real), NOISE_FLOOR * abs(gain) ** 2, 1e-300)
-        # Fitting a phase takes away half a sample of noise, but only from a group with a signal.
-        snrs = abs(gain) ** 2 * energies * len(pilots) / left
-        noise_power = left / (len(pilots) - (1 + axes) / 2 - float(np.sum(snrs / (1 + snrs))) / 2)
-        noise_power = max(noise_power, NOISE_FLOOR * abs(gain) ** 2)
-        variances[:axes] = np.minimum(spread.diagonal(), 2 / noise_power) * noise_power / 2
-        variance_x, variance_y = variances.tolist()
-        mean_power = float(np.mean(np.abs(pilots) ** 2))
-        return Acquisition(x, gain, noise_power, variance_x, log_ratio, mean_power, y, variance_y)
+        self._last_part, self._loudest_size, self.is_begun = -1, 0.0, False
+        return whole
 
 
-def _log_ratio(beams: SweepBeams, match_powers: Reals) -> float:
+def best_fit(array: PhasedArray, whole: Whole) -> Acquisition:
+    """The one path that best explains a sweep. A probe counts for less the noisier it was."""
+    beams, trust = whole.beams, 1 / np.sqrt(whole.noises) if len(whole.noises) else np.ones(1)
+    pilots, pattern, group_energy = whole.values * trust, beams.pattern, beams.group_energy
+    if (norm := np.linalg.norm(pilots)) == 0:
+        return Acquisition(0.0, 0j, 0.0, 1.0, -math.inf)
+    if trust.min() < 1:
+        pattern = pattern * trust.astype(np.float32)
+        group_energy = beams.by_group(np.abs(pattern) ** 2)
+    energy = group_energy.sum(axis=1, dtype=float) + 1e-30
+    # |gᴴy| for each grid point and each group of probes that share a phase.
+    matches = np.abs(beams.by_group(pattern * (pilots / norm).conj().astype(np.complex64)))
+    direction = beams.grid[np.argmax(matches.sum(axis=1) ** 2 / energy)]
+    log_ratio = _log_ratio(group_energy, energy, matches**2, len(pilots))
+    return _refine(array.model, beams, pilots, trust, direction)._replace(log_ratio=log_ratio)
+
+
+def _refine(
+    model: ArrayModel, beams: SweepBeams, pilots: Complexes, trust: Reals, direction: Reals
+) -> Acquisition:
+    """Gauss–Newton from the best grid point, so that the residual holds noise alone."""
+    x, y = direction
+    axes, step, variances = model.axes, np.zeros(2), np.zeros(2)
+    group = np.arange(len(pilots)) // beams.group_size
+    for _ in range(_REFINING_STEPS):
+        x, y = confine(model, x + step[0], 0), confine(model, y + step[1], 1)
+        gains, slopes = np.split(gains_toward(model, beams.codes, x, y)[: 1 + axes] * trust, [1])
+        energies = beams.by_group(np.abs(gains[0]) ** 2) + 1e-300
+        matches = beams.by_group(gains[0].conj() * pilots)
+        group_gains = np.abs(matches).sum() / energies.sum() * np.exp(1j * np.angle(matches))
+        # A move shows only in what a common size and each group's phase cannot mimic.
+        along = beams.by_group(gains.conj() * slopes)
+        mimicked = along.real.sum(axis=1)[:, None] / energies.sum() + 1j * along.imag / energies
+        tangents = group_gains[group] * (slopes - gains * mimicked[:, group])
+        residual = pilots - group_gains[group] * gains[0]
+        sensitivity = (tangents.conj() @ tangents.T).real
+        sensitivity += (1e-12 * sensitivity.trace() + 1e-300) * np.eye(axes)
+        spread = np.linalg.inv(sensitivity)
+        move = spread @ (tangents.conj() @ residual).real
+        step[:axes] = move.clip(-beams.grid_step / 2, beams.grid_step / 2)
+    gain = complex(group_gains[energies.argmax()])
+    left = max(float(np.vdot(residual, residual).real), NOISE_FLOOR * abs(gain) ** 2, 1e-300)
+    # Fitting a phase takes away half a sample of noise, but only from a group with a signal.
+    snrs = abs(gain) ** 2 * energies * len(pilots) / left
+    noise_power = left / (len(pilots) - (1 + axes) / 2 - float(np.sum(snrs / (1 + snrs))) / 2)
+    noise_power = max(noise_power, NOISE_FLOOR * abs(gain) ** 2)
+    variances[:axes] = np.minimum(spread.diagonal(), 2 / noise_power) * noise_power / 2
+    variance_x, variance_y = variances.tolist()
+    mean_power = float(np.mean(np.abs(pilots) ** 2))
+    return Acquisition(x, gain, noise_power, variance_x, math.inf, mean_power, y, variance_y)
+
+
+def _log_ratio(group_energy: Reals, energy: Reals, match_powers: Reals, count: int) -> float:
     """ln of the likelihood ratio of one path over noise alone, whatever the noise power.
 
     `match_powers` is |gᴴy|²/‖y‖² by grid point and group. The ratio is averaged over those points
     and over a few SNRs, with β complex Gaussian and drawn anew for each group.
     """
-    snrs = _CANDIDATE_BEAM_SNRS[:, None, None] / beams.energy[:, None]  # for a gain of 1
-    spreads = 1 + snrs * beams.group_energy
+    snrs = _CANDIDATE_BEAM_SNRS[:, None, None] / energy[:, None]  # for a gain of 1
+    spreads = 1 + snrs * group_energy
     explained = np.minimum(np.sum(snrs * match_powers / spreads, axis=2), 1 - 1e-9)
-    log_ratios = -np.log(spreads).sum(axis=2) - len(beams.codes) * np.log1p(-explained)
+    log_ratios = -np.log(spreads).sum(axis=2) - count * np.log1p(-explained)
     peak = log_ratios.max()
     return float(peak + np.log(np.mean(np.exp(log_ratios - peak))))

@@ -17,7 +17,7 @@ _LOSS_VARIANCE = 3 / math.pi**2  # a beam loses δ²/this of its power at δ bea
 
 # How this link has moved so far, and so how a new path is expected to.
 HABITS = np.dtype([("agilities", float, (AGILITIES,)), ("rate_variance", float)])
-FIRST_HABITS = np.append(0.5, np.full(AGILITIES - 1, 0.5 / (AGILITIES - 1)))  # still, or not
+FIRST_HABITS = np.array([0.4, 0.02, 0.02, 0.02, 0.02, 0.04, 0.1, 0.14, 0.14, 0.1])  # still, or not
 
 
 @kernel
@@ -26,7 +26,7 @@ def learn_habits(habits: Record, path: Record) -> None:
         change = path.agilities[agility] - habits.agilities[agility]
         habits.agilities[agility] += tuning.HABIT_RATE * change
     speed_squared = path.lead[0].axes[0].rate ** 2 + path.lead[0].axes[1].rate ** 2
-    habits.rate_variance += tuning.HABIT_RATE * (speed_squared - habits.rate_variance)
+    habits.rate_variance += tuning.DRIFT_RATE * (speed_squared - habits.rate_variance)
 
 
 @kernel
@@ -197,3 +197,11 @@ def pointing_loss(model: ArrayModel, path: Record, habits: Record, slots: float)
 @kernel
 def _saturated(variance: float) -> float:
     return variance / (variance + _LOSS_VARIANCE)
+
+
+@kernel
+def strayed_chance(habits: Record, slots: float) -> float:
+    """That a path has left its lobe unseen, if it moves as fast as the best one does."""
+    return float(
+        habits.rate_variance * slots**2 / (habits.rate_variance * slots**2 + tuning.NEARBY)
+    )

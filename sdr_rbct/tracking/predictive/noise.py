@@ -1,35 +1,115 @@
 """All that is in a pilot besides the paths: noise, and a misfit that grows with the signal.
 
 The misfit stands for unresolved rays, phase noise, and an array that differs from its profile.
+An averaged power reading also has a steady floor, and only its scatter about that acts as noise.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
+from sdr_rbct.dtypes import Codes, Complexes, Integers, Reals
 from sdr_rbct.jit import Record, kernel, power
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.likelihood import Fit, Look
+from sdr_rbct.tracking.readings import MIN_SCATTER
 from sdr_rbct.tracking.sweep import MIN_BEAMS
 
 NOISE = np.dtype(
     [
-        ("power", float),  # of one pilot; 0 until the first sweep
-        ("pilots", float),  # how many the estimate rests on
+        ("power", float),  # of one pilot, or the deviation of the floor; 0 until the first sweep
+        ("floor", float),  # of power readings; 0 for samples
+        ("pilots", float),  # how many those two rest on
         ("misfit", float),  # as a share of a look's mean pilot power
     ]
 )
 _MAX_MISFIT = 0.5
 
 
-@kernel
-def reset_noise(noise: Record, noise_power: float) -> None:
-    noise.power, noise.pilots, noise.misfit = noise_power, MIN_BEAMS, 0.0
+class Levels(NamedTuple):
+    """What a sweep says of the noise."""
+
+    power: float
+    floor: float
+    misfit: float
+    least_power: float  # what it is at least, however many paths there are
+
+
+class Heard(NamedTuple):
+    """A look, in the same form whether the front end sends samples or power readings."""
+
+    probes: Codes
+    aims: Integers
+    pilots: Complexes
+    noises: Reals  # of each pilot, without any path's part
+    values: Complexes  # as they came
+    is_below_noise: bool  # by more than chance allows
 
 
 @kernel
-def learn_noise(noise: Record, ratio: float, pilots: float) -> None:
-    """Take in a measured power over the expected one, which is worth so many pilots of noise."""
+def hear(noise: Record, probes: Codes, aims: Integers, values: Complexes, measured: Reals) -> Heard:
+    """`values` are pilots, or power readings if there is a floor.
+
+    `measured` is empty, or else how many times the usual noise each probe was seen to hold.
+    """
+    pilots, noises, highest = np.empty(len(values), np.complex128), np.empty(len(values)), 0.0
+    floor, scatter = noise.floor, noise.power / (noise.floor + 1e-300)
+    for probe in range(len(values)):
+        pilots[probe], noises[probe] = values[probe], noise.power
+        if floor > 0:  # the scatter of a mean of |signal + noise|², as one of its root
+            signal = max(values[probe].real - floor, 0.0)
+            pilots[probe] = math.sqrt(signal)
+            noises[probe] *= scatter * (floor + 2 * signal) / (noise.power + 2 * signal)
+        noises[probe] *= measured[probe] if len(measured) else 1.0
+        highest = max(highest, values[probe].real if floor > 0 else power(values[probe]))
+    lowest = floor * math.exp(-0.5 - 8 * scatter) if floor > 0 else 1e-6 * noise.power
+    return Heard(probes, aims, pilots, noises, values, 0 < highest < lowest)
+
+
+@kernel
+def take_levels(noise: Record, levels: Levels, has_signal: bool) -> float:
+    """Start from a sweep's levels if they contradict ours. Returns by what factor they changed."""
+    if levels.floor > 0 or noise.floor > 0:
+        change = levels.floor / (noise.floor + 1e-300)
+        is_new = not has_signal or abs(levels.floor - noise.floor) > noise.floor / 2 + noise.power
+    else:
+        change = levels.power / (noise.power + 1e-300)
+        is_new = change < 1 / tuning.BIRTH_SNR or (change > 2 and not has_signal)
+        is_new |= levels.least_power > tuning.BIRTH_SNR * noise.power
+    if not is_new:
+        return 1.0
+    noise.power, noise.floor = max(levels.power, 1e-200), levels.floor
+    noise.pilots, noise.misfit = MIN_BEAMS, min(levels.misfit, _MAX_MISFIT)
+    return float(change)
+
+
+@kernel
+def rescale(noise: Record, factor: float) -> None:
+    noise.power, noise.floor = noise.power * factor, noise.floor * factor
+
+
+@kernel
+def _learning_rate(noise: Record, pilots: float) -> float:
+    """For a measurement that is worth so many pilots of noise alone."""
     noise.pilots = min(noise.pilots + pilots, tuning.NOISE_MEMORY)
-    noise.power *= 1 + pilots / noise.pilots * (min(ratio, 2 * tuning.BIRTH_SNR) - 1)
+    return float(pilots / noise.pilots)
+
+
+@kernel
+def learn_quiet(noise: Record, heard: Heard, look: Look, probe: int, leak: float) -> None:
+    """Take in a probe that should hold only noise, and `leak` from the paths."""
+    if noise.floor == 0:
+        ratio = power(heard.pilots[probe]) / max(look.noises[probe] - look.padding, noise.power)
+        rate = _learning_rate(noise, (noise.power / look.noises[probe]) ** 2)
+        noise.power *= 1 + rate * (min(ratio, 2 * tuning.BIRTH_SNR) - 1)
+        return
+    rate = _learning_rate(noise, (noise.power / (noise.power + leak / 2)) ** 2)
+    deviations = (heard.values[probe].real - leak - noise.floor) / noise.power
+    deviations = min(max(deviations, -3.0), 3.0)
+    noise.floor = max(noise.floor + rate * deviations * noise.power, noise.floor / 2)
+    noise.power *= math.sqrt(1 + rate * (deviations**2 - 1))
+    noise.power = min(max(noise.power, MIN_SCATTER * noise.floor), noise.floor)
 
 
 @kernel
@@ -43,9 +123,11 @@ def learn_residual(noise: Record, look: Look, fit: Fit, lead: Record) -> None:
     # The estimate was fitted to these pilots, and took some of their noise with it.
     absorbed = fit.fisher_xx * lead.axes[0].variance + fit.fisher_yy * lead.axes[1].variance
     freedom = (count - 1) * (2 if look.coherent else 1)
-    padded_noise, mean_noise = mean_noise, max(mean_noise - look.padding, noise.power)
+    padded_noise, mean_noise = mean_noise, max(mean_noise - look.padding, 1e-6 * mean_noise)
     left = max(2 * received - fit.size**2 * fit.precision, 0.0) * padded_noise / mean_noise
     ratio = min((left + min(absorbed, freedom)) / freedom, 2 * tuning.BIRTH_SNR)
     change = tuning.MISFIT_RATE * (ratio - 1) * mean_noise / max(mean_power, mean_noise)
     noise.misfit = min(max(noise.misfit + change, 0.0), _MAX_MISFIT)
-    learn_noise(noise, ratio, freedom / 2 * (noise.power / mean_noise) ** 2)
+    if noise.floor == 0:
+        rate = _learning_rate(noise, freedom / 2 * (noise.power / mean_noise) ** 2)
+        noise.power *= 1 + rate * (ratio - 1)

@@ -33,6 +33,8 @@ PATH = np.dtype(
         ("age_looks", float),
         ("amplitude", float),  # the mean of |β|
         ("scatter", float),  # its variance from look to look
+        ("size_looks", float),  # how many looks the amplitude rests on
+        ("total_looks", float),  # at it, since it was found
         ("drift", float),  # the recent mean of its surprises
         ("usual_power", float),  # the highest |β|² in a long while
         ("gain", complex),  # β in the last look
@@ -48,7 +50,13 @@ PATH = np.dtype(
 
 @kernel
 def begin(
-    model: ArrayModel, path: Record, habits: Record, place: Pair, variances: Pair, size: float
+    model: ArrayModel,
+    path: Record,
+    habits: Record,
+    place: Pair,
+    variances: Pair,
+    size: float,
+    rates: Pair,
 ) -> None:
     """Start a path at a place, with any of the agilities and the rates that go with them."""
     for agility in range(AGILITIES):
@@ -59,14 +67,19 @@ def begin(
         guess.agility, guess.hidden = agility, False
         for index in range(2):
             axis, is_tracked = guess.axes[index], index < model.axes
-            axis.place, axis.rate, axis.covariance = place[index] * is_tracked, 0.0, 0.0
+            axis.place, axis.rate, axis.covariance = (
+                place[index] * is_tracked,
+                rates[index] * (agility > 0),
+                0.0,
+            )
             axis.variance = min(max(variances[index], 1e-12), tuning.MAX_SPREAD**2) * is_tracked
             axis.rate_variance = is_tracked * max(
                 acceleration(agility) * tuning.FIRST_RATE_SPAN, habits.rate_variance * (agility > 0)
             )
+    path.total_looks = 1.0
     path.count, path.age_slots, path.age_looks = AGILITIES, 0.0, 0.0
     path.amplitude, path.scatter, path.drift = size, (size / 4) ** 2, 0.0
-    path.usual_power, path.gain = size**2, complex(size)
+    path.usual_power, path.gain, path.size_looks = size**2, complex(size), 1.0
     path.evidence, path.unheard_looks, path.heard, path.proven = 0.0, 0.0, False, False
     _take_stock(model, path)
 
@@ -82,6 +95,8 @@ def follow(model: ArrayModel, path: Record, habits: Record, look: Look, may_jump
         prior_total += priors[index].weight
     count, log_unit = correct(model, path, look, priors, count, posterior)
     path.count, total = prune(posterior, count, path.belief)
+    path.size_looks /= 1 + max(path.age_looks - 1, 0) * path.size_looks * tuning.SIZE_RATE
+    path.total_looks += 1
     path.age_slots = path.age_looks = 0.0
     _take_stock(model, path)
     judge(path, log_unit + math.log(total / prior_total))
@@ -143,7 +158,10 @@ def learn_size(path: Record, fit: Fit, noise_power: float) -> None:
     path.drift += trust * tuning.DRIFT_RATE * (surprise - path.drift)
     path.scatter += trust * tuning.SCATTER_RATE * (surprise**2 - error - path.scatter)
     path.scatter = max(path.scatter, (tuning.SCATTER_RATE * path.amplitude) ** 2)
-    rate = trust * path.drift**2 / (path.drift**2 + path.scatter + error)
+    path.size_looks = min(path.size_looks + trust, 1 / tuning.SIZE_RATE)
+    rate = trust * max(
+        path.drift**2 / (path.drift**2 + path.scatter + error), 1 / max(path.size_looks, 1.0)
+    )
     weakest = math.sqrt(tuning.MIN_SNR * noise_power / path.beam_power)
     path.amplitude = max(path.amplitude + rate * surprise, weakest)
     path.usual_power = max(path.usual_power * (1 - tuning.USUAL_RATE), path.amplitude**2)

@@ -13,7 +13,7 @@ from sdr_rbct.dtypes import Codes, Integers, Reals
 from sdr_rbct.jit import Record, entry_kernel, kernel, power
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.aiming import aim_at
-from sdr_rbct.tracking.predictive.motion import pointing_loss, return_chance
+from sdr_rbct.tracking.predictive.motion import pointing_loss, return_chance, strayed_chance
 from sdr_rbct.tracking.predictive.path import ahead, direction, received_power
 from sdr_rbct.tracking.predictive.scene import PLACES, Link
 from sdr_rbct.tracking.predictive.scouts import Scouts
@@ -41,17 +41,26 @@ def plan_slot(
 
 @kernel
 def _choose_probes(link: Link, lead_slots: float, may_roam: bool) -> tuple[Codes, Integers, bool]:
-    count = link.probe_count
     model, scouts, scene, sent_looks = link.model, link.scouts, link.scenes[0], link.sent_looks
-    probes = np.empty((count, model.stored_beams.shape[1]), np.uint16)
-    aims = np.empty(count, np.int64)
+    count = link.probe_count
+    probes = np.empty((count + 1, model.stored_beams.shape[1]), np.uint16)
+    aims = np.empty(count + 1, np.int64)
     chosen, worth = 0, 0.0
     for index in range(PLACES):
         own = _path_worth(model, scene, index, lead_slots) if scene.paths[index].count else 0.0
         if own > worth:
             chosen, worth = index, own
     path, for_path = scene.paths[chosen], count
-    while for_path and (may_roam or worth == 0):  # scouts take probes from the last one back
+    may_add = (
+        may_roam
+        and scene.noise.floor > 0
+        and link.may_add_probe
+        and path.visible > 0.5
+        and worth > 0
+    )
+    while (
+        for_path and (may_roam or worth == 0) and not may_add
+    ):  # scouts take probes from the last one back
         scout, scout_worth = _best_scout(model, scouts, scene, sent_looks)
         # Probes around a lobe are of use only together, and those that search it are not.
         if path.visible < 0.5 and for_path == 1:
@@ -65,13 +74,19 @@ def _choose_probes(link: Link, lead_slots: float, may_roam: bool) -> tuple[Codes
         aims[probe] = chosen
     if for_path:
         aim_at(model, scene, path, lead_slots, probes[:for_path])
+    if may_add and scene.paths[scene.best].heard:
+        scout, scout_worth = _best_scout(model, scouts, scene, sent_looks)
+        if scout_worth > tuning.PROBE_PRICE:
+            copy_beam(scouts.codes[scout], probes[count])
+            aims[count], sent_looks[scout] = PLACES + scout, scene.looks + 0.5
+            count += 1
     # Like renting skis until one could have bought them. Each sweep in vain raises the price.
     price = (
         tuning.SWEEP_PATIENCE
         * scouts.sweep_size
         * tuning.SWEEP_BACKOFF ** (scene.sweep_debt / scouts.sweep_size)
     )
-    return probes, aims, may_roam and scene.regret_looks >= price
+    return probes[:count], aims[:count], may_roam and scene.regret_looks >= price
 
 
 @kernel
@@ -80,20 +95,18 @@ def _path_worth(model: ArrayModel, scene: Record, index: int, lead_slots: float)
     path, best = scene.paths[index], scene.paths[scene.best]
     changes = path.visible * tuning.FADE_CHANCE + (1 - path.visible) * return_chance(path)
     doubt = pointing_loss(model, path, scene.habits, path.age_slots + lead_slots)
-    doubt += (path.age_looks + 1) * changes + (0.0 if path.heard else path.visible)
-    rate = _rate(scene, path.usual_power * path.beam_power)
-    best_rate = _rate(scene, received_power(best) * best.proven)
-    top_rate = max(rate, _rate(scene, best.usual_power * best.beam_power * best.proven))
-    stake = max(rate - best_rate, tuning.SPARE_WORTH * rate) / top_rate
+    doubt += (path.age_looks + 1) * (changes + (tuning.DOUBT_LOOKS / path.total_looks) ** 2)
+    doubt += (
+        path.visible * strayed_chance(scene.habits, path.age_slots) if path.heard else path.visible
+    )
+    doubt = min(doubt, 1.0)
+    own, ours = path.usual_power * path.beam_power, received_power(best) * best.proven
+    top = max(own, best.usual_power * best.beam_power * best.proven)
+    stake = max(1 - ours / own, tuning.SPARE_WORTH) * own / top
     stake = 1.0 if index == scene.best else stake
     if not path.proven:
         stake /= 1 + math.exp(min(tuning.PROOF_RATE - path.evidence, 50.0))
-    return min(doubt, 1.0) * stake
-
-
-@kernel
-def _rate(scene: Record, signal_power: float) -> float:
-    return math.log(1 + signal_power / scene.noise.power) + 1e-9
+    return doubt * stake
 
 
 @kernel
@@ -111,18 +124,22 @@ def _best_scout(
     x, y, nearby = (
         lead.axes[0].place,
         lead.axes[1].place,
-        1 + tuning.NEARBY_URGENCY * scene.noise.misfit,
+        1
+        + tuning.NEARBY_URGENCY
+        * scene.noise.misfit
+        * (1 + (tuning.UNCHECKED_LOOKS / scene.paths[scene.best].total_looks) ** 2),
     )
     chosen, most = 0, 0.0
     for scout in range(len(sent_looks)):
         unseen = (scene.looks + 1 - sent_looks[scout]) * scouts.shares[scout]
         apart = (scouts.places[scout, 0] - x) ** 2 + (scouts.places[scout, 1] - y) ** 2
-        if scout < scouts.sweep_size and tuning.LOBE**2 < apart < tuning.MAX_SPREAD**2:
+        if scout < scouts.sweep_size and (2 * tuning.LOBE) ** 2 < apart < tuning.NEARBY**2:
             unseen *= nearby
         audible = scouts.beam_powers[scout] / (scouts.beam_powers[scout] + faint)
         if unseen * audible > most:
             chosen, most = scout, unseen * audible
-    return chosen, most * tuning.BIRTH_CHANCE * (1 + tuning.LOSS_URGENCY * max(lost, 0.0) ** 2)
+    chance = most * tuning.BIRTH_CHANCE * (1 + tuning.LOSS_URGENCY * max(lost, 0.0) ** 2)
+    return chosen, min(chance, tuning.SPARE_WORTH)
 
 
 @kernel

@@ -3,16 +3,20 @@
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.dtypes import Codes, Complexes, Integers
+from sdr_rbct.array.steering import gains_toward
+from sdr_rbct.dtypes import Codes, Complexes, Integers, Reals
+from sdr_rbct.tracking.predictive import tuning
+from sdr_rbct.tracking.predictive.noise import Levels
 from sdr_rbct.tracking.predictive.scene import PLACES, SWEEP_AIM
-from sdr_rbct.tracking.sweep import Acquisition, Sweep
+from sdr_rbct.tracking.readings import fit_floor
+from sdr_rbct.tracking.sweep import DETECTION_LOG_RATIO, Acquisition, Sweep, Whole, best_fit
 
 
 class Sweeper:
     """Each part is sent once, and again only if it was lost. Tracking goes on meanwhile."""
 
     def __init__(self, array: PhasedArray) -> None:
-        self._sweep = Sweep(array)
+        self._array, self._sweep = array, Sweep(array)
         self._unsent_parts, self._sent_slot = self._sweep.missing_parts, 0
 
     def is_due(self, is_wanted: bool, answered_slot: int) -> bool:
@@ -27,11 +31,41 @@ class Sweeper:
         self._unsent_parts, self._sent_slot = self._unsent_parts - 1, slot
         return probes, np.full(len(probes), SWEEP_AIM)
 
+    @property
+    def loudest(self) -> Codes:
+        return self._sweep.loudest
+
     def take(
-        self, pilots: Complexes | None, probes: Codes
-    ) -> tuple[Acquisition, Integers, Complexes, float] | None:
-        """If this completes a sweep: its fit, its beams as scouts, its pilots and their median."""
-        if (found := self._sweep.take(pilots, probes)) is None:
+        self, values: Complexes, probes: Codes, noises: Reals, are_readings: bool
+    ) -> tuple[Acquisition, Levels, Codes, Integers, Complexes, Reals] | None:
+        """If this completes a sweep: its fit and levels, then all of it as a look by scouts."""
+        if (whole := self._sweep.take(values, probes, noises)) is None:
             return None
-        whole, self._unsent_parts = self._sweep.pilots, 0
-        return found, PLACES + np.arange(len(whole)), whole, float(np.median(np.abs(whole))) ** 2
+        self._unsent_parts, count = 0, len(whole.values)
+        is_ours = whole.beams is self._sweep.beams
+        aims = PLACES + np.arange(count) if is_ours else np.full(count, SWEEP_AIM)
+        fit = _fit_readings if are_readings else _fit_samples
+        return *fit(self._array, whole), whole.beams.codes, aims, whole.values, whole.noises
+
+
+def _fit_samples(array: PhasedArray, whole: Whole) -> tuple[Acquisition, Levels]:
+    found = best_fit(array, whole)
+    powers = np.abs(whole.values) ** 2 / (whole.noises if len(whole.noises) else 1)
+    median = float(np.median(powers))
+    # A fit to noise alone leaves too little of it, and one to the first of several paths too much.
+    left = found.noise_power if found.log_ratio > DETECTION_LOG_RATIO else found.mean_power
+    least = median - tuning.BIRTH_SNR * tuning.MODEL_ERROR * float(powers.sum())
+    return found, Levels(min(left, tuning.BIRTH_SNR * median), 0.0, 0.0, least)
+
+
+def _fit_readings(array: PhasedArray, whole: Whole) -> tuple[Acquisition, Levels]:
+    floor = fit_floor(whole.beams, whole.values.real)
+    sizes = np.sqrt(np.maximum(whole.values.real - floor.power, 0)).astype(complex)
+    found = best_fit(array, whole._replace(values=sizes))._replace(log_ratio=floor.log_ratio)
+    # Powers alone leave a look no residual, so the misfit starts from the sweep's worst surprise.
+    fitted = abs(found.gain) * np.abs(
+        gains_toward(array.model, whole.beams.codes, found.x, found.y)[0]
+    )
+    surprise = np.max(np.abs(sizes.real - fitted)) / (sizes.real.max() + 1e-150)
+    misfit = tuning.FIRST_MISFIT * float(surprise) ** 2
+    return found, Levels(floor.deviation, floor.power, misfit, 0.0)

@@ -7,7 +7,7 @@ _MAX_DELAY_STEP_SLOTS = 4  # one stall is not the rule
 
 class Timing:
     def __init__(self) -> None:
-        self.slot = 0
+        self.slot = self.looks = 0
         self.delay_slots = 0.0  # before a plan's data beam is in force
         self.lead_slots = 1.0  # before its probes are measured
         self._last_elapsed_slots = 1
@@ -23,6 +23,7 @@ class Timing:
                 change = min(delay_slots - self.delay_slots, _MAX_DELAY_STEP_SLOTS)
                 self.delay_slots += _DELAY_RATE * change
         self.slot += elapsed_slots
+        self.looks += 1
         # Reports may come only every few slots; a single longer gap is a loss.
         last, self._last_elapsed_slots = self._last_elapsed_slots, elapsed_slots
         self.lead_slots = self.delay_slots + (last if last < elapsed_slots else elapsed_slots)

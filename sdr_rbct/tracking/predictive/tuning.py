@@ -24,8 +24,12 @@ NODE_SPREAD = 0.15  # beamwidths: over this much a beam is nearly linear
 NEGLIGIBLE = 2e-3  # share: of the posterior, below which a direction is not worth evaluating
 MERGE_DEVIATIONS = 1.5  # deviations: hypotheses closer than this say the same
 LOBE = 0.6  # beamwidths: directions this close are served by one beam
+NEARBY = 3.0  # beamwidths: the reach of a lobe's strong sidelobes, and of a cluster's rays
 
 # Levels
+FIRST_MISFIT = 0.2  # share: of a sweep's worst surprise, in power readings, that is misfit
+POOR_FIT = 0.02  # share: of the pilots' power. A larger misfit is worth a warning
+SIZE_RATE = 0.1  # a look: the least at which an amplitude is learned, and forgotten while unseen
 CHANGE_CHANCE = 0.02  # a look: that the amplitude has nothing to do with the last one
 SCATTER_RATE = 0.05  # a look: how fast the depth of fading is learned
 DRIFT_RATE = 0.25  # a look: how fast a trend in the amplitude is told from fading
@@ -52,7 +56,9 @@ SPARE_WORTH = 0.25  # share: the chance that a spare is needed before it would h
 BIRTH_CHANCE = 2e-4  # a look: that a better path has appeared, unseen
 LOSS_URGENCY = 50.0  # factor: on that chance, once a stronger path has been lost
 NEARBY_URGENCY = 100.0  # times that chance beside a path, for each unit of misfit: rays cluster
-DEEP_LOSS = 0.65  # share: of the signal. Less is ordinary fading, and no reason to sweep
+UNCHECKED_LOOKS = 70.0  # looks: for which a new path may well be a sidelobe of a poor profile
+PROBE_PRICE = 0.02  # share: of the data beam's power, that one more power reading must be worth
+DEEP_LOSS = 0.75  # share: of the signal. Less is ordinary fading, and no reason to sweep
 SWEEP_PATIENCE = 0.12  # looks a beam: of lost signal, which pay for a sweep
 SWEEP_BACKOFF = 4.0  # factor: on that patience, after each sweep that hears nothing
 HEARD_SWEEP_SHARE = 0.33  # share: of that back-off, for a sweep that hears a path

@@ -35,11 +35,10 @@ def fit_floor(beams: SweepBeams, readings: Reals) -> Floor:
     ratio = (len(powers) * np.var(np.sqrt(powers)) + least) / (left[best] + least)
     log_ratio = (len(powers) - 3) / 2 * math.log(ratio) - math.log(len(powers))
 
+    # That fit is robust, but its floor is low. The quiet readings' own mean and spread are not.
     signals = slopes[best] * gains[best]
     quiet = (floors[best] / (floors[best] + signals)) ** 2
-    errors = powers - floors[best] - signals
-    # Other paths and unknown sidelobes raise a few readings, so the middle error is the guide.
-    order = np.argsort(np.abs(errors))
-    middle = order[np.searchsorted(np.cumsum(quiet[order]), quiet.sum() / 2)]
-    scatter = np.clip(1.5 * abs(errors[middle]) / floors[best], MIN_SCATTER, 1.0)
-    return Floor(unit * floors[best], unit * floors[best] * scatter, log_ratio)
+    floor = max(float(np.average(powers - signals, weights=quiet)), floors[best])
+    variance = np.average((powers - signals - floor) ** 2, weights=quiet)
+    scatter = np.clip(math.sqrt(variance) / floor, MIN_SCATTER, 1.0)
+    return Floor(unit * floor, unit * floor * scatter, log_ratio)

@@ -33,12 +33,15 @@ class Plan(msgspec.Struct, frozen=True, eq=False, gc=False):
     elevation_std_deg: float | None = None
     probe_indices: list[int] | None = None  # with a codebook, BeamTracker fills these two in
     data_index: int | None = None
+    # Each path held, the data beam's first: its angle_deg, elevation_deg and snr_db.
+    paths: list[dict[str, float | None]] | None = None
 
 
 class Tracker(abc.ABC):
     """Follows one mobile. A subclass sets `plan` when it is made, and implements `update`."""
 
     plan: Plan
+    avoided: tuple[tuple[float, float | None], ...] = ()  # other transmitters' angles, in degrees
     notices: tuple[str, ...] = ()  # warnings for the user. Whoever shows them empties this
 
     def __init__(self, array: PhasedArray) -> None:
@@ -53,6 +56,15 @@ class Tracker(abc.ABC):
             used: the plan whose probes were in force. It may be an older one.
             elapsed_slots: slots since the last update; more than 1 after a gap.
         """
+
+    def update_with_residuals(
+        self, pilots: Complexes, residuals: Reals, used: Plan, elapsed_slots: int
+    ) -> Plan:
+        """The same for a pilot of several samples, with each probe's own noise power.
+
+        That is measured from what the sequence leaves unexplained, in the scale of `pilots`.
+        """
+        return self.update(pilots, used, elapsed_slots)
 
     def update_from_powers(self, powers: Reals, used: Plan, elapsed_slots: int) -> Plan:
         """The same for each probe's averaged power: linear, at any scale, noise floor included."""

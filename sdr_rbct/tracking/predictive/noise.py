@@ -57,10 +57,11 @@ def hear(noise: Record, probes: Codes, aims: Integers, values: Complexes, measur
     floor, scatter = noise.floor, noise.power / (noise.floor + 1e-300)
     for probe in range(len(values)):
         pilots[probe], noises[probe] = values[probe], noise.power
-        if floor > 0:  # the scatter of a mean of |signal + noise|², as one of its root
+        if floor > 0:
             signal = max(values[probe].real - floor, 0.0)
             pilots[probe] = math.sqrt(signal)
-            noises[probe] *= scatter * (floor + 2 * signal) / (noise.power + 2 * signal)
+            # So that a reading stands as many deviations above the floor as it did before the root.
+            noises[probe] *= min((1 + 2 * signal / floor) / (1 + signal / (2 * noise.power)), 1.0)
         noises[probe] *= measured[probe] if len(measured) else 1.0
         highest = max(highest, values[probe].real if floor > 0 else power(values[probe]))
     lowest = floor * math.exp(-0.5 - 8 * scatter) if floor > 0 else 1e-6 * noise.power

@@ -150,7 +150,9 @@ def _point_data(link: Link, delay_slots: float) -> Estimate:
     path = scene.paths[scene.best]
     x, y = direction(model, ahead(model, path, delay_slots))
     beam_power = steer(model, x, y, data)
-    snr = power(path.gain) * beam_power / (scene.noise.power * link.pilot_length)
+    snr = (
+        power(path.gain) * beam_power / (scene.noise.floor or scene.noise.power * link.pilot_length)
+    )
     now = ahead(model, path, 0.0)
     x, y = direction(model, now)
     variance_x = now.axes[0].variance * model.beamwidth[0] ** 2

@@ -8,8 +8,16 @@ from sdr_rbct.dtypes import Codes, Complexes, Integers, Reals
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.noise import Levels
 from sdr_rbct.tracking.predictive.scene import PLACES, SWEEP_AIM
+from sdr_rbct.tracking.predictive.scouts import scouts_for
 from sdr_rbct.tracking.readings import fit_floor
-from sdr_rbct.tracking.sweep import DETECTION_LOG_RATIO, Acquisition, Sweep, Whole, best_fit
+from sdr_rbct.tracking.sweep import (
+    DETECTION_LOG_RATIO,
+    Acquisition,
+    Sweep,
+    Whole,
+    best_fit,
+    sweep_beams,
+)
 
 
 class Sweeper:
@@ -55,17 +63,30 @@ def _fit_samples(array: PhasedArray, whole: Whole) -> tuple[Acquisition, Levels]
     # A fit to noise alone leaves too little of it, and one to the first of several paths too much.
     left = found.noise_power if found.log_ratio > DETECTION_LOG_RATIO else found.mean_power
     least = median - tuning.BIRTH_SNR * tuning.MODEL_ERROR * float(powers.sum())
-    return found, Levels(min(left, tuning.BIRTH_SNR * median), 0.0, 0.0, least)
+    noise_power = min(left, tuning.BIRTH_SNR * median)
+    # Far from the path, a surprise is another path. In a sweep of many slots, it is motion.
+    places = scouts_for(array).places[: len(powers)] * array.model.beamwidth
+    apart = np.linalg.norm((places - (found.x, found.y)) / array.model.beamwidth, axis=1)
+    is_telling = whole.beams is sweep_beams(array) and len(whole.beams.parts) == 1
+    surprises = _surprises(array, whole, found) if is_telling else np.zeros(1)
+    near = surprises[apart < tuning.NEARBY] if is_telling else surprises
+    excess = max(near.max(initial=0) - 2 * tuning.BIRTH_SNR * noise_power, 0.0)
+    return found, Levels(
+        noise_power, 0.0, tuning.FIRST_MISFIT * excess / (powers.max() + 1e-300), least
+    )
 
 
 def _fit_readings(array: PhasedArray, whole: Whole) -> tuple[Acquisition, Levels]:
     floor = fit_floor(whole.beams, whole.values.real)
     sizes = np.sqrt(np.maximum(whole.values.real - floor.power, 0)).astype(complex)
-    found = best_fit(array, whole._replace(values=sizes))._replace(log_ratio=floor.log_ratio)
-    # Powers alone leave a look no residual, so the misfit starts from the sweep's worst surprise.
-    fitted = abs(found.gain) * np.abs(
-        gains_toward(array.model, whole.beams.codes, found.x, found.y)[0]
-    )
-    surprise = np.max(np.abs(sizes.real - fitted)) / (sizes.real.max() + 1e-150)
-    misfit = tuning.FIRST_MISFIT * float(surprise) ** 2
-    return found, Levels(floor.deviation, floor.power, misfit, 0.0)
+    whole = whole._replace(values=sizes)
+    found = best_fit(array, whole)._replace(log_ratio=floor.log_ratio)
+    share = _surprises(array, whole, found).max() / (sizes.real.max() ** 2 + 1e-300)
+    return found, Levels(floor.deviation, floor.power, tuning.FIRST_MISFIT * share, 0.0)
+
+
+def _surprises(array: PhasedArray, whole: Whole, found: Acquisition) -> Reals:
+    """Each beam's squared error in size. A single look has too few probes to show such errors."""
+    gains = gains_toward(array.model, whole.beams.codes, found.x, found.y)[0]
+    errors = np.abs(whole.values) - np.abs(found.gain * gains)
+    return np.asarray(errors**2 / (whole.noises if len(whole.noises) else 1))

@@ -27,7 +27,7 @@ LOBE = 0.6  # beamwidths: directions this close are served by one beam
 NEARBY = 3.0  # beamwidths: the reach of a lobe's strong sidelobes, and of a cluster's rays
 
 # Levels
-FIRST_MISFIT = 0.2  # share: of a sweep's worst surprise, in power readings, that is misfit
+FIRST_MISFIT = 0.2  # share: of a sweep's worst surprise beside the path that is misfit
 POOR_FIT = 0.02  # share: of the pilots' power. A larger misfit is worth a warning
 SIZE_RATE = 0.1  # a look: the least at which an amplitude is learned, and forgotten while unseen
 CHANGE_CHANCE = 0.02  # a look: that the amplitude has nothing to do with the last one
@@ -62,4 +62,4 @@ DEEP_LOSS = 0.75  # share: of the signal. Less is ordinary fading, and no reason
 SWEEP_PATIENCE = 0.12  # looks a beam: of lost signal, which pay for a sweep
 SWEEP_BACKOFF = 4.0  # factor: on that patience, after each sweep that hears nothing
 HEARD_SWEEP_SHARE = 0.33  # share: of that back-off, for a sweep that hears a path
-SWEEP_ALLOWANCE = 0.1  # pilots a look: spent in the long run on sweeps that find nothing
+SWEEP_ALLOWANCE = 0.09  # pilots a look: spent in the long run on sweeps that find nothing

@@ -234,7 +234,7 @@ def _hear_scouts(model: ArrayModel, scouts: Scouts, scene: Record, heard: Heard)
 
 @kernel
 def _rates(scene: Record, place: Pair) -> Pair:
-    """Near a path that is heard, a newcomer is its main lobe or a ray of its cluster, and moves with it."""
+    """Near a path that is heard, a newcomer is its main lobe or its cluster, and moves with it."""
     best = scene.paths[scene.best]
     first, second = best.lead[0].axes[0], best.lead[0].axes[1]
     is_near = (first.place - place[0]) ** 2 + (second.place - place[1]) ** 2 < tuning.NEARBY**2

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdr_rbct.tracking.pilots import correlate
+from sdr_rbct.tracking.pilots import update_from_samples
 from sdr_rbct.tracking.tracker import Plan, Tracker
 from sdr_rbct_emulator.bench import Bench
 from sdr_rbct_emulator.physics.channel import Channel
@@ -12,14 +12,14 @@ from sdr_rbct_emulator.trace import Trace
 def simulate(tracker: Tracker, channel: Channel, slots: int | None = None) -> Trace:
     parts: list[Trace] = []
     bench: Bench[Plan] = Bench(channel, parts.append)
-    plan, matched_filter, reported_slot = tracker.plan, tracker.array.matched_filter, None
+    plan, reported_slot = tracker.plan, None
     bench.start(plan)
     for slot in range(slots or channel.slots):
         if heard := bench.measure():
             elapsed_slots = 1 if reported_slot is None else slot - reported_slot
             if heard.powers_db is None:
-                pilots = correlate(heard.samples, matched_filter, tracker.array.conjugated)
-                plan = tracker.update(pilots, bench.in_force, elapsed_slots)
+                updated = update_from_samples(tracker, heard.samples, bench.in_force, elapsed_slots)
+                plan = updated or tracker.update(None, bench.in_force, elapsed_slots)
             else:
                 powers = 10 ** (heard.powers_db / 10)
                 plan = tracker.update_from_powers(powers, bench.in_force, elapsed_slots)

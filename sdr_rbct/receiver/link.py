@@ -6,7 +6,7 @@ from collections.abc import Callable
 from sdr_rbct.dtypes import Codes, Reals
 from sdr_rbct.errors import InputError
 from sdr_rbct.receiver.counters import Counters
-from sdr_rbct.tracking.pilots import correlate
+from sdr_rbct.tracking.pilots import update_from_samples
 from sdr_rbct.tracking.powers import MAX_POWER_DB, linear_powers
 from sdr_rbct.tracking.tracker import MAX_ELAPSED_SLOTS, Plan, Tracker
 from sdr_rbct.wire.messages import MAX_COMMAND_AGE, SAMPLE_BYTES, Command, PeerError, Report
@@ -24,10 +24,10 @@ class Link:
         self._new_tracker = new_tracker
         self._tracker = new_tracker()
         self._array = self._tracker.array
-        self._matched_filter, self._conjugated = self._array.matched_filter, self._array.conjugated
+        self._pilot_length = len(self._array.matched_filter)
         self._has_codebook = self._array.profile.codebook is not None
         self._has_codes = self._array.profile.patterns is None
-        self._probe_bytes = len(self._matched_filter) * SAMPLE_BYTES
+        self._probe_bytes = self._pilot_length * SAMPLE_BYTES
         self._plans: deque[Plan] = deque(maxlen=MAX_COMMAND_AGE + 1)  # newest first
         self._slots: deque[int] = deque(maxlen=MAX_COMMAND_AGE)  # taken in; newest first
         self._stream: int | None = None
@@ -58,12 +58,12 @@ class Link:
         if report.clipped:
             self._counters.warn("clipped", f"link {self._number} overloads; lower the gain")
         if report.powers_db is None:
-            samples, pilots = report.samples or b"", None
+            samples, plan = report.samples or b"", None
             if len(samples) == len(used.probes) * self._probe_bytes:
-                pilots = correlate(samples, self._matched_filter, self._conjugated)
-            if pilots is None:
+                plan = update_from_samples(tracker, samples, used, elapsed_slots)
+            if plan is None:
                 self._explain_unusable(samples, used)
-            plan = tracker.update(pilots, used, elapsed_slots)
+                plan = tracker.update(None, used, elapsed_slots)
         elif (powers := self._powers(report, used)) is None:
             plan = tracker.update(None, used, elapsed_slots)
         else:
@@ -166,6 +166,6 @@ class Link:
         if len(samples) != (expected_bytes := len(used.probes) * self._probe_bytes):
             problem = (
                 f"{len(samples)} bytes of samples; expected {expected_bytes} "
-                f"({len(used.probes)} probes × {len(self._matched_filter)} complex64)"
+                f"({len(used.probes)} probes × {self._pilot_length} complex64)"
             )
         self._counters.warn("unusable_samples", f"link {self._number} got {problem}")

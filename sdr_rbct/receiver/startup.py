@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.tracking.pilots import correlate
+from sdr_rbct.tracking.pilots import update_from_samples
 from sdr_rbct.tracking.sweep import sweep_beams
 from sdr_rbct.tracking.tracker import Tracker
 from sdr_rbct.wire.messages import SAMPLE_BYTES
@@ -39,7 +39,8 @@ def _rehearse(tracker: Tracker) -> None:
     tracker.update(None, plan, 1)
     for _ in range(len(sweep_beams(array).parts) + _REHEARSED_SLOTS):
         samples = np.outer(array.weights(plan.probes) @ response, sequence).astype(np.complex64)
-        plan = tracker.update(correlate(samples.tobytes(), array.matched_filter, False), plan, 1)
+        samples = samples.conj() if array.conjugated else samples
+        plan = update_from_samples(tracker, samples.tobytes(), plan, 1) or plan
     tracker.update(None, plan, 2)
 
 

@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.profile import Profile, load_profile
-from sdr_rbct.dtypes import Complexes
 from sdr_rbct.errors import InputError
 from sdr_rbct.logs import log
-from sdr_rbct.tracking.pilots import correlate
+from sdr_rbct.tracking.pilots import update_from_samples
 from sdr_rbct.tracking.powers import linear_powers
 from sdr_rbct.tracking.registry import DEFAULT_TRACKER, tracker_factory
 from sdr_rbct.tracking.tracker import MAX_ELAPSED_SLOTS, Plan, Tracker
@@ -74,10 +73,13 @@ class BeamTracker:
             powers = linear_powers(powers_db, len(used.probes), self.array.profile)
             if powers is not None:
                 return self._publish(self._tracker.update_from_powers(powers, used, elapsed_slots))
-        pilots = None if samples is None else self._pilots(samples, len(used.probes))
-        return self._publish(self._tracker.update(pilots, used, elapsed_slots))
+        plan = None
+        if samples is not None:
+            raw = self._raw(samples, len(used.probes))
+            plan = update_from_samples(self._tracker, raw, used, elapsed_slots)
+        return self._publish(plan or self._tracker.update(None, used, elapsed_slots))
 
-    def _pilots(self, samples: ArrayLike, probe_count: int) -> Complexes | None:
+    def _raw(self, samples: ArrayLike, probe_count: int) -> bytes:
         try:
             flat = np.asarray(samples, np.complex64).ravel()
         except (TypeError, ValueError) as error:
@@ -87,7 +89,7 @@ class BeamTracker:
                 f"got {len(flat)} samples; expected {len(self._matched_filter)} "
                 f"for each of {probe_count} probes"
             )
-        return correlate(flat.tobytes(), self._matched_filter, self.array.conjugated)
+        return flat.tobytes()
 
     def _publish(self, plan: Plan) -> Plan:
         if self._tracker.notices:

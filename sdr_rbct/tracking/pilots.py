@@ -1,11 +1,12 @@
-"""From a slot's raw samples to one complex value for each probe."""
+"""From a slot's raw samples to one complex value for each probe, and its noise power."""
 
 import math
 
 import numpy as np
 
-from sdr_rbct.dtypes import Complexes, Samples
+from sdr_rbct.dtypes import Complexes, Reals, Samples
 from sdr_rbct.jit import entry_kernel, power
+from sdr_rbct.tracking.tracker import Plan, Tracker
 
 
 @entry_kernel
@@ -23,3 +24,37 @@ def correlate(raw: bytes, matched_filter: Complexes, conjugated: bool) -> Comple
             return None
         pilots[probe] = total
     return pilots
+
+
+@entry_kernel
+def residual_powers(
+    raw: bytes, matched_filter: Complexes, conjugated: bool, pilots: Complexes
+) -> Reals:
+    """Each pilot's noise power, unbiased: ‖r − pilot·s‖²/((L − 1)‖s‖²), for L of 2 or more."""
+    samples: Samples = np.frombuffer(raw, np.complex64)
+    length, noise_gain = len(matched_filter), 0.0
+    for tap in matched_filter:
+        noise_gain += power(tap)  # 1/‖s‖² in all
+    residuals = np.zeros(len(pilots))
+    for probe in range(len(pilots)):
+        scaled, total = pilots[probe] / noise_gain, 0.0
+        for index in range(length):
+            sample = samples[probe * length + index]
+            explained = scaled * matched_filter[index].conjugate()
+            total += power((sample.conjugate() if conjugated else sample) - explained)
+        residuals[probe] = total * noise_gain / (length - 1)
+    return residuals
+
+
+def update_from_samples(
+    tracker: Tracker, raw: bytes, used: Plan, elapsed_slots: int
+) -> Plan | None:
+    """Give a tracker a slot's samples. None, with the tracker untouched, if any is not finite."""
+    array = tracker.array
+    pilots = correlate(raw, array.matched_filter, array.conjugated)
+    if pilots is None:
+        return None
+    if len(array.matched_filter) == 1:
+        return tracker.update(pilots, used, elapsed_slots)
+    residuals = residual_powers(raw, array.matched_filter, array.conjugated, pilots)
+    return tracker.update_with_residuals(pilots, residuals, used, elapsed_slots)

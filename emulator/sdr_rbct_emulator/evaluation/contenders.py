@@ -64,6 +64,13 @@ class Checked(Tracker):
         self.plan = self._check(self._inner.update(pilots, used, elapsed_slots))
         return self.plan
 
+    def update_with_residuals(
+        self, pilots: Complexes, residuals: Reals, used: Plan, elapsed_slots: int
+    ) -> Plan:
+        plan = self._inner.update_with_residuals(pilots, residuals, used, elapsed_slots)
+        self.plan = self._check(plan)
+        return self.plan
+
     def update_from_powers(self, powers: Reals, used: Plan, elapsed_slots: int) -> Plan:
         self.plan = self._check(self._inner.update_from_powers(powers, used, elapsed_slots))
         return self.plan

@@ -3,7 +3,14 @@
 import numpy as np
 import pytest
 
+from sdr_rbct import BeamTracker
+from sdr_rbct.receiver.counters import Counters
+from sdr_rbct.receiver.link import Link
 from sdr_rbct.tracking.pilots import correlate, residual_powers
+from sdr_rbct.tracking.rbct import Rbct
+from sdr_rbct.wire.messages import Report
+from sdr_rbct_emulator.evaluation.contenders import Checked
+from support.profiles import make_array
 
 
 @pytest.mark.parametrize("length", [2, 16])
@@ -17,3 +24,32 @@ def test_the_residual_is_the_noise_power_of_the_correlated_pilot(length, conjuga
     pilots = correlate(raw, taps, conjugated)
     residuals = residual_powers(raw, taps, conjugated, pilots)
     assert residuals.mean() == pytest.approx(np.mean(abs(pilots - (30 - 40j)) ** 2), rel=0.04)
+
+
+class Listening(Rbct):
+    residuals = None
+
+    def update_with_residuals(self, pilots, residuals, used, elapsed_slots):
+        Listening.residuals = residuals
+        return self.update(pilots, used, elapsed_slots)
+
+
+def through_the_api(array, samples):
+    BeamTracker(array, Listening).step(samples)
+
+
+def through_a_link(array, samples):
+    link = Link(0, 1, lambda: Checked(array, Listening(array)), Counters())
+    link.take(Report(1, "pilots", 1, 0, 0, 1, 1, samples.astype("<c8").tobytes()))
+
+
+@pytest.mark.parametrize("feed", [through_the_api, through_a_link])
+def test_a_tracker_gets_residuals_only_from_samples_that_hold_noise(tmp_path, feed):
+    array = make_array(tmp_path, pilot={"sequence": [1, "0.6+0.8j", -1, "1j"]})
+    pilots = array.pattern(Listening(array).plan.probes, 0.3)[0]
+    samples, Listening.residuals = np.outer(pilots, array.profile.pilot.sequence), None
+    feed(array, samples)
+    assert Listening.residuals is None
+    samples[5] += [3, 0, 3, 0]  # orthogonal to the sequence
+    feed(array, samples)
+    assert Listening.residuals == pytest.approx(1.5 * (np.arange(len(pilots)) == 5), abs=1e-5)

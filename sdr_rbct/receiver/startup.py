@@ -39,6 +39,7 @@ def _rehearse(tracker: Tracker) -> None:
     tracker.update(None, plan, 1)
     for _ in range(len(sweep_beams(array).parts) + _REHEARSED_SLOTS):
         samples = np.outer(array.weights(plan.probes) @ response, sequence).astype(np.complex64)
+        samples[:, 0] *= 1.001  # a flaw, so that a longer pilot leaves a residual
         samples = samples.conj() if array.conjugated else samples
         plan = update_from_samples(tracker, samples.tobytes(), plan, 1) or plan
     tracker.update(None, plan, 2)

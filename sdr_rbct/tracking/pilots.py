@@ -8,6 +8,8 @@ from sdr_rbct.dtypes import Complexes, Reals, Samples
 from sdr_rbct.jit import entry_kernel, power
 from sdr_rbct.tracking.tracker import Plan, Tracker
 
+_ROUNDING_SHARE = 1e-13  # of a pilot's power: above what complex64 leaves, below any real noise
+
 
 @entry_kernel
 def correlate(raw: bytes, matched_filter: Complexes, conjugated: bool) -> Complexes | None:
@@ -29,13 +31,16 @@ def correlate(raw: bytes, matched_filter: Complexes, conjugated: bool) -> Comple
 @entry_kernel
 def residual_powers(
     raw: bytes, matched_filter: Complexes, conjugated: bool, pilots: Complexes
-) -> Reals:
-    """Each pilot's noise power, unbiased: ‖r − pilot·s‖²/((L − 1)‖s‖²), for L of 2 or more."""
+) -> Reals | None:
+    """Each pilot's noise power, unbiased: ‖r − pilot·s‖²/((L − 1)‖s‖²), for L of 2 or more.
+
+    None if the samples hold no noise, as when a front end sends its own pilot times the sequence.
+    """
     samples: Samples = np.frombuffer(raw, np.complex64)
     length, noise_gain = len(matched_filter), 0.0
     for tap in matched_filter:
         noise_gain += power(tap)  # 1/‖s‖² in all
-    residuals = np.zeros(len(pilots))
+    residuals, has_noise = np.zeros(len(pilots)), False
     for probe in range(len(pilots)):
         scaled, total = pilots[probe] / noise_gain, 0.0
         for index in range(length):
@@ -43,7 +48,8 @@ def residual_powers(
             explained = scaled * matched_filter[index].conjugate()
             total += power((sample.conjugate() if conjugated else sample) - explained)
         residuals[probe] = total * noise_gain / (length - 1)
-    return residuals
+        has_noise |= residuals[probe] > _ROUNDING_SHARE * power(pilots[probe])
+    return residuals if has_noise else None
 
 
 def update_from_samples(
@@ -54,7 +60,8 @@ def update_from_samples(
     pilots = correlate(raw, array.matched_filter, array.conjugated)
     if pilots is None:
         return None
-    if len(array.matched_filter) == 1:
-        return tracker.update(pilots, used, elapsed_slots)
-    residuals = residual_powers(raw, array.matched_filter, array.conjugated, pilots)
-    return tracker.update_with_residuals(pilots, residuals, used, elapsed_slots)
+    if len(array.matched_filter) > 1:
+        residuals = residual_powers(raw, array.matched_filter, array.conjugated, pilots)
+        if residuals is not None:
+            return tracker.update_with_residuals(pilots, residuals, used, elapsed_slots)
+    return tracker.update(pilots, used, elapsed_slots)

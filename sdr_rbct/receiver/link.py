@@ -2,14 +2,25 @@
 
 from collections import deque
 from collections.abc import Callable
+from typing import Any
+
+from msgspec import UNSET
 
 from sdr_rbct.dtypes import Codes, Reals
 from sdr_rbct.errors import InputError
 from sdr_rbct.receiver.counters import Counters
+from sdr_rbct.tracking.held_paths import estimate_as_paths
 from sdr_rbct.tracking.pilots import update_from_samples
 from sdr_rbct.tracking.powers import MAX_POWER_DB, linear_powers
 from sdr_rbct.tracking.tracker import MAX_ELAPSED_SLOTS, Plan, Tracker
-from sdr_rbct.wire.messages import MAX_COMMAND_AGE, SAMPLE_BYTES, Command, PeerError, Report
+from sdr_rbct.wire.messages import (
+    MAX_COMMAND_AGE,
+    SAMPLE_BYTES,
+    Avoided,
+    Command,
+    PeerError,
+    Report,
+)
 
 _STRIKES_TO_RESET_CLOCK = 3
 
@@ -75,6 +86,12 @@ class Link:
         self.command = self._issue(plan, newest_id + 1, report.slot)
         return self.command
 
+    def avoided(self) -> list[Avoided]:
+        return [
+            Avoided(self._number, float(angle), None if elevation is None else float(elevation))
+            for angle, elevation in self._tracker.avoided
+        ]
+
     def substitute(self, probes: Codes, is_sweep: bool) -> None:
         """For replay: the front end was sent these probes in place of the newest command's."""
         self._plans[0] = Plan("sweep" if is_sweep else "track", probes, self._plans[0].data)
@@ -82,7 +99,8 @@ class Link:
     def _issue(self, plan: Plan, command_id: int, slot: int | None) -> Command:
         self._plans.appendleft(plan)
         gain = plan.gain
-        command = Command(
+        paths: list[Any] = estimate_as_paths(plan) if plan.paths is None else plan.paths
+        command = Command(  # by position, which is quicker
             1,
             "command",
             self._session,
@@ -96,8 +114,11 @@ class Link:
             plan.std_deg,
             plan.snr_db,
             None if gain is None else (gain.real, gain.imag),
-            elevation_deg=plan.elevation_deg,
-            elevation_std_deg=plan.elevation_std_deg,
+            UNSET,
+            UNSET,
+            plan.elevation_deg,
+            plan.elevation_std_deg,
+            paths,
         )
         if self._has_codebook:
             command.probe_indices = self._array.indices(plan.probes)

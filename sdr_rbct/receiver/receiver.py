@@ -8,7 +8,7 @@ from sdr_rbct.logs import LimitedLog
 from sdr_rbct.receiver.counters import Counters
 from sdr_rbct.receiver.link import Link
 from sdr_rbct.tracking.tracker import STATES, Tracker
-from sdr_rbct.wire.messages import MSGPACK, Codec, Command, PeerError, Report
+from sdr_rbct.wire.messages import MSGPACK, Avoided, Codec, Command, PeerError, Report
 
 MAX_BACKLOG_REPORTS = 32  # for one link; half of what the command history can answer
 
@@ -97,6 +97,10 @@ class Receiver:
         states = Counter(link.command.state for link in self.links)
         return {state: states[state] for state in reversed(STATES)}
 
+    def avoided(self) -> list[Avoided]:
+        """The other transmitters that the links keep away from."""
+        return [direction for link in self.links for direction in link.avoided()]
+
     def _note_change(self, before: str, command: Command) -> None:
         self.counters.sweeps += command.state == "sweep"
         self.counters.fades += command.state == "coast"
@@ -109,7 +113,10 @@ def describe(command: Command) -> str:
     """A link's state in a few words."""
     if command.angle_deg is None or command.snr_db is None:
         return f"{command.state} (no signal found yet)"
-    where = f"{command.angle_deg:+.2f} deg"
-    if command.elevation_deg is not None:
-        where += f", elevation {command.elevation_deg:+.2f} deg"
+    where = describe_direction(command.angle_deg, command.elevation_deg)
     return f"{command.state} at {where}, SNR {command.snr_db:.1f} dB"
+
+
+def describe_direction(angle_deg: float, elevation_deg: float | None) -> str:
+    elevation = "" if elevation_deg is None else f", elevation {elevation_deg:+.2f} deg"
+    return f"{angle_deg:+.2f} deg{elevation}"

@@ -5,13 +5,14 @@ import time
 import msgspec
 
 from sdr_rbct.logs import log
-from sdr_rbct.receiver.receiver import Receiver, describe
-from sdr_rbct.wire.messages import Status
+from sdr_rbct.receiver.receiver import Receiver, describe, describe_direction
+from sdr_rbct.wire.messages import MAX_AVOIDED, Status
 from sdr_rbct.wire.sockets import Sockets
 
 _STATUS_INTERVAL_S = 1.0
 _FIRST_LOG_LINE_S = 1.5
 _LOG_INTERVAL_S = 5.0
+_MAX_LOGGED_AVOIDED = 4
 
 
 class StatusReporter:
@@ -41,6 +42,7 @@ class StatusReporter:
             slots_per_s=slots_per_s,
             links=self._receiver.states(),
             counters=msgspec.structs.asdict(counters),
+            avoided=self._receiver.avoided()[:MAX_AVOIDED],
         )
         self._sockets.send(self._sockets.codec.encode(status))
 
@@ -51,6 +53,7 @@ class StatusReporter:
                 f"{count} {state}" for state, count in self._receiver.states().items()
             )
             summary = describe(links[0].command) if len(links) == 1 else states
+            summary += self._avoiding()
             slots_per_s = (counters.reports - self._logged_reports) / since_s
             log.info("status: %s; %.0f slots/s; %s", summary, slots_per_s, self.totals())
         else:
@@ -61,6 +64,16 @@ class StatusReporter:
                 self._sockets.outgoing,
             )
         self._logged_reports, self._logged_frames = counters.reports, counters.frames
+
+    def _avoiding(self) -> str:
+        avoided = self._receiver.avoided()
+        names = [
+            f"{describe_direction(one.angle_deg, one.elevation_deg)} (link {one.link})"
+            for one in avoided[:_MAX_LOGGED_AVOIDED]
+        ]
+        if unnamed := len(avoided) - len(names):
+            names.append(f"{unnamed} more")
+        return f"; avoiding {' and '.join(names)}" if names else ""
 
     def _why_waiting(self) -> str:
         if self._receiver.counters.frames > self._logged_frames:

@@ -11,10 +11,15 @@ from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.profile import Profile, load_profile
 from sdr_rbct.errors import InputError
 from sdr_rbct.logs import log
+from sdr_rbct.tracking.held_paths import estimate_as_paths
 from sdr_rbct.tracking.pilots import update_from_samples
 from sdr_rbct.tracking.powers import linear_powers
 from sdr_rbct.tracking.registry import DEFAULT_TRACKER, tracker_factory
 from sdr_rbct.tracking.tracker import MAX_ELAPSED_SLOTS, Plan, Tracker
+
+
+class _FilledIn(list[Any]):
+    """Paths that the tracker did not name. They go stale if it copies them into its next plan."""
 
 
 class BeamTracker:
@@ -96,7 +101,10 @@ class BeamTracker:
             for notice in self._tracker.notices:
                 log.warning("%s", notice)
             self._tracker.notices = ()
-        if self.array.profile.codebook:  # set in place, since a tracker may know a plan by identity
+        # These are set in place, since a tracker may know a plan by identity.
+        if plan.paths is None or isinstance(plan.paths, _FilledIn):
+            force_setattr(plan, "paths", _FilledIn(estimate_as_paths(plan)))
+        if self.array.profile.codebook:
             force_setattr(plan, "probe_indices", self.array.indices(plan.probes))
             force_setattr(plan, "data_index", self.array.indices(plan.data)[0])
         self.plan = plan

@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Callable
-from typing import Any, Generic, Literal, NamedTuple, TypeVar
+from typing import Any, Generic, Literal, NamedTuple, TypedDict, TypeVar
 
 import msgspec
 
@@ -10,6 +10,21 @@ CODE_BYTES = 2
 SAMPLE_BYTES = 8
 MAX_COMMAND_AGE = 64
 REPEAT_INTERVAL_S = 0.25
+MAX_AVOIDED = 256  # in one status message
+
+
+class HeldPath(TypedDict):
+    angle_deg: float | None
+    elevation_deg: float | None
+    snr_db: float | None
+
+
+class Avoided(msgspec.Struct):
+    """The direction of another transmitter."""
+
+    link: int
+    angle_deg: float
+    elevation_deg: float | None = None
 
 
 class Command(msgspec.Struct, gc=False):
@@ -32,6 +47,7 @@ class Command(msgspec.Struct, gc=False):
     data_index: int | msgspec.UnsetType = msgspec.UNSET
     elevation_deg: float | None = None
     elevation_std_deg: float | None = None
+    paths: list[HeldPath] | None = None  # the data beam's first. None from an older receiver
 
 
 class Report(msgspec.Struct, gc=False, omit_defaults=True):
@@ -61,6 +77,7 @@ class Status(msgspec.Struct):
     slots_per_s: float
     links: dict[str, int]  # how many are in each state
     counters: dict[str, int]
+    avoided: list[Avoided] = []
 
 
 class PeerError(Exception):

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, overload
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#8C6D31", "#555555")
@@ -25,8 +27,17 @@ def tidy(axes: Axes) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def side_legend(axes: Axes) -> None:
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+def plot_spares(axes: Axes, slots: ArrayLike, values: ArrayLike, colour: str, name: str) -> None:
+    """Dots, since spares change places in their list. `values` has a row for each slot."""
+    table = np.asarray(values)
+    rows, columns = np.nonzero(np.isfinite(table))
+    if len(rows):
+        points = np.asarray(slots)[rows], table[rows, columns]
+        axes.plot(*points, ".", color=colour, markersize=2, alpha=0.4, label=f"{name}: spares")
+
+
+def side_legend(axes: Axes, markerscale: float = 1) -> None:
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, markerscale=markerscale)
 
 
 @overload

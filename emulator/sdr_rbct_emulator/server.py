@@ -12,7 +12,7 @@ from sdr_rbct.errors import RunError
 from sdr_rbct.logs import LimitedLog
 from sdr_rbct.shutdown import Shutdown
 from sdr_rbct.wire.codes import unpack_beams
-from sdr_rbct.wire.messages import MAX_COMMAND_AGE, PeerError, Report, random_id
+from sdr_rbct.wire.messages import MAX_COMMAND_AGE, HeldPath, PeerError, Report, random_id
 from sdr_rbct.wire.sockets import POLL_INTERVAL_MS, Sockets
 from sdr_rbct_emulator.bench import Bench, Heard
 
@@ -33,6 +33,7 @@ class Order(NamedTuple):
     snr_db: float | None
     elevation_deg: float | None
     elevation_std_deg: float | None
+    paths: list[HeldPath] | None = None
 
 
 class ServedLink:
@@ -173,6 +174,7 @@ class Server:
                 command.snr_db,
                 command.elevation_deg,
                 command.elevation_std_deg,
+                command.paths,
             )
         return link, is_new
 

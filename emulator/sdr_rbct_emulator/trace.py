@@ -1,12 +1,13 @@
 """What happened in each slot: the truth beside what the tracker said and achieved."""
 
-from collections.abc import Sequence
-from typing import Protocol, TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sdr_rbct.dtypes import Codes, Reals
+from sdr_rbct.tracking.held_paths import MAX_SPARES, spare_values
 from sdr_rbct.tracking.tracker import STATES
 from sdr_rbct_emulator.physics.channel import Block, Channel
 from sdr_rbct_emulator.physics.directions import Directions
@@ -32,6 +33,8 @@ TRACE = np.dtype(
         ("pilots", np.int64),
         ("state", np.int8),  # an index into STATES
         ("blocked", bool),
+        ("spare_angle_deg", np.float32, MAX_SPARES),  # NaN where there are fewer
+        ("spare_elevation_deg", np.float32, MAX_SPARES),
     ]
 )
 Trace: TypeAlias = NDArray[np.void]
@@ -56,6 +59,8 @@ class Answer(Protocol):
     def elevation_deg(self) -> float | None: ...
     @property
     def elevation_std_deg(self) -> float | None: ...
+    @property
+    def paths(self) -> Sequence[Mapping[str, Any]] | None: ...
 
 
 def trace_block(
@@ -77,6 +82,11 @@ def trace_block(
     trace["error_x"], trace["error_y"] = antenna.sine_errors(estimate, truth)
     snrs = channel.snrs(block, np.concatenate(data_beams).reshape(count, -1))
     trace["snr"], trace["best_snr"], trace["steered_snr"] = snrs
+    rows = [row for row, answer in enumerate(answers) if answer.paths and len(answer.paths) > 1]
+    for key in ("angle_deg", "elevation_deg"):
+        trace[f"spare_{key}"] = np.nan
+        if rows:
+            trace[f"spare_{key}"][rows] = [spare_values(answers[row].paths, key) for row in rows]
     trace["pilots"] = pilot_counts
     trace["state"] = [_STATE_INDEX.get(answer.state, 0) for answer in answers]
     trace["blocked"] = block.blocked[:count]

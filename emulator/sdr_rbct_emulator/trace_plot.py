@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sdr_rbct.plotting import COLOURS, TRUTH_COLOUR, plain, run_figure, side_legend
+from sdr_rbct.plotting import COLOURS, TRUTH_COLOUR, plain, plot_spares, run_figure, side_legend
 from sdr_rbct.tracking.tracker import STATES
 from sdr_rbct_emulator.trace import Trace
 
@@ -29,12 +29,13 @@ def plot_traces(traces: Mapping[str, Trace], title: str, path: Path) -> None:
         }
         for axes, field in zip(angles, ("angle_deg", "elevation_deg"), strict=False):
             axes.plot(trace[field], **style)
+            plot_spares(axes, range(len(trace)), trace[f"spare_{field}"], COLOURS[index], name)
         snr.plot(_decibels(trace["snr"]), **style)
         state.plot(trace["state"] - 0.1 * index, drawstyle="steps-post", **style)
     angles[0].set(title=plain(title))
     state.set(xlabel="Slot")
     for axes in (angles[0], snr):
-        side_legend(axes)
+        side_legend(axes, markerscale=4)
     figure.savefig(path)
 
 

@@ -10,6 +10,7 @@ from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.profile import PROFILES, load_profile
 from sdr_rbct.dtypes import Codes
 from sdr_rbct.monitor.pointing import peaks_deg
+from sdr_rbct.tracking.held_paths import MAX_SPARES
 from sdr_rbct.wire.codes import unpack_beams
 from sdr_rbct.wire.messages import Codec, Command, PeerError, Status
 from sdr_rbct.wire.wire import MAX_LINKS
@@ -96,6 +97,12 @@ class Board:
             "slots_per_s": status and status.slots_per_s,
             "counters": _shown_counters(counters) if status else {},
             **{key: live and getattr(live, key) for key in _ESTIMATE},
+            "spares": (live.paths or [])[1 : 1 + MAX_SPARES] if live else [],
+            "avoided": [
+                {"angle_deg": one.angle_deg, "elevation_deg": one.elevation_deg}
+                for one in (status.avoided if status and live else ())
+                if one.link == link
+            ],
             "history_s": HISTORY_S,
             "history": [(round(at_s - now_s, 3), *rest) for at_s, *rest in history],
             "beams": live and self._beams(live) if not sky else None,

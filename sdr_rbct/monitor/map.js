@@ -64,6 +64,11 @@ function drawMap(now) {
     line(pen, [[x - 5, y], [x + 5, y]], "probe", 2);
     line(pen, [[x, y - 5], [x, y + 5]], "probe", 2);
   }
+  for (const [name, directions] of Object.entries({ spare: now.spares, avoided: now.avoided })) {
+    for (const { angle_deg, elevation_deg } of directions) {
+      if (angle_deg != null && elevation_deg != null) MARKS[name](pen, at([angle_deg, elevation_deg]));
+    }
+  }
   drawPath(pen, at, now, "data");
   if (now.map && !now.map.probes_deg) label(pen, "Give the receiver's --profile to see the probes", at([0, 82]));
 }

@@ -48,7 +48,14 @@ function label(pen, text, [x, y]) {
   Object.assign(pen, { fillStyle: colour("dim") }).fillText(text, x, y);
 }
 
-function drawBeams({ beams, angle_deg }) {
+const MARKS = {
+  spare: (pen, place) => line(pen, ellipse(place, [6, 6]), "spare", 2),
+  avoided(pen, [x, y]) {
+    for (const side of [-6, 6]) line(pen, [[x - 6, y - side], [x + 6, y + side]], "avoided", 3);
+  },
+};
+
+function drawBeams({ beams, angle_deg, spares, avoided }) {
   const { pen, width, height } = clearedCanvas("beams");
   const radius = Math.min(width / 2 - 44, height - 44);
   const at = (degrees, share) => [
@@ -74,6 +81,12 @@ function drawBeams({ beams, angle_deg }) {
   } else if (angle_deg != null) {
     line(pen, [at(angle_deg, 0), at(angle_deg, 1)], "data", 3);
     label(pen, "Give the receiver's --profile to see the beams", at(0, 0.5));
+  }
+  for (const [name, directions] of Object.entries({ spare: spares, avoided })) {
+    for (const { angle_deg: degrees } of directions.filter((one) => one.angle_deg != null)) {
+      line(pen, [at(degrees, 0), at(degrees, 1)], name, 2);
+      MARKS[name](pen, at(degrees, 1));
+    }
   }
 }
 
@@ -143,6 +156,16 @@ function showAngle(id, angle, std) {
   element(id).textContent = fixed(angle, 1, "°") + (std == null ? "" : ` ± ${fixed(2 * std, 2, "°")}`);
 }
 
+/** Names spare paths or other transmitters, in a line that is hidden while there are none. */
+function showDirections(id, directions) {
+  const names = directions.map(({ angle_deg, elevation_deg, snr_db }) =>
+    fixed(angle_deg, 1, "°") +
+    (elevation_deg == null ? "" : `, elevation ${fixed(elevation_deg, 1, "°")}`) +
+    (snr_db == null ? "" : ` (${fixed(snr_db, 1, " dB")})`));
+  element(id).textContent = names.join("; ");
+  element(id).parentElement.hidden = !names.length;
+}
+
 function show(now) {
   showState(now.state, now.problem);
   if (now.state !== "offline") document.body.classList.toggle("has-map", Boolean(now.map));
@@ -153,6 +176,8 @@ function show(now) {
   element("profile").textContent = now.profile || "the receiver";
   if (now.links) showLinks(now.links);
   showCounters(now.counters);
+  showDirections("spares", now.spares);
+  showDirections("avoided", now.avoided);
   if (document.body.classList.contains("has-map")) {
     const elevations = now.history.map(([seconds, state, , , , angle, std]) => [seconds, state, angle, 2 * std]);
     drawMap(now);
@@ -167,7 +192,7 @@ function show(now) {
 }
 
 async function refresh() {
-  let now = { state: "offline", counters: {}, history: [], history_s: 30 };
+  let now = { state: "offline", counters: {}, spares: [], avoided: [], history: [], history_s: 30 };
   try {
     const options = { signal: AbortSignal.timeout(TIMEOUT_MS) };
     now = await (await fetch(`state?link=${element("link").value || 0}`, options)).json();

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sdr_rbct.recording.replay import Replay, Slots
+from sdr_rbct.recording.replay import Replay, Slots, spare_columns
 from sdr_rbct.tracking.tracker import STATES
 
 _MAX_PLOTTED_SLOTS = 20_000
@@ -45,6 +45,8 @@ def summarise(replay: Replay, slots: Slots) -> dict[str, str]:
         for name, (column, _) in _angles(replay).items():
             lines[name] = f"{tracked[column].min():+.2f} to {tracked[column].max():+.2f} deg"
         lines["median SNR"] = f"{np.median(tracked['snr_db']):.1f} dB"
+    if replay.has_paths and (most := slots["path_count"].max()) > 1:
+        lines["paths"] = f"up to {most}; a spare in {np.mean(slots['path_count'] > 1):.1%} of slots"
     if slots["identical"].all() and not replay.is_open_loop:
         return lines | {"replay": "identical to the recording in every slot"}
     how = f"differs in {np.count_nonzero(slots['identical'] == 0)} slots"
@@ -82,7 +84,7 @@ def write_mat(replay: Replay, slots: Slots, path: Path) -> None:
 
 
 def plot(replay: Replay, slots: Slots, link: int, path: Path) -> None:
-    from sdr_rbct.plotting import COLOURS, plain, run_figure, side_legend
+    from sdr_rbct.plotting import COLOURS, plain, plot_spares, run_figure, side_legend
 
     own = slots[slots["link"] == link]
     shown = np.arange(len(own))[:: len(own) // _MAX_PLOTTED_SLOTS + 1]
@@ -103,6 +105,11 @@ def plot(replay: Replay, slots: Slots, link: int, path: Path) -> None:
             panel.set(ylabel=f"{name.capitalize()} (deg), ± 2 std")
         snrs, states = (own[prefix + column][shown] for column in ("snr_db", "state"))
         snr.plot(shown, snrs, **style)
+        if replay.has_paths:
+            keys = [*(columns[0] for columns in _angles(replay).values()), "snr_db"]
+            for panel, key in zip([*panels, snr], keys, strict=True):
+                spares = np.transpose([own[prefix + name][shown] for name in spare_columns(key)])
+                plot_spares(panel, shown, spares, COLOURS[index], label)
         state.plot(
             shown,
             [STATES.index(one) - 0.1 * index for one in states],
@@ -110,6 +117,6 @@ def plot(replay: Replay, slots: Slots, link: int, path: Path) -> None:
             **style,
         )
     panels[0].set(title=plain(f"{replay.setup.profile.name}, link {link}"))
-    side_legend(panels[0])
+    side_legend(panels[0], markerscale=4)
     state.set(xlabel="Slots taken in")
     figure.savefig(path)

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import msgspec
 import numpy as np
+from numpy.lib.recfunctions import repack_fields
 from numpy.typing import NDArray
 
 from sdr_rbct.array.phased_array import PhasedArray
@@ -15,6 +16,7 @@ from sdr_rbct.errors import InputError
 from sdr_rbct.logs import log
 from sdr_rbct.receiver.receiver import Receiver
 from sdr_rbct.recording.layout import Entry, Files, read_setup
+from sdr_rbct.tracking.held_paths import MAX_SPARES, spare_values
 from sdr_rbct.tracking.registry import tracker_factory
 from sdr_rbct.tracking.sweep import sweep_beams
 from sdr_rbct.wire.codes import unpack_beams
@@ -54,6 +56,10 @@ TWO_ANGLE_SLOT = np.dtype(
 Slots: TypeAlias = NDArray[np.void]
 
 
+def spare_columns(key: str) -> list[str]:
+    return [f"spare{number}_{key}" for number in range(1, MAX_SPARES + 1)]
+
+
 class Replay:
     """With another tracker or settings it is open loop: the probes stay the recorded ones."""
 
@@ -68,6 +74,8 @@ class Replay:
         )
         self.is_open_loop = (self.tracker, self.settings) != (setup.tracker, setup.settings)
         self.has_elevation = setup.profile.axes == 2
+        self.has_paths = False  # known after the run: older recordings have none
+        self._path_keys = ["angle_deg", "snr_db"] + ["elevation_deg"] * self.has_elevation
         antenna = PhasedArray(setup.profile)
         self._sweep_parts = {part.tobytes(): part for part in sweep_beams(antenna).parts}
         new_tracker = tracker_factory(antenna, self.tracker, self.settings)
@@ -77,10 +85,15 @@ class Replay:
         self.cut_short = False  # whether the last line was unfinished, as after a kill
 
     def run(self) -> Slots:
+        basic = TWO_ANGLE_SLOT if self.has_elevation else SLOT
+        paths = [("path_count", "i8")]
+        paths += [(name, "f8") for key in self._path_keys for name in spare_columns(key)]
+        paths += [(f"replayed_{name}", kind) for name, kind in paths]
         level = log.level
         log.setLevel("ERROR")  # the faults of the past are in the summary
         try:
-            return np.fromiter(self._rows(), TWO_ANGLE_SLOT if self.has_elevation else SLOT)
+            slots: Slots = np.fromiter(self._rows(), np.dtype(basic.descr + paths))
+            return slots if self.has_paths else repack_fields(slots[list(basic.names or ())])
         except OSError as error:
             raise InputError(f"{error.filename}: cannot be read: {error.strerror}") from None
         finally:
@@ -125,6 +138,10 @@ class Replay:
             probes = unpack_beams(recorded, self.setup.profile)[0]
             probes = self._sweep_parts.get(probes.tobytes(), probes)
             self._receiver.links[report.link].substitute(probes, recorded.state == "sweep")
+        if recorded.paths is None:
+            recorded.paths = replayed.paths  # what was not recorded cannot differ
+        else:
+            self.has_paths = True
         self.powers_db.extend(math.nan if one is None else one for one in report.powers_db or ())
         self.power_counts.append(len(report.powers_db or ()))
         counts = report.link, report.stream, report.slot, report.command, entry.received_ns
@@ -137,7 +154,14 @@ class Replay:
             *_estimate(replayed),
             replayed == recorded,
             *(_elevation(recorded) + _elevation(replayed) if self.has_elevation else ()),
+            *self._paths(recorded),
+            *self._paths(replayed),
         )
+
+    def _paths(self, command: Command) -> Iterator[float]:
+        yield len(command.paths or ())
+        for key in self._path_keys:
+            yield from spare_values(command.paths, key)
 
 
 def _estimate(command: Command) -> tuple[Any, ...]:

@@ -55,6 +55,7 @@ def describe(name: str, figure: str, figures: dict[str, Estimate]) -> str:
         line += f"  mistracked {figures['mistracked_share'].value:.3f}"
     if np.isfinite(covered := figures["covered_share"].value):
         line += f"  within 2 std {covered:.3f}"
+        line += f" (median {figures['median_error_in_stds'].value:.2f})"
     return line
 
 

@@ -2,10 +2,12 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import scenes
 
 from sdr_rbct import load_profile
 from sdr_rbct.files.sweep_log import read_sweep_log
@@ -28,13 +30,15 @@ class Case(NamedTuple):
     scenario: str = "free-running"
     base_profile: str = "paper-32"  # which `profile` changes
     rivals: tuple[str, ...] = ()  # each shown on a line of its own, in place of the best of all
+    scene: scenes.Scene | None = None  # draws the paths of each trial
 
     def experiment(self, tracker: str, seed: int, trials: int) -> Scored:
         """A log of measured sweeps has a trial for each pass, whatever `trials` is."""
         profile = load_profile(self.base_profile, {k: str(v) for k, v in self.profile.items()})
         scenario = load_scenario(self.scenario, {k: str(v) for k, v in self.changes.items()})
         trials = len(scenario.passes) or trials
-        return Scored(profile, scenario, Contender.parse(tracker), seed, trials)
+        common = profile, scenario, Contender.parse(tracker), seed, trials
+        return scenes.Redrawn(*common, self.scene) if self.scene else Scored(*common)
 
 
 def synthetic_cases() -> Iterator[Case]:
@@ -96,6 +100,22 @@ def two_angle_cases() -> Iterator[Case]:
     yield Case("2d handheld", {"slots": 1000}, small, scenario="handheld")
     still = {**STILL, "paths.0.motion.elevation_limits_deg": [-30, 30]}
     yield Case("2d still", still, small, figure="rms_error_deg")
+
+
+def scene_cases() -> Iterator[Case]:
+    """Blockers, clusters and other transmitters."""
+    case = partial(Case, figure="steered_share", scenario="blocker-room")
+    for snr_db in (5, -3):
+        yield case(f"blocker room {snr_db} dB", {"snr_db": snr_db}, scene=scenes.blocker_room)
+    for spread_deg in (2, 10):
+        scene = partial(scenes.cluster, spread_deg=spread_deg)
+        yield case(f"cluster {spread_deg}", {}, scene=scene)
+    long_pilot: dict[str, object] = {"pilot.sequence": [1] * 16}
+    for name, bursty in (("steady", False), ("bursty", True)):
+        scene = partial(scenes.interferer, bursty=bursty)
+        yield case(f"interferer {name}", {"snr_db": -5}, long_pilot, scene=scene)
+    scene = partial(scenes.blocker_room, elevation_limits_deg=(-30, 30))
+    yield case("2d blocker room", {}, panel(4, 8), scene=scene)
 
 
 def measured_cases(data: Path, scratch: Path) -> Iterator[Case]:
@@ -206,6 +226,7 @@ def all_cases(data: Path | None, scratch: Path) -> Iterator[Case]:
     yield from synthetic_cases()
     yield from two_angle_cases()
     yield from misfit_cases()
+    yield from scene_cases()
     if data:
         yield from measured_cases(data.resolve(), scratch)
         yield from sector_cases(data.resolve(), scratch)

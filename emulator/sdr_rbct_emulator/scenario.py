@@ -16,25 +16,21 @@ from sdr_rbct.files import schema
 from sdr_rbct.files.catalog import Catalog
 from sdr_rbct.files.schema import FieldError, Range
 from sdr_rbct.files.sweep_log import read_sweep_log
+from sdr_rbct_emulator.physics.cluster import Cluster
 from sdr_rbct_emulator.physics.motion import Motion
 from sdr_rbct_emulator.physics.orientation import Orientation
+from sdr_rbct_emulator.physics.outages import Blockage as Blockage
+from sdr_rbct_emulator.physics.outages import Bursts
 from sdr_rbct_emulator.physics.playback import Playback
 from sdr_rbct_emulator.physics.readings import PowerReadings
+from sdr_rbct_emulator.physics.slots import MAX_SLOTS as MAX_SLOTS
+from sdr_rbct_emulator.physics.slots import SlotCount
 
 SCENARIOS = Catalog("scenario", Path(__file__).parent / "scenarios")
-MAX_SLOTS = 10**12
 
 Decibels: TypeAlias = Annotated[float, Range(-300, 300, "dB")]
 Radians: TypeAlias = Annotated[float, Range(-100, 100, "rad")]
 Deviation: TypeAlias = Annotated[float, Range(0, 100, "rad")]
-SlotCount: TypeAlias = Annotated[int, Range(1, MAX_SLOTS)]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Blockage:
-    start_slot: Annotated[int, Range(0, MAX_SLOTS)]
-    slots: SlotCount
-    loss_db: Annotated[float, Range(0, 300, "dB")] = 60.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,10 +42,19 @@ class SignalPath:
     blockages: Annotated[tuple[Blockage, ...], Range(0, 1000)] = ()
     phase: Literal["steady", "random"] = "steady"
     doppler_rad_per_slot: Radians = 0.0
+    cluster: Cluster | None = None
+    interferer: bool = False  # it sends noise, not the pilot
+    bursts: Bursts | None = None
 
     def __post_init__(self) -> None:
         if self.motion and self.playback:
             raise FieldError("playback", "conflicts with motion; keep one of the two")
+
+    @property
+    def has_elevation(self) -> bool:
+        source = self.motion or self.playback
+        spreads_upward = self.cluster and self.cluster.elevation_spread_deg
+        return bool((source and source.has_elevation) or spreads_upward)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,6 +100,8 @@ class Scenario:
     def __post_init__(self) -> None:
         if not self.paths and not self.sweep_log:
             raise FieldError("paths", "is missing; add it, or a sweep_log")
+        if self.paths and all(path.interferer for path in self.paths):
+            raise FieldError("paths", "holds only interferers; add a path that sends the pilot")
         object.__setattr__(self, "passes", self._read_passes())
         played = [one.slots for one in self._sources if isinstance(one, Playback | Orientation)]
         played += [sum(map(len, self.passes))] if self.passes else []
@@ -124,7 +131,7 @@ class Scenario:
 
     @property
     def has_elevation(self) -> bool:
-        return any(source.has_elevation for source in self._sources)
+        return any(path.has_elevation for path in self.paths if not path.interferer)
 
 
 def load_scenario(

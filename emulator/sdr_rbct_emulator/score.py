@@ -1,8 +1,9 @@
 """A run's figures of merit, summed as it goes so that memory stays flat."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -36,6 +37,13 @@ CONVERSIONS: dict[str, Callable[[float], float]] = {
     "rms_elevation_error_deg": math.sqrt,
     "power_loss_db": lambda ratio: 10 * math.log10(max(ratio, 1)),
 }
+# These are the median of one of its histograms.
+MEDIANS = {
+    "median_error_in_stds": "errors_in_stds",
+    "median_elevation_error_in_stds": "elevation_errors_in_stds",
+}
+_BINS_PER_DECADE = 200
+_DECADES = 6  # to each side of 1
 
 
 @dataclass
@@ -62,6 +70,8 @@ class Score:
     rate_bits: float = 0.0
     capacity_bits: float = 0.0
     steered_bits: float = 0.0
+    errors_in_stds: Counter[int] = field(default_factory=Counter)  # claimed slots, by bin
+    elevation_errors_in_stds: Counter[int] = field(default_factory=Counter)
 
     def add(self, trace: Trace) -> None:
         usable = trace["steered_snr"] >= 1
@@ -87,16 +97,20 @@ class Score:
         self.estimated_slots += int(np.isfinite(azimuth_deg).sum())
         self.squared_error_deg += _sum_of_squares(azimuth_deg)
         self.squared_error_x += _sum_of_squares(trace["error_x"])
-        claimed, covered = _coverage(trace, azimuth_deg, trace["std_deg"])
-        self.claimed_slots += claimed
-        self.covered_slots += covered
+        in_stds = _in_stds(trace, trace["lobe_error_deg"], azimuth_deg, trace["std_deg"])
+        self.claimed_slots += len(in_stds)
+        self.covered_slots += int(np.count_nonzero(in_stds <= 2))
+        self.errors_in_stds.update(_bins(in_stds))
 
         self.elevation_estimated_slots += int(np.isfinite(elevation_deg).sum())
         self.squared_elevation_error_deg += _sum_of_squares(elevation_deg)
         self.squared_error_y += _sum_of_squares(trace["error_y"])
-        claimed, covered = _coverage(trace, elevation_deg, trace["elevation_std_deg"])
-        self.elevation_claimed_slots += claimed
-        self.elevation_covered_slots += covered
+        in_stds = _in_stds(
+            trace, trace["lobe_elevation_error_deg"], elevation_deg, trace["elevation_std_deg"]
+        )
+        self.elevation_claimed_slots += len(in_stds)
+        self.elevation_covered_slots += int(np.count_nonzero(in_stds <= 2))
+        self.elevation_errors_in_stds.update(_bins(in_stds))
 
     def figures(self) -> dict[str, float | None]:
         """The score as it is published. A figure with no slots behind it is None."""
@@ -105,17 +119,32 @@ class Score:
             if getattr(self, bottom):
                 ratio = getattr(self, top) / getattr(self, bottom)
                 figures[name] = CONVERSIONS.get(name, float)(ratio)
-        return figures
+        return figures | {name: median(getattr(self, bins)) for name, bins in MEDIANS.items()}
 
 
 def _sum_of_squares(errors: Reals) -> float:
     return float(np.sum(errors[np.isfinite(errors)] ** 2))
 
 
-def _coverage(trace: Trace, error_deg: Reals, std_deg: Reals) -> tuple[int, int]:
-    """The slots that claim a track with a deviation, and those within two of it."""
+def _in_stds(trace: Trace, from_lobe_deg: Reals, from_path_deg: Reals, std_deg: Reals) -> Reals:
+    """|error|/deviation in the slots that claim a track. The path stands in for unknown lobes."""
+    error_deg = np.where(np.isnan(from_lobe_deg), from_path_deg, from_lobe_deg)
     claimed = (trace["state"] == STATES.index("track")) & np.isfinite(std_deg + error_deg)
-    return int(claimed.sum()), int(np.sum(claimed & (np.abs(error_deg) <= 2 * std_deg)))
+    return np.asarray(np.abs(error_deg[claimed]) / np.maximum(std_deg[claimed], 1e-300))
+
+
+def _bins(ratios: Reals) -> list[int]:
+    decades = np.log10(ratios.clip(10.0**-_DECADES, 10.0**_DECADES))
+    return list(np.rint(_BINS_PER_DECADE * decades).astype(int).tolist())
+
+
+def median(histogram: Counter[int]) -> float | None:
+    """To within 0.6%, which is half a bin."""
+    if not histogram:
+        return None
+    bins, counts = np.array(sorted(histogram.items())).T
+    middle = np.searchsorted(counts.cumsum(), counts.sum() / 2)
+    return float(10 ** (bins[middle] / _BINS_PER_DECADE))
 
 
 def errors_deg(trace: Trace) -> tuple[Reals, Reals]:

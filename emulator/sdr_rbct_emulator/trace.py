@@ -27,6 +27,8 @@ TRACE = np.dtype(
         ("reported_snr_db", float),
         ("error_x", float),  # in sin(angle), or with an elevation in sin az · cos el
         ("error_y", float),  # in sin el
+        ("lobe_error_deg", float),  # from the nearest top of a lobe; NaN on a measured array
+        ("lobe_elevation_error_deg", float),
         ("snr", float),  # in the data beam
         ("best_snr", float),  # with ideal phases on every element
         ("steered_snr", float),  # with ideal phases toward the best single direction
@@ -80,6 +82,10 @@ def trace_block(
     trace["reported_snr_db"] = np.array([answer.snr_db for answer in answers], float)
     estimate = Directions(np.radians(trace["angle_deg"]), np.radians(trace["elevation_deg"]))
     trace["error_x"], trace["error_y"] = antenna.sine_errors(estimate, truth)
+    trace["lobe_error_deg"] = trace["lobe_elevation_error_deg"] = np.nan
+    if antenna.has_geometry and not channel.scenario.sweep_log:
+        errors_rad = np.subtract(estimate, antenna.lobe_tops(block.elements[:count], estimate))
+        trace["lobe_error_deg"], trace["lobe_elevation_error_deg"] = np.degrees(errors_rad)
     snrs = channel.snrs(block, np.concatenate(data_beams).reshape(count, -1))
     trace["snr"], trace["best_snr"], trace["steered_snr"] = snrs
     rows = [row for row, answer in enumerate(answers) if answer.paths and len(answer.paths) > 1]

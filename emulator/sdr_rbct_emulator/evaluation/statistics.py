@@ -1,6 +1,7 @@
 """Figures over trials, with 95% confidence intervals. Trials are independent; slots are not."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import betaincinv, stdtrit
 
 from sdr_rbct_emulator.evaluation.trials import Outcome
-from sdr_rbct_emulator.score import CONVERSIONS, RATIOS
+from sdr_rbct_emulator.score import CONVERSIONS, MEDIANS, RATIOS, median
 
 
 class Estimate(NamedTuple):
@@ -63,6 +64,9 @@ def summarise(outcomes: Sequence[Outcome]) -> dict[str, Estimate]:
     figures |= {
         name: Estimate(*map(convert, figures[name])) for name, convert in CONVERSIONS.items()
     }
+    for name, bins in MEDIANS.items():
+        pooled = sum((getattr(outcome.score, bins) for outcome in outcomes), Counter[int]())
+        figures[name] = Estimate(median(pooled) or math.nan)
     recoveries = [slots for outcome in outcomes for slots in outcome.recovery_slots]
     return {**figures, "recovery_slots": _ninth_decile(recoveries)}
 

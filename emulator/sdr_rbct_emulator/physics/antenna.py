@@ -13,7 +13,7 @@ from sdr_rbct_emulator.physics.beam_table import BeamTable
 from sdr_rbct_emulator.physics.directions import Directions
 from sdr_rbct_emulator.physics.response_table import ResponseTable
 from sdr_rbct_emulator.physics.slots import batches
-from sdr_rbct_emulator.physics.yardstick import TwoAngleSearch
+from sdr_rbct_emulator.physics.yardstick import LobeSearch, TwoAngleSearch
 from sdr_rbct_emulator.scenario import ArrayFaults
 
 _MAX_STEERED_BEAMS = 4096
@@ -58,7 +58,7 @@ class Antenna:
             if self.planar:
                 heard = Directions.from_sines(*heard.sines())  # what is behind, mirrored
             return np.asarray(table.at(heard) * self.errors)
-        along, up = self._placed(directions).sines()
+        along, up = self.placed(directions).sines()
         turns = along[..., None] * self._along + up[..., None] * self._up
         return np.asarray(np.exp(2j * np.pi * turns) * self.errors)
 
@@ -83,7 +83,7 @@ class Antenna:
             return np.asarray(np.abs(elements).max(axis=1) ** 2)
         return np.asarray(np.abs(elements).sum(axis=1) ** 2 / elements.shape[1])
 
-    def _placed(self, directions: Directions) -> Directions:
+    def placed(self, directions: Directions) -> Directions:
         """With the profile's fixed elevation where none is given."""
         azimuth, elevation = directions
         return Directions(
@@ -93,7 +93,7 @@ class Antenna:
     def perceived(self, directions: Directions) -> Directions:
         """What a perfect tracker would say: a line names the like angle at its fixed elevation."""
         if self.planar:
-            return self._placed(directions)
+            return self.placed(directions)
         x = np.clip(directions.sines()[0] / np.cos(self._fixed_elevation_rad), -1, 1)
         azimuth = np.where(np.isnan(x), directions.azimuth_rad, np.arcsin(x))
         return Directions(azimuth, np.full(azimuth.shape, np.nan))
@@ -108,6 +108,30 @@ class Antenna:
             return self.steered_gain(elements)
         aligned = elements * np.exp(-1j * np.angle(self.errors)) / np.sqrt(self.profile.elements)
         return self._search.best_sum(aligned, np.column_stack(strongest.sines()))
+
+    @property
+    def has_geometry(self) -> bool:
+        """Whether its response is worked out, not measured."""
+        return not (self.beams or self._table)
+
+    def lobe_tops(self, elements: Complexes, estimate: Directions) -> Directions:
+        """The local top of an ideally steered beam's power that is nearest to each estimate.
+
+        An estimate without an elevation is judged along azimuth, at the fixed elevation.
+        """
+        sines = np.column_stack(self.placed(estimate).sines())
+        turns = sines @ np.stack([self._along, self._up])
+        terms = elements * np.exp(-1j * (np.angle(self.errors) + 2 * np.pi * turns))
+        both = np.isfinite(estimate.elevation_rad) & self.planar
+        for axes, chosen in enumerate((~both, both), start=1):
+            if (chosen := chosen & np.isfinite(estimate.azimuth_rad)).any():
+                sines[chosen, :axes] += self._lobe_searches[axes].offsets_to_top(terms[chosen])
+        return Directions.from_sines(*sines.T)
+
+    @functools.cached_property
+    def _lobe_searches(self) -> dict[int, LobeSearch]:
+        places = np.stack([self._along, self._up])
+        return {axes: LobeSearch(places[:axes]) for axes in range(1, 2 + self.planar)}
 
     @functools.cached_property
     def _search(self) -> TwoAngleSearch:

@@ -12,7 +12,7 @@ from sdr_rbct.errors import InputError
 from sdr_rbct.jit import entry_kernel
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.directions import Directions
-from sdr_rbct_emulator.physics.paths import Rays, complex_normal, path_rays
+from sdr_rbct_emulator.physics.paths import Rays, arrivals, complex_normal
 from sdr_rbct_emulator.physics.readings import PowerReadings
 from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS
 from sdr_rbct_emulator.scenario import Scenario
@@ -41,6 +41,7 @@ class Block(NamedTuple):
     noise: Complexes  # of unit power: (slots, probes, L)
     lost: Flags  # whether the slot's report goes missing
     multipath: bool
+    interferers: tuple[Complexes, ...] = ()  # like `elements`, for each source of noise
 
 
 class Snrs(NamedTuple):
@@ -92,25 +93,27 @@ class Channel:
 
     def blocks(self) -> Iterator[Block]:
         noise, antenna = self._generator(Draw.NOISE), self.antenna
+        paths = self.scenario.paths
         sources = [
-            path_rays(path, antenna, self._generator(Draw.PATH, index))
-            for index, path in enumerate(self.scenario.paths)
+            arrivals(path, antenna, self._generator(Draw.PATH, index))
+            for index, path in enumerate(paths)
         ]
         for carrier, lost, *parts in zip(self._carrier(), self._losses(), *sources, strict=False):
-            rays = Rays(*map(np.hstack, zip(*parts, strict=True)))
-            strongest = np.arange(BLOCK_SLOTS), np.abs(rays.gains).argmax(axis=1)
-            truth = antenna.perceived(
-                Directions(rays.angles_rad[strongest], rays.elevations_rad[strongest])
-            )
-            gains = rays.gains * carrier[:, None]
+            wanted = [part for part, path in zip(parts, paths, strict=True) if not path.interferer]
+            others = [part.rays for part, path in zip(parts, paths, strict=True) if path.interferer]
+            rays = Rays.joined(part.rays for part in wanted)
+            centres = Rays.joined(part.centres for part in wanted)
+            strongest = np.arange(BLOCK_SLOTS), np.abs(centres.gains).argmax(axis=1)
+            truth = antenna.perceived(Directions(*(one[strongest] for one in centres.directions)))
             yield Block(
-                antenna.receive(gains, Directions(rays.angles_rad, rays.elevations_rad)),
+                antenna.receive(rays.gains * carrier[:, None], rays.directions),
                 truth.azimuth_rad,
                 np.where(self._scores_elevation, truth.elevation_rad, np.nan),
-                np.asarray(rays.blocked.any(axis=1)),
+                np.asarray(np.any([part.blocked for part in wanted], axis=0)),
                 complex_normal(noise, BLOCK_SLOTS, self._predrawn_probes, len(antenna.sequence)),
                 lost,
-                multipath=gains.shape[1] > 1,
+                multipath=rays.gains.shape[1] > 1,
+                interferers=tuple(antenna.receive(one.gains, one.directions) for one in others),
             )
 
     def snrs(self, block: Block, data_beams: Codes) -> Snrs:
@@ -155,13 +158,24 @@ class Channel:
 
     def _heard_db(self, block: Block, row: int, probes: Codes) -> Reals:
         outputs = self.antenna.outputs(probes, block.elements[row : row + 1])
-        return self._meter.averaged_db(self.snr * np.abs(outputs) ** 2, self._reading_noise)
+        floors = self._floors(block, row, probes)
+        above_db = self._meter.averaged_db(
+            self.snr * np.abs(outputs) ** 2 / floors, self._reading_noise
+        )
+        return np.asarray(above_db + 10 * np.log10(floors))
+
+    def _floors(self, block: Block, row: int, probes: Codes) -> Reals:
+        """Each probe's noise and interference, over the noise. Both are white and Gaussian."""
+        outputs = (self.antenna.outputs(probes, one[row : row + 1]) for one in block.interferers)
+        return sum((self.snr * np.abs(one) ** 2 for one in outputs), np.ones(len(probes)))
 
     def measure(self, block: Block, row: int, probes: Codes) -> tuple[Samples, bool]:
         """The samples of one slot's probes, (P, L), and whether the converter clipped them."""
         antenna, front_end, noise = self.antenna, self._front_end, block.noise[row]
         if (extra := len(probes) - self._predrawn_probes) > 0:
             noise = np.vstack([noise, complex_normal(self._extra_noise, extra, noise.shape[1])])
+        if block.interferers:
+            noise = noise[: len(probes)] * np.sqrt(self._floors(block, row, probes))[:, None]
         if antenna.beams:
             clean = np.outer(
                 antenna.outputs(probes, block.elements[row : row + 1]), antenna.sequence

@@ -2,13 +2,18 @@
 
 import itertools
 from collections.abc import Iterator
+from typing import Annotated, TypeAlias
 
 import numpy as np
 
 from sdr_rbct.dtypes import Integers
+from sdr_rbct.files.schema import Range
 
 BLOCK_SLOTS = 128  # the channel is drawn this many slots at a time
 _BATCH_CELLS = 1 << 20
+MAX_SLOTS = 10**12
+
+SlotCount: TypeAlias = Annotated[int, Range(1, MAX_SLOTS)]
 
 
 def slot_blocks() -> Iterator[Integers]:

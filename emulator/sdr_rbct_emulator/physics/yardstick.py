@@ -1,4 +1,4 @@
-"""The best beam with ideal phases toward one direction, against which a tracker is scored."""
+"""The tops of a beam with ideal phases toward one direction, against which a tracker is scored."""
 
 import itertools
 import math
@@ -11,6 +11,10 @@ from sdr_rbct_emulator.physics.slots import batches
 _POINTS_PER_BEAMWIDTH = 4
 _MAX_POINTS = 257  # on each axis
 _HALVINGS = 5
+_LOBE_POINTS_PER_BEAMWIDTH = 6
+_LOBE_REACH_POINTS = 9  # to each side: tops are about a beamwidth apart
+_LOBE_SHRINK = 0.6  # over a half, so that a climb can make up for a wrong step
+_LOBE_STEPS = 16
 _NEIGHBOURS = np.array(list(itertools.product((0, -1, 1), repeat=2)), float)
 
 
@@ -65,3 +69,37 @@ def _grid(places_wavelengths: Reals) -> Reals:
 
 def _undo(turns: Reals) -> Complexes:
     return np.asarray(np.exp(-2j * np.pi * turns))
+
+
+class LobeSearch:
+    """Finds the nearest direction in which an ideally steered beam's power has a local top.
+
+    `places` has a row of the elements' places in wavelengths for each axis that is searched.
+    """
+
+    def __init__(self, places: Reals) -> None:
+        self._axes = axes = len(places)
+        cell = 1 / (_LOBE_POINTS_PER_BEAMWIDTH * (np.ptp(places, axis=1) + 0.5))
+        reach = range(-_LOBE_REACH_POINTS, _LOBE_REACH_POINTS + 1)
+        self._offsets = np.array(list(itertools.product(reach, repeat=axes))) * cell
+        self._weights = _undo(self._offsets @ places)
+        steps = np.array(list(itertools.product((0, -1, 1), repeat=axes))) * cell
+        moves = [steps * _LOBE_SHRINK**count for count in range(1, _LOBE_STEPS + 1)]
+        self._climb = [(move, _undo(move @ places)) for move in moves]
+
+    def offsets_to_top(self, terms: Complexes) -> Reals:
+        """In sines, as (slots, axes), from elements that are already turned toward the start."""
+        sizes = np.abs(terms @ self._weights.T)
+        around = sizes.reshape(len(terms), *[2 * _LOBE_REACH_POINTS + 1] * self._axes)
+        for _ in range(self._axes):  # each inner point's highest neighbour, an axis at a time
+            highest = np.maximum(np.maximum(around[:, :-2], around[:, 2:]), around[:, 1:-1])
+            around = np.moveaxis(highest, 1, -1)
+        around = np.pad(around, [(0, 0)] + [(1, 1)] * self._axes, constant_values=np.inf)
+        is_top = sizes >= around.reshape(sizes.shape)
+        distances = np.where(is_top, np.linalg.norm(self._offsets, axis=1), np.inf)
+        chosen = np.where(is_top.any(axis=1), distances.argmin(axis=1), sizes.argmax(axis=1))
+        terms, offsets = terms * self._weights[chosen], self._offsets[chosen]
+        for moves, weights in self._climb:
+            chosen = np.abs(terms @ weights.T).argmax(axis=1)
+            terms, offsets = terms * weights[chosen], offsets + moves[chosen]
+        return offsets

@@ -5,6 +5,7 @@ from typing import Any, overload
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
@@ -33,7 +34,8 @@ def plot_spares(axes: Axes, slots: ArrayLike, values: ArrayLike, colour: str, na
     rows, columns = np.nonzero(np.isfinite(table))
     if len(rows):
         points = np.asarray(slots)[rows], table[rows, columns]
-        axes.plot(*points, ".", color=colour, markersize=2, alpha=0.4, label=f"{name}: spares")
+        pale = tuple(0.6 + 0.4 * part for part in to_rgb(colour))  # opaque, as dots pile up
+        axes.plot(*points, ".", color=pale, markersize=2, label=f"{name}: spares")
 
 
 def side_legend(axes: Axes, markerscale: float = 1) -> None:

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from sdr_rbct import InputError, load_profile
+from sdr_rbct import InputError, PhasedArray, load_profile
 from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.statistics import summarise
 from sdr_rbct_emulator.evaluation.trials import Scored
@@ -126,3 +126,22 @@ def test_a_response_file_with_elevations_is_heard_in_both_angles(tmp_path):
     heard = antenna.response(np.radians([[20.0, -7]]), np.radians([[-13.0, 25]]))[0]
     for one, direction in zip(heard, [(20, -13), (-7, 25)], strict=True):
         assert abs(np.vdot(response(*direction), one)) == pytest.approx(12, rel=1e-3)
+
+
+def test_a_geometric_codebook_is_served_to_a_receiver_that_knows_only_indices(
+    start, tmp_path, endpoints
+):
+    array = PhasedArray(load_profile("codebook-16"))
+    antenna, angles_deg = Antenna(array.profile), np.arange(-50, 51.0)
+    weights = antenna.weight_by_code[array.model.stored_beams]
+    powers_db = 10 * np.log10(
+        np.abs(antenna.response(np.radians(angles_deg)) @ weights.T) ** 2 + 0.01
+    )
+    header = "angle_deg," + ",".join(f"beam_{index}" for index in range(1, 22))
+    table = np.column_stack([angles_deg, powers_db])
+    np.savetxt(tmp_path / "beams.csv", table, "%.2f", ",", header=header, comments="")
+    (tmp_path / "kit.yaml").write_text("carrier_hz: 60.48e9\ncodebook: {pattern_file: beams.csv}")
+    start("sdr-rbct", "run", "--profile", "kit.yaml", *endpoints)
+    serve = "sdr-rbct-emulator", "serve", "--profile", "codebook-16", "--json", "--slots", 100
+    still = "--scenario", "paper-static", "--set", "paths.0.motion={kind: still, angle_deg: 18}"
+    assert json.loads(start(*serve, *still, *endpoints).finish())["mean_loss_db"] < 1

@@ -1,18 +1,22 @@
 """The front end's side of the protocol, in lockstep or on its own clock."""
 
+import functools
 import itertools
 import logging
 import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.profile import Profile
 from sdr_rbct.dtypes import Codes
 from sdr_rbct.errors import RunError
 from sdr_rbct.logs import LimitedLog
 from sdr_rbct.shutdown import Shutdown
 from sdr_rbct.wire.codes import unpack_beams
-from sdr_rbct.wire.messages import MAX_COMMAND_AGE, HeldPath, PeerError, Report, random_id
+from sdr_rbct.wire.messages import MAX_COMMAND_AGE, Command, HeldPath, PeerError, Report, random_id
 from sdr_rbct.wire.sockets import POLL_INTERVAL_MS, Sockets
 from sdr_rbct_emulator.bench import Bench, Heard
 
@@ -148,7 +152,7 @@ class Server:
             command = self._sockets.codec.read_command(frame)
             if not 0 <= command.link < len(self._links):
                 raise PeerError("unknown_link", f"link {command.link} is not served; see --links")
-            probes, data = unpack_beams(command, self._profile)
+            probes, data = self._beams(command)
         except PeerError as error:
             if error.reason != "unknown_type":
                 self._warnings.write(error.reason, f"ignored a command: {error}")
@@ -177,6 +181,27 @@ class Server:
                 command.paths,
             )
         return link, is_new
+
+    def _beams(self, command: Command) -> tuple[Codes, Codes]:
+        """Stored beams may be named by index alone, as by a receiver that knows only patterns."""
+        codebook = self._profile.codebook
+        if command.data or not codebook or codebook.patterns:
+            return unpack_beams(command, self._profile)
+        if not (isinstance(command.probe_indices, list) and isinstance(command.data_index, int)):
+            raise PeerError("wrong_array", "it has neither codes nor beam indices")
+        indices = [*command.probe_indices, command.data_index]
+        stored = range(codebook.first_index, codebook.first_index + len(self._stored_beams))
+        if unknown := [index for index in indices if index not in stored]:
+            problem = (
+                f"it names beam {unknown[0]}, but those stored are {stored[0]} to {stored[-1]}"
+            )
+            raise PeerError("wrong_array", problem)
+        beams = self._stored_beams[np.array(indices) - stored[0]]
+        return beams[:-1], beams[-1]
+
+    @functools.cached_property
+    def _stored_beams(self) -> Codes:
+        return PhasedArray(self._profile).model.stored_beams
 
     def _tend(self) -> None:
         now_s = time.monotonic()

@@ -13,7 +13,7 @@ from sdr_rbct import load_profile
 from sdr_rbct.files.sweep_log import read_sweep_log
 from sdr_rbct.lab.learning.learner import learn_beams
 from sdr_rbct.lab.learning.output import save_profile
-from sdr_rbct_emulator.evaluation.contenders import Contender
+from sdr_rbct_emulator.evaluation.contenders import KNOWN, Contender
 from sdr_rbct_emulator.evaluation.trials import Scored
 from sdr_rbct_emulator.scenario import load_scenario
 
@@ -116,6 +116,13 @@ def scene_cases() -> Iterator[Case]:
         yield case(f"interferer {name}", {"snr_db": -5}, long_pilot, scene=scene)
     scene = partial(scenes.blocker_room, elevation_limits_deg=(-30, 30))
     yield case("2d blocker room", {}, panel(4, 8), scene=scene)
+
+
+def cdl_cases() -> Iterator[Case]:
+    rivals = tuple(name for name in KNOWN if name != "predictive")
+    for (prefix, profile), model in itertools.product((("", {}), ("2d ", panel(4, 8))), "ACD"):
+        scenario = f"cdl-{model.lower()}"
+        yield Case(f"{prefix}cdl {model}", {}, profile, "steered_share", scenario, rivals=rivals)
 
 
 def measured_cases(data: Path, scratch: Path) -> Iterator[Case]:
@@ -227,6 +234,7 @@ def all_cases(data: Path | None, scratch: Path) -> Iterator[Case]:
     yield from two_angle_cases()
     yield from misfit_cases()
     yield from scene_cases()
+    yield from cdl_cases()
     if data:
         yield from measured_cases(data.resolve(), scratch)
         yield from sector_cases(data.resolve(), scratch)

@@ -1,6 +1,7 @@
-"""Blockers, clusters and interferers, and the lobe against which a deviation is judged."""
+"""Blockers, clusters, interferers and CDL, and the lobe against which a deviation is judged."""
 
 import itertools
+import json
 
 import numpy as np
 import pytest
@@ -8,12 +9,15 @@ import pytest
 from sdr_rbct import InputError, load_profile
 from sdr_rbct.tracking.tracker import STATES
 from sdr_rbct_emulator.physics.antenna import Antenna
+from sdr_rbct_emulator.physics.cdl_tables import MODELS
 from sdr_rbct_emulator.physics.channel import Channel
 from sdr_rbct_emulator.physics.directions import Directions
-from sdr_rbct_emulator.physics.paths import Rays, arrivals
+from sdr_rbct_emulator.physics.paths import arrivals
+from sdr_rbct_emulator.physics.rays import Rays
 from sdr_rbct_emulator.scenario import load_scenario
 from sdr_rbct_emulator.score import Score
 from sdr_rbct_emulator.trace import TRACE
+from support.data import outside_data
 
 PANEL = {"array.rows": "4", "array.elevation_range_deg": "[-35, 35]"}
 AHEAD = "motion: {kind: still, angle_deg: 0}"
@@ -75,6 +79,7 @@ def test_an_interferer_is_noise_through_the_beam_and_no_part_of_the_truth():
 @pytest.mark.parametrize(
     ("path", "message"),
     [
+        ("cdl: {model: A}, cluster: {spread_deg: 2}", "conflicts with cluster"),
         ("interferer: true", "only interferers"),
         ("blockages: [{start_slot: 0, slots: 8, edge_slots: 4}]", "under half of slots"),
         ("blockages: [{start_slot: 0, slots: 8, period_slots: 7}]", "at least slots"),
@@ -116,3 +121,50 @@ def test_coverage_and_the_median_are_taken_from_the_lobe():
     score.add(trace[2:])
     assert score.figures()["covered_share"] == 0.8
     assert score.figures()["median_error_in_stds"] == pytest.approx(0.7, rel=0.006)
+
+
+@pytest.mark.parametrize("name", "ABCDE")
+def test_cdl_tables_match_a_published_copy(name):
+    copy, model = json.loads(outside_data(f"cdl/CDL-{name}.json").read_text()), MODELS[name.lower()]
+    assert model[:3] == (copy["cASA"], copy["cZSA"], copy["los"])
+    assert model.rows == tuple(zip(copy["powers"], copy["aoa"], copy["zoa"], strict=True))
+
+
+@pytest.mark.parametrize(("name", "count"), [("A", 460), ("C", 480), ("D", 261), ("E", 281)])
+def test_cdl_rays_share_unit_power(name, count):
+    gains = rays(f"cdl: {{model: {name}, element: isotropic}}").gains
+    assert (gains.shape[1], np.sum(np.abs(gains[0]) ** 2)) == (count, pytest.approx(1))
+
+
+def test_a_cdl_cluster_has_the_tables_spreads():
+    second = np.degrees(rays(f"{AHEAD}, cdl: {{model: A}}").directions)[:, 0, 20:40]
+    assert [*second.mean(axis=1), *second.std(axis=1)] == pytest.approx([0, -1.3, 11, 3], abs=1e-3)
+
+
+@pytest.mark.parametrize(("tilt", "elevation_deg"), [("", 8.5), (", elevation_deg: -20", -20)])
+def test_a_cdl_line_of_sight_has_its_direction_doppler_and_pattern(tilt, elevation_deg):
+    motion = f"motion: {{kind: still, angle_deg: 30{tilt}}}"
+    moving = rays(f"{motion}, cdl: {{model: D, speed_m_per_s: 3, heading_deg: 60}}")
+    assert np.degrees(moving.directions)[:, 0, 0] == pytest.approx([30, elevation_deg])
+    doppler_hz = 3 * 28e9 / 299792458 * 0.5 * np.cos(np.radians(8.5))
+    assert np.angle(moving.gains[1, 0] / moving.gains[0, 0]) == pytest.approx(
+        2 * np.pi * doppler_hz / 8000
+    )
+    bare = rays(f"{motion}, cdl: {{model: D, element: isotropic}}")
+    gains_db = 20 * np.log10(np.abs(moving.gains[0] / bare.gains[0]))
+    assert gains_db[0] == pytest.approx(-12 * (30**2 + elevation_deg**2) / 65**2)
+    assert gains_db.min() == pytest.approx(-30)
+
+
+def test_a_blocker_crosses_the_line_of_sight():
+    blocker = f"{{speed_rad_per_slot: {np.radians(1)}, start_deg: -40}}"
+    sizes = np.abs(rays(f"{AHEAD}, cdl: {{model: D, blocker: {blocker}}}").gains[:, 0])
+    losses_db = 20 * np.log10(sizes[0] / sizes[[20, 25, 40, 55, 60]])
+    assert losses_db == pytest.approx([0, 12.5, 25, 12.5, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize("profile", [None, PANEL])
+def test_many_rays_add_up_like_few(profile):
+    antenna, many = channel(AHEAD, profile=profile).antenna, rays("cdl: {model: B}")
+    expected = np.einsum("sp,spm->sm", many.gains, antenna.response(*many.directions))
+    np.testing.assert_allclose(antenna.receive(many.gains, many.directions), expected, atol=1e-8)

@@ -16,6 +16,7 @@ from sdr_rbct.files import schema
 from sdr_rbct.files.catalog import Catalog
 from sdr_rbct.files.schema import FieldError, Range
 from sdr_rbct.files.sweep_log import read_sweep_log
+from sdr_rbct_emulator.physics.cdl import Cdl
 from sdr_rbct_emulator.physics.cluster import Cluster
 from sdr_rbct_emulator.physics.motion import Motion
 from sdr_rbct_emulator.physics.orientation import Orientation
@@ -43,18 +44,20 @@ class SignalPath:
     phase: Literal["steady", "random"] = "steady"
     doppler_rad_per_slot: Radians = 0.0
     cluster: Cluster | None = None
+    cdl: Cdl | None = None
     interferer: bool = False  # it sends noise, not the pilot
     bursts: Bursts | None = None
 
     def __post_init__(self) -> None:
-        if self.motion and self.playback:
-            raise FieldError("playback", "conflicts with motion; keep one of the two")
+        for key, rival in (("playback", "motion"), ("cdl", "playback"), ("cdl", "cluster")):
+            if getattr(self, key) and getattr(self, rival):
+                raise FieldError(key, f"conflicts with {rival}; keep one of the two")
 
     @property
     def has_elevation(self) -> bool:
         source = self.motion or self.playback
         spreads_upward = self.cluster and self.cluster.elevation_spread_deg
-        return bool((source and source.has_elevation) or spreads_upward)
+        return bool((source and source.has_elevation) or spreads_upward or self.cdl)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,6 +17,7 @@ from sdr_rbct_emulator.physics.yardstick import LobeSearch, TwoAngleSearch
 from sdr_rbct_emulator.scenario import ArrayFaults
 
 _MAX_STEERED_BEAMS = 4096
+_MANY_RAYS = 256
 
 
 class Antenna:
@@ -66,9 +67,24 @@ class Antenna:
         """The sum of all rays at each element: (slots, rays) in, (slots, M) out."""
         elements = np.empty((len(gains), self._channels), complex)
         for slots in batches(len(gains), gains.shape[1] * self._channels):
-            response = self.response(*(angles[slots] for angles in directions))
-            elements[slots] = np.einsum("sp,spm->sm", gains[slots], response)
+            batch = Directions(*(angles[slots] for angles in directions))
+            if self.has_geometry and gains.shape[1] > _MANY_RAYS:
+                elements[slots] = self._receive_stepwise(gains[slots], batch)
+            else:
+                elements[slots] = np.einsum("sp,spm->sm", gains[slots], self.response(*batch))
         return elements
+
+    def _receive_stepwise(self, gains: Complexes, directions: Directions) -> Complexes:
+        """From element to element: a grid has few distinct steps, so this needs few phasors."""
+        steps = np.diff([self._along, self._up], prepend=0).T
+        distinct, which = np.unique(steps.round(12) + 0.0, axis=0, return_inverse=True)
+        along, up = self.placed(directions).sines()
+        phasors = [np.exp(2j * np.pi * (along * y + up * z)) for y, z in distinct]
+        terms, sums = gains.astype(complex), []
+        for step in which.ravel():
+            terms *= phasors[step]
+            sums.append(terms.sum(axis=1))
+        return np.asarray(np.column_stack(sums) * self.errors)
 
     def outputs(self, beams: Codes, elements: Complexes) -> Complexes:
         """Each beam's output, from a row of elements for each beam or from one for all."""

@@ -12,7 +12,8 @@ from sdr_rbct.errors import InputError
 from sdr_rbct.jit import entry_kernel
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.directions import Directions
-from sdr_rbct_emulator.physics.paths import Rays, arrivals, complex_normal
+from sdr_rbct_emulator.physics.paths import arrivals, complex_normal
+from sdr_rbct_emulator.physics.rays import Rays
 from sdr_rbct_emulator.physics.readings import PowerReadings
 from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS
 from sdr_rbct_emulator.scenario import Scenario

@@ -102,4 +102,4 @@ class LobeSearch:
         for moves, weights in self._climb:
             chosen = np.abs(terms @ weights.T).argmax(axis=1)
             terms, offsets = terms * weights[chosen], offsets + moves[chosen]
-        return offsets
+        return np.asarray(offsets)

@@ -8,8 +8,8 @@ import numpy as np
 from sdr_rbct.dtypes import Reals
 from sdr_rbct.tracking.sweep import SweepBeams
 
-# Of the floor. Readings in whole dB, or stuck at a lowest value, show less than they have.
-MIN_SCATTER = 0.05
+MIN_SCATTER = 0.05  # of the floor: stored beams' own floors differ by this much
+_COARSE_SCATTER = 0.2  # readings in whole dB, or stuck at a lowest value, show less than they have
 
 
 class Floor(NamedTuple):
@@ -31,14 +31,17 @@ def fit_floor(beams: SweepBeams, readings: Reals) -> Floor:
     best = int(left.argmin())
 
     # An F test on the roots, whose scatter is nearly Gaussian however few samples were averaged.
-    least = len(powers) * floors[best] * (MIN_SCATTER / 2) ** 2
+    is_coarse = np.count_nonzero(powers == np.median(powers)) > len(powers) / 4
+    least_scatter = _COARSE_SCATTER if is_coarse else MIN_SCATTER
+    least = len(powers) * floors[best] * (least_scatter / 2) ** 2
     ratio = (len(powers) * np.var(np.sqrt(powers)) + least) / (left[best] + least)
     log_ratio = (len(powers) - 3) / 2 * math.log(ratio) - math.log(len(powers))
 
     # That fit is robust, but its floor is low. The quiet readings' own mean and spread are not.
     signals = slopes[best] * gains[best]
     quiet = (floors[best] / (floors[best] + signals)) ** 2
-    floor = max(float(np.average(powers - signals, weights=quiet)), floors[best])
-    variance = np.average((powers - signals - floor) ** 2, weights=quiet)
-    scatter = np.clip(math.sqrt(variance) / floor, MIN_SCATTER, 1.0)
-    return Floor(unit * floor, unit * floor * scatter, log_ratio)
+    errors = powers - signals
+    quiet[np.argmax(errors * quiet)] = 0  # the loudest may be a second path
+    floor = max(float(np.average(errors, weights=quiet)), floors[best])
+    scatter = math.sqrt(np.average((errors - floor) ** 2, weights=quiet)) / floor
+    return Floor(unit * floor, unit * floor * min(max(scatter, least_scatter), 1.0), log_ratio)

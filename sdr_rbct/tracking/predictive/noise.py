@@ -73,7 +73,7 @@ def take_levels(noise: Record, levels: Levels, has_signal: bool) -> float:
     """Start from a sweep's levels if they contradict ours. Returns by what factor they changed."""
     if levels.floor > 0 or noise.floor > 0:
         change = levels.floor / (noise.floor + 1e-300)
-        is_new = not has_signal or abs(levels.floor - noise.floor) > noise.floor / 2 + noise.power
+        is_new = abs(levels.floor - noise.floor) > noise.floor / 4 + noise.power
     else:
         change = levels.power / (noise.power + 1e-300)
         is_new = change < 1 / tuning.BIRTH_SNR or (change > 2 and not has_signal)
@@ -107,7 +107,7 @@ def learn_quiet(noise: Record, heard: Heard, look: Look, probe: int, leak: float
         return
     rate = _learning_rate(noise, (noise.power / (noise.power + leak / 2)) ** 2)
     deviations = (heard.values[probe].real - leak - noise.floor) / noise.power
-    deviations = min(max(deviations, -3.0), 3.0)
+    deviations = min(max(deviations, -tuning.BIRTH_SNR), tuning.BIRTH_SNR)
     noise.floor = max(noise.floor + rate * deviations * noise.power, noise.floor / 2)
     noise.power *= math.sqrt(1 + rate * (deviations**2 - 1))
     noise.power = min(max(noise.power, MIN_SCATTER * noise.floor), noise.floor)

@@ -70,7 +70,7 @@ def _fit_samples(array: PhasedArray, whole: Whole) -> tuple[Acquisition, Levels]
     is_telling = whole.beams is sweep_beams(array) and len(whole.beams.parts) == 1
     surprises = _surprises(array, whole, found) if is_telling else np.zeros(1)
     near = surprises[apart < tuning.NEARBY] if is_telling else surprises
-    excess = max(near.max(initial=0) - 2 * tuning.BIRTH_SNR * noise_power, 0.0)
+    excess = max(near.max(initial=0) - 2 * tuning.BIRTH_SNR * min(noise_power, median), 0.0)
     return found, Levels(
         noise_power, 0.0, tuning.FIRST_MISFIT * excess / (powers.max() + 1e-300), least
     )

@@ -41,7 +41,7 @@ def fit_floor(beams: SweepBeams, readings: Reals) -> Floor:
     signals = slopes[best] * gains[best]
     quiet = (floors[best] / (floors[best] + signals)) ** 2
     errors = powers - signals
-    quiet[np.argmax(errors * quiet)] = 0  # the loudest may be a second path
+    quiet[np.argsort((errors - floors[best]) * quiet)[-2:]] = 0  # these may be a second lobe
     floor = max(float(np.average(errors, weights=quiet)), floors[best])
     scatter = math.sqrt(np.average((errors - floor) ** 2, weights=quiet)) / floor
     return Floor(unit * floor, unit * floor * min(max(scatter, least_scatter), 1.0), log_ratio)

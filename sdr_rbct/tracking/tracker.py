@@ -35,6 +35,10 @@ class Plan(msgspec.Struct, frozen=True, eq=False, gc=False):
     data_index: int | None = None
     # Each path held, the data beam's first: its angle_deg, elevation_deg and snr_db.
     paths: list[dict[str, float | None]] | None = None
+    # Under a loss budget. Both count slots from the one just measured.
+    gap_slots: int | None = None  # when to measure `probes`; None means as soon as possible
+    schedule: list[tuple[int, Codes]] | None = None  # from each slot on, the beam for data
+    predicted_loss_db: float | None = None  # the data beam's mean loss until then
 
 
 class Tracker(abc.ABC):

@@ -29,7 +29,8 @@ def aim_at(model: ArrayModel, scene: Record, path: Record, slots: float, probes:
         if confidence < tuning.SURE * visible or not _is_narrow(lead) or len(probes) < 2:
             _search(model, pool[:count], snr, turn_rad, probes)
             return
-    radius = tuning.PROBE_OFFSET * (0.6 + 0.4 * snr / (snr + tuning.WEAK_SNR))
+    faintness = tuning.WEAK_SNR * (1 / snr + scene.noise.misfit)
+    radius = tuning.PROBE_OFFSET * (0.6 + 0.4 / (1 + faintness))
     offsets = np.empty((len(probes), 2))
     for probe in range(len(probes)):
         angle_rad = 2 * math.pi * probe / len(probes) + (model.axes - 1) * turn_rad

@@ -51,11 +51,14 @@ def advance(model: ArrayModel, hypothesis: Record, slots: float) -> None:
     noise = acceleration(hypothesis.agility) ** 2 * slots
     for index in range(model.axes):
         axis = hypothesis.axes[index]
-        if turn_squared < 4:  # any further is too far to guess
+        if depth_squared < 0:  # past endfire, where only a line's repeating pattern goes on
+            axis.place += axis.rate * min(slots, 1.0)
+        elif turn_squared < 4:  # any further is too far to guess
             axis.place, axis.rate = (
                 axis.place * cosine + axis.rate * seen_slots,
                 axis.rate * cosine - axis.place * turn_rate_squared * seen_slots,
             )
+        axis.rate = min(max(axis.rate, -2 * tuning.MAX_SPREAD), 2 * tuning.MAX_SPREAD)
         axis.variance = variance_after(axis, noise, slots)
         axis.covariance += slots * (axis.rate_variance + noise / 2)
         axis.rate_variance += noise
@@ -119,7 +122,7 @@ def add_jump(model: ArrayModel, path: Record, looks: float, pool: Record, count:
     jumped = draft(pool, count, path.lead[0], tuning.JUMP_CHANCE + returning)
     for index in range(model.axes):
         axis = jumped.axes[index]
-        axis.variance, axis.covariance = tuning.MAX_SPREAD**2 / (2 * model.axes), 0.0
+        axis.variance, axis.covariance = (tuning.NEARBY / 2) ** 2 / model.axes, 0.0
         axis.rate, axis.rate_variance = 0.0, axis.rate_variance + axis.rate**2
     jumped.agility = max(jumped.agility, 1)
     return admit(pool, count)
@@ -174,7 +177,9 @@ def _is_moving(axis: Record) -> bool:
 
 
 @kernel
-def pointing_loss(model: ArrayModel, path: Record, habits: Record, slots: float) -> float:
+def pointing_loss(
+    model: ArrayModel, path: Record, habits: Record, slots: float, reversal_cost: float
+) -> float:
     """The share of power that a beam along the leading lobe's course is expected to lose."""
     lead, loss = path.lead[0], 0.0
     for index in range(path.count):
@@ -190,7 +195,7 @@ def pointing_loss(model: ArrayModel, path: Record, habits: Record, slots: float)
         loss += path.confidence * redraw_chance(habits, agility) * _saturated(variance)
     for axis in range(model.axes):
         missed = 2 * lead.axes[axis].rate * slots
-        loss += path.confidence * tuning.REVERSAL_CHANCE * _saturated(missed**2)
+        loss += path.confidence * reversal_cost * tuning.REVERSAL_CHANCE * _saturated(missed**2)
     return loss
 
 

@@ -114,7 +114,7 @@ def learn_quiet(noise: Record, heard: Heard, look: Look, probe: int, leak: float
 
 
 @kernel
-def learn_residual(noise: Record, look: Look, fit: Fit, lead: Record) -> None:
+def learn_residual(noise: Record, look: Look, fit: Fit, path: Record) -> None:
     """Take in what the fit left of a look at a path that is heard."""
     count, received, mean_power, mean_noise = len(look.pilots), 0.0, 0.0, 0.0
     for probe in range(count):
@@ -122,12 +122,15 @@ def learn_residual(noise: Record, look: Look, fit: Fit, lead: Record) -> None:
         mean_power += power(look.pilots[probe]) / count
         mean_noise += look.noises[probe] / count
     # The estimate was fitted to these pilots, and took some of their noise with it.
+    lead = path.lead[0]
     absorbed = fit.fisher_xx * lead.axes[0].variance + fit.fisher_yy * lead.axes[1].variance
     freedom = (count - 1) * (2 if look.coherent else 1)
     padded_noise, mean_noise = mean_noise, max(mean_noise - look.padding, 1e-6 * mean_noise)
     left = max(2 * received - fit.size**2 * fit.precision, 0.0) * padded_noise / mean_noise
     ratio = min((left + min(absorbed, freedom)) / freedom, 2 * tuning.BIRTH_SNR)
     change = tuning.MISFIT_RATE * (ratio - 1) * mean_noise / max(mean_power, mean_noise)
+    # The wildest motion can mimic any misfit, and is far rarer.
+    change += tuning.MISFIT_RATE * tuning.FIRST_MISFIT * path.agilities[-1]
     noise.misfit = min(max(noise.misfit + change, 0.0), _MAX_MISFIT)
     if noise.floor == 0:
         rate = _learning_rate(noise, freedom / 2 * (noise.power / mean_noise) ** 2)

@@ -14,7 +14,7 @@ from sdr_rbct.dtypes import Reals
 from sdr_rbct.jit import Record, hold, kernel
 from sdr_rbct.tracking.machine import Event
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.motion import FIRST_HABITS, HABITS, strayed_chance
+from sdr_rbct.tracking.predictive.motion import FIRST_HABITS, HABITS, return_chance, strayed_chance
 from sdr_rbct.tracking.predictive.noise import NOISE
 from sdr_rbct.tracking.predictive.path import (
     PATH,
@@ -78,12 +78,47 @@ def new_link(array: PhasedArray) -> Link:
     )
 
 
+def noise_power(link: Link) -> float:
+    """Of one pilot, or 0 before the first sweep."""
+    return float(link.scenes["noise"]["power"][0])
+
+
 def fits_poorly(link: Link) -> bool:
     """Whether the misfit is large, and larger than the noise that could mimic it."""
     scene = link.scenes[0]
     noise, best = scene["noise"], scene["paths"][scene["best"]]
     stands_out = noise["misfit"] * best["amplitude"] ** 2 * best["beam_power"] > 2 * noise["power"]
     return bool(best["heard"] and noise["misfit"] > tuning.POOR_FIT and stands_out)
+
+
+@kernel
+def strongest_path(scene: Record) -> int:
+    """The proven path that has been strongest in a long while, or else the best."""
+    chosen, most = scene.best, 0.0
+    for index in range(PLACES):
+        path = scene.paths[index]
+        if path.count and path.proven and path.usual_power * path.beam_power > most:
+            chosen, most = index, path.usual_power * path.beam_power
+    return int(chosen)
+
+
+@kernel
+def lost_share(scene: Record) -> float:
+    """How much of that path's power the data beam now lacks."""
+    top, best = scene.paths[strongest_path(scene)], scene.paths[scene.best]
+    if not (best.count and best.proven):
+        return 1.0
+    return max(1 - received_power(best) / (top.usual_power * top.beam_power), 0.0)
+
+
+@kernel
+def served_path(scene: Record) -> int:
+    """The best path; or while that is unheard, a newcomer that has been heard loudly once."""
+    for index in range(0 if scene.paths[scene.best].heard else PLACES):
+        path = scene.paths[index]
+        if path.count and not path.proven and path.evidence > tuning.BIRTH_SNR:
+            return index
+    return int(scene.best)
 
 
 @kernel
@@ -114,7 +149,7 @@ def add_regret(scene: Record) -> None:
         proven_paths += path.count > 0 and path.proven
     regret = (lost - tuning.DEEP_LOSS) / (1 - tuning.DEEP_LOSS)
     if proven_paths == 1 and not best.heard:  # a lone path is likelier blocked than replaced
-        regret /= tuning.DOUBT_LOOKS
+        regret *= max(1 / tuning.DOUBT_LOOKS, strayed_chance(scene.habits, best.unheard_looks))
     scene.regret_looks = max(scene.regret_looks + regret, 0.0)
     scene.sweep_debt -= tuning.SWEEP_ALLOWANCE * (scene.sweep_debt > 0)
 
@@ -126,7 +161,7 @@ def _standing(scene: Record, index: int) -> tuple[int, float]:
     if path.count == 0:
         return -1, 0.0
     if path.proven and not path.heard:
-        return 1, path.usual_power * path.beam_power
+        return 1, received_power(path) + path.usual_power * path.beam_power * return_chance(path)
     return 2 * int(path.heard), received_power(path) * (
         1 - (index != scene.best) * strayed_chance(scene.habits, path.age_slots)
     )
@@ -138,7 +173,9 @@ def settle(model: ArrayModel, scene: Record) -> int:
     for index in range(PLACES):
         path = scene.paths[index]
         lifetime_looks = tuning.COAST_LOOKS * (PLACES if path.proven else 1)
-        is_refuted = not path.proven and path.evidence < tuning.HOPELESS_LOG_RATIO
+        is_refuted = not path.proven and (
+            path.evidence < tuning.HOPELESS_LOG_RATIO or path.visible < 1 - tuning.SURE
+        )
         if is_refuted or path.unheard_looks > lifetime_looks:
             path.count = 0
         for earlier in range(index):

@@ -24,7 +24,7 @@ class Sweeper:
     """Each part is sent once, and again only if it was lost. Tracking goes on meanwhile."""
 
     def __init__(self, array: PhasedArray) -> None:
-        self._array, self._sweep = array, Sweep(array)
+        self._sweep = Sweep(array)
         self._unsent_parts, self._sent_slot = self._sweep.missing_parts, 0
 
     def is_due(self, is_wanted: bool, answered_slot: int) -> bool:
@@ -43,17 +43,22 @@ class Sweeper:
     def loudest(self) -> Codes:
         return self._sweep.loudest
 
-    def take(
-        self, values: Complexes, probes: Codes, noises: Reals, are_readings: bool
-    ) -> tuple[Acquisition, Levels, Codes, Integers, Complexes, Reals] | None:
-        """If this completes a sweep: its fit and levels, then all of it as a look by scouts."""
-        if (whole := self._sweep.take(values, probes, noises)) is None:
-            return None
-        self._unsent_parts, count = 0, len(whole.values)
-        is_ours = whole.beams is self._sweep.beams
-        aims = PLACES + np.arange(count) if is_ours else np.full(count, SWEEP_AIM)
-        fit = _fit_readings if are_readings else _fit_samples
-        return *fit(self._array, whole), whole.beams.codes, aims, whole.values, whole.noises
+    def take(self, values: Complexes, probes: Codes, noises: Reals) -> Whole | None:
+        """Take in one slot. Returns the sweep if it is now whole."""
+        whole = self._sweep.take(values, probes, noises)
+        self._unsent_parts *= whole is None
+        return whole
+
+
+def as_scouts(array: PhasedArray, whole: Whole) -> Integers:
+    """The aims of a sweep's beams, which are the first scouts unless another release chose them."""
+    count = len(whole.values)
+    is_ours = whole.beams is sweep_beams(array)
+    return PLACES + np.arange(count) if is_ours else np.full(count, SWEEP_AIM)
+
+
+def fit_sweep(array: PhasedArray, whole: Whole, are_readings: bool) -> tuple[Acquisition, Levels]:
+    return _fit_readings(array, whole) if are_readings else _fit_samples(array, whole)
 
 
 def _fit_samples(array: PhasedArray, whole: Whole) -> tuple[Acquisition, Levels]:

@@ -197,7 +197,7 @@ def _weigh_paths(model: ArrayModel, scene: Record, heard: Heard) -> None:
             fit = follow(model, path, scene.habits, look, is_aimed_at)
             learn_size(path, fit, scene.noise.power)
             if is_aimed_at and path.heard and path.confidence > tuning.SURE:
-                learn_residual(scene.noise, look, fit, path.lead[0])
+                learn_residual(scene.noise, look, fit, path)
                 if index == scene.best:
                     learn_habits(scene.habits, path)
     least = NOISE_FLOOR * received_power(scene.paths[scene.best])

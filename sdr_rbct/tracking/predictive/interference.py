@@ -1,0 +1,59 @@
+"""Other transmitters, as told by what a pilot's sequence leaves unexplained in each probe."""
+
+import math
+
+import numpy as np
+
+from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.dtypes import Complexes, Integers, Reals
+from sdr_rbct.tracking.predictive import tuning
+from sdr_rbct.tracking.predictive.scene import PLACES
+from sdr_rbct.tracking.predictive.scouts import scouts_for
+from sdr_rbct.tracking.sweep import MIN_BEAMS
+from sdr_rbct.tracking.tracker import in_degrees
+
+_CHANCE_DEVIATIONS = 4.0  # a residual this far above the usual one is not chance
+_MAX_AVOIDED = 4
+_MEMORY = 0.7  # of a direction's level, at each quieter visit: a source may come in bursts
+
+
+class Interference:
+    def __init__(self, array: PhasedArray) -> None:
+        self._array, self._scouts = array, scouts_for(array)
+        self._length = len(array.matched_filter)
+        self._chance_factor = 1 + _CHANCE_DEVIATIONS / math.sqrt(max(self._length - 1, 1))
+        self._usual_power = 0.0  # of a probe that holds noise alone
+        self._levels = np.zeros(self._scouts.sweep_size)  # by direction, over the usual power
+        self.avoided: tuple[tuple[float, float | None], ...] = ()
+
+    def noise_factors(self, residuals: Reals, noise_power: float) -> Reals:
+        """How many times the usual noise each probe holds. `noise_power` is 0 if unknown."""
+        if len(residuals) >= MIN_BEAMS or not (noise_power or self._usual_power):
+            self._usual_power = float(np.median(residuals))  # a sweep may also show a new scale
+        elif noise_power:
+            self._usual_power = noise_power
+        factors = residuals / (self._usual_power or math.inf)
+        return np.where(factors > self._chance_factor, factors, 1.0)
+
+    def note(self, aims: Integers, pilots: Complexes, factors: Reals) -> bool:
+        """Remember where scouts met interference. Returns whether there is a new such direction."""
+        scouts = aims - PLACES
+        narrow = (scouts >= 0) & (scouts < len(self._levels))
+        # A strong pilot with a frequency offset also leaves some over, but less than itself.
+        foreign = factors * (factors * self._usual_power * self._length > np.abs(pilots) ** 2)
+        levels = self._levels[scouts[narrow]]
+        self._levels[scouts[narrow]] = np.maximum(foreign[narrow], _MEMORY * levels)
+        before, self.avoided = len(self.avoided), self._peaks()
+        return len(self.avoided) > before
+
+    def _peaks(self) -> tuple[tuple[float, float | None], ...]:
+        levels, places = self._levels.copy(), self._scouts.places[: len(self._levels)]
+        least, found = max(tuning.WEAK_SNR, levels.max() / tuning.WEAK_SNR), []
+        while levels.max() > least and len(found) < _MAX_AVOIDED:
+            apart = np.linalg.norm(places - places[levels.argmax()], axis=1)
+            lobe = apart < 2 * tuning.LOBE
+            x, y = np.average(places[lobe], 0, levels[lobe]) * self._array.model.beamwidth
+            azimuth_deg, _, elevation_deg, _ = in_degrees(x, y, 0.0, 0.0)
+            found.append((azimuth_deg, elevation_deg if self._array.axes == 2 else None))
+            levels[apart < tuning.NEARBY] = 0
+        return tuple(found)

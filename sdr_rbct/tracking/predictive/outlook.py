@@ -1,0 +1,71 @@
+"""What the scene and the planner have to say after a look, gathered in one call for a `Plan`."""
+
+import math
+from typing import TypeAlias
+
+import numpy as np
+
+from sdr_rbct.array.steering import ArrayModel, confine, steer
+from sdr_rbct.dtypes import Codes, Integers, Reals
+from sdr_rbct.jit import Record, entry_kernel, kernel, power
+from sdr_rbct.tracking.predictive import tuning
+from sdr_rbct.tracking.predictive.path import ahead, direction, received_power
+from sdr_rbct.tracking.predictive.planner import choose_probes, is_sweep_worth_it
+from sdr_rbct.tracking.predictive.scene import MAX_PATHS, PLACES, Link, served_path
+from sdr_rbct.tracking.tracker import in_degrees
+
+# The fields of a `Plan` from `angle_deg` to `elevation_std_deg`.
+Estimate: TypeAlias = tuple[float, float, float, complex, float, float]
+
+
+@entry_kernel
+def plan_slot(
+    link: Link, delay_slots: float, lead_slots: float, may_roam: bool
+) -> tuple[Codes, Integers, bool, Codes, Estimate, Reals]:
+    """The probes for `lead_slots` from now, their aims, and whether to sweep instead; then the
+    data beam for `delay_slots` from now (empty if no path is held), the estimate and the spares."""
+    model, scene = link.model, link.scenes[0]
+    probes, aims = choose_probes(link, lead_slots, may_roam)
+    wants_sweep = may_roam and is_sweep_worth_it(scene, link.scouts.sweep_size)
+    served, best = scene.paths[served_path(scene)], scene.paths[scene.best]
+    data = np.empty(model.stored_beams.shape[1], np.uint16)
+    steer(model, *direction(model, ahead(model, served, delay_slots)), data)
+    azimuth_deg, std_deg, elevation_deg, elevation_std_deg = _angles(model, scene, best)
+    snr_db = _snr_db(link, power(best.gain) * best.beam_power)
+    estimate = azimuth_deg, std_deg, snr_db, best.gain, elevation_deg, elevation_std_deg
+    return probes, aims, wants_sweep, data if served.count else data[:0], estimate, _spares(link)
+
+
+@kernel
+def _angles(model: ArrayModel, scene: Record, path: Record) -> tuple[float, float, float, float]:
+    now = ahead(model, path, 0.0)
+    x, y = direction(model, now)
+    # The filter takes a misfit for noise, and averages it away. It lasts, so it biases instead.
+    bias = tuning.MISFIT_BIAS * max(
+        scene.noise.misfit - scene.noise.power / (path.amplitude**2 * path.beam_power + 1e-300), 0.0
+    )
+    variance_x = (tuning.STEADIER_SHARE * now.axes[0].variance + bias) * model.beamwidth[0] ** 2
+    variance_y = (
+        tuning.STEADIER_SHARE * now.axes[1].variance + bias * (model.axes - 1)
+    ) * model.beamwidth[1] ** 2
+    return in_degrees(confine(model, x, 0), confine(model, y, 1), variance_x, variance_y)
+
+
+@kernel
+def _snr_db(link: Link, signal_power: float) -> float:
+    noise = link.scenes[0].noise
+    noise_power = noise.floor if noise.floor > 0 else noise.power * link.pilot_length
+    return 10 * math.log10(max(signal_power / (noise_power + 1e-300), 1e-3))
+
+
+@kernel
+def _spares(link: Link) -> Reals:
+    """A row for each proven path but the best: its azimuth, elevation and SNR."""
+    model, scene = link.model, link.scenes[0]
+    rows, count = np.empty((MAX_PATHS - 1, 3)), 0
+    for index in range(PLACES):
+        path = scene.paths[index]
+        if path.count and path.proven and index != scene.best and count < len(rows):
+            rows[count, 0], _, rows[count, 1], _ = _angles(model, scene, path)
+            rows[count, 2], count = _snr_db(link, received_power(path)), count + 1
+    return rows[:count]

@@ -15,6 +15,7 @@ from sdr_rbct.tracking.powers import MAX_POWER_DB, linear_powers
 from sdr_rbct.tracking.tracker import MAX_ELAPSED_SLOTS, Plan, Tracker
 from sdr_rbct.wire.messages import (
     MAX_COMMAND_AGE,
+    MAX_SCHEDULED_BEAMS,
     SAMPLE_BYTES,
     Avoided,
     Command,
@@ -23,6 +24,7 @@ from sdr_rbct.wire.messages import (
 )
 
 _STRIKES_TO_RESET_CLOCK = 3
+_LAST_PLANNED_SLOT = 2**63  # the slots after a later one might not fit in a message
 
 
 class Link:
@@ -123,7 +125,26 @@ class Link:
         if self._has_codebook:
             command.probe_indices = self._array.indices(plan.probes)
             (command.data_index,) = self._array.indices(plan.data)
+        if plan.gap_slots is not None or plan.predicted_loss_db is not None or plan.schedule:
+            self._add_timing(command, plan)
         return command
+
+    def _add_timing(self, command: Command, plan: Plan) -> None:
+        """A plan counts slots from the one just measured, and a command by the front end's clock."""
+        command.predicted_loss_db = plan.predicted_loss_db
+        if (slot := command.slot) is None or slot > _LAST_PLANNED_SLOT:
+            return
+        if plan.gap_slots is not None:
+            command.next_slot = slot + int(plan.gap_slots)
+        beams = (plan.schedule or [])[:MAX_SCHEDULED_BEAMS]
+        if self._has_codebook:
+            indices, has_codes = self._array.indices, self._has_codes
+            command.schedule = [
+                (slot + int(ahead), codes.tobytes() if has_codes else b"", *indices(codes))
+                for ahead, codes in beams
+            ]
+        else:
+            command.schedule = [(slot + int(ahead), codes.tobytes()) for ahead, codes in beams]
 
     def _change_stream(self, report: Report) -> None:
         if report.stream == self._old_stream and report.command < self._stream_since_id:
@@ -146,7 +167,9 @@ class Link:
         if elapsed_slots > 1:
             self._jump_since_id = self.command.id + 1
             elapsed_slots = min(elapsed_slots, MAX_ELAPSED_SLOTS)
-            self._counters.missed_slots += elapsed_slots - 1
+            asked_slot = self.command.next_slot
+            planned_slots = 1 if asked_slot is None else asked_slot - self._slots[0]
+            self._counters.missed_slots += max(elapsed_slots - planned_slots, 0)
             return elapsed_slots
         self._strikes = self._strikes + 1 if self._contradicts_clock(report) else 0
         if self._strikes < _STRIKES_TO_RESET_CLOCK:

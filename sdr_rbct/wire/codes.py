@@ -1,44 +1,88 @@
 """A command's phase codes, as a front end reads them."""
 
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from sdr_rbct.array.profile import Profile
 from sdr_rbct.dtypes import Codes, Integers
-from sdr_rbct.wire.messages import CODE_BYTES, Command, PeerError
+from sdr_rbct.wire.messages import CODE_BYTES, MAX_SCHEDULED_BEAMS, Command, PeerError
+
+
+class ScheduledBeam(NamedTuple):
+    slot: int  # the first in which it carries data
+    codes: Codes  # (M,)
+    stored_index: int | None  # with a codebook
 
 
 def unpack_beams(command: Command, profile: Profile) -> tuple[Codes, Codes]:
     """The probes, (P, M), and the data beam, (M,), checked against the front end's own array."""
+    if not profile.patterns:
+        beams = _coded_beams(command.probes, [command.data], profile)
+    elif isinstance(command.probe_indices, list) and isinstance(command.data_index, int):
+        indices = [*command.probe_indices, command.data_index]
+        beams = _measured_beams(indices, profile.patterns.numbers)
+    else:
+        raise PeerError("wrong_array", "it has no beam indices; give both sides one profile")
+    return beams[:-1], beams[-1]
+
+
+def unpack_schedule(command: Command, profile: Profile) -> list[ScheduledBeam]:
+    """The data beams that follow `data`, in rising slots, checked in the same way."""
+    if not command.schedule:
+        return []
+    if len(command.schedule) > MAX_SCHEDULED_BEAMS:
+        problem = f"its schedule has {len(command.schedule)} beams"
+        raise PeerError("malformed", f"{problem}; expected at most {MAX_SCHEDULED_BEAMS}")
+    slots, codes, indices = zip(*map(_read_entry, command.schedule), strict=True)
+    if any(later <= earlier for earlier, later in itertools.pairwise(slots)):
+        raise PeerError("malformed", "its schedule's slots do not rise")
+    if profile.codebook and None in indices:
+        raise PeerError("wrong_array", "its schedule has no indices; give both sides one profile")
     if profile.patterns:
-        return _measured_beams(command, profile.patterns.numbers)
+        beams = _measured_beams(indices, profile.patterns.numbers)
+    else:
+        beams = _coded_beams(b"", codes, profile)
+    return list(map(ScheduledBeam, slots, beams, indices))
+
+
+def _read_entry(entry: tuple[int | bytes, ...]) -> tuple[int, bytes, int | None]:
+    match entry:
+        case int(slot), bytes(codes):
+            return slot, codes, None
+        case int(slot), bytes(codes), int(index):
+            return slot, codes, index
+    raise PeerError("malformed", "its schedule must hold [slot, codes] or [slot, codes, index]")
+
+
+def _coded_beams(probes: bytes, data_beams: Sequence[bytes], profile: Profile) -> Codes:
     beam_bytes = profile.elements * CODE_BYTES
-    if len(command.data) != beam_bytes or len(command.probes) % beam_bytes:
+    odd_one = next((beam for beam in data_beams if len(beam) != beam_bytes), data_beams[0])
+    if len(odd_one) != beam_bytes or len(probes) % beam_bytes:
         raise PeerError(
             "wrong_array",
-            f"its beams have {len(command.data) // CODE_BYTES} codes; "
+            f"its beams have {len(odd_one) // CODE_BYTES} codes; "
             f"expected {profile.elements}, so check that both sides use one profile",
         )
-    codes = np.frombuffer(bytearray(command.probes + command.data), "<u2")
+    codes = np.frombuffer(bytearray().join((probes, *data_beams)), "<u2")
     if (highest := codes.max()) >= profile.states:
         raise PeerError(
             "wrong_array",
             f"it holds the code {highest}; expected one below {profile.states}, "
             "so check that both sides use one profile",
         )
-    beams = codes.reshape(-1, profile.elements)
-    return beams[:-1], beams[-1]
+    return codes.reshape(-1, profile.elements)
 
 
-def _measured_beams(command: Command, numbers: Integers) -> tuple[Codes, Codes]:
+def _measured_beams(indices: Sequence[int], numbers: Integers) -> Codes:
     """Such beams are sent by index alone. Each one's single code is its column in the table."""
     columns = {number: column for column, number in enumerate(numbers.tolist())}
-    if not (isinstance(command.probe_indices, list) and isinstance(command.data_index, int)):
-        raise PeerError("wrong_array", "it has no beam indices; give both sides one profile")
     try:
-        beams = np.array([[columns[n]] for n in (*command.probe_indices, command.data_index)], "u2")
+        return np.array([[columns[index]] for index in indices], "u2")
     except KeyError as error:
         raise PeerError(
             "wrong_array",
             f"it names beam {error}, which is not stored, so check that both sides use one profile",
         ) from None
-    return beams[:-1], beams[-1]

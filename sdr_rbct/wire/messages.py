@@ -10,6 +10,7 @@ CODE_BYTES = 2
 SAMPLE_BYTES = 8
 MAX_COMMAND_AGE = 64
 REPEAT_INTERVAL_S = 0.25
+MAX_SCHEDULED_BEAMS = 64
 MAX_AVOIDED = 256  # in one status message
 
 
@@ -48,6 +49,10 @@ class Command(msgspec.Struct, gc=False):
     elevation_deg: float | None = None
     elevation_std_deg: float | None = None
     paths: list[HeldPath] | None = None  # the data beam's first. None from an older receiver
+    next_slot: int | None = None  # when to measure `probes`. None means as soon as possible
+    # Data beams as (first slot, codes), or with a codebook (first slot, codes, index).
+    schedule: list[tuple[int | bytes, ...]] = []
+    predicted_loss_db: float | None = None
 
 
 class Report(msgspec.Struct, gc=False, omit_defaults=True):

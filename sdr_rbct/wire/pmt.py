@@ -115,6 +115,6 @@ def serialise(value: Any, dialect: Dialect = "3.10.5") -> bytes:
         link = bytes([_PAIR if dialect == "3.8" else _DICT])
         entries = (link + serialise(Pair(*entry), dialect) for entry in reversed(value.items()))
         return b"".join(entries) + bytes([_NIL])
-    # GNU Radio cannot read an empty tuple. So lists of dicts, which may be empty, are vectors.
+    # GNU Radio cannot read an empty tuple. So empty lists, and all lists of dicts, are vectors.
     tag = _VECTOR if all(isinstance(item, dict) for item in value) else _TUPLE
     return struct.pack(">BI", tag, len(value)) + b"".join(serialise(v, dialect) for v in value)

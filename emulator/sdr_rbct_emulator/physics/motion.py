@@ -14,11 +14,13 @@ from sdr_rbct.dtypes import Reals
 from sdr_rbct.files.schema import FieldError, Range
 from sdr_rbct_emulator.physics.directions import Directions
 from sdr_rbct_emulator.physics.orientation import Orientation
-from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS, slot_blocks
+from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS, SlotCount, slot_blocks
 
 Speed: TypeAlias = Annotated[float, Range(-1, 1, "rad")]
 PeakSpeed: TypeAlias = Annotated[float, Range(0, 0.5, "rad")]
 Chance: TypeAlias = Annotated[float, Range(0, 1, "share")]
+
+_PEAK_OVER_MEAN_SPEED = 15 / 8  # of a minimum-jerk turn
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -187,4 +189,43 @@ class Erratic(_Limited):
             yield (high - np.abs(way[:-1] % (2 * span) - span)).T  # folded at the limits
 
 
-Motion: TypeAlias = Still | Bounce | Smooth | Erratic | Orientation
+@dataclass(frozen=True, kw_only=True)
+class Turns(_Limited):
+    """Rests, each followed by a minimum-jerk turn to a direction drawn evenly within the limits."""
+
+    kind: Literal["turns"] = "turns"
+    peak_speed_rad_per_slot: Annotated[float, Range(1e-9, 0.5, "rad")]
+    rest_slots: tuple[SlotCount, SlotCount] = (500, 3000)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.rest_slots[0] > self.rest_slots[1]:
+            raise FieldError("rest_slots", "must not fall; write it like [500, 3000]")
+
+    def _angles_rad(self, rng: np.random.Generator) -> Iterator[Reals]:
+        low, high = self._limits_rad.T
+        here, start = rng.uniform(low, high), 0.0
+        turns: list[tuple[float, float, Reals]] = []  # start, length in slots, and the way
+        there = here
+        for slots in slot_blocks():
+            while start <= slots[-1]:
+                way = rng.uniform(low, high) - there
+                length = _PEAK_OVER_MEAN_SPEED * math.hypot(*way) / self.peak_speed_rad_per_slot
+                start += rng.uniform(*self.rest_slots)
+                turns.append((start, length, way))
+                there, start = there + way, start + length
+            while turns[0][0] + turns[0][1] < slots[0]:
+                here = here + turns.pop(0)[2]
+            yield here[:, None] + sum(
+                np.outer(way, _minimum_jerk((slots - begin) / length))
+                for begin, length, way in turns
+            )
+
+
+def _minimum_jerk(share_of_time: Reals) -> Reals:
+    """The share of the way that is done."""
+    time = share_of_time.clip(0, 1)
+    return np.asarray(time**3 * (10 - 15 * time + 6 * time**2))
+
+
+Motion: TypeAlias = Still | Bounce | Smooth | Erratic | Turns | Orientation

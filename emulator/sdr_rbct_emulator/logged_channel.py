@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -50,7 +50,11 @@ class LoggedChannel(Channel):
     def starts_afresh(self, slot: int) -> bool:
         return slot % len(self._powers_db) in self._pass_starts
 
-    def blocks(self) -> Iterator[Block]:
+    def next_fresh_slot(self, slot: int) -> float:
+        place = slot % len(self._powers_db)
+        return slot + min(start - place for start in self._pass_starts if start > place)
+
+    def blocks(self, long: Callable[[], bool] = lambda: False) -> Iterator[Block]:
         unknown, never = np.full(BLOCK_SLOTS, np.nan), np.zeros(BLOCK_SLOTS, bool)
         for slots, lost in zip(slot_blocks(), self._losses(), strict=False):
             above_db = self._powers_db.take(slots, axis=0, mode="wrap") - self._lowest_db

@@ -7,8 +7,9 @@ import numpy as np
 
 from sdr_rbct.array.measurements import read_measurements
 from sdr_rbct.array.profile import Profile
-from sdr_rbct.dtypes import Codes, Complexes, Reals
+from sdr_rbct.dtypes import Codes, Complexes, Integers, Reals
 from sdr_rbct.errors import InputError
+from sdr_rbct_emulator.physics import sums
 from sdr_rbct_emulator.physics.beam_table import BeamTable
 from sdr_rbct_emulator.physics.directions import Directions
 from sdr_rbct_emulator.physics.response_table import ResponseTable
@@ -17,7 +18,6 @@ from sdr_rbct_emulator.physics.yardstick import LobeSearch, TwoAngleSearch
 from sdr_rbct_emulator.scenario import ArrayFaults
 
 _MAX_STEERED_BEAMS = 4096
-_MANY_RAYS = 256
 
 
 class Antenna:
@@ -65,39 +65,35 @@ class Antenna:
 
     def receive(self, gains: Complexes, directions: Directions) -> Complexes:
         """The sum of all rays at each element: (slots, rays) in, (slots, M) out."""
+        if self.has_geometry:
+            along, up = self.placed(directions).sines()
+            return sums.over_rays(gains, along, up, *self._steps, self.errors)
         elements = np.empty((len(gains), self._channels), complex)
         for slots in batches(len(gains), gains.shape[1] * self._channels):
             batch = Directions(*(angles[slots] for angles in directions))
-            if self.has_geometry and gains.shape[1] > _MANY_RAYS:
-                elements[slots] = self._receive_stepwise(gains[slots], batch)
-            else:
-                elements[slots] = np.einsum("sp,spm->sm", gains[slots], self.response(*batch))
+            elements[slots] = np.einsum("sp,spm->sm", gains[slots], self.response(*batch))
         return elements
 
-    def _receive_stepwise(self, gains: Complexes, directions: Directions) -> Complexes:
-        """From element to element: a grid has few distinct steps, so this needs few phasors."""
+    @functools.cached_property
+    def _steps(self) -> tuple[Reals, Integers]:
+        """The distinct steps from one element to the next, and which of them leads to each."""
         steps = np.diff([self._along, self._up], prepend=0).T
-        distinct, which = np.unique(steps.round(12) + 0.0, axis=0, return_inverse=True)
-        along, up = self.placed(directions).sines()
-        phasors = [np.exp(2j * np.pi * (along * y + up * z)) for y, z in distinct]
-        terms, sums = gains.astype(complex), []
-        for step in which.ravel():
-            terms *= phasors[step]
-            sums.append(terms.sum(axis=1))
-        return np.asarray(np.column_stack(sums) * self.errors)
+        _, first, which = np.unique(
+            steps.round(12) + 0.0, axis=0, return_index=True, return_inverse=True
+        )
+        return np.ascontiguousarray(steps[first]), which.ravel()
 
     def outputs(self, beams: Codes, elements: Complexes) -> Complexes:
         """Each beam's output, from a row of elements for each beam or from one for all."""
         if self.beams:
             return np.take_along_axis(elements, beams.astype(int), axis=1)[:, 0]
-        weights = self.weight_by_code.take(beams, mode="wrap")
-        return np.asarray(np.einsum("...m,...m->...", weights, elements))
+        return sums.over_elements(self.weight_by_code, beams, elements)
 
     def best_power(self, elements: Complexes) -> Reals:
         """Each slot's output power with ideal phases on every element, or in the best beam."""
         if self.beams:
             return np.asarray(np.abs(elements).max(axis=1) ** 2)
-        return np.asarray(np.abs(elements).sum(axis=1) ** 2 / elements.shape[1])
+        return np.asarray(sums.of_sizes(elements) ** 2 / elements.shape[1])
 
     def placed(self, directions: Directions) -> Directions:
         """With the profile's fixed elevation where none is given."""

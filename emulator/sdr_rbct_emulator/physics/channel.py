@@ -2,7 +2,8 @@
 
 import enum
 import functools
-from collections.abc import Iterator
+import itertools
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from sdr_rbct.jit import entry_kernel
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.directions import Directions
 from sdr_rbct_emulator.physics.paths import arrivals, complex_normal
-from sdr_rbct_emulator.physics.rays import Rays
+from sdr_rbct_emulator.physics.rays import Arrival, Rays
 from sdr_rbct_emulator.physics.readings import PowerReadings
 from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS
 from sdr_rbct_emulator.scenario import Scenario
@@ -33,7 +34,7 @@ class Draw(enum.IntEnum):
 
 
 class Block(NamedTuple):
-    """The truth for BLOCK_SLOTS slots."""
+    """The truth for a run of slots."""
 
     elements: Complexes  # h, what each element receives: (slots, M). Or each measured beam's output
     angle_rad: Reals  # of the strongest path
@@ -62,6 +63,7 @@ class Channel:
         self._steers_in_elevation = antenna.planar and scenario.has_elevation
         self._scores_elevation = tracks_elevation or self._steers_in_elevation
         self._key = (seed, link)
+        self._long_block_draws = 8 + link % 5  # uneven, so that links do not all fall due at once
         self._extra_noise = self._generator(Draw.EXTRA_NOISE)
         self.snr = 10 ** (scenario.snr_db / 10)
         self._noise_std = float(np.sqrt(np.mean(np.abs(antenna.sequence) ** 2) / self.snr))
@@ -81,6 +83,10 @@ class Channel:
         """Whether this slot has nothing to do with the ones before it."""
         return slot == 0
 
+    def next_fresh_slot(self, slot: int) -> float:
+        """The first slot after this one that starts afresh."""
+        return np.inf
+
     def _generator(self, draw: Draw, index: int = 0) -> np.random.Generator:
         return np.random.default_rng([*self._key, draw, index])
 
@@ -92,26 +98,32 @@ class Channel:
     def _reading_noise(self) -> np.random.Generator:
         return self._generator(Draw.READING)
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self, long: Callable[[], bool] = lambda: False) -> Iterator[Block]:
+        """Blocks of BLOCK_SLOTS, or while `long` of several times that. The draws are the same."""
         noise, antenna = self._generator(Draw.NOISE), self.antenna
         paths = self.scenario.paths
         sources = [
             arrivals(path, antenna, self._generator(Draw.PATH, index))
             for index, path in enumerate(paths)
         ]
-        for carrier, lost, *parts in zip(self._carrier(), self._losses(), *sources, strict=False):
+        draws = zip(self._carrier(), self._losses(), *sources, strict=False)
+        while True:
+            taken = itertools.islice(draws, self._long_block_draws if long() else 1)
+            carriers, losses, *by_path = zip(*taken, strict=True)
+            carrier, lost = np.concatenate(carriers), np.concatenate(losses)
+            parts = [Arrival.in_turn(one) for one in by_path]
             wanted = [part for part, path in zip(parts, paths, strict=True) if not path.interferer]
             others = [part.rays for part, path in zip(parts, paths, strict=True) if path.interferer]
             rays = Rays.joined(part.rays for part in wanted)
             centres = Rays.joined(part.centres for part in wanted)
-            strongest = np.arange(BLOCK_SLOTS), np.abs(centres.gains).argmax(axis=1)
+            strongest = np.arange(len(lost)), np.abs(centres.gains).argmax(axis=1)
             truth = antenna.perceived(Directions(*(one[strongest] for one in centres.directions)))
             yield Block(
                 antenna.receive(rays.gains * carrier[:, None], rays.directions),
                 truth.azimuth_rad,
                 np.where(self._scores_elevation, truth.elevation_rad, np.nan),
                 np.asarray(np.any([part.blocked for part in wanted], axis=0)),
-                complex_normal(noise, BLOCK_SLOTS, self._predrawn_probes, len(antenna.sequence)),
+                complex_normal(noise, len(lost), self._predrawn_probes, len(antenna.sequence)),
                 lost,
                 multipath=rays.gains.shape[1] > 1,
                 interferers=tuple(antenna.receive(one.gains, one.directions) for one in others),
@@ -138,6 +150,8 @@ class Channel:
         """The oscillators' phasor at the start of each slot."""
         rng, front_end, phase = self._generator(Draw.OSCILLATOR), self._front_end, 0.0
         drift, jitter = front_end.carrier_offset_rad_per_slot, front_end.phase_noise_rad_per_slot
+        if not (drift or jitter):
+            yield from itertools.repeat(np.ones(BLOCK_SLOTS, complex))
         while True:
             phases = phase + rng.normal(drift, jitter, BLOCK_SLOTS).cumsum()
             phase = phases[-1] % (2 * np.pi)
@@ -151,7 +165,9 @@ class Channel:
     def warm_up(self) -> None:
         """Compile the physics, so that a clocked run starts on time."""
         beam = np.zeros((1, self.antenna.profile.elements), np.uint16)
-        self.measure(next(self.blocks()), 0, beam)
+        block = next(self.blocks())
+        self.measure(block, 0, beam)
+        self.snrs(block, beam)
 
     def read_powers_db(self, block: Block, row: int, probes: Codes) -> Reals:
         """One slot's power readings."""

@@ -1,5 +1,6 @@
 """A device that turns as a recording says, and so sees a fixed source move."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -15,13 +16,15 @@ from sdr_rbct.files.schema import FieldError, Range
 from sdr_rbct.files.table import read_table
 from sdr_rbct_emulator.physics.columns import named_columns
 from sdr_rbct_emulator.physics.directions import Directions
-from sdr_rbct_emulator.physics.slots import slot_blocks, there_and_back
+from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS, there_and_back
 
 if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation
 
 _COLUMNS = ("time_s", "yaw_deg", "pitch_deg", "roll_deg")
 _MAX_DURATION_S = 10**6
+_STRETCH_SLOTS = 8 * BLOCK_SLOTS
+_KEPT_STRETCHES = 16
 _LEAST_MEAN_FACING = 0.01  # below this length, the mean of unit vectors points nowhere
 
 
@@ -36,6 +39,9 @@ class Orientation:
     source_elevation_deg: Angle | None = None
     _poses: Any = field(init=False, compare=False, repr=False)  # SciPy's Slerp
     _source: Reals = field(init=False, compare=False, repr=False)
+    _stretches: dict[int, Directions] = field(
+        init=False, compare=False, repr=False, default_factory=dict
+    )
 
     has_elevation = True
 
@@ -71,9 +77,19 @@ class Orientation:
         return self._poses(np.minimum(times_s, self._poses.times[-1]))
 
     def directions(self, rng: np.random.Generator) -> Iterator[Directions]:
-        for slots in slot_blocks():
-            _, along, up = self.poses(slots).apply(self._source, inverse=True).T
-            yield Directions.from_sines(along, up)
+        for first in itertools.count(0, _STRETCH_SLOTS):
+            angles_rad = np.reshape(self._stretch(first), (2, -1, BLOCK_SLOTS))
+            yield from map(Directions, *angles_rad)
+
+    def _stretch(self, first: int) -> Directions:
+        """The latest are kept, since every link plays the same recording."""
+        if first not in self._stretches:
+            if len(self._stretches) == _KEPT_STRETCHES:
+                del self._stretches[next(iter(self._stretches))]
+            poses = self.poses(np.arange(first, first + _STRETCH_SLOTS))
+            _, along, up = poses.apply(self._source, inverse=True).T
+            self._stretches[first] = Directions.from_sines(along, up)
+        return self._stretches[first]
 
 
 def _read_recording(path: Path) -> Reals:

@@ -1,6 +1,6 @@
 """What reaches the array in one block of slots."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,3 +29,12 @@ class Arrival(NamedTuple):
     rays: Rays
     centres: Rays  # the same, but with each cluster as one ray of its mean power
     blocked: Flags
+
+    @classmethod
+    def in_turn(cls, parts: Sequence["Arrival"]) -> "Arrival":
+        """Consecutive blocks as one."""
+        rays, centres, blocked = zip(*parts, strict=True)
+        all_rays, all_centres = (
+            Rays(*map(np.concatenate, zip(*one, strict=True))) for one in (rays, centres)
+        )
+        return cls(all_rays, all_centres, np.concatenate(blocked))

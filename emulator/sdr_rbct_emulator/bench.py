@@ -1,13 +1,14 @@
 """One link's emulated front end, without sockets. The server and the in-process runs drive it."""
 
+import bisect
+import math
 from collections import deque
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
-from sdr_rbct.dtypes import Codes, Reals
+from sdr_rbct.dtypes import Reals
 from sdr_rbct_emulator.physics.channel import Channel
-from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS
-from sdr_rbct_emulator.trace import Answer, Trace, trace_block
+from sdr_rbct_emulator.trace import Answer, Journal, Trace, trace_block
 
 Said = TypeVar("Said", bound=Answer)
 
@@ -21,39 +22,66 @@ class Heard(NamedTuple):
 
 
 class Bench(Generic[Said]):
-    """Call `start`, then `measure` and `finish_slot` in turn."""
+    """Call `start`. Then call `skip`, `measure` and `finish_slot` in turn.
+
+    An answer's gap and schedule count from its `origin`, by default the slot in which it is given.
+    """
 
     in_force: Said  # the answer whose beams the shifters hold
 
     def __init__(self, channel: Channel, on_trace: Callable[[Trace], None]) -> None:
         self.channel, self._on_trace = channel, on_trace
-        self._blocks = channel.blocks()
-        self.slot = self._block_end = 0
-        self._under_way: deque[Said] = deque(
-            maxlen=channel.scenario.front_end.command_delay_slots + 1
-        )
-        self._answers: list[Answer] = []
-        self._data_beams: list[Codes] = []
-        self._pilot_counts: list[int] = []
+        self.slot = self._block_start = self._block_end = 0
+        self._has_skipped = False
+        self._blocks = channel.blocks(long=lambda: self._has_skipped)
+        self._delay_slots = channel.scenario.front_end.command_delay_slots
+        self._under_way: deque[tuple[int, Said, int]] = deque()  # arrival, answer and origin
+        self._due: float = 0  # the first slot for the probes in force. Infinite once they are spent
+        self._journal = Journal()
 
-    def start(self, answer: Said) -> None:
+    def start(self, answer: Said, origin: int | None = None) -> None:
         """Put a tracker's first answer in force, and drop any that are still under way."""
         self._under_way.clear()
-        self._under_way.append(answer)
-        self.in_force = answer
+        self._journal.note_answer(self.slot, answer, None)
+        self._enforce(answer, self.slot - 1 if origin is None else origin)
+
+    @property
+    def next_busy_slot(self) -> float:
+        """The next slot with pilots or an arriving answer. Infinite if it waits for an answer."""
+        arrival = self._under_way[0][0] if self._under_way else math.inf
+        return max(min(self._due, arrival), self.slot)
+
+    @property
+    def is_due(self) -> bool:
+        """Whether this slot has pilots."""
+        return self._due <= self.slot
+
+    def skip(self, end: int) -> int:
+        """Go on to the next slot with pilots, or at most to `end`. Returns the slot reached."""
+        while self.slot < end and not self.is_due:
+            self._has_skipped = True
+            self._enter_block()
+            if (stop := int(min(self.next_busy_slot, end, self._block_end))) > self.slot:
+                self.slot = stop
+            else:
+                self.finish_slot(None)
+        return self.slot
 
     def measure(self) -> Heard | None:
-        """What this slot's probes hear, or None if its report is lost."""
+        """What this slot's probes hear. If that is lost: None, and they stay due."""
         heard = self.listen()
-        self._pilot_counts.append(len(self.in_force.probes))
-        return None if self._block.lost[self.slot % BLOCK_SLOTS] else heard
+        row = self.slot - self._block_start
+        self._journal.pilot_counts[row] = len(self.in_force.probes)
+        if self._block.lost[row]:
+            return None
+        if self.in_force.gap_slots is not None:
+            self._due = math.inf
+        return heard
 
     def listen(self) -> Heard:
         """The same, but not counted as spent pilots."""
-        row, probes = self.slot % BLOCK_SLOTS, self.in_force.probes
-        if self.slot == self._block_end:
-            self.flush()
-            self._block, self._block_end = next(self._blocks), self.slot + BLOCK_SLOTS
+        self._enter_block()
+        row, probes = self.slot - self._block_start, self.in_force.probes
         if self._block.lost[row]:
             return Heard()
         if self.channel.reads_powers:
@@ -61,20 +89,40 @@ class Bench(Generic[Said]):
         samples, clipped = self.channel.measure(self._block, row, probes)
         return Heard(samples.tobytes(), clipped)
 
-    def finish_slot(self, newest: Said) -> None:
-        self._under_way.append(newest)
-        self.in_force = self._under_way[0]
-        self._answers.append(newest)
-        self._data_beams.append(self.in_force.data)
+    def finish_slot(
+        self, answer: Said | None, origin: int | None = None, measured_slot: int | None = None
+    ) -> None:
+        """End this slot, with any new answer. A late one names the slot that it estimates."""
+        self._enter_block()
+        slot, under_way = self.slot, self._under_way
+        if answer is not None:
+            under_way.append((slot + self._delay_slots, answer, slot if origin is None else origin))
+            self._journal.note_answer(
+                slot, answer, slot if measured_slot is None else measured_slot
+            )
+        if under_way and under_way[0][0] == slot:
+            self._enforce(*under_way.popleft()[1:])
         self.slot += 1
+
+    def _enforce(self, answer: Said, origin: int) -> None:
+        self.in_force = answer
+        self._due = 0 if answer.gap_slots is None else origin + answer.gap_slots
+        slots, beams = self._journal.beam_slots, self._journal.beams
+        replaced = bisect.bisect_left(slots, self.slot)
+        slots[replaced:], beams[replaced:] = [self.slot], [answer.data]
+        for offset, codes in answer.schedule or ():
+            slots.append(max(origin + offset, self.slot))
+            beams.append(codes)
+
+    def _enter_block(self) -> None:
+        if self.slot == self._block_end:
+            self.flush()
+            self._block = next(self._blocks)
+            self._block_end = self.slot + len(self._block.lost)
 
     def flush(self) -> None:
         """Hand over the trace of the finished slots. Call it once more when the run ends."""
-        if self._answers:
-            pilot_counts = self._pilot_counts[: len(self._answers)]
-            self._on_trace(
-                trace_block(
-                    self.channel, self._block, self._answers, self._data_beams, pilot_counts
-                )
-            )
-        self._answers, self._data_beams, self._pilot_counts = [], [], []
+        if slots := range(self._block_start, self.slot):
+            self._on_trace(trace_block(self.channel, self._block, slots, self._journal))
+            self._journal.forget_before(self.slot)
+            self._block_start = self.slot

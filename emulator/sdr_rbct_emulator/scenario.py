@@ -94,6 +94,7 @@ class Scenario:
     description: str = ""
     slots: SlotCount = 0  # by default the longest file played, or else 1000
     snr_db: Annotated[float, Range(-100, 150, "dB")] = 5.0  # per element and sample, at 0 dB gain
+    settling_share: Annotated[float, Range(0, 0.9, "share")] = 0.0  # left out of power_loss_db
     paths: Annotated[tuple[SignalPath, ...], Range(1, 64)] = ()
     sweep_log: Path | None = None  # measured sweeps, in place of paths
     array: ArrayFaults = ArrayFaults()

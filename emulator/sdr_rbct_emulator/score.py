@@ -75,7 +75,7 @@ class Score:
 
     def add(self, trace: Trace) -> None:
         usable = trace["steered_snr"] >= 1
-        self._add_errors(trace)
+        self._add_errors(trace[np.isfinite(trace["angle_deg"])])
         self.slots += len(trace)
         self.pilots += int(trace["pilots"].sum())
         self.locked_slots += int(np.count_nonzero(in_lock(trace)))
@@ -86,8 +86,8 @@ class Score:
         losses_db, tracking = loss_db(trace), trace["state"] == STATES.index("track")
         self.loss_db += float(losses_db.sum())
         self.mistracked_slots += int(np.count_nonzero(tracking & (losses_db > 3)))
-        self.snr += float(trace["snr"].sum())
-        self.steered_snr += float(trace["steered_snr"].sum())
+        self.snr += float(trace["snr"][~trace["settling"]].sum())
+        self.steered_snr += float(trace["steered_snr"][~trace["settling"]].sum())
         self.rate_bits += float(np.log2(1 + trace["snr"]).sum())
         self.capacity_bits += float(np.log2(1 + trace["best_snr"]).sum())
         self.steered_bits += float(np.log2(1 + trace["steered_snr"]).sum())

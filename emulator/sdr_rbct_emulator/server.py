@@ -38,6 +38,8 @@ class Order(NamedTuple):
     elevation_deg: float | None
     elevation_std_deg: float | None
     paths: list[HeldPath] | None = None
+    gap_slots: int | None = None
+    schedule: list[tuple[int, Codes]] | None = None
 
 
 class ServedLink:

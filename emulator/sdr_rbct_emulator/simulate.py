@@ -12,9 +12,11 @@ from sdr_rbct_emulator.trace import Trace
 def simulate(tracker: Tracker, channel: Channel, slots: int | None = None) -> Trace:
     parts: list[Trace] = []
     bench: Bench[Plan] = Bench(channel, parts.append)
-    plan, reported_slot = tracker.plan, None
-    bench.start(plan)
-    for slot in range(slots or channel.slots):
+    reported_slot = None
+    bench.start(tracker.plan)
+    end = slots or channel.slots
+    while (slot := bench.skip(end)) < end:
+        plan: Plan | None = None
         if heard := bench.measure():
             elapsed_slots = 1 if reported_slot is None else slot - reported_slot
             if heard.powers_db is None:

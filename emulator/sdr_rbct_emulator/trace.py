@@ -1,18 +1,21 @@
 """What happened in each slot: the truth beside what the tracker said and achieved."""
 
+import bisect
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sdr_rbct.dtypes import Codes, Reals
+from sdr_rbct.dtypes import Codes, Integers, Reals
 from sdr_rbct.tracking.held_paths import MAX_SPARES, spare_values
 from sdr_rbct.tracking.tracker import STATES
 from sdr_rbct_emulator.physics.channel import Block, Channel
 from sdr_rbct_emulator.physics.directions import Directions
 
 _STATE_INDEX = {state: index for index, state in enumerate(STATES)}
+_EVERY_SLOT = np.inf
 _LEAST_SNR = 1e-300
 _MAX_LOSS_DB = 60.0  # so that one slot in an exact null does not swamp a mean
 
@@ -20,7 +23,10 @@ TRACE = np.dtype(
     [
         ("true_deg", float),
         ("true_elevation_deg", float),  # NaN in a run without elevation
-        ("angle_deg", float),  # NaN where the tracker gave none, like the next six
+        (
+            "angle_deg",
+            float,
+        ),  # NaN where the tracker gave none, or none for this slot; so too the next six
         ("std_deg", float),
         ("elevation_deg", float),
         ("elevation_std_deg", float),
@@ -35,11 +41,15 @@ TRACE = np.dtype(
         ("pilots", np.int64),
         ("state", np.int8),  # an index into STATES
         ("blocked", bool),
+        ("settling", bool),  # within the scenario's settling_share
         ("spare_angle_deg", np.float32, MAX_SPARES),  # NaN where there are fewer
         ("spare_elevation_deg", np.float32, MAX_SPARES),
     ]
 )
 Trace: TypeAlias = NDArray[np.void]
+_BLANK = np.array(
+    tuple(np.nan if TRACE[name].base.kind == "f" else 0 for name in TRACE.names or ()), TRACE
+).tobytes()
 
 
 class Answer(Protocol):
@@ -63,40 +73,86 @@ class Answer(Protocol):
     def elevation_std_deg(self) -> float | None: ...
     @property
     def paths(self) -> Sequence[Mapping[str, Any]] | None: ...
+    @property
+    def gap_slots(self) -> int | None: ...
+    @property
+    def schedule(self) -> Sequence[tuple[int, Codes]] | None: ...
 
 
-def trace_block(
-    channel: Channel,
-    block: Block,
-    answers: Sequence[Answer],
-    data_beams: Sequence[Codes],
-    pilot_counts: Sequence[int],
-) -> Trace:
-    """The trace of a block's first slots, from one entry for each slot in each sequence."""
-    count, antenna = len(answers), channel.antenna
-    trace = np.empty(count, TRACE)
-    truth = Directions(block.angle_rad[:count], block.elevation_rad[:count])
-    trace["true_deg"], trace["true_elevation_deg"] = np.degrees(truth)
-    for name in ("angle_deg", "std_deg", "elevation_deg", "elevation_std_deg"):
-        trace[name] = np.array([getattr(answer, name) for answer in answers], float)  # None is NaN
-    trace["reported_snr_db"] = np.array([answer.snr_db for answer in answers], float)
-    estimate = Directions(np.radians(trace["angle_deg"]), np.radians(trace["elevation_deg"]))
-    trace["error_x"], trace["error_y"] = antenna.sine_errors(estimate, truth)
-    trace["lobe_error_deg"] = trace["lobe_elevation_error_deg"] = np.nan
-    if antenna.has_geometry and not channel.scenario.sweep_log:
-        errors_rad = np.subtract(estimate, antenna.lobe_tops(block.elements[:count], estimate))
-        trace["lobe_error_deg"], trace["lobe_elevation_error_deg"] = np.degrees(errors_rad)
-    snrs = channel.snrs(block, np.concatenate(data_beams).reshape(count, -1))
-    trace["snr"], trace["best_snr"], trace["steered_snr"] = snrs
-    rows = [row for row, answer in enumerate(answers) if answer.paths and len(answer.paths) > 1]
-    for key in ("angle_deg", "elevation_deg"):
-        trace[f"spare_{key}"] = np.nan
-        if rows:
-            trace[f"spare_{key}"][rows] = [spare_values(answers[row].paths, key) for row in rows]
-    trace["pilots"] = pilot_counts
-    trace["state"] = [_STATE_INDEX.get(answer.state, 0) for answer in answers]
+@dataclass
+class Journal:
+    """What was said and done in a block. An answer or a beam holds from its slot to the next's."""
+
+    answer_slots: list[int] = field(default_factory=list)
+    answers: list[Answer] = field(default_factory=list)
+    # An answer that leaves a gap estimates one slot alone. For any other this is _EVERY_SLOT.
+    estimated_slots: list[float] = field(default_factory=list)
+    beam_slots: list[int] = field(default_factory=list)
+    beams: list[Codes] = field(default_factory=list)
+    pilot_counts: dict[int, int] = field(default_factory=dict)  # by row of the block
+
+    def note_answer(self, slot: int, answer: Answer, measured_slot: int | None) -> None:
+        self.answer_slots.append(slot)
+        self.answers.append(answer)
+        if answer.gap_slots is None:
+            self.estimated_slots.append(_EVERY_SLOT)
+        else:
+            self.estimated_slots.append(-1 if measured_slot is None else measured_slot)
+
+    def forget_before(self, slot: int) -> None:
+        past = slice(bisect.bisect_right(self.answer_slots, slot) - 1)
+        del self.answer_slots[past], self.answers[past], self.estimated_slots[past]
+        past = slice(bisect.bisect_right(self.beam_slots, slot) - 1)
+        del self.beam_slots[past], self.beams[past]
+        self.pilot_counts.clear()
+
+
+def trace_block(channel: Channel, block: Block, slots: range, journal: Journal) -> Trace:
+    """The trace of `slots`, which are the block's first."""
+    count, numbers = len(slots), np.arange(slots.start, slots.stop)
+    trace = np.frombuffer(bytearray(_BLANK * count), TRACE)
+    trace["true_deg"] = np.degrees(block.angle_rad[:count])
+    trace["true_elevation_deg"] = np.degrees(block.elevation_rad[:count])
+    beams = np.concatenate(journal.beams).reshape(len(journal.beams), -1)
+    in_force = np.searchsorted(journal.beam_slots, numbers, "right") - 1
+    trace["snr"], trace["best_snr"], trace["steered_snr"] = channel.snrs(block, beams[in_force])
+    pilots = {row: spent for row, spent in journal.pilot_counts.items() if row < count}
+    trace["pilots"][list(pilots)] = list(pilots.values())
     trace["blocked"] = block.blocked[:count]
+    trace["settling"] = numbers < channel.scenario.settling_share * channel.slots
+
+    newest = np.searchsorted(journal.answer_slots, numbers, "right") - 1
+    trace["state"] = np.array([_STATE_INDEX.get(one.state, 0) for one in journal.answers])[newest]
+    estimated = np.array(journal.estimated_slots)
+    speaker = np.where(estimated[newest] == _EVERY_SLOT, newest, -1)
+    (single,) = np.nonzero((slots.start <= estimated) & (estimated < slots.stop))
+    speaker[estimated[single].astype(int) - slots.start] = single
+    if len(rows := np.flatnonzero(speaker >= 0)):
+        answers = [journal.answers[index] for index in speaker[rows].tolist()]
+        _add_estimates(trace, rows, answers, channel, block)
     return trace
+
+
+def _add_estimates(
+    trace: Trace, rows: Integers, answers: Sequence[Answer], channel: Channel, block: Block
+) -> None:
+    antenna = channel.antenna
+    for name in ("angle_deg", "std_deg", "elevation_deg", "elevation_std_deg"):
+        trace[name][rows] = np.array([getattr(one, name) for one in answers], float)  # None is NaN
+    trace["reported_snr_db"][rows] = np.array([answer.snr_db for answer in answers], float)
+    truth = Directions(block.angle_rad[rows], block.elevation_rad[rows])
+    estimate = Directions(*np.radians([trace["angle_deg"][rows], trace["elevation_deg"][rows]]))
+    trace["error_x"][rows], trace["error_y"][rows] = antenna.sine_errors(estimate, truth)
+    # A search costs too much for a few estimates, and a lone path is its own main lobe's top.
+    worth_searching = block.multipath or len(rows) == len(trace)
+    if antenna.has_geometry and not channel.scenario.sweep_log and worth_searching:
+        errors = np.degrees(
+            np.subtract(estimate, antenna.lobe_tops(block.elements[rows], estimate))
+        )
+        trace["lobe_error_deg"][rows], trace["lobe_elevation_error_deg"][rows] = errors
+    if held := [index for index, one in enumerate(answers) if one.paths and len(one.paths) > 1]:
+        for key in ("angle_deg", "elevation_deg"):
+            trace[f"spare_{key}"][rows[held]] = [spare_values(answers[i].paths, key) for i in held]
 
 
 def loss_db(trace: Trace) -> Reals:

@@ -23,7 +23,7 @@ class Beams(NamedTuple):
 
 
 @functools.lru_cache(maxsize=2)
-def _beams(array: PhasedArray) -> Beams:
+def sweep_beams(array: PhasedArray) -> Beams:
     """The stored beams, or else a grid over the field of view."""
     codes, strides = array.model.stored_beams, [1]
     if not array.profile.codebook:
@@ -41,7 +41,7 @@ class BeamSearch(Tracker):
 
     def __init__(self, array: PhasedArray) -> None:
         super().__init__(array)
-        self._beams = _beams(array)
+        self._beams = sweep_beams(array)
         self._best = len(self._beams.codes) // 2
         self._state: State = "sweep"
         self._begin_round(range(len(self._beams.codes)))

@@ -39,6 +39,9 @@ _THRESHOLDS = (
     ),
     Threshold("--max-loss-db", "mean_loss_db", Real(0, 300, "dB"), "above this mean loss"),
     Threshold(
+        "--max-power-loss-db", "power_loss_db", Real(0, 300, "dB"), "above this loss of mean power"
+    ),
+    Threshold(
         "--max-mistracked",
         "mistracked_share",
         _SHARE,
@@ -53,8 +56,9 @@ _ROWS = {
     "capacity_share": ("share of capacity", "{:.1%}"),
     "steered_share": ("of best steered", "{:.1%}"),
     "mean_loss_db": ("mean loss", "{:.2f} dB"),
+    "power_loss_db": ("loss of mean power", "{:.3f} dB"),
     "mistracked_share": ("mistracked", "{:.1%}"),
-    "pilots_per_slot": ("pilots per slot", "{:.3f}"),
+    "pilots_per_slot": ("pilots per slot", "{:.4f}"),
     "lock_share": ("time in lock", "{:.1%}"),
 }
 

@@ -2,6 +2,7 @@
 
 import ast
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any, Self
 
 from sdr_rbct.array.phased_array import PhasedArray
@@ -82,8 +83,17 @@ class Checked(Tracker):
         try:
             self.array.check_beams(plan.probes)
             self.array.check_beams(plan.data[None])
+            for _, codes in plan.schedule or ():
+                self.array.check_beams(codes[None])
         except (InputError, TypeError) as error:
             raise InputError(
                 f"{name} planned probes (P, M) and data (M,) wrongly: {error}"
             ) from None
+        if plan.gap_slots is not None and not (
+            isinstance(plan.gap_slots, Integral) and plan.gap_slots > 0
+        ):
+            raise InputError(f"{name} planned a gap of {plan.gap_slots!r}; give whole slots from 1")
+        offsets = [offset for offset, _ in plan.schedule or ()]
+        if offsets != sorted(set(offsets)):
+            raise InputError(f"{name} planned a schedule whose slots do not rise")
         return plan

@@ -18,9 +18,10 @@ _COLUMNS = {
     "capacity_share": ("Capacity (%)", 100, ".1f"),
     "steered_share": ("Of steered (%)", 100, ".1f"),
     "mean_loss_db": ("Loss (dB)", 1, ".2f"),
+    "power_loss_db": ("Power loss (dB)", 1, ".3f"),
     "mistracked_share": ("Mistracked (%)", 100, ".1f"),
     "outage_share": ("Outage (%)", 100, ".1f"),
-    "pilots_per_slot": ("Pilots a slot", 1, ".2f"),
+    "pilots_per_slot": ("Pilots a slot", 1, ".4f"),
     "recovery_slots": ("Recovery (slots)", 1, ".0f"),
 }
 _MARKERS = "osD^vP*X"

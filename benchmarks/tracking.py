@@ -4,7 +4,7 @@
 
 Words choose the cases whose names hold them. FOLDER has deepsense/, talon/, street/, nist-qd/
 and head-motion/, as docs/results.md describes; without it those cases are left out. The cases that
-track elevation too have names that start with 2d.
+track elevation too have names that start with 2d, and those under a loss budget with budget.
 """
 
 import argparse
@@ -16,6 +16,7 @@ import numpy as np
 from tracking_cases import Case, all_cases
 
 from sdr_rbct import PhasedArray, cramer_rao_bound
+from sdr_rbct_emulator.baselines.beam_search import sweep_beams
 from sdr_rbct_emulator.evaluation.contenders import KNOWN
 from sdr_rbct_emulator.evaluation.pool import run_all
 from sdr_rbct_emulator.evaluation.statistics import Estimate, ratio, summarise
@@ -40,7 +41,7 @@ def measure(case: Case, trackers: list[str], seed: int, trials: int) -> list[dic
 
 def rivals_of(case: Case, pilots_per_slot: float) -> list[str]:
     if case.rivals:
-        beams = case.experiment("predictive", 0, 1).profile.states
+        beams = len(sweep_beams(PhasedArray(case.experiment("predictive", 0, 1).profile)).codes)
         return [name.format(same_pilots=int(beams / pilots_per_slot)) for name in case.rivals]
     rivals = [name for name in KNOWN if name != "predictive"]
     if case.name == "still":  # rivals told that the source is still
@@ -50,8 +51,8 @@ def rivals_of(case: Case, pilots_per_slot: float) -> list[str]:
 
 def describe(name: str, figure: str, figures: dict[str, Estimate]) -> str:
     line = f"{name:<31}{figure:<16}{figures[figure].text('.4g'):<27} "
-    line += f"pilots {figures['pilots_per_slot'].value:.3f}"
-    if figure == "mean_loss_db":
+    line += f"pilots {figures['pilots_per_slot'].value:.4f}"
+    if figure.endswith("loss_db"):
         line += f"  mistracked {figures['mistracked_share'].value:.3f}"
     if np.isfinite(covered := figures["covered_share"].value):
         line += f"  within 2 std {covered:.3f}"
@@ -71,7 +72,7 @@ def main() -> None:
         for case in all_cases(options.data, Path(scratch)):
             if options.words and not any(word in case.name for word in options.words):
                 continue
-            (ours,) = measure(case, ["predictive"], options.seed, options.trials)
+            (ours,) = measure(case, [case.tracker], options.seed, options.trials)
             rivals = [] if options.alone else rivals_of(case, ours["pilots_per_slot"].value)
             others = measure(case, rivals, options.seed, options.trials) if rivals else []
             line = describe(case.name, case.figure, ours)

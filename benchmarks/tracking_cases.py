@@ -19,6 +19,7 @@ from sdr_rbct_emulator.scenario import load_scenario
 
 SPEED = "paths.0.motion.speed_rad_per_slot"
 SAME_PILOTS_SWEEP = "periodic-sweep,period={same_pilots}"
+BUDGETED = "predictive,loss_budget_db=0.2"
 STILL = {"paths.0.motion": "{kind: still, limits_deg: [-60, 60]}", "slots": "101"}
 
 
@@ -31,6 +32,7 @@ class Case(NamedTuple):
     base_profile: str = "paper-32"  # which `profile` changes
     rivals: tuple[str, ...] = ()  # each shown on a line of its own, in place of the best of all
     scene: scenes.Scene | None = None  # draws the paths of each trial
+    tracker: str = "predictive"  # ours, with its settings
 
     def experiment(self, tracker: str, seed: int, trials: int) -> Scored:
         """A log of measured sweeps has a trial for each pass, whatever `trials` is."""
@@ -123,6 +125,60 @@ def cdl_cases() -> Iterator[Case]:
     for (prefix, profile), model in itertools.product((("", {}), ("2d ", panel(4, 8))), "ACD"):
         scenario = f"cdl-{model.lower()}"
         yield Case(f"{prefix}cdl {model}", {}, profile, "steered_share", scenario, rivals=rivals)
+
+
+def smooth(peak_speed: float) -> dict[str, object]:
+    return {"paths.0.motion": f"{{kind: smooth, peak_speed_rad_per_slot: {peak_speed}}}"}
+
+
+def headset(data: Path, name: str) -> dict[str, object]:
+    """At 8,000 slots a second, for as long as the recording lasts."""
+    file = f"file: {data}/head-motion/vr-head-{name}.csv, slot_rate_hz: 8000"
+    place = "source_azimuth_deg: 0, source_elevation_deg: 0"
+    return {"paths.0.motion": f"{{kind: orientation, {file}, {place}}}", "slots": ""}
+
+
+# The shipped scenario's 570 degrees a second, at 8,000 slots a second.
+HANDHELD_AT_8000: dict[str, object] = {
+    "paths.0.motion.peak_speed_rad_per_slot": 0.01 / 8,
+    "slots": 40_000,
+}
+
+
+def budget_case(
+    name: str,
+    changes: dict[str, object],
+    profile: dict[str, object] | None = None,
+    scenario: str = "handheld",
+) -> Case:
+    """The scenario handheld has 5 dB per element, K = 15 dB and a new phase in each slot."""
+    changes = {"settling_share": 0.05, **changes}
+    rivals = (SAME_PILOTS_SWEEP,)
+    return Case(
+        f"budget {name}",
+        changes,
+        profile or {},
+        "power_loss_db",
+        scenario,
+        rivals=rivals,
+        tracker=BUDGETED,
+    )
+
+
+def budget_cases(data: Path | None) -> Iterator[Case]:
+    for speed, slots in ((0.1, 2000), (0.004, 20_000), (0.0004, 80_000)):
+        yield budget_case(f"smooth {speed}", smooth(speed) | {"slots": slots})
+    turns = "{kind: turns, peak_speed_rad_per_slot: 0.002}"
+    yield budget_case("turns", {"paths.0.motion": turns, "slots": 40_000})
+    for name in ("typical", "lively") if data else ():
+        yield budget_case(f"headset {name}", headset(data.resolve(), name), panel(4, 8))
+    yield budget_case("handheld", HANDHELD_AT_8000, panel(4, 8))
+    yield budget_case("blocker room", {"slots": 6000}, scenario="blocker-room")
+    slow = smooth(0.002) | {"slots": 20_000}
+    codebook = np.degrees(np.arcsin(np.linspace(-0.9, 0.9, 128))).tolist()
+    yield budget_case("codebook", slow, {"codebook.angles_deg": codebook})
+    meter = {"front_end.power_readings": "{samples: 64}"}
+    yield budget_case("powers", slow | meter, {"pilot.coherence": "none"})
 
 
 def measured_cases(data: Path, scratch: Path) -> Iterator[Case]:
@@ -235,6 +291,7 @@ def all_cases(data: Path | None, scratch: Path) -> Iterator[Case]:
     yield from misfit_cases()
     yield from scene_cases()
     yield from cdl_cases()
+    yield from budget_cases(data)
     if data:
         yield from measured_cases(data.resolve(), scratch)
         yield from sector_cases(data.resolve(), scratch)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.array.quality import quantisation_loss_db
 from sdr_rbct.dtypes import Reals
 from sdr_rbct.tracking.bound import cramer_rao_bound
 from sdr_rbct.tracking.tracker import in_degrees
@@ -75,19 +76,9 @@ def describe_beams(array: PhasedArray) -> dict[str, str]:
         "unambiguous view": by_angle(views),
         "beamwidth": by_angle([f"{cut.half_power_deg():.2f} deg" for cut in cuts])
         + " at half power",
-        "quantisation loss": f"{_quantisation_loss_db(array):.2f} dB on average",
+        "quantisation loss": f"{quantisation_loss_db(array):.2f} dB on average",
         "bound": f"{by_angle(stds)} from one slot at {_BOUND_SNR_DB:g} dB per element",
     }
-
-
-def _quantisation_loss_db(array: PhasedArray) -> float:
-    """Against ideal phases. For a codebook it includes the dips between its beams."""
-    x = np.linspace(*array.search_range_x, 499)
-    y = np.linspace(*array.search_range_y, 499)[np.arange(499) * 191 % 499]  # an even scatter
-    response = array.response(x, y)
-    gains = np.abs(np.sum(response * array.weights(array.steer(x, y)), axis=1))
-    ideal = np.abs(response).sum(axis=1) / math.sqrt(array.profile.elements)
-    return abs(10 * math.log10(np.sum(ideal**2) / np.sum(gains**2)))
 
 
 def plot_beams(array: PhasedArray, path: Path) -> None:

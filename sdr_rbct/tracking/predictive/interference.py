@@ -48,7 +48,8 @@ class Interference:
 
     def _peaks(self) -> tuple[tuple[float, float | None], ...]:
         levels, places = self._levels.copy(), self._scouts.places[: len(self._levels)]
-        least, found = max(tuning.WEAK_SNR, levels.max() / tuning.WEAK_SNR), []
+        least = max(tuning.WEAK_SNR, levels.max() / tuning.WEAK_SNR)
+        found: list[tuple[float, float | None]] = []
         while levels.max() > least and len(found) < _MAX_AVOIDED:
             apart = np.linalg.norm(places - places[levels.argmax()], axis=1)
             lobe = apart < 2 * tuning.LOBE

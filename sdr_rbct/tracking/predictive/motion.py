@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sdr_rbct.array.steering import ArrayModel
+from sdr_rbct.array.steering import ArrayModel, shortest
 from sdr_rbct.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.belief import admit, draft, share_near
@@ -87,8 +87,10 @@ def return_chance(path: Record) -> float:
 
 
 @kernel
-def redraw_chance(habits: Record, agility: int) -> float:
-    return float(tuning.REDRAW_CHANCE * (habits.agilities[agility] + tuning.HABIT_FLOOR))
+def redraw_chance(habits: Record, agility: int, slots: float) -> float:
+    """What a link has done before, it is the likelier to do again the longer it goes unseen."""
+    seen = habits.agilities[agility] * min(1 + slots / tuning.HABIT_SLOTS, 1 / tuning.REDRAW_CHANCE)
+    return float(tuning.REDRAW_CHANCE * (seen + tuning.HABIT_FLOOR))
 
 
 @kernel
@@ -145,10 +147,14 @@ def _manoeuvre(
 ) -> int:
     """Add the leading lobe with each other agility, and turned back on each axis."""
     lead = _parent(path)
-    unrest = 1.0 if _is_moving(lead.axes[0]) or _is_moving(lead.axes[1]) else tuning.REST_SHARE
+    unrest = (
+        1.0
+        if _is_moving(lead.axes[0]) or _is_moving(lead.axes[1])
+        else min(tuning.REST_SHARE * slots, 1.0)
+    )
     for agility in range(AGILITIES):
         others = unrest * path.confidence * (1 - path.agilities[agility])
-        child = draft(pool, count, lead, others * redraw_chance(habits, agility))
+        child = draft(pool, count, lead, others * redraw_chance(habits, agility, slots))
         child.agility = agility
         for index in range(model.axes if agility == 0 else 0):
             axis = child.axes[index]
@@ -192,11 +198,23 @@ def pointing_loss(
         loss += 0.0 if one.hidden else one.weight * _saturated(variance)
     for agility in range(AGILITIES):
         variance = model.axes * acceleration(agility) ** 2 * slots**3 / 3
-        loss += path.confidence * redraw_chance(habits, agility) * _saturated(variance)
+        loss += path.confidence * redraw_chance(habits, agility, slots) * _saturated(variance)
     for axis in range(model.axes):
         missed = 2 * lead.axes[axis].rate * slots
         loss += path.confidence * reversal_cost * tuning.REVERSAL_CHANCE * _saturated(missed**2)
     return loss
+
+
+@kernel
+def loss_on_course(model: ArrayModel, expected: Record, found: Record) -> float:
+    """The mean share of power lost on the way to `expected`, now that the path has been `found`."""
+    left = missed = 0.0
+    for axis in range(model.axes):
+        width, offset = model.beamwidth[axis], found.axes[axis].place - expected.axes[axis].place
+        missed += (shortest(model, offset * width, axis) / width) ** 2
+        left += found.axes[axis].variance
+    halfway = left + missed / 8  # the variance of a miss grows as the cube of the time
+    return (_saturated(left) + 4 * _saturated(halfway) + _saturated(left + missed)) / 6
 
 
 @kernel

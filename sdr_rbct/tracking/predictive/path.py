@@ -18,7 +18,14 @@ from sdr_rbct.tracking.predictive.belief import (
 )
 from sdr_rbct.tracking.predictive.correction import correct
 from sdr_rbct.tracking.predictive.likelihood import Fit, Look, fit_at
-from sdr_rbct.tracking.predictive.motion import AGILITIES, acceleration, add_jump, advance, predict
+from sdr_rbct.tracking.predictive.motion import (
+    AGILITIES,
+    acceleration,
+    add_jump,
+    advance,
+    loss_on_course,
+    predict,
+)
 from sdr_rbct.tracking.sweep import DETECTION_LOG_RATIO
 
 PATH = np.dtype(
@@ -31,6 +38,7 @@ PATH = np.dtype(
         ("visible", float),  # and anywhere
         ("age_slots", float),  # since the belief was brought up to date
         ("age_looks", float),
+        ("miss", float),  # the mean loss of a beam on its course, up to the last look
         ("amplitude", float),  # the mean of |β|
         ("scatter", float),  # its variance from look to look
         ("size_looks", float),  # how many looks the amplitude rests on
@@ -88,6 +96,7 @@ def begin(
 def follow(model: ArrayModel, path: Record, habits: Record, look: Look, may_jump: bool) -> Fit:
     """Bring the belief up to date and weigh a look. Returns the fit at the new estimate."""
     priors, posterior = np.empty(MAX_BRANCHES, HYPOTHESIS), np.empty(MAX_BRANCHES, HYPOTHESIS)
+    course = ahead(model, path, 0.0)
     count = predict(model, path, habits, path.age_slots, path.age_looks, priors)
     count = add_jump(model, path, path.age_looks, priors, count) if may_jump else count
     prior_total = 0.0
@@ -99,6 +108,8 @@ def follow(model: ArrayModel, path: Record, habits: Record, look: Look, may_jump
     path.total_looks += 1
     path.age_slots = path.age_looks = 0.0
     _take_stock(model, path)
+    path.miss = path.confidence * loss_on_course(model, course, path.lead[0])
+    path.miss += (1 - path.confidence) * tuning.UNHEARD_LOSS
     judge(path, log_unit + math.log(total / prior_total))
     return fit_at(model, path, look, path.lead[0].axes[0].place, path.lead[0].axes[1].place)
 

@@ -52,6 +52,16 @@ def choose_probes(link: Link, lead_slots: float, may_roam: bool) -> tuple[Codes,
 
 
 @kernel
+def side_worth(link: Link) -> float:
+    """The most that a probe is worth anywhere but on the best path."""
+    scene, worth = link.scenes[0], _best_scout(link)[1]
+    for index in range(PLACES):
+        if scene.paths[index].count and index != scene.best:
+            worth = max(worth, _path_worth(link.model, scene, index, 1.0))
+    return worth
+
+
+@kernel
 def is_sweep_worth_it(scene: Record, sweep_size: int) -> bool:
     """Once the signal lost would have paid for one. Each sweep in vain raises the price."""
     backoff = tuning.SWEEP_BACKOFF ** (scene.sweep_debt / sweep_size)

@@ -91,7 +91,9 @@ def _fit_readings(array: PhasedArray, whole: Whole) -> tuple[Acquisition, Levels
 
 
 def _surprises(array: PhasedArray, whole: Whole, found: Acquisition) -> Reals:
-    """Each beam's squared error in size. A single look has too few probes to show such errors."""
+    """Each beam's squared error. A single look has too few probes to show such errors."""
     gains = gains_toward(array.model, whole.beams.codes, found.x, found.y)[0]
-    errors = np.abs(whole.values) - np.abs(found.gain * gains)
+    errors = np.abs(whole.values - found.gain * gains)
+    if whole.beams.group_size < len(gains):
+        errors = np.abs(whole.values) - np.abs(found.gain * gains)
     return np.asarray(errors**2 / (whole.noises if len(whole.noises) else 1))

@@ -1,5 +1,8 @@
 """When a plan takes effect, learned from which plans the reports name."""
 
+import math
+
+_MAX_EAGER_LOOKS = 500
 _MAX_DELAY_SLOTS = 64  # no report may name an older command
 _DELAY_RATE = 1 / 8
 _MAX_DELAY_STEP_SLOTS = 4  # one stall is not the rule
@@ -11,9 +14,10 @@ class Timing:
         self.delay_slots = 0.0  # before a plan's data beam is in force
         self.lead_slots = 1.0  # before its probes are measured
         self._last_elapsed_slots = 1
+        self._eager_looks = self._eager_until_look = 0
 
-    def advance(self, issued_slot: int, elapsed_slots: int) -> None:
-        """Take in a report for the plan that was made in `issued_slot`."""
+    def advance(self, issued_slot: int, asked_slots: int | None, elapsed_slots: int) -> None:
+        """Take in a report for the plan that was made in `issued_slot`, and asked for that gap."""
         delay_slots = self.slot - issued_slot
         if delay_slots != self.delay_slots:
             delay_slots = min(max(delay_slots, 0), _MAX_DELAY_SLOTS)
@@ -24,6 +28,22 @@ class Timing:
                 self.delay_slots += _DELAY_RATE * change
         self.slot += elapsed_slots
         self.looks += 1
+        if asked_slots and asked_slots > 1:
+            self._note_punctuality(self.slot - issued_slot - asked_slots)
+            if self.slot - issued_slot == asked_slots:  # it might have come sooner
+                elapsed_slots = min(self._last_elapsed_slots, elapsed_slots)
         # Reports may come only every few slots; a single longer gap is a loss.
         last, self._last_elapsed_slots = self._last_elapsed_slots, elapsed_slots
         self.lead_slots = self.delay_slots + (last if last < elapsed_slots else elapsed_slots)
+
+    def _note_punctuality(self, late_slots: int) -> None:
+        """A front end that reports early gets probes aimed for its next slot, for ever longer."""
+        if late_slots < 0:
+            self._eager_looks = min(4 * self._eager_looks + 1, _MAX_EAGER_LOOKS)
+            self._eager_until_look = self.looks + self._eager_looks
+        elif self.looks > self._eager_until_look:
+            self._eager_looks = 0
+
+    @property
+    def longest_gap_slots(self) -> float:
+        return 1 if self.looks < self._eager_until_look else math.inf

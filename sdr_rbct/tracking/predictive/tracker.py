@@ -1,12 +1,13 @@
 """The predictive tracker: a slot's way through the scene, the state table and the planner."""
 
-from typing import Any
-
 import numpy as np
+from msgspec.structs import replace
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.dtypes import Complexes, Integers, Reals
+from sdr_rbct.errors import InputError
 from sdr_rbct.tracking.machine import NO_PILOTS, TRANSITIONS, Event
+from sdr_rbct.tracking.predictive.budget import Budget, data_beams
 from sdr_rbct.tracking.predictive.interference import Interference
 from sdr_rbct.tracking.predictive.outlook import Estimate, plan_slot
 from sdr_rbct.tracking.predictive.scene import (
@@ -22,6 +23,7 @@ from sdr_rbct.tracking.predictive.update import observe, take_sweep
 from sdr_rbct.tracking.sweep import NO_NOISES, Whole
 from sdr_rbct.tracking.tracker import Plan, State, Tracker
 
+_Shown = tuple[float | None, float | None, float | None, complex | None, float | None, float | None]
 _CHECK_INTERVAL_LOOKS = 12
 _POOR_FIT = (
     "the pilots do not fit the profile: the real beams differ from it, or several rays arrive "
@@ -41,10 +43,24 @@ class Predictive(Tracker):
 
     Args:
         reacquire: whether to scout and sweep again once a signal has been found.
+        loss_budget_db: ask for as few pilots as keep the data beam's mean loss within this.
+        max_gap_slots: the longest that a budget may leave the link unmeasured.
     """
 
-    def __init__(self, array: PhasedArray, *, reacquire: bool = True) -> None:
+    def __init__(
+        self,
+        array: PhasedArray,
+        *,
+        reacquire: bool = True,
+        loss_budget_db: float | None = None,
+        max_gap_slots: int | None = None,
+    ) -> None:
         super().__init__(array)
+        if loss_budget_db is None and max_gap_slots is not None:
+            raise InputError("the longest gap has a meaning only with a loss budget; give that too")
+        self._budget = (
+            None if loss_budget_db is None else Budget(array, loss_budget_db, max_gap_slots)
+        )
         self._link, self._reacquire = new_link(array), reacquire
         self._sweeper, self._timing = Sweeper(array), Timing()
         self._poor_checks, self._has_readings = 0, False
@@ -79,7 +95,7 @@ class Predictive(Tracker):
             self._link, self._has_readings = new_link(self.array), are_readings
         link, timing, sweeper = self._link, self._timing, self._sweeper
         used = used if isinstance(used, AimedPlan) else _unaimed(used, timing.slot)
-        timing.advance(used.issued_slot, elapsed_slots)
+        timing.advance(used.issued_slot, used.gap_slots, elapsed_slots)
 
         # The scene takes in the look, and the state table its verdict.
         event = observe(link, used.probes, used.aims, values, noises, elapsed_slots)
@@ -92,18 +108,39 @@ class Predictive(Tracker):
             self._check_fit()
 
         # The planner chooses the probes, or a sweep takes their place.
-        may_roam = self._reacquire or state == "sweep"
+        gap_slots = self._gap_slots(elapsed_slots)
         probes, aims, wants_sweep, data, estimate, spares = plan_slot(
-            link, timing.delay_slots, timing.lead_slots, may_roam
+            link,
+            timing.delay_slots,
+            max(timing.lead_slots, float(gap_slots)),
+            self._reacquire or state == "sweep",
         )
         shown, paths = _published(state, estimate, spares, self.array.axes)
         if sweeper.is_due(wants_sweep, used.issued_slot):
-            state, (probes, aims) = "sweep", sweeper.next_part(timing.slot)
-        data = data if len(data) else sweeper.loudest
+            state, (probes, aims), gap_slots = "sweep", sweeper.next_part(timing.slot), 1
+        beam = data if len(data) else sweeper.loudest
         self.plan = AimedPlan(
-            state, probes, data, *shown, paths=paths, aims=aims, issued_slot=timing.slot
+            state, probes, beam, *shown, paths=paths, aims=aims, issued_slot=timing.slot
         )
+        if self._budget and len(data):
+            data, schedule = data_beams(link, gap_slots)
+            loss_db = self._budget.predicted_loss_db if self._state == "track" else None
+            self.plan = replace(
+                self.plan,
+                data=data,
+                gap_slots=gap_slots,
+                schedule=schedule,
+                predicted_loss_db=loss_db,
+            )
         return self.plan
+
+    def _gap_slots(self, elapsed_slots: int) -> int:
+        if self._budget is None:
+            return 1
+        limits = round(self._timing.lead_slots), self._timing.longest_gap_slots
+        gap_slots = self._budget.gap_slots(self._link, elapsed_slots, *limits)
+        self.notices += self._budget.notices()
+        return gap_slots if gap_slots > limits[0] else 1  # or else as soon as it can
 
     def _take_sweep(self, swept: Whole) -> int:
         found, levels = fit_sweep(self.array, swept, self._has_readings)
@@ -134,13 +171,13 @@ def _unaimed(plan: Plan, slot: int) -> AimedPlan:
 
 def _published(
     state: State, estimate: Estimate, spares: Reals, axes: int
-) -> tuple[tuple[Any, ...], list[dict[str, float | None]]]:
+) -> tuple[_Shown, list[dict[str, float | None]]]:
     """A plan's estimate and its paths. An unproven path gets the data beam, but is not claimed."""
     if state == "sweep":
-        return (), []
+        return (None, None, None, None, None, None), []
     rows = [(estimate[0], estimate[4], estimate[2]), *spares.tolist()]
     paths = [
         {"angle_deg": azimuth, "elevation_deg": elevation if axes == 2 else None, "snr_db": snr}
         for azimuth, elevation, snr in rows
     ]
-    return estimate[: 2 + 2 * axes], paths
+    return estimate if axes == 2 else (*estimate[:4], None, None), paths

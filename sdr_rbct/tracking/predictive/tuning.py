@@ -10,6 +10,7 @@ AGILITY_RATIO = 5.0  # between levels: any motion is then within a factor of 2.2
 REDRAW_CHANCE = 0.02  # a look: that the agility changes. More costs a still source its accuracy
 REST_SHARE = 0.05  # share: of that chance, for a path that is not seen to move
 HABIT_RATE = 0.01  # a look: how fast the agilities seen become the ones expected
+HABIT_SLOTS = 7.0  # slots: unseen, that give a known habit one more look's chance to recur
 HABIT_FLOOR = 0.02  # share: of redraws that each level keeps, so that none is ever ruled out
 FIRST_RATE_SPAN = 6.0  # beamwidths: the run-up in which a new path may have gathered its rate
 REVERSAL_CHANCE = 0.02  # a look: of turning back on an axis, as at a wall
@@ -47,7 +48,7 @@ HOPELESS_LOG_RATIO = -1.5  # nats: at which a newcomer is taken for noise
 SURE = 0.85  # chance: from which a path counts as heard. It stays so down to 1 − SURE
 PROOF_RATE = 2.0  # nats a look: a long search gives noise many chances, so a return owes proof
 COAST_LOOKS = 100.0  # looks: without a signal, before the estimate is withdrawn
-SWITCH_MARGIN = 1.15  # times the data beam's power: a spare must be better, or equals would flap
+SWITCH_MARGIN = 1.5  # times the data beam's power: a spare must be better, or equals would flap
 
 # Planner
 PROBE_OFFSET = 0.6  # beamwidths: the paper's ⅔, drawn in for weak signals and for two angles
@@ -69,3 +70,10 @@ SWEEP_ALLOWANCE = 0.09  # pilots a look: spent in the long run on sweeps that fi
 # The published deviation
 STEADIER_SHARE = 0.85  # share: of the variance. Paths are steadier than the model must allow
 MISFIT_BIAS = 0.25  # beamwidths²: of bias, for each unit of misfit
+
+# The loss budget
+BUDGET_SHARE = 0.9  # share: of the allowance that is aimed at, since rare misses go unmeasured
+TRUST_RATE = 0.02  # a look: how fast the misses found correct the filter's forecast
+TRUST_RANGE = 3.0  # factor: the most that they correct it by, or a long rest would blind it
+UNHEARD_LOSS = 0.3  # share: charged for a look that misses the path, which may only be blocked
+SIDE_ALLOWANCE = 0.25  # share: of the allowance. A scout or a spare worth more is looked at now

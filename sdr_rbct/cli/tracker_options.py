@@ -28,6 +28,18 @@ _OPTIONS = (
         "or 0.6 of it with two angles]",
     ),
     click.option("--no-reacquire", is_flag=True, help="Never sweep again, as in the paper."),
+    click.option(
+        "--loss-budget-db",
+        type=Real(0, 100, "dB"),
+        help="Ask for as few pilots as keep the data beam's mean pointing loss within this.  "
+        "[default: pilots in every slot]",
+    ),
+    click.option(
+        "--max-gap-slots",
+        type=click.IntRange(1),
+        help="Under a budget, the longest wait for pilots. A blocker goes unseen for that long.  "
+        "[default: 512]",
+    ),
 )
 
 
@@ -38,7 +50,11 @@ def tracker_options(command: Command) -> Command:
 
 
 def chosen_tracker(
-    tracker: str | None, no_reacquire: bool, **rbct_settings: Any
+    tracker: str | None,
+    no_reacquire: bool,
+    loss_budget_db: float | None,
+    max_gap_slots: int | None,
+    **rbct_settings: Any,
 ) -> tuple[str | None, dict[str, Any]]:
     """The tracker's name, if any flag gives it, and its settings."""
     settings = {name: value for name, value in rbct_settings.items() if value is not None}
@@ -47,4 +63,5 @@ def chosen_tracker(
     tracker = "rbct" if settings else tracker
     if no_reacquire:
         settings["reacquire"] = False
-    return tracker, settings
+    budget = {"loss_budget_db": loss_budget_db, "max_gap_slots": max_gap_slots}
+    return tracker, settings | {name: value for name, value in budget.items() if value is not None}

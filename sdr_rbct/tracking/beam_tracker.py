@@ -25,6 +25,9 @@ class _FilledIn(list[Any]):
 class BeamTracker:
     """Tracks one mobile without sockets: measure with `plan.probes`, then call `step`.
 
+    With the setting `loss_budget_db`, wait until `plan.next_slot` to measure. Slots count from 0
+    at the first step, and go on through a restart.
+
     Args:
         profile: a profile's name or path, a `Profile`, or a `PhasedArray` to share with others.
         tracker: a tracker's name, or a subclass of `Tracker`.
@@ -42,6 +45,8 @@ class BeamTracker:
         self.array = profile if isinstance(profile, PhasedArray) else PhasedArray(profile)
         self._new_tracker = tracker_factory(self.array, tracker, settings)
         self._matched_filter = self.array.matched_filter
+        self._has_budget = settings.get("loss_budget_db") is not None
+        self._slot = -1
         self.restart()
 
     def restart(self) -> Plan:
@@ -55,7 +60,7 @@ class BeamTracker:
         *,
         powers_db: ArrayLike | None = None,
         used: Plan | None = None,
-        elapsed_slots: int = 1,
+        elapsed_slots: int | None = None,
     ) -> Plan:
         """Take in one slot and return the next plan.
 
@@ -63,26 +68,35 @@ class BeamTracker:
             samples: P × L complex samples at any scale. None, or any NaN, means no measurement.
             powers_db: in place of samples, each probe's averaged power, to any reference.
             used: the plan whose probes were in force, if it was not the newest.
-            elapsed_slots: slots since the last step.
+            elapsed_slots: slots since the last step. By default, as many as the newest plan
+                asked for, which is 1 without a loss budget.
         """
         if used is None:
             used = self.plan
         else:
             self.array.check_beams(used.probes)
+        if elapsed_slots is None:
+            elapsed_slots = self.plan.gap_slots or 1
         if elapsed_slots < 1:
             raise InputError(f"elapsed_slots must be 1 or more, not {elapsed_slots}")
         if samples is not None and powers_db is not None:
             raise InputError("give samples or powers_db, not both")
-        elapsed_slots = min(int(elapsed_slots), MAX_ELAPSED_SLOTS)
+        plan = self._update(samples, powers_db, used, min(int(elapsed_slots), MAX_ELAPSED_SLOTS))
+        self._slot += int(elapsed_slots)
+        return self._publish(plan)
+
+    def _update(
+        self, samples: ArrayLike | None, powers_db: ArrayLike | None, used: Plan, elapsed_slots: int
+    ) -> Plan:
         if powers_db is not None:
             powers = linear_powers(powers_db, len(used.probes), self.array.profile)
             if powers is not None:
-                return self._publish(self._tracker.update_from_powers(powers, used, elapsed_slots))
+                return self._tracker.update_from_powers(powers, used, elapsed_slots)
         plan = None
         if samples is not None:
             raw = self._raw(samples, len(used.probes))
             plan = update_from_samples(self._tracker, raw, used, elapsed_slots)
-        return self._publish(plan or self._tracker.update(None, used, elapsed_slots))
+        return plan or self._tracker.update(None, used, elapsed_slots)
 
     def _raw(self, samples: ArrayLike, probe_count: int) -> bytes:
         try:
@@ -107,5 +121,8 @@ class BeamTracker:
         if self.array.profile.codebook:
             force_setattr(plan, "probe_indices", self.array.indices(plan.probes))
             force_setattr(plan, "data_index", self.array.indices(plan.data)[0])
+        gap_slots = plan.gap_slots or (1 if self._has_budget else None)
+        force_setattr(plan, "slot", self._slot if self._slot >= 0 else None)
+        force_setattr(plan, "next_slot", None if gap_slots is None else self._slot + gap_slots)
         self.plan = plan
         return plan

@@ -17,6 +17,7 @@ TRACKERS = {
     "rbct": "sdr_rbct.tracking.rbct:Rbct",
 }
 DEFAULT_TRACKER = "predictive"
+_BUDGET_SETTINGS = ("loss_budget_db", "max_gap_slots")
 
 
 def tracker_class(name: str, known: Mapping[str, str] = TRACKERS) -> "type[Tracker]":
@@ -33,6 +34,8 @@ def tracker_factory(
     """A function that makes a fresh tracker. Wrong settings are refused here and now."""
     chosen = tracker_class(tracker) if isinstance(tracker, str) else tracker
     _check_names(chosen, settings)
+    if "max_gap_slots" in settings and "loss_budget_db" not in settings:
+        raise InputError("a longest gap means nothing without a loss budget; give one too")
     factory = functools.partial(chosen, array, **settings)
     try:
         factory()
@@ -50,6 +53,11 @@ def _check_names(tracker: "type[Tracker]", settings: Mapping[str, Any]) -> None:
         return
     names = [parameter.name for parameter in parameters]
     for name in settings:
+        if name in _BUDGET_SETTINGS and "loss_budget_db" not in names:
+            raise InputError(
+                f"{tracker.__name__} needs pilots in every slot, so it cannot honour a loss "
+                f"budget; use the tracker {DEFAULT_TRACKER}, or leave the budget out"
+            )
         if name not in names:
             fix = suggest(name, names) if names else "it takes none"
             raise InputError(f"{tracker.__name__} has no setting {quote(name)}; {fix}")

@@ -39,6 +39,9 @@ class Plan(msgspec.Struct, frozen=True, eq=False, gc=False):
     gap_slots: int | None = None  # when to measure `probes`; None means as soon as possible
     schedule: list[tuple[int, Codes]] | None = None  # from each slot on, the beam for data
     predicted_loss_db: float | None = None  # the data beam's mean loss until then
+    # BeamTracker fills these two in, on its own count of slots.
+    slot: int | None = None  # the one just measured
+    next_slot: int | None = None  # when to measure `probes`, under a loss budget
 
 
 class Tracker(abc.ABC):

@@ -41,14 +41,16 @@ class Board:
             except PeerError as error:
                 if error.reason != "unknown_type":
                     raise
-                self._take_status(self._codec.read_status(frame))
+                self._take_status(self._codec.read_status(frame), now_s)
         except PeerError as error:
             self._problem = str(error)
         else:
             self._heard_s, self._problem = now_s, ""
 
-    def _take_status(self, status: Status) -> None:
+    def _take_status(self, status: Status, now_s: float) -> None:
         self._status = status
+        for link in self._histories.keys() & self._commands.keys() & set(status.resting):
+            self._sample(self._commands[link][0], now_s)  # or a planned gap would break the line
         if (
             not self._array_is_given
             and (self._array and self._array.profile.name) != status.profile
@@ -65,10 +67,14 @@ class Board:
         is_fresh = last is not None and last[0].session == command.session
         self._commands[link] = command, now_s if is_fresh else -math.inf
         if link in self._histories or len(self._histories) < _MAX_HISTORIES:
-            history = self._history(link)
-            if is_fresh and (not history or now_s >= history[-1][0] + _SAMPLE_INTERVAL_S):
-                estimate = (getattr(command, key) for key in _ESTIMATE)
-                history.append((now_s, command.state, *estimate))
+            self._history(link)
+            if is_fresh:
+                self._sample(command, now_s)
+
+    def _sample(self, command: Command, now_s: float) -> None:
+        history = self._histories[command.link]
+        if not history or now_s >= history[-1][0] + _SAMPLE_INTERVAL_S:
+            history.append((now_s, command.state, *(getattr(command, key) for key in _ESTIMATE)))
 
     def _history(self, link: int) -> deque[tuple[Any, ...]]:
         if link not in self._histories:
@@ -83,6 +89,8 @@ class Board:
         self._histories.move_to_end(link)
         if now_s > self._heard_s + _SILENT_S:
             state = "no receiver"
+        elif self._status and link in self._status.resting:
+            state = command.state if command else "resting"
         else:
             state = command.state if command and now_s < new_s + _SILENT_S else "no pilots"
         live = command if command and state == command.state else None
@@ -95,6 +103,8 @@ class Board:
             "profile": self._status.profile if self._status else "",
             "links": sum(status.links.values()) if status else max(self._commands, default=0) + 1,
             "slots_per_s": status and status.slots_per_s,
+            "pilots_per_slot": status and status.pilots_per_slot,
+            "predicted_loss_db": live and live.predicted_loss_db,
             "counters": _shown_counters(counters) if status else {},
             **{key: live and getattr(live, key) for key in _ESTIMATE},
             "spares": (live.paths or [])[1 : 1 + MAX_SPARES] if live else [],

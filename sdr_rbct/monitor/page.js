@@ -8,6 +8,7 @@ const STATES = {
   track: ["LOCKED", "Tracking the signal"],
   coast: ["COASTING", "The signal is gone; holding the prediction"],
   sweep: ["SEARCHING", "No lock; sweeping for a signal"],
+  resting: ["PLANNED GAP", "The receiver has asked for no pilots yet; the link shows with the next ones"],
   "no pilots": ["NO PILOTS", "The receiver runs, but hears no front end on this link"],
   "no receiver": ["NO RECEIVER", "No commands arrive"],
   offline: ["MONITOR OFFLINE", "This page cannot reach sdr-rbct monitor"],
@@ -173,6 +174,9 @@ function show(now) {
   showAngle("elevation", now.elevation_deg, now.elevation_std_deg);
   element("snr").textContent = fixed(now.snr_db, 1, " dB");
   element("rate").textContent = fixed(now.slots_per_s, 0);
+  element("pilots").textContent = now.pilots_per_slot?.toPrecision(3) ?? "–";
+  element("loss").textContent = fixed(now.predicted_loss_db, 2, " dB");
+  if (now.predicted_loss_db != null) document.body.classList.add("has-budget");
   element("profile").textContent = now.profile || "the receiver";
   if (now.links) showLinks(now.links);
   showCounters(now.counters);

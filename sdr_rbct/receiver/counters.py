@@ -43,6 +43,8 @@ class Counters(msgspec.Struct, dict=True):
     fades: int = 0
     repeats: int = 0
     recording_failures: int = 0
+    pilots: int = 0
+    elapsed_slots: int = 0
 
     def __post_init__(self) -> None:
         self.warnings = LimitedLog(logging.WARNING)

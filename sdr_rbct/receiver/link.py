@@ -67,6 +67,8 @@ class Link:
             elapsed_slots = self._check_jump(report, elapsed_slots)
         self._strikes = 0
         self._slots.appendleft(report.slot)
+        self._counters.elapsed_slots += elapsed_slots
+        self._counters.pilots += len(used.probes)
         tracker = self._tracker
         if report.clipped:
             self._counters.warn("clipped", f"link {self._number} overloads; lower the gain")
@@ -130,7 +132,7 @@ class Link:
         return command
 
     def _add_timing(self, command: Command, plan: Plan) -> None:
-        """A plan counts slots from the one just measured, and a command by the front end's clock."""
+        """A plan counts from the slot just measured, and a command by the front end's clock."""
         command.predicted_loss_db = plan.predicted_loss_db
         if (slot := command.slot) is None or slot > _LAST_PLANNED_SLOT:
             return

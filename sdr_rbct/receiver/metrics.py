@@ -46,6 +46,12 @@ class Metrics(Collector):
         for state, count in self._receiver.states().items():
             states.add_metric([state], count)
         yield states
+        for name, meaning, value in (
+            ("pilots_per_slot", "Pilots a slot, lately", self._receiver.pilots_per_slot),
+            ("predicted_loss_db", "The worst link's loss", self._receiver.predicted_loss_db()),
+        ):
+            if value is not None:
+                yield GaugeMetricFamily(f"sdr_rbct_{name}", meaning, value)
         bounds = ("+Inf" if bound > 1 else f"{bound:g}" for bound in _BUCKETS_S)
         yield HistogramMetricFamily(
             "sdr_rbct_processing_seconds",

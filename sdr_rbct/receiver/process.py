@@ -6,11 +6,12 @@ from collections.abc import Callable
 from typing import Protocol
 
 from sdr_rbct.logs import log
+from sdr_rbct.receiver.pace import Pace
 from sdr_rbct.receiver.receiver import Receiver
 from sdr_rbct.receiver.status import StatusReporter
 from sdr_rbct.service import Heartbeat
 from sdr_rbct.shutdown import Shutdown
-from sdr_rbct.wire.messages import REPEAT_INTERVAL_S, Command, Report
+from sdr_rbct.wire.messages import Command, Report
 from sdr_rbct.wire.sockets import Sockets
 
 _CHORES_INTERVAL_S = 0.03  # and whenever the socket is idle
@@ -40,14 +41,14 @@ class ReceiverProcess:
         self._receiver, self._sockets = receiver, sockets
         self._recorder, self._on_processed = recorder, on_processed
         receiver.on_taken = recorder.add if recorder else None
-        self._repeat_due_s = [time.monotonic()] * len(receiver.links)
-        self._status = StatusReporter(receiver, sockets, profile_name)
+        self._paces = [Pace(time.monotonic()) for _ in receiver.links]
+        self._status = StatusReporter(receiver, sockets, profile_name, self._paces)
         self._heartbeat = Heartbeat()
 
     def run(self, shutdown: Shutdown, *, busy_poll: bool = False) -> None:
         # Work after the send delays the answer as much as work before it, since ZeroMQ's own
         # thread often shares this core. So the usual slot does the least it can.
-        receiver, sockets, repeat_due_s = self._receiver, self._sockets, self._repeat_due_s
+        receiver, sockets, paces = self._receiver, self._sockets, self._paces
         receive = sockets.receive_spinning if busy_poll else sockets.receive
         answer, encode, send = receiver.answer, sockets.codec.encode, sockets.send
         on_processed, clock, chores_due_s = self._on_processed, time.monotonic, 0.0
@@ -59,7 +60,7 @@ class ReceiverProcess:
                 chores_due_s = now_s
             elif command := answer(frame):
                 send(encode(command))
-                repeat_due_s[command.link] = now_s + REPEAT_INTERVAL_S
+                paces[command.link].note_answer(command, now_s)
                 if on_processed:
                     on_processed(clock() - now_s)
                 if is_shared or receiver.links[command.link].lag > _SUSPECT_LAG_COMMANDS:
@@ -78,17 +79,16 @@ class ReceiverProcess:
         answers = self._receiver.answer_backlog(sockets.drain(now_s + _MAX_DRAIN_S))
         # ZeroMQ wakes its thread once for a burst, but for every frame of a trickle.
         while burst := list(itertools.islice(answers, _BURST_COMMANDS)):
-            due_s = time.monotonic() + REPEAT_INTERVAL_S
+            sent_s = time.monotonic()
             for command in burst:
                 sockets.send(sockets.codec.encode(command))
-                self._repeat_due_s[command.link] = due_s
+                self._paces[command.link].note_answer(command, sent_s)
 
     def _do_chores(self, now_s: float) -> None:
-        self._tend_connection()
-        for number, due_s in enumerate(self._repeat_due_s):
-            if now_s >= due_s:
-                self._sockets.send(self._sockets.codec.encode(self._receiver.links[number].command))
-                self._repeat_due_s[number] = now_s + REPEAT_INTERVAL_S
+        self._tend_connection(now_s)
+        for pace, link in zip(self._paces, self._receiver.links, strict=True):
+            if now_s >= pace.repeat_due_s and (command := pace.repeat(link.command, now_s)):
+                self._sockets.send(self._sockets.codec.encode(command))
                 self._receiver.counters.repeats += 1
         if self._recorder:
             self._recorder.tend(now_s)
@@ -96,12 +96,14 @@ class ReceiverProcess:
         self._status.tend(now_s)
         self._heartbeat.beat()
 
-    def _tend_connection(self) -> None:
+    def _tend_connection(self, now_s: float) -> None:
         counters, cap_bytes = self._receiver.counters, self._sockets.frame_cap_bytes
         ended, over_cap = self._sockets.tend()
         if ended:
             explanation = f"the front end has gone (or sent a frame over {cap_bytes >> 20} MiB)"
             counters.warn("disconnects", explanation, ended)
+            for pace in self._paces:
+                pace.note_disconnect(now_s)
         if over_cap:
             counters.frames += over_cap
             counters.warn("oversize", f"reconnected after a frame over {cap_bytes} bytes", over_cap)

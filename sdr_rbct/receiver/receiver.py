@@ -28,6 +28,7 @@ class Receiver:
         self.links = [Link(number, session, new_tracker, self.counters) for number in range(links)]
         # Called with every report that reaches a link, and its answer.
         self.on_taken: Callable[[Report, Command | None], None] | None = None
+        self.pilots_per_slot: float | None = None  # lately. Whoever has a clock keeps it fresh
         self._changes = LimitedLog(logging.INFO, burst=20, interval_s=0.5)
 
     def answer(self, frame: bytes) -> Command | None:
@@ -96,6 +97,11 @@ class Receiver:
         """How many links are in each state."""
         states = Counter(link.command.state for link in self.links)
         return {state: states[state] for state in reversed(STATES)}
+
+    def predicted_loss_db(self) -> float | None:
+        """The worst link's, under a loss budget."""
+        losses_db = (link.command.predicted_loss_db for link in self.links)
+        return max((loss_db for loss_db in losses_db if loss_db is not None), default=None)
 
     def avoided(self) -> list[Avoided]:
         """The other transmitters that the links keep away from."""

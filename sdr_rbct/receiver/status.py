@@ -1,10 +1,12 @@
 """The status message, and the status line in the log."""
 
 import time
+from collections.abc import Sequence
 
 import msgspec
 
 from sdr_rbct.logs import log
+from sdr_rbct.receiver.pace import Pace
 from sdr_rbct.receiver.receiver import Receiver, describe, describe_direction
 from sdr_rbct.wire.messages import MAX_AVOIDED, Status
 from sdr_rbct.wire.sockets import Sockets
@@ -16,7 +18,10 @@ _MAX_LOGGED_AVOIDED = 4
 
 
 class StatusReporter:
-    def __init__(self, receiver: Receiver, sockets: Sockets, profile_name: str) -> None:
+    def __init__(
+        self, receiver: Receiver, sockets: Sockets, profile_name: str, paces: Sequence[Pace] = ()
+    ) -> None:
+        self._paces, self._status_pilots, self._status_slots = paces, 0, 0
         self._receiver, self._sockets, self._profile_name = receiver, sockets, profile_name
         self._started_s = self._status_s = self._logged_s = time.monotonic()
         self._log_due_s = self._started_s + _FIRST_LOG_LINE_S
@@ -33,6 +38,8 @@ class StatusReporter:
         counters = self._receiver.counters
         slots_per_s = (counters.reports - self._status_reports) / (now_s - self._status_s)
         self._status_s, self._status_reports = now_s, counters.reports
+        resting = self._resting()
+        self._measure_pilots(bool(resting))
         status = Status(
             v=1,
             type="status",
@@ -43,17 +50,32 @@ class StatusReporter:
             links=self._receiver.states(),
             counters=msgspec.structs.asdict(counters),
             avoided=self._receiver.avoided()[:MAX_AVOIDED],
+            pilots_per_slot=self._receiver.pilots_per_slot,
+            predicted_loss_db=self._receiver.predicted_loss_db(),
+            resting=resting,
         )
         self._sockets.send(self._sockets.codec.encode(status))
 
+    def _resting(self) -> list[int]:
+        return [link for link, pace in enumerate(self._paces) if pace.is_resting]
+
+    def _measure_pilots(self, is_resting: bool) -> None:
+        """Since the last status. The figure stands through a planned gap."""
+        counters = self._receiver.counters
+        if slots := counters.elapsed_slots - self._status_slots:
+            self._receiver.pilots_per_slot = (counters.pilots - self._status_pilots) / slots
+        elif not is_resting:
+            self._receiver.pilots_per_slot = None
+        self._status_pilots, self._status_slots = counters.pilots, counters.elapsed_slots
+
     def _log_status(self, since_s: float) -> None:
         counters, links = self._receiver.counters, self._receiver.links
-        if counters.reports > self._logged_reports:
+        if counters.reports > self._logged_reports or self._resting():
             states = ", ".join(
                 f"{count} {state}" for state, count in self._receiver.states().items()
             )
             summary = describe(links[0].command) if len(links) == 1 else states
-            summary += self._avoiding()
+            summary += self._avoiding() + self._spending()
             slots_per_s = (counters.reports - self._logged_reports) / since_s
             log.info("status: %s; %.0f slots/s; %s", summary, slots_per_s, self.totals())
         else:
@@ -74,6 +96,12 @@ class StatusReporter:
         if unnamed := len(avoided) - len(names):
             names.append(f"{unnamed} more")
         return f"; avoiding {' and '.join(names)}" if names else ""
+
+    def _spending(self) -> str:
+        pilots, loss_db = self._receiver.pilots_per_slot, self._receiver.predicted_loss_db()
+        if pilots is None or loss_db is None:
+            return ""
+        return f"; {pilots:.3g} pilots a slot, predicted loss {loss_db:.2f} dB"
 
     def _why_waiting(self) -> str:
         if self._receiver.counters.frames > self._logged_frames:

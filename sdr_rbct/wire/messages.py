@@ -83,6 +83,9 @@ class Status(msgspec.Struct):
     links: dict[str, int]  # how many are in each state
     counters: dict[str, int]
     avoided: list[Avoided] = []
+    pilots_per_slot: float | None = None
+    predicted_loss_db: float | None = None  # the worst link's
+    resting: list[int] = []  # the links that are silent in a planned gap
 
 
 class PeerError(Exception):

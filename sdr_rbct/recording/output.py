@@ -45,6 +45,10 @@ def summarise(replay: Replay, slots: Slots) -> dict[str, str]:
         for name, (column, _) in _angles(replay).items():
             lines[name] = f"{tracked[column].min():+.2f} to {tracked[column].max():+.2f} deg"
         lines["median SNR"] = f"{np.median(tracked['snr_db']):.1f} dB"
+    if replay.has_budget:
+        lines["pilots a slot"] = f"{counters.pilots / counters.elapsed_slots:.3g}"
+        if np.isfinite(losses_db := slots["predicted_loss_db"]).any():
+            lines["predicted loss"] = f"{np.nanmedian(losses_db):.2f} dB (median)"
     if replay.has_paths and (most := slots["path_count"].max()) > 1:
         lines["paths"] = f"up to {most}; a spare in {np.mean(slots['path_count'] > 1):.1%} of slots"
     if slots["identical"].all() and not replay.is_open_loop:

@@ -53,6 +53,7 @@ _ELEVATION = ("elevation_deg", "elevation_std_deg")
 TWO_ANGLE_SLOT = np.dtype(
     SLOT.descr + [(prefix + name, "f8") for prefix in ("", "replayed_") for name in _ELEVATION]
 )
+_BUDGET = ("next_slot", "predicted_loss_db")
 Slots: TypeAlias = NDArray[np.void]
 
 
@@ -74,6 +75,7 @@ class Replay:
         )
         self.is_open_loop = (self.tracker, self.settings) != (setup.tracker, setup.settings)
         self.has_elevation = setup.profile.axes == 2
+        self.has_budget = "loss_budget_db" in setup.settings | self.settings
         self.has_paths = False  # known after the run: older recordings have none
         self._path_keys = ["angle_deg", "snr_db"] + ["elevation_deg"] * self.has_elevation
         antenna = PhasedArray(setup.profile)
@@ -89,11 +91,15 @@ class Replay:
         paths = [("path_count", "i8")]
         paths += [(name, "f8") for key in self._path_keys for name in spare_columns(key)]
         paths += [(f"replayed_{name}", kind) for name, kind in paths]
+        budget = [(prefix + name, "f8") for prefix in ("", "replayed_") for name in _BUDGET]
+        kept = budget * self.has_budget
         level = log.level
         log.setLevel("ERROR")  # the faults of the past are in the summary
         try:
-            slots: Slots = np.fromiter(self._rows(), np.dtype(basic.descr + paths))
-            return slots if self.has_paths else repack_fields(slots[list(basic.names or ())])
+            slots: Slots = np.fromiter(self._rows(), np.dtype(basic.descr + paths + kept))
+            if self.has_paths:
+                return slots
+            return repack_fields(slots[[*(basic.names or ()), *(name for name, _ in kept)]])
         except OSError as error:
             raise InputError(f"{error.filename}: cannot be read: {error.strerror}") from None
         finally:
@@ -145,7 +151,7 @@ class Replay:
         self.powers_db.extend(math.nan if one is None else one for one in report.powers_db or ())
         self.power_counts.append(len(report.powers_db or ()))
         counts = report.link, report.stream, report.slot, report.command, entry.received_ns
-        return (
+        row = (
             *(min(count, _MAX_INTEGER) for count in counts),
             entry.first_sample,
             entry.sample_count,
@@ -153,10 +159,13 @@ class Replay:
             *_estimate(recorded),
             *_estimate(replayed),
             replayed == recorded,
-            *(_elevation(recorded) + _elevation(replayed) if self.has_elevation else ()),
+            *(_numbers(_ELEVATION, recorded, replayed) if self.has_elevation else ()),
             *self._paths(recorded),
             *self._paths(replayed),
+            *(_numbers(_BUDGET, recorded, replayed) if self.has_budget else ()),
         )
+        replayed.next_slot = recorded.next_slot  # missed slots count from what was really asked
+        return row
 
     def _paths(self, command: Command) -> Iterator[float]:
         yield len(command.paths or ())
@@ -170,6 +179,6 @@ def _estimate(command: Command) -> tuple[Any, ...]:
     return state, *(math.nan if value is None else value for value in values)
 
 
-def _elevation(command: Command) -> list[float]:
-    values = (getattr(command, name) for name in _ELEVATION)
+def _numbers(names: tuple[str, ...], *commands: Command) -> list[float]:
+    values = (getattr(command, name) for command in commands for name in names)
     return [math.nan if value is None else value for value in values]

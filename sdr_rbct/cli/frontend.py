@@ -24,7 +24,8 @@ from sdr_rbct.wire.wire import MAX_LINKS, Wire
     "--slot-rate",
     "slot_rate_hz",
     type=Real(0.01, 1e6, "Hz"),
-    help="Number slots by the clock, so slow ones leave gaps.  [default: one for each command]",
+    help="Number slots by the clock, so slow ones leave gaps. A loss budget needs it.  "
+    "[default: one for each command]",
 )
 @click.option("--allow-code", is_flag=True, help="Load the Python drivers that the profile names.")
 def frontend(

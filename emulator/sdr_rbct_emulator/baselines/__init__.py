@@ -9,3 +9,5 @@ BASELINES = {
     "neighbours": f"{__name__}.beam_search:NeighbourSearch",
     "periodic-sweep": f"{__name__}.beam_search:PeriodicSweep",
 }
+# These run another tracker, so they join a comparison only when they are named.
+WRAPPERS = {"fixed-gap": f"{__name__}.fixed_gap:FixedGap"}

@@ -2,6 +2,7 @@
 
 import abc
 import functools
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -71,8 +72,15 @@ class BeamSearch(Tracker):
 
     def _replan(self) -> Plan:
         places = [*self._unheard.values()][: self.array.profile.pilot.max_probes_per_slot]
-        self.plan = Plan(self._state, self._beams.codes[places], self._beams.codes[self._best])
+        probes, data = self._beams.codes[places], self._beams.codes[self._best]
+        self.plan = Plan(
+            self._state, probes, data, gap_slots=None if places else self._wait_slots()
+        )
         return self.plan
+
+    def _wait_slots(self) -> int | None:
+        """Between rounds, the slots until `_next_round` is worth asking again."""
+        return None
 
 
 class NeighbourSearch(BeamSearch):
@@ -104,3 +112,6 @@ class PeriodicSweep(BeamSearch):
 
     def _next_round(self) -> Iterable[int] | None:
         return range(len(self._beams.codes)) if self._round_slots >= self._period_slots else None
+
+    def _wait_slots(self) -> int:
+        return math.ceil(self._period_slots - self._round_slots)

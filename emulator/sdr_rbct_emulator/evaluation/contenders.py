@@ -11,7 +11,7 @@ from sdr_rbct.errors import InputError, quote
 from sdr_rbct.plugins import load_class
 from sdr_rbct.tracking.registry import TRACKERS, tracker_class
 from sdr_rbct.tracking.tracker import Plan, Tracker
-from sdr_rbct_emulator.baselines import BASELINES
+from sdr_rbct_emulator.baselines import BASELINES, WRAPPERS
 
 KNOWN = TRACKERS | BASELINES
 _WORDS = {"true": True, "false": False, "none": None}
@@ -40,7 +40,7 @@ class Contender:
 
     def tracker_class(self) -> type[Tracker]:
         if self.is_ours:
-            return tracker_class(self.name, KNOWN)
+            return tracker_class(self.name, KNOWN | WRAPPERS)
         found: type[Tracker] = load_class(self.name, Tracker)
         return found
 

@@ -56,6 +56,7 @@ def run_against_receiver(
     shutdown: Shutdown,
     on_progress: Callable[[int], None],
     monitor_at: str | None = None,
+    loss_budget_db: float | None = None,
 ) -> Trace:
     """Run a channel's scenario on free endpoints: in lockstep, or slowly enough for a monitor."""
     pilots, commands = free_addresses(2)
@@ -66,6 +67,8 @@ def run_against_receiver(
         wire = Wire(Endpoint(True, pilots), Endpoint(False, commands))
         sockets = stack.enter_context(wire.open_front_end())
         commands_to_run = [["run", *shared, "--pilots", pilots, "--tracker", tracker]]
+        if loss_budget_db is not None:
+            commands_to_run[0] += ["--loss-budget-db", str(loss_budget_db)]
         if monitor_at:
             commands_to_run.append(["monitor", *shared, "--listen", monitor_at])
         checks = [stack.enter_context(child(arguments)) for arguments in commands_to_run]

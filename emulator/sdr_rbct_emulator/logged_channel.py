@@ -47,9 +47,6 @@ class LoggedChannel(Channel):
                 f"but the profile {antenna.profile.name} stores {stored}"
             )
 
-    def starts_afresh(self, slot: int) -> bool:
-        return slot % len(self._powers_db) in self._pass_starts
-
     def next_fresh_slot(self, slot: int) -> float:
         place = slot % len(self._powers_db)
         return slot + min(start - place for start in self._pass_starts if start > place)

@@ -28,7 +28,9 @@ def plot_traces(traces: Mapping[str, Trace], title: str, path: Path) -> None:
             "zorder": 9 - index,
         }
         for axes, field in zip(angles, ("angle_deg", "elevation_deg"), strict=False):
-            axes.plot(trace[field], **style)
+            # Slots without pilots have no estimate, and must not break the line.
+            (slots,) = np.nonzero((trace["pilots"] > 0) | np.isfinite(trace[field]))
+            axes.plot(slots, trace[field][slots], **style)
             plot_spares(axes, range(len(trace)), trace[f"spare_{field}"], COLOURS[index], name)
         snr.plot(_decibels(trace["snr"]), **style)
         state.plot(trace["state"] - 0.1 * index, drawstyle="steps-post", **style)

@@ -6,11 +6,11 @@ from pathlib import Path
 import click
 from click.core import ParameterSource
 
-from sdr_rbct.cli.common import profile_option
+from sdr_rbct.cli.common import Real, profile_option
 from sdr_rbct.files.output import IMAGE_SUFFIXES, check_output
 from sdr_rbct.logs import log
 from sdr_rbct.shutdown import Shutdown
-from sdr_rbct.tracking.registry import TRACKERS
+from sdr_rbct.tracking.registry import DEFAULT_TRACKER, TRACKERS
 from sdr_rbct_emulator.cli.options import chosen_scenario, scenario_options
 from sdr_rbct_emulator.cli.progress import progress_bar
 from sdr_rbct_emulator.cli.verdict import echo_scores, exit_on, failures, verdict_options
@@ -38,6 +38,11 @@ _MAX_SLOTS = 1_000_000  # the plot keeps every slot in memory
 @click.option(
     "--monitor", is_flag=True, help="Watch the first tracker live; the default scenario is tour."
 )
+@click.option(
+    "--loss-budget-db",
+    type=Real(0, 300, "dB"),
+    help=f"Give the receiver this budget. The default tracker is then {DEFAULT_TRACKER} alone.",
+)
 @verdict_options
 def demo(
     profile_name: str,
@@ -48,6 +53,7 @@ def demo(
     trackers: tuple[str, ...],
     plot: Path,
     monitor: bool,
+    loss_budget_db: float | None,
     as_json: bool,
     **limits: float | None,
 ) -> None:
@@ -60,9 +66,13 @@ def demo(
     from sdr_rbct_emulator.trace_plot import plot_traces
 
     page = free_addresses(1)[0].removeprefix("tcp://") if monitor else None
+    source = click.get_current_context().get_parameter_source
+    if loss_budget_db is not None and source("trackers") is ParameterSource.DEFAULT:
+        trackers = (DEFAULT_TRACKER,)
     if monitor:
-        source = click.get_current_context().get_parameter_source("scenario_name")
-        scenario_name = "tour" if source is ParameterSource.DEFAULT else scenario_name
+        scenario_name = (
+            "tour" if source("scenario_name") is ParameterSource.DEFAULT else scenario_name
+        )
         trackers = trackers[:1]
     profile, scenario = load_profile(profile_name), chosen_scenario(scenario_name, changes, slots)
     if scenario.slots > _MAX_SLOTS:
@@ -79,7 +89,7 @@ def demo(
         channel, score = open_channel(Antenna(profile, scenario.array), scenario, seed), Score()
         with progress_bar(f"{tracker:<10}", scenario.slots) as on_progress:
             traces[tracker] = run_against_receiver(
-                channel, profile_name, tracker, shutdown, on_progress, page
+                channel, profile_name, tracker, shutdown, on_progress, page, loss_budget_db
             )
         if shutdown.requested:
             return

@@ -67,8 +67,9 @@ def serve(
         shutdown = Shutdown().on_signals()
         log.info("serving %r: %s", scenario.name, wire)
         if slot_rate_hz:
-            server.run_clocked(shutdown, slot_rate_hz)
+            clock = {"reached_slot_rate_hz": server.run_clocked(shutdown, slot_rate_hz)}
         else:
+            clock = {}
             server.run_lockstep(shutdown)
     for bench in benches:
         bench.flush()
@@ -77,7 +78,7 @@ def serve(
     missed = failures(figures, limits)
     if as_json:
         run = {"profile": profile.name, "scenario": scenario.name, "seed": seed, "links": links}
-        click.echo(json.dumps({**run, **figures, "passed": not missed}, indent=2))
+        click.echo(json.dumps({**run, **clock, **figures, "passed": not missed}, indent=2))
     else:
         echo_scores({"score": figures})
     exit_on(missed)

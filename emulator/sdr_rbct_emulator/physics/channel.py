@@ -79,12 +79,8 @@ class Channel:
                 f"{antenna.profile.name} has pilot.coherence: {coherence}; set it to none"
             )
 
-    def starts_afresh(self, slot: int) -> bool:
-        """Whether this slot has nothing to do with the ones before it."""
-        return slot == 0
-
     def next_fresh_slot(self, slot: int) -> float:
-        """The first slot after this one that starts afresh."""
+        """The first slot after this one that has nothing to do with those before it."""
         return np.inf
 
     def _generator(self, draw: Draw, index: int = 0) -> np.random.Generator:

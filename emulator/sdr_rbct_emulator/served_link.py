@@ -1,0 +1,101 @@
+"""One link of the server: when it takes an order, and when it reports."""
+
+import math
+
+from sdr_rbct.wire.messages import Report, random_id
+from sdr_rbct_emulator.bench import Bench, Heard
+from sdr_rbct_emulator.orders import Order
+
+_LONGEST_SLEEP_SLOTS = 512  # so that silent slots never pile up into one long computation
+
+
+class ServedLink:
+    """Its public slots are numbered as on the wire."""
+
+    def __init__(self, number: int, bench: Bench[Order], slots: int) -> None:
+        self.number, self.bench, self._slots = number, bench, slots
+        self.order: Order | None = None  # the newest
+        self.last_report: bytes | None = None
+        self._arrival: float = math.inf  # the bench's slot in which it came, until it is taken
+        self._started = self._measured = False
+        self._stream, self._reported = random_id(), range(0)
+        self._spare_slots = 0  # spent on telling the receiver of new streams
+        self._fresh_slot = bench.channel.next_fresh_slot(0)
+
+    @property
+    def is_finished(self) -> bool:
+        return self.bench.slot == self._slots
+
+    @property
+    def awaits_order(self) -> bool:
+        """Whether it stays silent until a new order comes."""
+        return self._arrival == self.bench.next_busy_slot == math.inf
+
+    @property
+    def wake_slot(self) -> float:
+        """From when `step` has something to do."""
+        bench = self.bench
+        if self.is_finished:
+            return math.inf
+        if self._measured or not self._started:
+            return bench.slot + self._measured + self._spare_slots
+        soonest = min(bench.next_busy_slot, self._arrival + 1, bench.slot + _LONGEST_SLEEP_SLOTS)
+        return min(soonest, self._slots, self._fresh_slot) + self._spare_slots
+
+    def receive(self, order: Order, slot: int = 0) -> None:
+        """Note a new order, which came in this slot or else in the bench's own."""
+        if order.slot is not None and order.slot not in self._reported:
+            order = order._replace(gap_slots=None, schedule=None)  # timed for an earlier stream
+        self.order, self._arrival = order, max(slot - self._spare_slots, self.bench.slot)
+
+    def step(self, now: float = math.inf) -> Report | None:
+        """Go on toward the slot `now`, but no further than the next slot with pilots."""
+        bench, now = self.bench, now - self._spare_slots
+        if not self._started:
+            assert self.order is not None
+            bench.start(self.order, -self._spare_slots)
+            self._started, self._arrival = True, math.inf
+        elif self._measured:
+            self._finish_slot()
+        end = min(now, self._slots, self._fresh_slot)
+        if bench.skip(int(min(self._arrival, end))) < end and not bench.is_due:
+            self._finish_slot()  # the order came in a silent slot
+            bench.skip(int(end))
+        if self.is_finished:
+            return None
+        if bench.slot == self._fresh_slot:
+            return self._open_stream()
+        if not bench.is_due or bench.slot > now:
+            return None
+        self._measured = True
+        return self._report(heard) if (heard := bench.measure()) else None
+
+    def _finish_slot(self) -> None:
+        bench, order, self._measured = self.bench, self.order, False
+        assert order is not None
+        # A link that reports every slot and has fallen behind its clock takes orders at once.
+        behind = self._arrival < math.inf and bench.in_force.gap_slots is None
+        if self._arrival > bench.slot and not behind:
+            bench.finish_slot(None)
+            return
+        origin, self._arrival = -self._spare_slots, math.inf
+        if order.session != bench.in_force.session:
+            bench.start(order, origin)
+        bench.finish_slot(order, origin, None if order.slot is None else order.slot + origin)
+
+    def _open_stream(self) -> Report:
+        """One unscored report on a new stream, so that the pass opens with a fresh command."""
+        self._stream, self._reported, self._started = random_id(), range(0), False
+        self._fresh_slot = self.bench.channel.next_fresh_slot(self.bench.slot)
+        report = self._report(self.bench.listen())
+        self._spare_slots += 1
+        return report
+
+    def _report(self, heard: Heard) -> Report:
+        used, slot = self.bench.in_force, self.bench.slot + self._spare_slots
+        self._reported = range(self._reported.start if self._reported else slot, slot + 1)
+        names = self._stream, self.number, slot, used.session, used.id
+        report = Report(1, "pilots", *names, heard.samples, clipped=heard.clipped or None)
+        if heard.powers_db is not None:
+            report.samples, report.powers_db = None, heard.powers_db.tolist()
+        return report

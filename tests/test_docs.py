@@ -23,11 +23,15 @@ def test_readme_api_example(start, tmp_path):
     assert (state, float(angle_deg)) == ("track", pytest.approx(19.9, abs=0.5))
 
 
-def test_minimal_front_end(start, tmp_path, addresses, endpoints):
-    start("sdr-rbct", "run", "--profile", "paper-32", *endpoints)
+@pytest.mark.parametrize("budget", [(), ("--loss-budget-db", 0.2)], ids=["every slot", "budget"])
+def test_minimal_front_end(start, tmp_path, addresses, endpoints, budget):
+    start("sdr-rbct", "run", "--profile", "paper-32", *budget, *endpoints)
     front_end = example("docs/protocol.md", "python", tmp_path, "front_end.py")
-    state, angle_deg = start(front_end, *addresses).finish().split()
+    process = start(front_end, *addresses)
+    state, angle_deg = process.finish().split()
+    slot = process.log.split()[-1]
     assert (state, float(angle_deg)) == ("track", pytest.approx(20, abs=0.5))
+    assert int(slot) > 2000 if budget else int(slot) == 199
 
 
 def test_a_users_own_tracker(start, tmp_path):

@@ -31,6 +31,23 @@ def kept(tmp_path):
     return tmp_path / "run"
 
 
+def test_a_run_under_a_budget_replays_exactly(start, tmp_path, peer, endpoints):
+    receiver = start(*RUN, "--loss-budget-db", 0.2, "--max-gap-slots", 40, *endpoints)
+    command, line = peer.receive(), Line()
+    for late_slots in [0] * 99 + [3]:
+        peer.slot = (command["next_slot"] or peer.slot) + late_slots
+        command = peer.exchange(command, line.measure(command["probes"], 0.3))
+    assert peer.counters(reports=100)["missed_slots"] == 3
+    receiver.stop()
+
+    slots = Replay(tmp_path / "run").run()
+    assert slots["identical"].all()
+    assert np.nanmax(slots["next_slot"] - slots["slot"]) == 40
+    assert slots["predicted_loss_db"][-1] == command["predicted_loss_db"]
+    summary = start("sdr-rbct", "replay", "run", "--loss-budget-db", 1).finish()
+    assert all(text in summary for text in ("open loop", "3 missed slots", "pilots a slot"))
+
+
 @pytest.mark.parametrize("name", TRACKERS)
 def test_replay_is_exact_across_gaps_backlogs_and_restarts(start, tmp_path, peer, endpoints, name):
     receiver, line = start(*RUN, "--tracker", name, *endpoints), Line()

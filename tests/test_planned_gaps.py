@@ -108,7 +108,18 @@ def test_repeats_wait_until_a_planned_report_is_overdue():
     pace, last = paced([0, 100, 200])
     assert (pace.repeat(last, 20.25), pace.is_resting) == (None, True)
     assert 30 < pace.repeat_due_s < 32
-    assert (pace.repeat(last, pace.repeat_due_s), pace.is_resting) == (last, False)
+    assert pace.repeat(last, pace.repeat_due_s) == last
+    assert (pace.repeat(last, 32), pace.is_resting) == (last, False)
+
+
+def test_a_slow_first_sweep_does_not_shorten_the_gaps_after_it():
+    pace = Pace(0)
+    pace.note_answer(command(3, 4), 0.35)  # at 25 slots a second, so 0.23 s late
+    for slot, next_slot in ((9, 127), (127, 284)):
+        pace.note_answer(last := command(slot, next_slot), slot / 25)
+        repeat = pace.repeat(last, next_slot / 25)
+        assert pace.is_resting
+    assert repeat is None
 
 
 def test_a_front_end_that_ignores_gaps_gets_its_repeats():

@@ -124,6 +124,7 @@ def holds_clock(case: Case, links: int, seconds: float) -> bool:
     print(
         f"{case.name:<24}{links:>4} links  loss {loss_db:.3f} dB  "
         f"pilots {score['pilots_per_slot']:.4f}  {rate_hz:.0f} slots a second  "
+        f"emulator {score['report_lag_slots']:.0f} slots late  "
         f"receiver's CPU {receiver_cpu_s:.1f} s with its start",
         flush=True,
     )

@@ -23,6 +23,10 @@ class ServedLink:
         self._fresh_slot = bench.channel.next_fresh_slot(0)
 
     @property
+    def slot(self) -> int:
+        return self.bench.slot + self._spare_slots
+
+    @property
     def is_finished(self) -> bool:
         return self.bench.slot == self._slots
 
@@ -38,7 +42,7 @@ class ServedLink:
         if self.is_finished:
             return math.inf
         if self._measured or not self._started:
-            return bench.slot + self._measured + self._spare_slots
+            return self.slot + self._measured
         soonest = min(bench.next_busy_slot, self._arrival + 1, bench.slot + _LONGEST_SLEEP_SLOTS)
         return min(soonest, self._slots, self._fresh_slot) + self._spare_slots
 
@@ -92,7 +96,7 @@ class ServedLink:
         return report
 
     def _report(self, heard: Heard) -> Report:
-        used, slot = self.bench.in_force, self.bench.slot + self._spare_slots
+        used, slot = self.bench.in_force, self.slot
         self._reported = range(self._reported.start if self._reported else slot, slot + 1)
         names = self._stream, self.number, slot, used.session, used.id
         report = Report(1, "pilots", *names, heard.samples, clipped=heard.clipped or None)

@@ -4,6 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from sdr_rbct.array.profile import Profile
 from sdr_rbct.errors import RunError
@@ -18,6 +19,14 @@ from sdr_rbct_emulator.served_link import ServedLink
 
 _TEND_INTERVAL_S = POLL_INTERVAL_MS / 1000
 _PATIENCE_S = 2.0
+_NAP_S = 50e-6  # sockets wait in whole milliseconds, and spinning would starve the receiver
+
+
+class Punctuality(NamedTuple):
+    """How well the emulator itself kept its clock."""
+
+    reached_slot_rate_hz: float
+    report_lag_slots: float  # from a report's slot until it was made, on average
 
 
 class Server:
@@ -54,8 +63,8 @@ class Server:
             elif link.last_report:
                 self._sockets.send(link.last_report)
 
-    def run_clocked(self, shutdown: Shutdown, slot_rate_hz: float) -> float:
-        """Slots at a fixed rate, from when every link has a command. Returns the rate reached.
+    def run_clocked(self, shutdown: Shutdown, slot_rate_hz: float) -> Punctuality:
+        """Slots at a fixed rate, from when every link has a command.
 
         It wakes only for reports and commands, and works out the slots between them afterwards.
         """
@@ -64,6 +73,7 @@ class Server:
             if link and order:
                 link.receive(order)
         started_s = time.monotonic()
+        reports, lag_s = 0, 0.0
         wake_slots = [link.wake_slot for link in self._links]
         while not shutdown.requested and (due := min(wake_slots)) < math.inf:
             left_s = started_s + due / slot_rate_hz - time.monotonic()
@@ -78,15 +88,19 @@ class Server:
                     self._sockets.send(link.last_report)
                 continue
             self._tend()
-            if left_s <= 0:
+            if left_s > 3 * _NAP_S:
+                time.sleep(_NAP_S)
+            elif left_s <= 0:
                 for link in [self._links[n] for n, slot in enumerate(wake_slots) if slot == due]:
-                    self._step(link, int(due - left_s * slot_rate_hz))
+                    if self._step(link, int(due - left_s * slot_rate_hz)):
+                        reports += 1
+                        lag_s += time.monotonic() - started_s - link.slot / slot_rate_hz
                     wake_slots[link.number] = link.wake_slot
         served_slots = min(link.bench.slot for link in self._links)
         reached_hz = served_slots / (time.monotonic() - started_s)
         if reached_hz < 0.95 * slot_rate_hz and not shutdown.requested:
             self._warnings.write("rate", f"reached only {reached_hz:.0f} slots a second")
-        return reached_hz
+        return Punctuality(reached_hz, lag_s * slot_rate_hz / max(reports, 1))
 
     def _step(self, link: ServedLink, now: float = math.inf) -> bool:
         """Move a link on. Returns whether it sent a report."""

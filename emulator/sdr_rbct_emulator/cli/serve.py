@@ -67,7 +67,7 @@ def serve(
         shutdown = Shutdown().on_signals()
         log.info("serving %r: %s", scenario.name, wire)
         if slot_rate_hz:
-            clock = {"reached_slot_rate_hz": server.run_clocked(shutdown, slot_rate_hz)}
+            clock = server.run_clocked(shutdown, slot_rate_hz)._asdict()
         else:
             clock = {}
             server.run_lockstep(shutdown)

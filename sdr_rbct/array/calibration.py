@@ -23,7 +23,7 @@ class Calibration:
     version: Literal[1] = 1
     profile: str  # these three say which array it is for
     carrier_hz: Annotated[float, Range(1e6, 1e13, "Hz")]
-    layout: str
+    layout: str = ""  # a digest of the elements' order; unchecked if left out
     extends: tuple[str, ...] = ()  # that profile's ancestors
     method: str = ""
     sign: Literal[1, -1]

@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from sdr_rbct.dtypes import Reals
 from sdr_rbct.errors import InputError
 from sdr_rbct.files import schema
 from sdr_rbct.files.catalog import Catalog
-from sdr_rbct.files.document import Node, document_text
+from sdr_rbct.files.document import Node, as_document, document_text
 from sdr_rbct.files.inheritance import Inheritance
 from sdr_rbct.files.schema import FieldError, Range, amended, exactly_one
 
@@ -179,7 +179,7 @@ class Profile:
             f"has {len(found.elements)} elements": len(found.elements) != self.elements,
             f"is at {found.carrier_hz / 1e9:g} GHz": abs(found.carrier_hz / self.carrier_hz - 1)
             > 0.01,
-            "has another layout": found.layout != self.layout_digest,
+            "has another layout": found.layout not in ("", self.layout_digest),
         }
         if how := next((text for text, differs in differences.items() if differs), None):
             problem = f"is for another array, {found.profile!r}, which {how}; calibrate this one"
@@ -251,14 +251,22 @@ class Profile:
 
 
 def load_profile(
-    name_or_path: str | os.PathLike[str], overrides: Mapping[str, str] | None = None
+    name_or_path: str | os.PathLike[str] | Mapping[str, Any],
+    overrides: Mapping[str, str] | None = None,
 ) -> Profile:
-    """Load a shipped profile by name, or any by path. Raises `InputError` if it is wrong.
+    """Load a shipped profile by name, or any by path or as a dict. Raises `InputError` if wrong.
 
     `overrides` replaces keys with YAML text, as in `{"array.elements": "64"}`.
     """
-    path = PROFILES.find(name_or_path)
-    profile = schema.load(Profile, path, overrides, _INHERITANCE)
+    if not isinstance(overrides, Mapping | None):
+        raise InputError("overrides must be a dict, like {'array.elements': '64'}")
+    if isinstance(name_or_path, Mapping):
+        path, root = Path("profile"), as_document(name_or_path)
+    elif isinstance(name_or_path, str | os.PathLike):
+        path, root = PROFILES.find(name_or_path), None
+    else:
+        raise InputError(f"a profile is a name, a path or a dict, not {name_or_path!r:.60}")
+    profile = schema.load(Profile, path, overrides, _INHERITANCE, root)
     return profile if profile.name else dataclasses.replace(profile, name=path.stem)
 
 

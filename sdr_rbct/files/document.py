@@ -1,5 +1,8 @@
 """YAML as a tree of text, so that the schema and not YAML's guesswork decides each value's type."""
 
+import itertools
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -7,6 +10,7 @@ import yaml
 
 from sdr_rbct.errors import InputError, quote
 from sdr_rbct.files.text import read_text
+from sdr_rbct.logs import log
 
 MAX_BYTES = 1 << 20
 _MAX_VALUES = 200_000  # counted with aliases expanded
@@ -45,7 +49,7 @@ def parse_document(text: str, source: str, file: Path | None = None) -> Node:
     try:
         _refuse_deep_nesting(text)
         root = yaml.compose(text, Loader=_LOADER)
-        return Node(None) if root is None else _TreeBuilder(file).build(root, depth=0)
+        return Node(None) if root is None else _TreeBuilder(source, file).build(root, depth=0)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(
@@ -56,6 +60,19 @@ def parse_document(text: str, source: str, file: Path | None = None) -> Node:
         raise InputError(f"{source}: holds control characters; save it as plain text") from None
     except InputError as error:
         raise InputError(f"{source}:{error}") from None
+
+
+def as_document(value: object, depth: int = 0) -> Node:
+    """Python's dicts, lists and numbers, as the tree that the same in YAML would give."""
+    if depth > _MAX_DEPTH:
+        raise InputError(f"the dict is nested more than {_MAX_DEPTH} deep")
+    if isinstance(value, Mapping):
+        return Node({str(key): as_document(one, depth + 1) for key, one in value.items()})
+    if hasattr(value, "tolist"):  # NumPy's arrays and numbers
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        return Node([as_document(one, depth + 1) for one in value])
+    return Node(None if value is None else str(value))
 
 
 def override(root: Node, dotted_key: str, text: str) -> None:
@@ -105,9 +122,45 @@ def _refuse_deep_nesting(text: str) -> None:
             raise InputError(f"{line}: is nested more than {_MAX_DEPTH} deep")
 
 
+def _is_cut_number(before: yaml.Node, after: yaml.Node) -> bool:
+    """Whether two values are what is left of `0,5`, since YAML cuts at every comma in brackets."""
+    return (
+        all(isinstance(one, yaml.ScalarNode) and not one.style for one in (before, after))
+        and after.start_mark.index == before.end_mark.index + 1
+        and bool(re.fullmatch(r"\d\d", before.value[-1:] + after.value[:1]))
+    )
+
+
+def _mended_pairs(node: yaml.MappingNode) -> list[tuple[yaml.Node, yaml.Node]]:
+    """Keys and values, with `{key: 0,5}` whole again: 5 has no value, so it cannot be a key."""
+    pairs: list[tuple[yaml.Node, yaml.Node]] = []
+    for key, value in node.value:
+        if pairs and value.value == "" and _is_cut_number(before := pairs[-1][1], key):
+            text = f"{before.value},{key.value}"
+            pairs[-1] = pairs[-1][0], yaml.ScalarNode("", text, before.start_mark, key.end_mark)
+        else:
+            pairs.append((key, value))
+    return pairs
+
+
+def _doubtful_number(node: yaml.SequenceNode) -> str:
+    """The first `0,5` of a list like `[0, 0,5, 1]`, whose other commas have a space after them."""
+    neighbours = list(itertools.pairwise(node.value))
+    cuts = [_is_cut_number(*pair) for pair in neighbours]
+    spaces = {b.start_mark.index - a.end_mark.index for a, b in neighbours if _share_line(a, b)}
+    tight = [b.start_mark.index - a.end_mark.index == 1 for a, b in neighbours]
+    if not any(cuts) or spaces == {1} or any(map(all, itertools.pairwise(tight))):
+        return ""
+    return ",".join(one.value for one in neighbours[cuts.index(True)])
+
+
+def _share_line(before: yaml.Node, after: yaml.Node) -> bool:
+    return bool(before.end_mark.line == after.start_mark.line)
+
+
 class _TreeBuilder:
-    def __init__(self, file: Path | None) -> None:
-        self._file, self._values = file, 0
+    def __init__(self, source: str, file: Path | None) -> None:
+        self._source, self._file, self._values = source, file, 0
 
     def build(self, node: yaml.Node, depth: int) -> Node:
         line = node.start_mark.line + 1
@@ -115,6 +168,9 @@ class _TreeBuilder:
         if self._values > _MAX_VALUES or depth > _MAX_DEPTH:
             raise InputError(f"{line}: holds too many values; the limit is {_MAX_VALUES}")
         if isinstance(node, yaml.SequenceNode):
+            if number := _doubtful_number(node):
+                problem = f"inside [ ], {quote(number)} is two values; for one, write a point"
+                log.warning("%s:%d: %s", self._source, line, problem)
             return Node([self.build(item, depth + 1) for item in node.value], line, self._file)
         if isinstance(node, yaml.MappingNode):
             return Node(self._mapping(node, depth), line, self._file)
@@ -124,7 +180,7 @@ class _TreeBuilder:
     def _mapping(self, node: yaml.MappingNode, depth: int) -> dict[str, Node]:
         merged: dict[str, Node] = {}
         entries: dict[str, Node] = {}
-        for key_node, value_node in node.value:
+        for key_node, value_node in _mended_pairs(node):
             key, line = key_node.value, key_node.start_mark.line + 1
             if not isinstance(key, str):
                 raise InputError(f"{line}: a key must be a plain word")

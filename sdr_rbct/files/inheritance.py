@@ -25,9 +25,9 @@ class Inheritance:
     own_keys: tuple[str, ...]  # never inherited
     displaced: Mapping[str, Mapping[str, str]]
 
-    def read(self, path: Path) -> list[Node]:
-        """The file, then the one that it extends, and so on."""
-        paths, roots = [path], [read_document(path)]
+    def read(self, path: Path, root: Node | None = None) -> list[Node]:
+        """The file, or `root` in its place, then the one that it extends, and so on."""
+        paths, roots = [path], [root or read_document(path)]
         while (link := roots[-1].child("extends")) and link.value is not None:
             try:
                 paths.append(self._parent(link, paths))

@@ -20,6 +20,7 @@ from sdr_rbct.errors import InputError, quote, suggest
 from sdr_rbct.files.document import Node, override, read_document
 from sdr_rbct.files.inheritance import Inheritance
 from sdr_rbct.files.numbers import parse_complex, parse_real
+from sdr_rbct.logs import log
 
 Schema = TypeVar("Schema")
 
@@ -66,16 +67,20 @@ def load(
     path: Path,
     overrides: Mapping[str, str] | None = None,
     inheritance: Inheritance | None = None,
+    root: Node | None = None,
 ) -> Schema:
-    """Read the file at `path` as `schema`, after setting any dotted keys in `overrides`."""
+    """Read the file at `path` as `schema`, after setting any dotted keys in `overrides`.
+
+    If its `root` is given, `path` only names it in messages.
+    """
     reader = _Reader(path, schema)
-    roots = inheritance.read(path) if inheritance else [read_document(path)]
+    roots = inheritance.read(path, root) if inheritance else [root or read_document(path)]
     for root in roots:
         reader.check_version(root)
     root = inheritance.merge(roots) if inheritance else roots[0]
     if not isinstance(root.value, str | list):  # or else it is the file that is wrong
         for key, text in (overrides or {}).items():
-            override(root, key, text)
+            override(root, str(key), str(text))
     return cast(Schema, reader.read_root(root))
 
 
@@ -99,6 +104,13 @@ def _dotted_keys(schema: Any, prefix: str = "") -> Iterator[str]:
     else:
         for member in typing.get_args(schema):
             yield from _dotted_keys(member, prefix)
+
+
+def _is_one_item(entries: Mapping[str, Node], item: Any, limits: Range | None) -> bool:
+    """Whether a section can stand for a list that holds only it."""
+    keys = set(_dotted_keys(item))
+    is_alike = not all(isinstance(one.value, dict) for one in entries.values()) or not entries
+    return bool(keys and (is_alike or keys & set(entries))) and not (limits and limits.low > 1)
 
 
 def _join(parent: str, key: str) -> str:
@@ -174,6 +186,8 @@ class _Reader:
         for name, entry in entries.items():
             if name not in fields:
                 problem = f"unknown key {quote(name)}; {self._suggest_key(name, fields)}"
+                if entry.is_blank and (name[:1].isdigit() or " " in name):
+                    problem = f"{quote(name)} has no key; inside {{ }}, a comma ends a value"
                 raise self._error(entry, key, problem)
         values = {
             name: self._read(fields[name], entry, _join(key, name))
@@ -185,6 +199,8 @@ class _Reader:
             has_default = defaults != (dataclasses.MISSING,) * 2 or not field.init
             if not has_default and field.name not in values:
                 raise self._error(node, _join(key, field.name), "is missing; add it")
+            if field.name in entries and field.name not in values:
+                self._explain_null(entries[field.name], _join(key, field.name), field.default)
         try:
             return schema(**values)
         except FieldError as error:
@@ -193,15 +209,25 @@ class _Reader:
                 blamed = blamed.child(name) or blamed
             raise self._error(blamed, _join(key, error.key), error.problem) from None
 
+    def _explain_null(self, node: Node, key: str, default: object) -> None:
+        """Null reads as "none", so say where it stands for something."""
+        if default and isinstance(default, str | int | float):
+            problem = f"has no value, which means the default, {default}, and not none"
+            log.warning("%s", self._error(node, key, f"{problem}; write the value that you mean"))
+
     def _suggest_key(self, name: str, fields: Mapping[str, Any]) -> str:
         homes = [key for key in _dotted_keys(self._schema) if key.rsplit(".")[-1] == name]
         return f"it belongs at {homes[0]}; check its indent" if homes else suggest(name, fields)
 
     def _list(self, members: tuple[Any, ...], node: Node, key: str, limits: Range | None) -> Any:
         items = node.value if isinstance(node.value, list) else [node]
+        if isinstance(node.value, dict) and not _is_one_item(node.value, members[0], limits):
+            problem = "has 'key: value' lines, but needs a list: [a, b], or a '- ' before each item"
+            raise self._error(node, key, problem)
         if members[-1] is Ellipsis:
             if limits and not limits.low <= len(items) <= limits.high:
-                problem = f"has {len(items)} entries; give {limits.low:g} to {limits.high:g}"
+                count = "one entry" if len(items) == 1 else f"{len(items)} entries"
+                problem = f"has {count}; give a list of {limits.low:g} to {limits.high:g}"
                 raise self._error(node, key, problem)
             members = members[:1] * len(items)
         elif len(items) != len(members):

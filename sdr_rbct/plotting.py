@@ -1,5 +1,8 @@
 """The look that all figures share."""
 
+import contextlib
+import re
+import warnings
 from collections.abc import Sequence
 from typing import Any, overload
 
@@ -7,7 +10,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager, get_font
+from matplotlib.text import Text
 from numpy.typing import ArrayLike
+
+from sdr_rbct.errors import quote
+from sdr_rbct.logs import log
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#8C6D31", "#555555")
@@ -19,8 +27,48 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+class _AnyScriptFigure(Figure):
+    """Draws letters that Matplotlib's own font lacks with any installed font that has them."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        missing = self._save(fname, options)
+        if missing and (families := _families_with(missing)):
+            for text in self.findobj(Text):
+                text.set_fontfamily([*text.get_fontfamily(), *families])
+            missing = self._save(fname, options)
+        if missing:
+            letters = quote("".join(map(chr, missing)))
+            log.warning("%s: no installed font has %s, so the plot shows boxes", fname, letters)
+
+    def _save(self, fname: Any, options: dict[str, Any]) -> list[int]:
+        """Returns the code points that could not be drawn."""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.filterwarnings("always", "Glyph")
+            warnings.filterwarnings("ignore", "Matplotlib currently does not support")
+            super().savefig(fname, **options)
+        missing = []
+        for one in caught:
+            if glyph := re.match(r"Glyph (\d+)", str(one.message)):
+                missing.append(int(glyph[1]))
+            else:
+                warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+        return list(dict.fromkeys(missing))
+
+
+def _families_with(code_points: Sequence[int]) -> list[str]:
+    families, wanted = [], set(code_points)
+    for font in sorted(fontManager.ttflist, key=lambda font: font.name):
+        is_plain = font.style == "normal" and font.weight == 400
+        if wanted and is_plain and not font.name.startswith("Last Resort"):  # which has only boxes
+            with contextlib.suppress(OSError, RuntimeError):
+                if found := set(filter(get_font(font.fname).get_char_index, wanted)):
+                    families.append(font.name)
+                    wanted -= found
+    return families
+
+
 def new_figure(width_in: float, height_in: float) -> Figure:
-    return Figure(figsize=(width_in, height_in), dpi=120, layout="constrained")
+    return _AnyScriptFigure(figsize=(width_in, height_in), dpi=120, layout="constrained")
 
 
 def tidy(axes: Axes) -> None:

@@ -1,6 +1,8 @@
 """What every shipped tracker must do."""
 
+import copy
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -148,3 +150,25 @@ def test_any_history_gives_sound_plans_and_recovers(paper, name, history):
             assert np.isfinite([plan.angle_deg, plan.std_deg, plan.snr_db, plan.gain]).all()
     plan = follow(tracker, line, 400, 0.25)[-1]
     assert (plan.state, sine(plan.angle_deg)) == ("track", pytest.approx(0.25, abs=0.015))
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda one: pickle.loads(pickle.dumps(one))])
+@pytest.mark.parametrize("copied_at", [2, 60])  # within a sweep of several slots, and in track
+def test_a_copy_is_independent_and_goes_on_identically(name, clone, copied_at):
+    def run(tracker, slots, x):
+        line, seen = Line(), []
+        for slot in range(slots):
+            gain = 0 if 20 < slot < 70 else 1  # long enough to lose it, and sweep again
+            plan = tracker.step(line.measure(tracker.plan.probes, x, gain, 1))
+            seen.append((plan.state, plan.angle_deg, plan.next_slot, plan.probes.tobytes()))
+        return seen
+
+    profile = {"extends": "paper-32", "pilot": {"max_probes_per_slot": 8}}
+    for settings_given in [{}, {"loss_budget_db": 0.2}][: 1 + (name == "predictive")]:
+        original = BeamTracker(profile, name, **settings_given)
+        follow(original, Line(), copied_at, 0.3)
+        twin, stray = clone(original), clone(original)
+        run(stray, 150, -0.6)
+        expected = run(original, 200, 0.31)
+        assert run(twin, 200, 0.31) == expected
+        assert sine(expected[-1][1]) == pytest.approx(0.31, abs=0.02)

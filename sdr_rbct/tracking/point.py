@@ -77,7 +77,6 @@ class PointTracker(SweepingTracker):
         super().__init__(array)
         self._points = np.zeros(1, POINT)
         self._held = hold(PointState(array.model, self._points))
-        self._point: Any = self._points[0]
         self._point["alpha"], self._point["n0"] = alpha, n0
         self._point["diminishing"] = step == "diminishing"
         offsets = probe_offsets(array, offset_x, array.axes if self.follows_elevation else 1)
@@ -86,6 +85,11 @@ class PointTracker(SweepingTracker):
         self._point["probes_per_slot"] = min(limit or len(offsets), len(offsets))
         self._point["pilot_length"] = len(array.matched_filter)
         self._point["lock"]["reacquire"] = reacquire
+
+    @property
+    def _point(self) -> Any:
+        """Not kept, since a copy of a view would no longer be a view."""
+        return self._points[0]
 
     def _begin(self, found: Acquisition) -> None:
         _begin(self._points, float(found.x), complex(found.gain), float(found.noise_power))

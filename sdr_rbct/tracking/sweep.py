@@ -2,6 +2,7 @@
 
 import functools
 import math
+import operator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,10 +61,17 @@ class SweepBeams:
         self.probes_per_slot = min(array.profile.pilot.max_probes_per_slot or count, count)
         starts = range(0, count, self.probes_per_slot)
         self.parts = [self.codes[start : start + self.probes_per_slot] for start in starts]
-        self.part_index = {id(part): index for index, part in enumerate(self.parts)}
         sizes = {"across_slots": count, "within_slot": self.probes_per_slot, "none": 1}
         self.group_size = sizes[array.profile.pilot.coherence]  # of probes that share a phase
         self.group_energy: Reals = self.by_group(np.abs(self.pattern) ** 2)
+
+    def part_index(self, probes: Codes) -> int | None:
+        """Which part these are. A copied tracker may be given plans that hold equal arrays."""
+        for is_same in (operator.is_, np.array_equal):
+            for index, part in enumerate(self.parts):
+                if is_same(part, probes):
+                    return index
+        return None
 
     def by_group(self, values: NDArray[Any]) -> NDArray[Any]:
         """Sum over each group of probes, which are the last axis."""
@@ -134,7 +142,7 @@ class Sweep:
 
     def take(self, values: Complexes, probes: Codes, noises: Reals = NO_NOISES) -> Whole | None:
         """Take in one slot, whose `values` may be empty. Returns the sweep if it is now whole."""
-        part = self.beams.part_index.get(id(probes))
+        part = self.beams.part_index(probes)
         if len(values) == 0 or (part is None and len(probes) < MIN_BEAMS):
             return None
         sizes = np.abs(values) / (np.sqrt(noises) if len(noises) else 1)

@@ -36,7 +36,7 @@ class _Dictionary:
             _random_beams(array, count, rng) for count in [2] * _PAIRS + [sweep.probes_per_slot]
         ]
         self.patterns = {
-            id(probes): array.weights(probes).astype(np.complex64) @ response.T
+            probes.tobytes(): array.weights(probes).astype(np.complex64) @ response.T
             for probes in self.probes
         }
 
@@ -61,7 +61,7 @@ class CompressedSensing(Tracker):
     def update(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> Plan:
         if pilots is None:
             return self.plan
-        patterns = self._dictionary.patterns[id(used.probes)]
+        patterns = self._dictionary.patterns[used.probes.tobytes()]
         _accumulate(self._correlation, self._energy, patterns, pilots, 1.0)
         if self._window_slots:
             self._window.append((patterns, pilots))

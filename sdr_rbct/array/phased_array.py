@@ -1,9 +1,11 @@
 """The array as a tracker sees it."""
 
+import contextlib
 import math
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from sdr_rbct.array.codebook import with_codebook
 from sdr_rbct.array.measured_beams import measured_model
@@ -36,6 +38,7 @@ class PhasedArray:
         if not isinstance(profile, Profile):
             raise InputError("PhasedArray takes a Profile; make one with load_profile")
         self.profile = profile
+        self._every_code = np.arange(profile.states, dtype=np.uint16)
         model = _model(profile)
         first_index = profile.codebook.first_index if profile.codebook else 0
         numbers = first_index + np.arange(len(model.stored_beams))
@@ -65,8 +68,10 @@ class PhasedArray:
 
     def indices(self, codes: Codes) -> list[int]:
         """The codebook's index for each row of codes."""
+        is_ours = isinstance(codes, np.ndarray) and codes.dtype == np.uint16
+        beams = np.atleast_2d(codes) if is_ours else self._beams(codes)
         try:
-            return [self._index_by_beam[beam.tobytes()] for beam in np.atleast_2d(codes)]
+            return [self._index_by_beam[beam.tobytes()] for beam in beams]
         except KeyError:
             raise InputError(f"these codes are not in a codebook of {self.profile.name}") from None
 
@@ -81,22 +86,34 @@ class PhasedArray:
 
     def weights(self, codes: Codes) -> Complexes:
         """What the codes multiply the elements by, with the 1/√M."""
-        try:
-            if self.profile.patterns:
-                chosen = np.arange(self.profile.states)[codes]
-                return np.asarray(chosen == np.arange(self.profile.states), complex)
-            return self.model.weights[codes]
-        except IndexError:
-            raise InputError(f"codes must be whole numbers below {self.profile.states}") from None
+        if self.profile.patterns:
+            chosen = self._beams(codes).reshape(np.shape(codes))
+            return np.asarray(chosen == self._every_code, complex)
+        return self._look_up(self.model.weights, codes)
 
     def pattern(self, codes: Codes, x: ArrayLike, y: ArrayLike | None = None) -> Complexes:
         """wᴴa(x), with a row for each direction and a column for each beam."""
-        return self.response(x, y) @ self.weights(np.atleast_2d(codes)).T
+        return self.response(x, y) @ self.weights(self._beams(codes)).T
+
+    def _look_up(self, table: NDArray[Any], codes: ArrayLike) -> NDArray[Any]:
+        with contextlib.suppress(IndexError, ValueError):
+            if (whole := np.asarray(codes)).dtype.kind in "iu":
+                return np.asarray(table[whole])
+        raise InputError(f"codes must be rows of whole numbers below {self.profile.states}")
+
+    def _beams(self, codes: ArrayLike) -> Codes:
+        beams = np.atleast_2d(self._look_up(self._every_code, codes))
+        if beams.ndim > 2 or beams.shape[1] != self.profile.elements:
+            raise InputError(
+                f"a beam is a row of {self.profile.elements} codes; got the shape {np.shape(codes)}"
+            )
+        return beams
 
     def _directions(self, x: ArrayLike, y: ArrayLike | None) -> Reals:
         y = sum(self.search_range_y) / 2 if y is None else y
         try:
-            both = np.array(np.broadcast_arrays(np.atleast_1d(x), y), float)
+            both = np.array(np.broadcast_arrays(np.atleast_1d(x), y))
+            both = both.astype(float, casting="same_kind" if both.dtype.kind == "c" else "unsafe")
         except (TypeError, ValueError):
             both = np.full((2, 1), math.nan)
         # A probe may lie a little past endfire.

@@ -1,6 +1,9 @@
 """The Python API: the receiver's tracker, without sockets."""
 
+import math
 import os
+from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.profile import Profile, load_profile
+from sdr_rbct.dtypes import Samples
 from sdr_rbct.errors import InputError
 from sdr_rbct.logs import log
 from sdr_rbct.tracking.held_paths import estimate_as_paths
@@ -29,23 +33,26 @@ class BeamTracker:
     at the first step, and go on through a restart.
 
     Args:
-        profile: a profile's name or path, a `Profile`, or a `PhasedArray` to share with others.
+        profile: a profile's name, path or dict, a `Profile`, or a `PhasedArray` to share.
         tracker: a tracker's name, or a subclass of `Tracker`.
         settings: passed to the tracker, such as `step="diminishing"` for rbct.
     """
 
     def __init__(
         self,
-        profile: str | os.PathLike[str] | Profile | PhasedArray,
+        profile: str | os.PathLike[str] | Mapping[str, Any] | Profile | PhasedArray,
         tracker: str | type[Tracker] = DEFAULT_TRACKER,
         **settings: Any,
     ) -> None:
         if not isinstance(profile, Profile | PhasedArray):
             profile = load_profile(profile)
         self.array = profile if isinstance(profile, PhasedArray) else PhasedArray(profile)
+        if not (isinstance(tracker, str) or callable(tracker)):
+            raise InputError(f"tracker must be a name or a subclass of Tracker: {tracker!r:.60}")
         self._new_tracker = tracker_factory(self.array, tracker, settings)
         self._matched_filter = self.array.matched_filter
         self._has_budget = settings.get("loss_budget_db") is not None
+        self._expects_phase = self.array.profile.pilot.coherence != "none"  # until it has warned
         self._slot = -1
         self.restart()
 
@@ -65,7 +72,8 @@ class BeamTracker:
         """Take in one slot and return the next plan.
 
         Args:
-            samples: P × L complex samples at any scale. None, or any NaN, means no measurement.
+            samples: P × L complex samples at any scale, a row for each probe, or those rows end to
+                end. None, or any NaN, means no measurement.
             powers_db: in place of samples, each probe's averaged power, to any reference.
             used: the plan whose probes were in force, if it was not the newest.
             elapsed_slots: slots since the last step. By default, as many as the newest plan
@@ -73,12 +81,14 @@ class BeamTracker:
         """
         if used is None:
             used = self.plan
-        else:
+        elif isinstance(used, Plan):
             self.array.check_beams(used.probes)
+        else:
+            raise InputError(f"used must be a Plan that this tracker gave, not {used!r:.60}")
         if elapsed_slots is None:
             elapsed_slots = self.plan.gap_slots or 1
-        if elapsed_slots < 1:
-            raise InputError(f"elapsed_slots must be 1 or more, not {elapsed_slots}")
+        elif not (isinstance(elapsed_slots, Real) and 1 <= elapsed_slots < math.inf):
+            raise InputError(f"elapsed_slots must be 1 or more, and finite: {elapsed_slots!r:.60}")
         if samples is not None and powers_db is not None:
             raise InputError("give samples or powers_db, not both")
         plan = self._update(samples, powers_db, used, min(int(elapsed_slots), MAX_ELAPSED_SLOTS))
@@ -100,15 +110,31 @@ class BeamTracker:
 
     def _raw(self, samples: ArrayLike, probe_count: int) -> bytes:
         try:
-            flat = np.asarray(samples, np.complex64).ravel()
-        except (TypeError, ValueError) as error:
+            given = np.asarray(samples, np.complex64)
+        except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"samples must be an array of complex numbers: {error}") from None
-        if len(flat) != probe_count * len(self._matched_filter):
+        length = len(self._matched_filter)
+        if given.size != probe_count * length:
             raise InputError(
-                f"got {len(flat)} samples; expected {len(self._matched_filter)} "
-                f"for each of {probe_count} probes"
+                f"got {given.size} samples; expected {length} for each of {probe_count} probes"
             )
-        return flat.tobytes()
+        if given.ndim > 1 and given.squeeze().shape not in ((given.size,), (probe_count, length)):
+            raise InputError(
+                f"samples has the shape {given.shape}; expected ({probe_count}, {length}), with a "
+                "row for each probe. If each column is a probe, pass samples.T"
+            )
+        if self._expects_phase and not given.item(0).imag:
+            self._check_phase(given)
+        return given.tobytes()
+
+    def _check_phase(self, samples: Samples) -> None:
+        if not samples.imag.any() and samples.any() and np.isfinite(samples).all():
+            self._expects_phase = False
+            log.warning(
+                "the samples are real, but the profile %s expects their phase; pass complex "
+                "samples, or for magnitudes set pilot.coherence: none",
+                self.array.profile.name,
+            )
 
     def _publish(self, plan: Plan) -> Plan:
         if self._tracker.notices:

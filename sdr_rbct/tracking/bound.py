@@ -7,7 +7,7 @@ SNR is per element and per pilot, |sβ|²/σ², as in the paper. For a pilot of 
 
 import math
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -40,6 +40,11 @@ def _check_array(array: object) -> None:
         raise InputError("the array must be a PhasedArray, as in PhasedArray(load_profile(name))")
 
 
+def _is_number(value: Any, kinds: str = "iuf") -> bool:
+    held = np.asarray(value)
+    return held.ndim == 0 and held.dtype.kind in kinds and bool(np.isfinite(held))
+
+
 def fisher_matrix(
     array: PhasedArray,
     snr_db: float,
@@ -60,8 +65,10 @@ def fisher_matrix(
         gain: β. It must not be 0.
     """
     _check_array(array)
-    if np.ndim(snr_db) or np.ndim(angle_deg) or np.ndim(elevation_deg):
-        raise InputError("snr_db, angle_deg and elevation_deg must be single numbers")
+    if not all(_is_number(one) for one in (snr_db, angle_deg, elevation_deg)):
+        raise InputError("snr_db, angle_deg and elevation_deg must be single numbers, and finite")
+    if not _is_number(gain, "iufc"):
+        raise InputError("gain must be a single finite number")
     if gain == 0 or not (abs(angle_deg) <= 90 and abs(elevation_deg) <= 90 and abs(snr_db) <= 300):
         raise InputError(
             "gain must not be 0, angle_deg and elevation_deg must be within ±90 "
@@ -76,7 +83,10 @@ def fisher_matrix(
         surround(array.model, x, y, offsets, probes)
         share = min((array.profile.pilot.max_probes_per_slot or len(probes)) / len(probes), 1)
     else:
-        along, up = (np.asarray(0 if one is None else one) for one in (offsets_x, offsets_y))
+        try:
+            along, up = (np.asarray(0 if o is None else o, float) for o in (offsets_x, offsets_y))
+        except (TypeError, ValueError):
+            raise InputError("offsets_x and offsets_y must be lists of numbers") from None
         if along.ndim and up.ndim and len(along) != len(up):
             raise InputError("offsets_x and offsets_y must have one entry each for every probe")
         probes, share = array.steer(x + along, y + up), 1
@@ -102,7 +112,7 @@ def cramer_rao_bound(
     β and any other axis are unknown. It is infinite for probes that cannot tell the axis from
     those, such as two equal ones.
     """
-    if slots < 1:
+    if not _is_number(slots) or slots < 1:
         raise InputError(f"slots must be 1 or more, not {slots}")
     fisher = fisher_matrix(
         array,

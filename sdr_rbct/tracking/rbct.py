@@ -3,6 +3,7 @@
 One angle takes two probes, at x ± δ. Two angles take three, on a triangle around (x, y).
 """
 
+import functools
 import math
 
 from sdr_rbct.array.phased_array import PhasedArray
@@ -10,6 +11,7 @@ from sdr_rbct.array.steering import ArrayModel, confine
 from sdr_rbct.dtypes import Codes, Complexes
 from sdr_rbct.errors import InputError
 from sdr_rbct.jit import Record, entry_kernel, kernel, power
+from sdr_rbct.logs import log
 from sdr_rbct.tracking.bound import paper_offset_x
 from sdr_rbct.tracking.lock import verdict
 from sdr_rbct.tracking.point import PointState, PointTracker, StepRule, next_step
@@ -48,9 +50,21 @@ class Rbct(PointTracker):
         super().__init__(
             array, step=step, alpha=alpha, n0=n0, offset_x=offset_x, reacquire=reacquire
         )
+        _check_coherence(array)
 
     def _follow(self, pilots: Complexes, used: Plan, elapsed_slots: int) -> int:
         return _follow(self._held, used.probes, pilots, elapsed_slots)
+
+
+@functools.lru_cache(maxsize=1)  # the links that share an array share one warning
+def _check_coherence(array: PhasedArray) -> None:
+    if (coherence := array.profile.pilot.coherence) != "across_slots":
+        log.warning(
+            "rbct needs the phase to last from slot to slot, but the profile %s has "
+            "pilot.coherence: %s; use the tracker predictive, or set across_slots if it does last",
+            array.profile.name,
+            coherence,
+        )
 
 
 @kernel

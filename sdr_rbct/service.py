@@ -3,6 +3,7 @@
 import contextlib
 import os
 import socket
+import sys
 import time
 
 
@@ -22,7 +23,7 @@ class Heartbeat:
             self._notify(b"WATCHDOG=1")
 
     def _notify(self, message: bytes) -> None:
-        if self._address:
+        if sys.platform != "win32" and self._address:
             address = "\0" + self._address[1:] if self._address[0] == "@" else self._address
             with (
                 contextlib.suppress(OSError),

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import threading
 import time
 
@@ -20,12 +21,12 @@ class Shutdown:
 
     def enforce_after(self, grace_s: float) -> None:
         """Exit that long after a signal, even if the loop is stuck in a driver's C code."""
-        reader, writer = os.pipe()
-        os.set_blocking(writer, False)
-        signal.set_wakeup_fd(writer)
+        reader, writer = socket.socketpair()  # Windows takes no pipe here
+        writer.setblocking(False)
+        signal.set_wakeup_fd(writer.detach())
 
         def enforce() -> None:
-            while os.read(reader, 1)[0] not in _SIGNALS:
+            while reader.recv(1)[0] not in _SIGNALS:
                 pass
             time.sleep(grace_s)
             os._exit(0)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sdr_rbct import BeamTracker, InputError, load_profile
-from sdr_rbct.files.table import read_table
+from sdr_rbct.files.table import read_cells
 from sdr_rbct.tracking.registry import TRACKERS
 from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.trials import Scored
@@ -93,7 +93,7 @@ def test_any_text_is_a_table_or_a_clear_error(tmp_path_factory, text):
     path = tmp_path_factory.getbasetemp() / "any.csv"
     path.write_text(text)
     try:
-        table = read_table(path)
+        table = read_cells(path)
     except InputError as error:
         problem = str(error)
         assert problem.startswith(str(path))

@@ -26,11 +26,13 @@ def read(folder, text):
         ("b1,b2,b3,b4", "{beams}", "counts from 1", 1),
         (",0,1,2,3", "{n},{beams}", "column 1", 1),
         ("pass,0,1,2,3", "{lap},{beams}", "'pass'", 3),
-        (f"# Pass,{BEAMS},gps1", "car {lap},{beams},-3.5", "'Pass', 'gps1'", 3),
+        (f"# Pass,{BEAMS},gps1", "car {lap},{beams},-3.5", "'Pass': the pass, 'gps1'", 3),
         (f"My log\ntime,{BEAMS}", "12:00:{n:02},{beams}", "'time'", 1),
         ("time (s),a,b,c,d", "{n}.5,{beams}", "'time (s)'", 1),
         ("", "2024-05-01T12:00:{n:02},{n},{beams}", "column 1, column 2", 1),
         ("", "{lap},{beams},17000000{n:02}.5", "column 1, column 6", 3),
+        (f"{BEAMS},{BEAMS.replace('db', 'deg')}", "{beams},{n},1,2,3", "not used: 'beam_0_deg'", 1),
+        ("Freq (GHz),speed,A (dB),B (dB),C (dB),D (dB)", "60,-{n},{beams}", "not used: 'speed'", 1),
         ("", "0,0.{n:02},{beams}", "column 1, column 2", 1),
     ],
 )
@@ -43,7 +45,7 @@ def test_only_beams_are_taken_for_beams(tmp_path, caplog, header, row, named, pa
     found = read(tmp_path, "\n".join([header, *rows]))
     np.testing.assert_array_equal(found.powers_db, POWERS_DB)
     np.testing.assert_array_equal(found.passes, np.arange(12) * passes // 12)
-    assert named in caplog.text
+    assert all(name in caplog.text for name in named.split(", "))
 
 
 def test_beams_sit_at_their_numbers_and_gaps_are_nan(tmp_path):
@@ -56,7 +58,7 @@ def test_beams_sit_at_their_numbers_and_gaps_are_nan(tmp_path):
     ("text", "message"),
     [
         ("", "no rows"),
-        ("b0,b1\n-1,-2\n-1,oops\n", ":3: 'oops' is not a power"),
+        ("b0,b1\n-1,-2\n-1,oops\n", ":3: 'oops' is not a finite number"),
         ("b0,b1\n-1,-2\n-1,-2,-3\n", ":3: has 3 values"),
         ("time,power\n1,-2\n", "2 to 4096 beams"),
         ("b0,b99999\n-1,-2\n", "up to number 99999"),
@@ -69,6 +71,25 @@ def test_bad_logs_are_refused(tmp_path, text, message):
 
 def test_linear_powers_are_converted_if_named_and_else_doubted(tmp_path, caplog):
     found = read(tmp_path, "Beam 0 (mW),Beam 1 (mW)\n0.1,100\n0,1\n")
-    np.testing.assert_allclose(found.powers_db, [[-10, 20], [np.nan, 0]])
+    np.testing.assert_allclose(found.powers_db, [[-40, -10], [np.nan, -30]])
     read(tmp_path, "b0,b1\n0.1,0.5\n0.7,0.2\n")
     assert "read as dB" in caplog.text
+
+
+def test_a_long_log_is_read_at_the_carrier(tmp_path):
+    rows = [
+        f"{n},{ghz},{beam},{power + 60 - ghz}"
+        for (n, beam), power in np.ndenumerate(POWERS_DB)
+        for ghz in (58, 60)
+    ]
+    (tmp_path / "log.csv").write_text("\n".join(["time,freq_ghz,beam,rssi_dbm", *rows]))
+    np.testing.assert_allclose(read_sweep_log(tmp_path / "log.csv", 60e9).powers_db, POWERS_DB)
+    with pytest.raises(InputError, match="several frequencies"):
+        read_sweep_log(tmp_path / "log.csv")
+
+
+def test_a_row_of_units_counts_and_a_footer_is_named(tmp_path, caplog):
+    caplog.set_level(logging.INFO, "sdr_rbct")
+    found = read(tmp_path, "b0,b1\nmW,W\n10,1\nb0,b1\n100,-inf\nMean,55\n")
+    np.testing.assert_allclose(found.powers_db, [[-20, 0], [-10, np.nan]])
+    assert "'Mean 55': a footer" in caplog.text

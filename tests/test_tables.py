@@ -1,5 +1,6 @@
 """Response files as chambers, solvers and scripts export them."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from sdr_rbct import InputError, PhasedArray, load_profile
 from sdr_rbct.array.measurements import read_measurements
 from sdr_rbct.array.patterns import read_patterns
 from sdr_rbct.array.summary import provenance, warnings
-from sdr_rbct.files.table import read_table
+from sdr_rbct.files.table import read_cells
 from support.profiles import write_profile
 
 TABLES = Path(__file__).parent / "data/tables"
@@ -87,6 +88,7 @@ def test_elements_go_in_the_order_of_their_numbers(tmp_path):
     [
         ("phase_deg", ANGLES_DEG, "not used: 'phase_deg'"),
         ("temperature,humidity", LINE[:, 1:2].copy().view(float), "not used: 'temperature'"),
+        ("sum_re,sum_im", LINE[:, 1:2].copy().view(float), "not used: 'sum_re'"),
         ("spare", ANGLES_DEG * np.nan, "no values under 'spare'"),
         (PAIRS.replace(",", "_cross,") + "_cross", LINE.view(float) / 9, "polarisations"),
     ],
@@ -118,6 +120,29 @@ def test_units_may_stand_in_a_row_or_in_the_cells(tmp_path, units, cell):
     assert patterns.reading.warnings == ()
 
 
+@pytest.mark.parametrize(
+    "name", ["gain_{part}_{n}_{ghz}GHz", "{part}(rEPhi{n}) [mV] - Freq='{ghz}GHz' Phi='0deg'"]
+)
+def test_frequencies_may_stand_in_the_names(tmp_path, name):
+    cells = itertools.product([27.5, 28], range(4), ["re", "im"])
+    header = ",".join(name.format(ghz=ghz, n=n, part=part) for ghz, n, part in cells)
+    values = np.hstack([LINE**2, LINE]).view(float) * (1000 if "mV" in name else 1)
+    profile = load(tmp_path, save(tmp_path, f"Points,25\nangle,{header}", ANGLES_DEG, values))
+    assert relative(profile) == pytest.approx(LINE)
+    assert warnings(profile) == ["t.csv has several frequencies, of which only 28 GHz is used"]
+
+
+def test_a_long_table_may_name_its_elements_in_text(tmp_path):
+    rows = [f"E{n + 1},{ANGLES_DEG[row]},{value}" for (row, n), value in np.ndenumerate(LINE)]
+    (tmp_path / "t.csv").write_text("\n".join(["element,theta,value", *rows]))
+    assert relative(load(tmp_path, tmp_path / "t.csv")) == pytest.approx(LINE)
+
+
+def test_an_element_without_a_number_is_doubted(tmp_path):
+    table = save(tmp_path, f"angle,ref_re,ref_im,{PAIRS[8:]}", ANGLES_DEG, LINE.view(float))
+    assert "no number, 'ref_re'" in warnings(load(tmp_path, table))[0]
+
+
 def test_one_side_is_warned_of(tmp_path):
     table = save(tmp_path, f"angle,{PAIRS}", ANGLES_DEG[12:], LINE[12:].view(float))
     assert "one side" in warnings(load(tmp_path, table))[0]
@@ -135,11 +160,11 @@ def test_a_spreadsheet_error_is_no_comment(tmp_path):
     table = save(tmp_path, f"angle,{PAIRS}", ANGLES_DEG, LINE.view(float))
     text = table.read_text()
     table.write_text(f"{text}#N/A,1,0,1,0,1,0,1,0\n# a comment\n")
-    assert len(read_table(table).values) == 26
+    assert len(read_cells(table).values) == 26
     assert "no angle, left out: 1, from line 27" in warnings(load(tmp_path, table))[0]
     table.write_text(f"{text}#DIV/0!,1,0,1,0,1,0,1,0\n")
     with pytest.raises(InputError, match=r"t\.csv:27: '#DIV/0!'"):
-        read_table(table)
+        read_cells(table)
 
 
 def test_a_response_with_elevations_steers_in_two_angles(tmp_path):

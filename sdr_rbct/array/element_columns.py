@@ -5,12 +5,13 @@ from collections import Counter
 
 import numpy as np
 
-from sdr_rbct.array.patterns import BEAM_WORDS
 from sdr_rbct.dtypes import Complexes, Reals
 from sdr_rbct.errors import InputError, quote
 from sdr_rbct.files.columns import Column, Columns, listed
+from sdr_rbct.files.power_columns import BEAM_WORDS
 
 _POLARISATION = re.compile(r".*(theta|phi|[lr]hcp)|co|cx|cross.*|(co|x|h|v)pol|horizontal|vertical")
+_SUMMARY = "sum|mean|avg|average|combined"  # of all the elements
 _FORMS = (("complex",), ("re", "im"), ("size", "phase"))
 _MEANINGS = {"complex": "complex values", "re": "real parts", "im": "imaginary parts"}
 
@@ -20,6 +21,8 @@ _Element = dict[str, Column]  # by part
 def take_elements(table: Columns) -> Complexes:
     """By row and element, with the elements in the order of their numbers."""
     parts = {column: _part(column) for column in table.left}
+    if any(column.numbers for column in parts):
+        parts = {one: part for one, part in parts.items() if one.numbers or not one.says(_SUMMARY)}
     complex_names = {column.words for column, part in parts.items() if part == "complex"}
     parts |= {column: "complex" for column in parts if column.words in complex_names}
     if not any(parts[column] for column in parts if column.spread):
@@ -31,6 +34,7 @@ def take_elements(table: Columns) -> Complexes:
     strongest = int(np.argmax([np.nansum(np.abs(response) ** 2) for response in responses]))
     if len(families) > 1:
         table.warn("has several polarisations, of which only the strongest is used")
+    _doubt_unnumbered(table, [one for element in families[strongest] for one in element.values()])
     by_meaning: dict[str, list[Column]] = {}
     for element in families[strongest]:
         for part, column in element.items():
@@ -40,11 +44,32 @@ def take_elements(table: Columns) -> Complexes:
     return responses[strongest]
 
 
+def _doubt_unnumbered(table: Columns, taken: list[Column]) -> None:
+    """`ref_re` beside `re1` and `re2` may be an element, or a reference antenna."""
+    names = {one.words for one in taken if one.numbers}
+    if names and (odd := [one.title for one in taken if one.words not in names]):
+        table.warn(f"has an element with no number, {listed(odd)}; if it is none, remove it")
+
+
+def take_value(table: Columns, parts: _Element) -> Complexes | None:
+    """One complex value a row, from the first form that these columns make up."""
+    for form in _FORMS:
+        if set(form) <= set(parts):
+            values = _values(table, {part: parts[part] for part in form})
+            meanings = {part: _meaning(table, part, parts[part]) for part in form}
+            for part, meaning in meanings.items():
+                table.take([parts[part]], meaning)
+            return values
+    return None
+
+
 def _part(column: Column) -> str:
     if column.values.dtype == complex:
         return "complex"
     if column.unit == "deg" or column.says("pha?s?e?|arg|c?ang|angle"):
         return "phase"
+    if column.unit not in ("dB", "W") and column.says("re|real|im|imag|imaginary"):
+        return "im" if column.says("im.*") else "re"  # even beside a word for size, as in gain_re
     if column.unit in ("dB", "W") or column.says("mag.*|amp.*|abs|level|gain|power"):
         return "size"
     if column.says("im.*|q"):

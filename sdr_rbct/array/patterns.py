@@ -10,14 +10,11 @@ import numpy as np
 from sdr_rbct.array.directions import Directions, Grid, take_directions
 from sdr_rbct.dtypes import Integers, Reals
 from sdr_rbct.errors import InputError
-from sdr_rbct.files.columns import Column, Columns, Reading, listed
+from sdr_rbct.files.columns import Columns, Reading
+from sdr_rbct.files.power_columns import BEAM_WORDS, take_beam_columns, take_power
 
 MAX_STORED_BEAMS = 1024
-POWER_WORDS = "snr|sinr|rssi?|rsrp|power|pwr|gain|level|directivity"
-BEAM_WORDS = "beams?|sectors?|ssb"
-_SIDE_WORDS = "low|high|min|max|std|dev|var|err.*|count|noise|phase|arg|ang"
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
-_MAX_DB = 1000
 
 
 class Patterns(NamedTuple):
@@ -120,48 +117,5 @@ def _take_powers(table: Columns, number: int | None) -> tuple[Integers, Reals]:
     labels = table.take_labels(BEAM_WORDS, "the beam's number")
     if labels is None and number is None:
         return take_beam_columns(table)
-    usable = _possible_powers(table)
-    named = [one for one in usable if one.says(POWER_WORDS) or one.unit]
-    if not named and len(usable) != 1:
-        raise table.error("has no column of powers; name it power_db")
     numbers = np.array([number]) if labels is None else labels.astype(int)[:, None]
-    return numbers, _take_db(table, (named or usable)[:1], "the beam's power")
-
-
-def take_beam_columns(table: Columns) -> tuple[Integers, Reals]:
-    """Take a wide table's columns of powers: the beams' numbers, and dB by row and beam."""
-    if not table.has_header and table.left:
-        return np.arange(len(table.left)), _take_db(table, table.left, "beams from 0")
-    families: dict[tuple[str, ...], list[Column]] = {}
-    for column in _possible_powers(table):
-        if column.numbers:
-            families.setdefault(column.words, []).append(column)
-    columns = max(families.values(), key=len, default=[])
-    in_names = zip(*(one.numbers for one in columns), strict=False)
-    numbers = next((one for one in in_names if len(set(one)) == len(columns) > 1), None)
-    if numbers is None:
-        raise table.error(
-            "needs a column for each of two or more beams, each with its own number, like "
-            "beam_0_db and beam_1_db, or else the columns beam and power_db; "
-            f"it has {listed([one.title for one in table.left]) or 'only angles'}"
-        )
-    return np.array(numbers), _take_db(table, columns, "each beam's power")
-
-
-def _possible_powers(table: Columns) -> list[Column]:
-    real = (one for one in table.left if one.values.dtype == float)
-    return [one for one in real if one.unit in ("", "dB", "W", "V") and not one.says(_SIDE_WORDS)]
-
-
-def _take_db(table: Columns, columns: list[Column], meaning: str) -> Reals:
-    table.take(columns, f"{meaning}, in {columns[0].unit or 'dB'}")
-    values = np.column_stack([one.values for one in columns])
-    for column, powers in zip(columns, values.T, strict=True):
-        if per_decade := {"W": 10, "V": 20}.get(column.unit, 10 * column.says("lin|linear")):
-            powers[:] = per_decade * np.log10(np.where(powers > 0, powers, np.nan))
-    known = values[np.isfinite(values)]
-    if np.abs(known).max(initial=0) > _MAX_DB:
-        raise table.error(f"has powers past ±{_MAX_DB} dB; if they are linear, name a unit like mW")
-    if not columns[0].unit and len(known) and 0 <= known.min() <= known.max() <= 1:
-        table.warn("has powers from 0 to 1, read as dB; if they are linear, name a unit like mW")
-    return values
+    return numbers, take_power(table)

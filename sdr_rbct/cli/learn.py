@@ -85,7 +85,7 @@ def learn(
         if not swept.codebook:
             raise InputError(f"{profile_name}: has no codebook; use sdr-rbct calibrate for it")
         take_sweeps(wire, swept, new_log, sweeps, duration_s or (None if sweeps else _DURATION_S))
-    read = [read_sweep_log(path) for path in logs or [new_log]]
+    read = [read_sweep_log(path, carrier_hz) for path in logs or [new_log]]
     learned = learn_beams(read, span_deg)
     if first_index is not None:
         learned = learned._replace(indices=learned.indices - learned.indices[0] + first_index)

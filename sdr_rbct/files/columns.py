@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,8 +14,12 @@ from numpy.typing import NDArray
 from sdr_rbct.dtypes import Reals
 from sdr_rbct.errors import InputError, quote
 from sdr_rbct.files.table import UNITS, read_cells
+from sdr_rbct.logs import log
 
 _ROW_NUMBERS = {"", "index", "idx", "row", "no", "nr", "n", "unnamed", "point"}
+_UNTITLED = re.compile(r"^column \d+$", re.MULTILINE)
+_FREQUENCY = re.compile(r"(?:freq\w*\W*)?(\d{1,15}(?:[.,]\d+)?(?:e\+?\d\d?)?) ?([kmgt]?hz)")
+_CUT = re.compile(r"(?:phi|theta) ?= ?'?(-?[\d.]+) ?(?:deg|°)")  # as HFSS names a trace
 _CARRIER_TOLERANCE = 0.05
 
 
@@ -23,6 +28,13 @@ class Reading(NamedTuple):
 
     meanings: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    def report(self, path: Path) -> None:
+        """Log it, for a table that no `profile show` describes."""
+        for meaning in self.meanings:
+            log.info("%s: %s", path.name, meaning)
+        for warning in self.warnings:
+            log.warning("%s", warning)
 
 
 @dataclass(eq=False)
@@ -34,6 +46,7 @@ class Column:
     numbers: tuple[int, ...]
     unit: str  # deg, dB, V, W, Hz, or empty
     values: NDArray[Any]  # complex only if a cell is; NaN in gaps
+    frequency_hz: float | None  # if its name gives one
 
     def says(self, pattern: str) -> bool:
         """Whether a word of its name matches."""
@@ -45,15 +58,19 @@ class Column:
         return float(np.abs(known - known[:1]).max(initial=0))
 
 
-def _column(title: str, position: int, values: NDArray[Any]) -> Column:
-    tokens = re.findall(r"[^\W\d_]+|[0-9]{1,9}|°", title.lower())
+def _column(title: str, values: NDArray[Any]) -> Column:
+    name = _CUT.sub(" ", _UNTITLED.sub("", title).lower())
+    at = _FREQUENCY.search(name)
+    name = _FREQUENCY.sub(" ", name)
+    tokens = re.findall(r"[^\W\d_]+|[0-9]{1,9}|°", name)
     unit, factor = next((UNITS[token] for token in reversed(tokens) if token in UNITS), ("", 1))
     return Column(
-        " ".join(title.split()) or f"column {position + 1}",
+        " ".join(title.split()),
         tuple(token for token in tokens if token not in UNITS and not token.isdecimal()),
         tuple(int(token) for token in tokens if token.isdecimal()),
         unit,
         (values if values.imag.any() else values.real) * factor,
+        float(at[1].replace(",", ".")) * UNITS[at[2]][1] if at else None,
     )
 
 
@@ -66,27 +83,31 @@ def listed(titles: Sequence[str]) -> str:
 class Columns:
     """A reader takes the columns that it understands, and `finish` names those that are left."""
 
-    def __init__(self, path: Path) -> None:
-        cells = read_cells(path)
-        self.path, self.has_header, self.notes = path, bool(cells.titles), cells.notes
+    def __init__(self, path: Path, *, is_log: bool = False) -> None:
+        cells = read_cells(path, is_log=is_log)
+        self.path, self.has_header, self.notes = path, cells.has_header, cells.notes
         self.lines = np.array(cells.lines)
-        titles = cells.titles or [""] * cells.values.shape[1]
-        self._all = [_column(title, n, cells.values[:, n]) for n, title in enumerate(titles)]
+        self._all = [_column(title, cells.values[:, n]) for n, title in enumerate(cells.titles)]
         self.left = list(self._all)
         self._meanings: list[str] = []
         self._warnings: list[str] = []
         if self.notes:
-            self._meanings.append(f"{listed(list(self.notes))}: text, not used")
-        if numbered := [title for title in self.notes if re.search(r"\d", title)]:
+            self.explain(list(self.notes), "text, not read as numbers")
+        if numbered := [
+            title for title in self.notes if re.search(r"\d", _UNTITLED.sub("", title))
+        ]:
             self.warn(f"has text, not numbers, under {listed(numbered)}")
         if cells.footer:
-            self._meanings.append(f"{listed(cells.footer)}: a footer, not used")
+            self.explain(cells.footer, "a footer, not used")
         if empty := [one.title for one in self.left if not np.isfinite(one.values).any()]:
             self.warn(f"has no values under {listed(empty)}")
+        if len({tuple(_CUT.findall(title.lower())) for title in cells.titles} - {()}) > 1:
+            raise self.error("has columns for several cuts, such as Phi='0deg'; keep one")
         first = self.left[0] if self.left and self.has_header else None
         if first and "".join(first.words) in _ROW_NUMBERS and not first.unit:
             counts = np.all(first.values % 1 == 0) if first.values.dtype == float else False
-            if counts and (first.words or np.all(np.diff(first.values) == 1)):
+            is_bare = not first.numbers and np.all(np.diff(first.values) == 1)
+            if counts and (first.words or is_bare):
                 self.take([first], "row numbers, not used")
 
     def error(self, problem: str) -> InputError:
@@ -103,48 +124,77 @@ class Columns:
     def take(self, columns: Sequence[Column], meaning: str) -> None:
         if taken := set(columns):
             self.left = [one for one in self.left if one not in taken]
-            self._meanings.append(f"{listed([one.title for one in columns])}: {meaning}")
+            self.explain([one.title for one in columns], meaning)
+
+    def explain(self, titles: Sequence[str], meaning: str) -> None:
+        self._meanings.append(f"{listed(titles)}: {meaning}")
 
     def take_labels(self, pattern: str, meaning: str) -> Reals | None:
         """The column of a long table that numbers each row's beam or element, if there is one."""
         found = [one for one in self.named(pattern) if not one.unit and one.spread]
         if not found:
-            return None
+            return self._labels_in_text(pattern, meaning)
         values = found[0].values
-        if len(wrong := self.lines[~((values % 1 == 0) & (values >= 0) & (values < 65536))]):
-            problem = f"{quote(found[0].title)} must be a whole number from 0 to 65535"
-            raise InputError(f"{self.path}:{wrong[0]}: {problem}")
+        problem = f"{quote(found[0].title)} must be a whole number from 0 to 65535"
+        self.check_rows((values % 1 == 0) & (values >= 0) & (values < 65536), problem)
         self.take(found[:1], meaning)
         return values
 
+    def _labels_in_text(self, pattern: str, meaning: str) -> Reals | None:
+        """From cells such as `E1` and `E2`."""
+        for title, cells in self.notes.items():
+            numbers = [re.findall(r"[0-9]+", cell) for cell in cells]
+            is_numbered = all(len(found) == 1 and len(found[0]) < 5 for found in numbers)
+            if is_numbered and len(set(cells)) > 1 and _column(title, self.lines).says(pattern):
+                self.explain([title], meaning)
+                return np.array(numbers, float).ravel()
+        return None
+
+    def check_rows(self, sound: NDArray[np.bool_], problem: str) -> None:
+        """Refuse the table at its first row that is not sound."""
+        if not sound.all():
+            raise InputError(f"{self.path}:{self.lines[sound.argmin()]}: {problem}")
+
     def keep_rows(self, kept: NDArray[np.bool_]) -> None:
         self.lines = self.lines[kept]
+        self.notes = {title: [*compress(cells, kept)] for title, cells in self.notes.items()}
         for column in self._all:
             column.values = column.values[kept]
 
     def keep_carrier(self, carrier_hz: float | None) -> None:
-        """Of several frequencies, keep the rows at the nearest to the carrier."""
+        """Of several frequencies, keep the columns or the rows at the nearest to the carrier."""
+        if named_hz := [one.frequency_hz for one in self.left if one.frequency_hz]:
+            kept = (None, named_hz[self._nearest(np.array(named_hz), carrier_hz)])
+            others = [one for one in self.left if one.frequency_hz not in kept]
+            self.take(others, "another frequency, not used")
         found = [one for one in self.named("freq.*|f") if np.isfinite(one.values).any()]
         found += [one for one in self.left if one.unit == "Hz" and not (one.words or one.numbers)]
         if not found:
             return
-        column, meaning = found[0], "one frequency"
-        if carrier_hz is None and column.spread:
-            raise self.error(f"has several frequencies under {quote(column.title)}; keep one")
-        if carrier_hz is not None:
-            scales = [1.0] if column.unit else [1.0, 1e3, 1e6, 1e9]
-            misses = np.nan_to_num(
-                np.abs(np.outer(column.values, scales) - carrier_hz), nan=math.inf
-            )
-            row, scale = np.unravel_index(misses.argmin(), misses.shape)
-            nearest = f"{column.values[row] * scales[scale] / 1e9:g} GHz"
-            if misses.min() > _CARRIER_TOLERANCE * carrier_hz:
-                self.warn(f"was measured at {nearest}, but the carrier is {carrier_hz / 1e9:g} GHz")
-            if column.spread:
-                meaning = f"several frequencies, of which only {nearest} is used"
-                self.warn(f"has {meaning}")
-                self.keep_rows(column.values == column.values[row])
+        column, scale = found[0], 1.0
+        if carrier_hz and not column.unit:
+            misses = {s: np.nanmin(abs(column.values * s - carrier_hz)) for s in (1, 1e3, 1e6, 1e9)}
+            scale = min(misses, key=misses.__getitem__)
+        nearest = column.values[self._nearest(column.values * scale, carrier_hz)]
+        meaning = "one frequency"
+        if column.spread:
+            meaning = f"several frequencies, of which only {nearest * scale / 1e9:g} GHz is used"
+            self.keep_rows(column.values == nearest)
         self.take([column], meaning)
+
+    def _nearest(self, frequencies_hz: Reals, carrier_hz: float | None) -> int:
+        has_several = len(np.unique(frequencies_hz[np.isfinite(frequencies_hz)])) > 1
+        if carrier_hz is None:
+            if has_several:
+                raise self.error("has several frequencies; keep one")
+            return 0
+        misses_hz = np.nan_to_num(np.abs(frequencies_hz - carrier_hz), nan=math.inf)
+        nearest = f"{frequencies_hz[misses_hz.argmin()] / 1e9:g} GHz"
+        if misses_hz.min() > _CARRIER_TOLERANCE * carrier_hz:
+            self.warn(f"was measured at {nearest}, but the carrier is {carrier_hz / 1e9:g} GHz")
+        if has_several:
+            self.warn(f"has several frequencies, of which only {nearest} is used")
+        return int(misses_hz.argmin())
 
     def finish(self) -> Reading:
         self.take([one for one in self.left if not one.spread], "constant, not used")

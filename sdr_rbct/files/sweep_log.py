@@ -1,29 +1,32 @@
 """Logs of full sweeps: a row is a sweep, and a column is a stored beam's power in dB."""
 
-import csv
 import math
 import re
-from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sdr_rbct.dtypes import Reals
-from sdr_rbct.errors import InputError, quote
-from sdr_rbct.files.numbers import parse_real
-from sdr_rbct.files.table import MAX_BYTES, UNITS
-from sdr_rbct.files.text import read_text
-from sdr_rbct.logs import log
+from sdr_rbct.dtypes import Integers, Reals
+from sdr_rbct.errors import quote
+from sdr_rbct.files.columns import Column, Columns, listed
+from sdr_rbct.files.power_columns import (
+    BEAM_WORDS,
+    numbered_beams,
+    possible_powers,
+    take_db,
+    take_power,
+)
+from sdr_rbct.files.table import MAX_BYTES
 
 MAX_BEAMS = 4096
 _MAX_DB = 300
-_GAPS = {"", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "-inf"}
-_PASS = re.compile(r"(pass|run|seq|sequence|trial)(_?(id|index|no|number))?")
-_NOT_A_BEAM = re.compile(
-    r"(^|_)(pass|run|seq|sequence|trial|time|timestamp|t|date|row|index|id|slot|sweep|frame"
-    r"|unnamed|best|max|angle|azimuth|elevation|lat|lon|distance|temp|temperature)(_|$)"
+_PASS = re.compile(r"(?i)(pass|run|seq|sequence|trial)[\W_]*(id|index|no|number)?\W*")
+_BOOKKEEPING = (
+    "pass|run|seq|sequence|trial|time|timestamp|t|date|row|index|id|slot|sweep|frame|unnamed"
+    "|best|angle|azimuth|elevation|lat|lon|distance|temp|temperature"
 )
 
 
@@ -32,134 +35,107 @@ class SweepLog(NamedTuple):
     passes: NDArray[np.int64]  # counts from 0, and rises where the source starts afresh
 
 
-def read_sweep_log(path: Path) -> SweepLog:
-    """Read a log, with or without a header. Columns that are not beams are named and left out."""
-    header, cells, lines = _read_cells(path)
-    values = np.array([[_number(cell) for cell in row] for row in cells])
-    names = [re.sub(r"\W+", "_", name.lower()).strip("_") for name in header]
-    beams = _numbered_beams(names) or dict(enumerate(_unnumbered_beams(names, values)))
-    if not 2 <= len(beams) <= max(beams, default=0) + 1 <= MAX_BEAMS:
-        raise InputError(
-            f"{path}: needs a column of dB for each of 2 to {MAX_BEAMS} beams, numbered from 0; "
-            f"it has {len(beams)}, up to number {max(beams, default=0)}"
+def read_sweep_log(path: Path, carrier_hz: float | None = None) -> SweepLog:
+    """Read a log, wide or long, with or without a header, and log how each column was read."""
+    table = Columns(path, is_log=True)
+    if any(one.values.dtype != float or one.says("im|imag.*") for one in table.left):
+        raise table.error("holds complex values; give each beam's power in dB")
+    if any(one.unit == "Hz" or one.frequency_hz or one.says("freq.*") for one in table.left):
+        table.keep_carrier(carrier_hz)
+    marks = _take_passes(table)
+    beams = numbered_beams(table)
+    is_numbered = len(beams) >= max(2, len(possible_powers(table)) / 3)
+    labels = None if is_numbered else table.take_labels(BEAM_WORDS, "the beam's number")
+    if labels is not None:
+        numbers, values = labels.astype(int)[:, None], take_power(table)
+        sweeps = _sweep_of_each_row(numbers[:, 0].tolist(), marks)
+    else:
+        if not is_numbered:
+            beams = dict(enumerate(_unnumbered_beams(table) if table.has_header else table.left))
+        if not is_numbered and table.has_header:
+            titles = listed([one.title for one in beams.values()])
+            table.warn(f"numbers no beams, so {len(beams)} columns are taken in order: {titles}")
+        numbers, sweeps = np.array([[*beams]], int), np.arange(len(marks))
+        _check_size(table, numbers, len(sweeps))
+        _check_range(table, [*beams.values()])
+        values = take_db(table, [*beams.values()], "each beam's power")
+    _check_size(table, numbers, sweeps[-1] + 1)
+    if not np.isfinite(values).any():
+        raise table.error("holds no powers")
+    if numbers.min() == 1 and numbers.max() == len(np.unique(numbers)):
+        table.warn("counts from 1, but the first beam is given index 0")
+        numbers = numbers - 1
+    powers_db = np.full((sweeps[-1] + 1, numbers.max() + 1), math.nan)
+    powers_db[sweeps[:, None], numbers] = values
+    table.take([one for one in table.left if one.says(_BOOKKEEPING)], "not a beam")
+    table.finish().report(path)
+    marks = marks[np.unique(sweeps, return_index=True)[1]]
+    return SweepLog(powers_db, np.cumsum(np.r_[0, marks[1:] != marks[:-1]]))
+
+
+def _take_passes(table: Columns) -> NDArray[Any]:
+    """For each row, a mark that changes where a pass begins."""
+    for column in table.left:
+        if _PASS.fullmatch(column.title):
+            table.take([column], "the pass")
+            return np.asarray(np.nan_to_num(column.values, nan=-1))
+    for title, cells in table.notes.items():
+        if _PASS.fullmatch(title):
+            table.explain([title], "the pass")
+            return np.array(cells)
+    if not table.has_header:
+        beams = _unnumbered_beams(table)
+        others = [one for one in table.left if one not in beams]
+        table.take(others, "a clock or a counter, not a beam")
+        for column in others:
+            if _is_pass(column.values):
+                table.explain([column.title], "the pass")
+                return column.values
+    return np.zeros(len(table.lines))
+
+
+def _sweep_of_each_row(beams: Sequence[int], marks: NDArray[Any]) -> Integers:
+    """In a long log, a sweep ends where a beam comes round again, or with its pass."""
+    starts, seen = np.r_[False, marks[1:] != marks[:-1]], set[int]()
+    for row, beam in enumerate(beams):
+        if starts[row] or beam in seen:
+            starts[row], seen = True, set()
+        seen.add(beam)
+    return np.cumsum(starts)
+
+
+def _check_size(table: Columns, numbers: Integers, sweeps: int) -> None:
+    count, highest = len(np.unique(numbers)), int(numbers.max(initial=0))
+    if count < 2 or highest >= MAX_BEAMS:
+        raise table.error(
+            f"needs a column of dB for each of 2 to {MAX_BEAMS} beams, numbered from 0; "
+            f"it has {count}, up to number {highest}"
         )
-    columns = list(beams.values())
-    for column in columns if names else []:
-        values[:, column] = _in_db(values[:, column], names[column])
-    for row, beam in np.argwhere(np.abs(values[:, columns]) > _MAX_DB)[:1]:
-        cell = quote(cells[row][columns[beam]])
-        raise InputError(f"{path}:{lines[row]}: {cell} is not a power in dB")
-    others = sorted(set(range(values.shape[1])) - set(columns))
-    if others:
-        labels = [quote(header[n]) if names and header[n] else f"column {n + 1}" for n in others]
-        log.info("%s: not taken for beams: %s", path, ", ".join(labels))
-    if sorted(beams) == list(range(1, len(beams) + 1)):
-        log.warning("%s: its header counts from 1, but the first beam is given index 0", path)
-        beams = {number - 1: column for number, column in beams.items()}
-    powers_db = np.full((len(values), max(beams) + 1), math.nan)
-    powers_db[:, list(beams)] = values[:, columns]
-    if (powers_db >= 0).any() and not ((powers_db < 0) | (powers_db > 1)).any():
-        log.warning("%s: powers from 0 to 1 are read as dB; if linear, name a unit like mW", path)
-    marks = [n for n in others if (_PASS.fullmatch(names[n]) if names else _is_pass(values[:, n]))]
-    labels_of_rows = np.array([row[marks[0]] if marks else "" for row in cells])
-    return SweepLog(powers_db, np.cumsum(np.r_[0, labels_of_rows[1:] != labels_of_rows[:-1]]))
+    if sweeps * highest > MAX_BYTES:
+        raise table.error(f"has {sweeps} sweeps of {highest + 1} beams, which is too many")
 
 
-def _read_cells(path: Path) -> tuple[list[str], list[list[str]], list[int]]:
-    """The header if there is one, rows of equal length, and the line of each row."""
-    texts = {
-        number: line.strip(" ")
-        for number, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1)
-        if line.strip(' \t,;"') and not line.lower().startswith(("sep=", '"sep='))
-    }
-    lines = [number for number, text in texts.items() if text[0] not in "#%"]
-    sample = texts[lines[len(lines) // 2]] if lines else ""
-    separator = next((mark for mark in "\t;," if mark in sample.strip()), " ")
-    try:
-        rows = {number: _split(text.lstrip("#% "), separator) for number, text in texts.items()}
-    except csv.Error as error:
-        raise InputError(f"{path}: is not a table: {error}") from None
-    first = next((number for number in lines if _is_data(rows[number])), None)
-    if first is None:
-        raise InputError(f"{path}: holds no rows of numbers")
-    titles = [row for number, row in rows.items() if number < first]
-    header = max(titles, key=lambda row: len(set(row)), default=[])
-    lines = [number for number in lines if number >= first and rows[number] != header]
-    while not any(math.isfinite(_number(cell)) for cell in rows[lines[-1]]):
-        lines.pop()  # a footer
-    width = max(len(rows[number]) for number in lines)
-    if len(header) < len(rows[first]):
-        header = []
-    width = len(header) or width
-    if width * len(lines) > MAX_BYTES:
-        raise InputError(f"{path}: has {len(lines)} rows of {width} columns, which is too many")
-    for number in lines:
-        if len(rows[number]) > width:
-            raise InputError(
-                f"{path}:{number}: has {len(rows[number])} values, but the header names {width}"
-            )
-    return header, [rows[n] + [""] * (width - len(rows[n])) for n in lines], lines
+def _check_range(table: Columns, beams: Sequence[Column]) -> None:
+    for beam in beams:
+        if beam.unit in ("", "dB") and not beam.says("lin|linear"):
+            problem = f"{quote(beam.title)} is past ±{_MAX_DB} dB; if linear, name a unit like mW"
+            table.check_rows(~(np.abs(beam.values) > _MAX_DB), problem)
 
 
-def _split(line: str, separator: str) -> list[str]:
-    reader = csv.reader([line], delimiter=separator, skipinitialspace=True)
-    cells = [cell.strip() for cell in next(reader)]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _is_data(row: list[str]) -> bool:
-    """Whether a row holds readings. A header may be bare beam numbers."""
-    values = np.array([_number(cell) for cell in row])
-    numbers = values[np.isfinite(values)]
-    counts = len(numbers) > 2 and numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()
-    return len(numbers) >= max(2, np.isinf(values).sum()) and not counts
-
-
-def _number(cell: str) -> float:
-    """A cell's value: NaN for a gap, and infinite for text."""
-    if cell.lower() in _GAPS:
-        return math.nan
-    try:
-        return float(cell.replace(",", "."))
-    except ValueError:
-        pass
-    try:
-        return parse_real(re.sub(r"(?i)dbm$", "", cell), "dB")
-    except InputError:
-        return math.inf
-
-
-def _in_db(column: Reals, name: str) -> Reals:
-    """A column whose name has a linear unit, such as mW, is converted."""
-    words = re.findall(r"[^\W\d_]+", name)
-    unit = UNITS.get(words[-1], ("", 1))[0] if words[1:] else ""
-    per_decade = {"W": 10, "V": 20}.get(unit, 10 * bool({"lin", "linear"} & set(words)))
-    return per_decade * np.log10(np.where(column > 0, column, math.nan)) if per_decade else column
-
-
-def _numbered_beams(names: list[str]) -> dict[int, int]:
-    """Each beam's column, if most names differ only in a number, as `beam_7_db` does."""
-    shapes = [re.sub(r"\d+", "#", name, count=1) for name in names]
-    for shape, count in Counter(shape for shape in shapes if "#" in shape).most_common(1):
-        beams = {
-            int(re.findall(r"\d{1,9}", name)[0]): column
-            for column, name in enumerate(names)
-            if shapes[column] == shape
-        }
-        if len(beams) == count >= max(2, len(names) / 3) and not re.search("deg|rad", shape):
-            return beams
-    return {}
-
-
-def _unnumbered_beams(names: list[str], values: Reals) -> list[int]:
+def _unnumbered_beams(table: Columns) -> list[Column]:
     """The columns left without those named otherwise, and the clocks and counters at each end."""
-    columns = [n for n in range(values.shape[1]) if not (names and _NOT_A_BEAM.search(names[n]))]
+    named_by_angle = [one for one in table.left if one.numbers and one.unit == "deg"]
+    beams = [one for one in possible_powers(table) if not one.says(_BOOKKEEPING)]
+    if len(beams) < 2:
+        beams = named_by_angle
+    if len(with_unit := [one for one in beams if one.unit]) >= 2:
+        beams = with_unit
     for end in (0, -1):
-        while len(columns) > 1 and _is_bookkeeping(values[:, columns[end]], values[:, columns]):
-            columns.pop(end)
-    return columns
+        while len(beams) > 1 and _is_bookkeeping(
+            beams[end].values, np.array([one.values for one in beams])
+        ):
+            beams.pop(end)
+    return beams
 
 
 def _is_bookkeeping(column: Reals, table: Reals) -> bool:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdr_rbct.dtypes import Complexes, Reals
+from sdr_rbct.dtypes import Complexes
 from sdr_rbct.errors import InputError
 from sdr_rbct.files.numbers import parse_complex, parse_real
 from sdr_rbct.files.text import read_text
@@ -22,11 +22,14 @@ _SPREADSHEET_ERROR = re.compile(
 )
 _STARTS_WITH_NUMBER = re.compile(r'[\s"]*[-+\u2212]?[.,]?\d')
 _NUMBER_AND_UNIT = re.compile(r"([-+\u2212.,\deE]*\d) ?([^\W\d]+)")
+_LOGGED_UNIT = re.compile(r"(?i)^-inf$|(?<=\d) ?dbm?$")
 # Each spelling's base unit and factor.
 UNITS: dict[str, tuple[str, float]] = {
     **dict.fromkeys(("deg", "degree", "degrees", "°"), ("deg", 1)),
     **dict.fromkeys(("rad", "radian", "radians"), ("deg", 180 / math.pi)),
-    **dict.fromkeys(("db", "dbm", "dbi", "dbv", "dbfs"), ("dB", 1)),
+    **dict.fromkeys(
+        ("db", "dbm", "dbi", "dbv", "dbw", "dbc", "dbmv", "dbuv", "dbµv", "dbfs"), ("dB", 1)
+    ),
     **{f"{prefix}hz": ("Hz", 1e3**n) for n, prefix in enumerate(("", "k", "m", "g", "t"))},
     **{
         prefix + unit.lower(): (unit, factor)
@@ -36,31 +39,59 @@ UNITS: dict[str, tuple[str, float]] = {
 }
 
 
-class Table(NamedTuple):
-    names: list[str]  # in snake case; empty if the file has no header
-    values: Reals  # NaN in gaps. A column of complex numbers becomes two: re, then im
-    lines: list[int]  # where each row is in the file
-
-
 class Cells(NamedTuple):
-    titles: list[str]  # with the units of a row below them; empty if the file has no header
-    values: Complexes
-    lines: list[int]
+    titles: list[str]  # with the units of a row below them; `column 3` where the file gives none
+    has_header: bool
+    values: Complexes  # NaN in gaps
+    lines: list[int]  # where each row is in the file
     notes: dict[str, list[str]]  # the columns of text, by title
     footer: list[str]
 
 
-def read_table(path: Path) -> Table:
-    """A table's numbers as they stand. `Columns` also understands names and units."""
-    titles, values, lines, *_ = read_cells(path)
-    if values.imag.any():
-        return Table([], np.delete(values.view(float), 1, axis=1), lines)
-    names = [re.sub(r"\W+", "_", title.partition("\n")[0].lower()).strip("_") for title in titles]
-    return Table(names, values.real.copy(), lines)
+def read_cells(path: Path, *, is_log: bool = False) -> Cells:
+    """Read a CSV file with commas, semicolons, tabs or spaces, and either decimal mark.
+
+    A log of powers may also have a header of bare numbers, text without a header, and -inf.
+    """
+    lines, rows, remark = _read_rows(path)
+    usual = len(rows[len(rows) // 2])
+    count = sum(1 for _ in itertools.takewhile(lambda row: _is_title(row, usual), rows))
+    has_names = any(len(cells) > 1 for cells in rows[:count])
+    if count < len(rows) and not has_names and _is_numbering(rows[count], is_log):
+        count += 1 + sum(1 for _ in itertools.takewhile(_is_units, rows[count + 1 :]))
+    if count == len(rows):
+        raise InputError(f"{path}: holds no rows of numbers")
+    header = _header(rows[:count], remark, rows[count])
+    # A logger that starts again writes its header again.
+    body = [n for n in range(count, len(rows)) if rows[n] not in rows[: min(count, 9)]]
+    body, footer = body or [count], list[str]()
+    while len(body) > 1 and _is_footer(rows[body[-1]], rows[body[0]]):
+        footer.append(" ".join(rows[body.pop()]))
+    lines, rows = [lines[n] for n in body], [rows[n] for n in body]
+    if is_log:
+        rows = [[_LOGGED_UNIT.sub("", cell) for cell in cells] for cells in rows]
+    width = len(header) or max(map(len, rows))
+    if width * len(rows) > MAX_BYTES:
+        raise InputError(f"{path}: has {len(rows)} rows of {width} columns, which is too many")
+    for line, cells in zip(lines, rows, strict=True):
+        if len(cells) > width:
+            raise InputError(
+                f"{path}:{line}: has {len(cells)} values, but the header names {width}"
+            )
+        cells += [""] * (width - len(cells))
+    titles = [title or f"column {n}" for n, title in enumerate(header or [""] * width, 1)]
+    notes = _take_notes(titles, rows) if header or is_log else {}
+    values = np.empty((len(rows), len(titles)), complex)
+    for row, cells, line in zip(values, rows, lines, strict=True):
+        try:
+            row[:] = [_value(cell) for cell in cells]
+        except InputError as error:
+            raise InputError(f"{path}:{line}: {error}") from None
+    return Cells(titles, bool(header), values, lines, notes, footer[::-1])
 
 
-def read_cells(path: Path) -> Cells:
-    """Read a CSV file with commas, semicolons, tabs or spaces, and either decimal mark."""
+def _read_rows(path: Path) -> tuple[list[int], list[list[str]], list[str]]:
+    """Each row's line and cells, and the last comment's cells."""
     numbered = [
         (number, line)
         for number, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1)
@@ -71,49 +102,47 @@ def read_cells(path: Path) -> Cells:
     if not numbered:
         raise InputError(f"{path}: holds no rows of numbers")
     upward = [line for _, line in reversed(numbered)]
-    typical = next(filter(_STARTS_WITH_NUMBER.match, upward), upward[0]).strip()
+    typical = next(filter(_STARTS_WITH_NUMBER.match, upward), numbered[len(upward) // 2][1]).strip()
     separator = next((mark for mark in "\t;," if mark in typical), " ")
     try:
         rows = [_split(line, separator) for _, line in numbered]
-        # NumPy and MATLAB scripts write the header as a comment.
-        header = _split(comments[-1].lstrip("#% "), separator) if comments else []
+        remark = _split(comments[-1].lstrip("#% "), separator) if comments else []
     except csv.Error as error:
         raise InputError(f"{path}: is not a table: {error}") from None
-    titles = sum(1 for _ in itertools.takewhile(_is_title, rows))
-    if titles == len(rows):
-        raise InputError(f"{path}: holds no rows of numbers")
-    units = next(filter(_is_units, rows[1:titles]), [])
-    if titles:
-        headers = (cells for cells in rows[:titles] if cells is not units)
-        header = max(headers, key=lambda cells: len(set(cells) - {""}))
-    elif len(header) != len(rows[0]):
-        header = []
-    for column, unit in enumerate(units[: len(header)]):
-        header[column] += f"\n{unit}" if unit else ""
-    end = len(rows)
-    while end > titles + 1 and _is_footer(rows[end - 1], rows[titles]):
-        end -= 1
-    footer = [line.strip() for _, line in numbered[end:]]
-    rows, numbered, notes = rows[titles:end], numbered[titles:end], {}
-    for column in reversed(range(len(header))):
-        if any(cell[-1:].isalpha() for cells in rows[:9] for cell in cells[column : column + 1]):
-            _move_unit_to_title(header, rows, column)
-        if _holds_notes(texts := [cells[column] for cells in rows if column < len(cells)]):
-            notes[header[column]] = texts
-            for cells in (header, *rows):
-                del cells[column : column + 1]
-    width = len(header) or max(map(len, rows))
-    if width * len(rows) > MAX_BYTES:
-        raise InputError(f"{path}: has {len(rows)} rows of {width} columns, which is too many")
-    values = np.full((len(rows), width), math.nan, complex)
-    for row, cells, (number, _) in zip(values, rows, numbered, strict=True):
-        try:
-            if len(cells) > width:
-                raise InputError(f"has {len(cells)} values, but the header names {width}")
-            row[: len(cells)] = [_value(cell) for cell in cells]
-        except InputError as error:
-            raise InputError(f"{path}:{number}: {error}") from None
-    return Cells(header, values, [number for number, _ in numbered], notes, footer)
+    return [number for number, _ in numbered], rows, remark
+
+
+def _header(above: list[list[str]], remark: list[str], first_row: list[str]) -> list[str]:
+    """The names and units in the rows above the numbers."""
+    units = next(filter(_is_units, above[1:]), [])
+    named = (cells for cells in above if cells is not units)
+    header = max(named, key=lambda cells: len(set(cells) - {""}), default=[])
+    if len(header) < min(2, len(first_row)):  # none, or only the table's title
+        # NumPy and MATLAB scripts write the header as a comment.
+        header = remark if len(remark) == len(first_row) else []
+    below = units + [""] * len(header)
+    return [f"{name}\n{unit}" if unit else name for name, unit in zip(header, below, strict=False)]
+
+
+def _take_notes(titles: list[str], rows: list[list[str]]) -> dict[str, list[str]]:
+    """Take the columns of text out of the titles and rows."""
+    notes = []
+    for column in reversed(range(len(titles))):
+        if any(cells[column][-1:].isalpha() for cells in rows[:9]):
+            _move_unit_to_title(titles, rows, column)
+        if _holds_notes(texts := [cells[column] for cells in rows]):
+            notes.append((titles[column], texts))
+            for cells in (titles, *rows):
+                del cells[column]
+    return dict(notes[::-1])
+
+
+def _is_numbering(cells: list[str], is_log: bool) -> bool:
+    """Whether a row is a header like `angle,0,1,2`, as pandas writes one."""
+    names = sum(1 for _ in itertools.takewhile(lambda cell: not cell[:1].isdigit(), cells))
+    counts = [[str(first + n) for n in range(len(cells) - names)] for first in (0, 1)]
+    is_named = (names > 0 or is_log) and not any(map(_is_number, cells[:names]))
+    return is_named and len(cells) - names > 2 and cells[names:] in counts
 
 
 def _is_comment(line: str) -> bool:
@@ -128,9 +157,7 @@ def _is_units(cells: list[str]) -> bool:
 
 def _move_unit_to_title(header: list[str], rows: list[list[str]], column: int) -> None:
     """For cells such as `-3 dB`, which would otherwise pass for a column of notes."""
-    holders = [
-        cells for cells in rows if column < len(cells) and cells[column].lower() not in _GAPS
-    ]
+    holders = [cells for cells in rows if cells[column].lower() not in _GAPS]
     matches = [_NUMBER_AND_UNIT.fullmatch(cells[column]) for cells in holders]
     units = {match[2].lower() if match else "" for match in matches}
     if len(units) == 1 and (unit := units.pop()) in UNITS and UNITS[unit][0] != "deg":
@@ -153,9 +180,11 @@ def _split(line: str, separator: str) -> list[str]:
     return cells or [""]
 
 
-def _is_title(cells: list[str]) -> bool:
-    """Whether a row is a header, a title or a row of units."""
+def _is_title(cells: list[str], usual_width: int) -> bool:
+    """Whether a row is a header, a title, a setting such as `Points,61` or a row of units."""
     if _is_units(cells):
+        return True
+    if len(cells) == 2 < usual_width and cells[0][:1].isalpha() and not _is_number(cells[0]):
         return True
     return not _is_number(cells[0]) and 2 * sum(map(_is_number, cells)) <= len(cells) - 1
 

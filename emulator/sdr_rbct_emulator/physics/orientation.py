@@ -13,15 +13,13 @@ from sdr_rbct.array.geometry import Angle
 from sdr_rbct.dtypes import Integers, Reals
 from sdr_rbct.errors import InputError
 from sdr_rbct.files.schema import FieldError, Range
-from sdr_rbct.files.table import read_table
-from sdr_rbct_emulator.physics.columns import named_columns
+from sdr_rbct_emulator.physics.columns import TraceTable
 from sdr_rbct_emulator.physics.directions import Directions
 from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS, there_and_back
 
 if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation
 
-_COLUMNS = ("time_s", "yaw_deg", "pitch_deg", "roll_deg")
 _MAX_DURATION_S = 10**6
 _STRETCH_SLOTS = 8 * BLOCK_SLOTS
 _KEPT_STRETCHES = 16
@@ -93,15 +91,13 @@ class Orientation:
 
 
 def _read_recording(path: Path) -> Reals:
-    table = read_table(path)
-    values = named_columns(table, _COLUMNS, path)
+    table = TraceTable(path, "time_s, yaw_deg, pitch_deg, roll_deg")
+    values = np.column_stack([table.seconds(), *map(table.degrees, ("yaw", "pitch", "roll"))])
     if len(values) < 2:
         raise InputError(f"{path}: needs two rows or more")
-    for sound, problem in (
-        (np.isfinite(values).all(axis=1), "needs four numbers"),
-        (np.diff(values[:, 0], prepend=-np.inf) > 0, "time_s must rise from row to row"),
-        (values[:, 0] - values[0, 0] <= _MAX_DURATION_S, f"is over {_MAX_DURATION_S} s in"),
-    ):
-        if not sound.all():
-            raise InputError(f"{path}:{table.lines[sound.argmin()]}: {problem}")
+    times_s = values[:, 0]
+    table.check_rows(np.isfinite(values).all(axis=1), "needs four numbers")
+    table.check_rows(np.diff(times_s, prepend=-np.inf) > 0, "time_s must rise from row to row")
+    table.check_rows(times_s - times_s[0] <= _MAX_DURATION_S, f"is over {_MAX_DURATION_S} s in")
+    table.report()
     return values

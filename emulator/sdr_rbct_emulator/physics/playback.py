@@ -12,15 +12,12 @@ import numpy as np
 from sdr_rbct.dtypes import Complexes, Integers, Reals
 from sdr_rbct.errors import InputError
 from sdr_rbct.files.schema import FieldError, Range
-from sdr_rbct.files.table import MAX_BYTES, Table, read_table
+from sdr_rbct.files.table import MAX_BYTES
 from sdr_rbct.files.text import read_text
-from sdr_rbct.logs import log
-from sdr_rbct_emulator.physics.columns import named_columns
+from sdr_rbct_emulator.physics.columns import TraceTable
 from sdr_rbct_emulator.physics.directions import Directions
 from sdr_rbct_emulator.physics.slots import there_and_back
 
-_CSV_COLUMNS = ("slot", "angle_deg", "gain_re", "gain_im")
-_CSV_ELEVATION = "elevation_deg"
 _QD_KEYS = ("AOAAZ", "AOAEL", "Gain", "Phase", "Delay")
 _MAX_CELLS = 1 << 22  # steps times the most paths in one step
 _MAX_PATHS = 256
@@ -81,27 +78,22 @@ class Playback:
         return float(np.abs(self.steps.gains).max())
 
     def _read_csv(self) -> tuple[Reals, Steps]:
-        table = read_table(self.file)
-        values = named_columns(table, _CSV_COLUMNS, self.file)
-        slots, angles_deg, real, imaginary = values.T
-        sound = np.isfinite(values).all(axis=1) & (slots >= 0) & (slots % 1 == 0)
-        if not sound.all():
-            line = table.lines[sound.argmin()]
-            raise InputError(f"{self.file}:{line}: needs four numbers, and a whole slot from 0")
-        angles_rad, elevations_rad = np.radians([angles_deg, self._csv_elevations_deg(table)])
-        return slots, Steps(_in_front(angles_rad), elevations_rad, real + 1j * imaginary, 0 * real)
-
-    def _csv_elevations_deg(self, table: Table) -> Reals:
-        if _CSV_ELEVATION not in table.names:
-            for name in table.names:
-                if name.startswith(("el_", "elev", "zenith")):
-                    log.warning("%s: ignored %s; only %s is read", self.file, name, _CSV_ELEVATION)
-            return np.full(len(table.values), np.nan)
-        elevations_deg = table.values[:, table.names.index(_CSV_ELEVATION)]
-        if not (sound := np.abs(elevations_deg) <= 90).all():
-            line = table.lines[sound.argmin()]
-            raise InputError(f"{self.file}:{line}: needs an {_CSV_ELEVATION} from -90 to 90")
-        return elevations_deg
+        table = TraceTable(self.file, "slot, angle_deg, gain_re, gain_im")
+        slots = table.count("slot", "step")
+        angles_deg = table.degrees("angle", "az|azimuth", "aoa(_az|_azimuth)?")
+        gains = table.gains()
+        elevations_deg = table.optional_degrees("elevation", "(aoa_)?(el|elev|elevation)")
+        sound = np.isfinite(slots + angles_deg + gains) & (slots >= 0) & (slots % 1 == 0)
+        table.check_rows(sound, "needs four numbers, and a whole slot from 0")
+        if elevations_deg is None:
+            elevations_deg = np.full(len(slots), np.nan)
+        else:
+            table.check_rows(
+                np.abs(elevations_deg) <= 90 + 1e-6, "needs an elevation_deg from -90 to 90"
+            )
+        table.report()
+        angles_rad, elevations_rad = np.radians([angles_deg, elevations_deg])
+        return slots, Steps(_in_front(angles_rad), elevations_rad, gains, 0 * slots)
 
     def _read_qd(self) -> tuple[Reals, Steps]:
         try:

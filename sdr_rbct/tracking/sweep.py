@@ -1,9 +1,9 @@
 """Stage 1: sweep the field of view, decide whether a signal is there, and estimate β and (x, y)."""
 
-import functools
 import math
 import operator
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -78,9 +78,14 @@ class SweepBeams:
         return np.add.reduceat(values, np.arange(0, len(self.codes), self.group_size), axis=-1)
 
 
-@functools.lru_cache(maxsize=4)
+_SWEEPS: WeakKeyDictionary[PhasedArray, SweepBeams] = WeakKeyDictionary()
+
+
 def sweep_beams(array: PhasedArray) -> SweepBeams:
-    return SweepBeams(array)
+    """The same object for as long as the array lives: trackers know their sweep by identity."""
+    if array not in _SWEEPS:
+        _SWEEPS[array] = SweepBeams(array)
+    return _SWEEPS[array]
 
 
 def _covering_beams(array: PhasedArray, grid: Reals) -> Codes:
@@ -122,11 +127,15 @@ class Sweep:
 
     def __init__(self, array: PhasedArray) -> None:
         self._array = array
-        self.beams = sweep_beams(array)
         self._measured: dict[int, tuple[Complexes, Reals]] = {}
         self._last_part, self._loudest_size = -1, 0.0
         self.is_begun = False  # whether a part has been asked for since the last whole sweep
         self.loudest = self.beams.middle  # the best beam heard so far
+
+    @property
+    def beams(self) -> SweepBeams:
+        """Not kept, so that a copied tracker finds the sweep of its own copy of the array."""
+        return sweep_beams(self._array)
 
     @property
     def missing_parts(self) -> int:

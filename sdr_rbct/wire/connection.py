@@ -6,6 +6,7 @@ import logging
 import os
 import socket
 import stat
+import sys
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
@@ -84,6 +85,8 @@ def attach(zmq_socket: zmq.Socket[bytes], endpoint: Endpoint) -> None:
 def _refuse_taken_ipc_path(address: str) -> None:
     """ZeroMQ deletes whatever is at an ipc path, even a live socket or a user's file."""
     path = address.removeprefix("ipc://")
+    if sys.platform == "win32":
+        return  # which has no AF_UNIX in Python
     if path == address or not os.path.exists(path):
         return
     if not stat.S_ISSOCK(os.stat(path).st_mode):

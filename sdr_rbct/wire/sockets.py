@@ -21,6 +21,7 @@ POLL_INTERVAL_MS = 20
 _MIN_FRAME_CAP_BYTES = 16 << 20
 _LINGER_MS = 100
 _EVENTS, _AT_ONCE = int(zmq.EVENTS), int(zmq.NOBLOCK)
+_yield_core = getattr(os, "sched_yield", lambda: time.sleep(0))  # Windows has only the second
 
 
 class Sockets:
@@ -81,7 +82,7 @@ class Sockets:
         while not self._option(_EVENTS):
             if time.monotonic() > deadline_s:
                 return None
-            os.sched_yield()  # ZeroMQ's own thread may be waiting for this core
+            _yield_core()  # ZeroMQ's own thread may be waiting for this core
         return self._sub.recv()
 
     def drain(self, deadline_s: float) -> Iterator[bytes]:

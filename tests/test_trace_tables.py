@@ -19,6 +19,7 @@ def saved(folder, text):
     ("text", "named"),
     [
         ("0,30,0,0.1", "'column 2': angle_deg"),
+        ("slot,angle_deg,gain_re,gain_im\n-,-,-,-\n0,30,0,0.1", "real parts"),
         ("0,30,0+0.1i", "complex values"),
         ("0,30,0,0.1,7", "not used: 'column 5'"),
         (",gain_im,gain_re,Angle (rad),Slot\n0,0.1,0,0.5235988,0", "row numbers"),
@@ -47,3 +48,8 @@ def test_poses_are_read_in_their_units(tmp_path):
     assert poses == pytest.approx(np.array([[0, 0, 2, 3], [0.5, 180, 2, 3]]))
     with pytest.raises(InputError, match="no column time_s"):
         _read_recording(saved(tmp_path, text.replace(" (ms)", "")))
+
+
+def test_a_column_that_holds_no_numbers_is_named_in_the_error(tmp_path):
+    with pytest.raises(InputError, match="text, not numbers, under 'angle_deg'"):
+        Playback(file=saved(tmp_path, "slot,angle_deg,gain_re,gain_im\n0,30-,1,0"))

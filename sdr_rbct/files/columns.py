@@ -111,7 +111,8 @@ class Columns:
                 self.take([first], "row numbers, not used")
 
     def error(self, problem: str) -> InputError:
-        return InputError(f"{self.path}: {problem}")
+        text = f" (there is text, not numbers, under {listed([*self.notes])})" * bool(self.notes)
+        return InputError(f"{self.path}: {problem}{text}")
 
     def warn(self, problem: str) -> None:
         self._warnings.append(f"{self.path.name} {problem}")

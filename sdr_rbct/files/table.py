@@ -182,7 +182,7 @@ def _split(line: str, separator: str) -> list[str]:
 
 def _is_title(cells: list[str], usual_width: int) -> bool:
     """Whether a row is a header, a title, a setting such as `Points,61` or a row of units."""
-    if _is_units(cells):
+    if _is_units(cells) or set(cells) == {"-"}:
         return True
     if len(cells) == 2 < usual_width and cells[0][:1].isalpha() and not _is_number(cells[0]):
         return True

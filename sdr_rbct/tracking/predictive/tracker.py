@@ -19,6 +19,7 @@ from sdr_rbct.tracking.predictive.scene import (
 )
 from sdr_rbct.tracking.predictive.sweeper import Sweeper, as_scouts, fit_sweep
 from sdr_rbct.tracking.predictive.timing import Timing
+from sdr_rbct.tracking.predictive.tuning import POOR_FIT
 from sdr_rbct.tracking.predictive.update import observe, take_sweep
 from sdr_rbct.tracking.sweep import NO_NOISES, Whole
 from sdr_rbct.tracking.tracker import Plan, State, Tracker
@@ -63,7 +64,7 @@ class Predictive(Tracker):
         )
         self._link, self._reacquire = new_link(array), reacquire
         self._sweeper, self._timing = Sweeper(array), Timing()
-        self._poor_checks, self._has_readings = 0, False
+        self._poor_checks, self._has_warned, self._has_readings = 0, False, False
         self._interference = Interference(array)
         self._state: State = "sweep"
         probes, aims = self._sweeper.next_part(0)
@@ -145,6 +146,8 @@ class Predictive(Tracker):
     def _take_sweep(self, swept: Whole) -> int:
         found, levels = fit_sweep(self.array, swept, self._has_readings)
         aims = as_scouts(self.array, swept)
+        if levels.misfit > POOR_FIT and not self._has_readings:
+            self._warn_of_poor_fit()  # two probes, one to each side, cannot see a beam's width
         if len(swept.noises):
             self._note_interference(aims, swept.values, swept.noises)
         look = swept.beams.codes, aims, swept.values, swept.noises
@@ -157,10 +160,14 @@ class Predictive(Tracker):
         self.avoided = self._interference.avoided
 
     def _check_fit(self) -> None:
-        """Warn once, when the pilots have disagreed with the profile at two checks in a row."""
-        if self._poor_checks < 2:
-            self._poor_checks = self._poor_checks + 1 if fits_poorly(self._link) else 0
-            self.notices += (_POOR_FIT,) * (self._poor_checks == 2)
+        """Warn when the pilots have disagreed with the profile at two checks in a row."""
+        self._poor_checks = self._poor_checks + 1 if fits_poorly(self._link) else 0
+        if self._poor_checks >= 2:
+            self._warn_of_poor_fit()
+
+    def _warn_of_poor_fit(self) -> None:
+        self.notices += () if self._has_warned else (_POOR_FIT,)
+        self._has_warned = True
 
 
 def _unaimed(plan: Plan, slot: int) -> AimedPlan:

@@ -153,14 +153,20 @@ def _manoeuvre(
         else min(tuning.REST_SHARE * slots, 1.0)
     )
     for agility in range(AGILITIES):
-        others = unrest * path.confidence * (1 - path.agilities[agility])
-        child = draft(pool, count, lead, others * redraw_chance(habits, agility, slots))
+        # After a long gap, all levels from some one up could be anywhere, and it stands for them.
+        is_last = acceleration(agility) ** 2 * slots**3 / 3 > tuning.MAX_SPREAD**2 and agility > 0
+        chance = 0.0
+        for level in range(agility, AGILITIES if is_last else agility + 1):
+            chance += (1 - path.agilities[level]) * redraw_chance(habits, level, slots)
+        child = draft(pool, count, lead, unrest * path.confidence * chance)
         child.agility = agility
         for index in range(model.axes if agility == 0 else 0):
             axis = child.axes[index]
             axis.rate = axis.covariance = axis.rate_variance = 0.0
         advance(model, child, slots)
         count = admit(pool, count)
+        if is_last:
+            break
     for turn in range(3 * model.axes):
         # Straight after the last look, in the last slot, or at any time between.
         kind, chance = turn % 3, path.confidence * tuning.REVERSAL_CHANCE

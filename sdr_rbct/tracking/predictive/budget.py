@@ -25,17 +25,18 @@ class Budget:
             limit = f"a whole number from 1 to {_LARGEST_GAP_SLOTS}"
             raise InputError(f"the longest gap must be {limit}, not {gap}")
         self._loss_db, self._max_gap_slots = loss_db, int(gap)
-        self._array_loss_db = quantisation_loss_db(array)
+        # Stored beams may cover only a part of the view, and the mobile is then in that part.
+        self._array_loss_db = quantisation_loss_db(array, least_share=0.5)
         self._allowance = max(1 - 10 ** ((self._array_loss_db - loss_db) / 10), 0.0)
         self._trust = 1.0  # in the filter's forecast: how many allowances it may plan to spend
         self._waited_slots = self._over_looks = 0
         self._usual_gap_slots = 1.0
         self.predicted_loss_db = 0.0
 
-    def gap_slots(self, link: Link, elapsed_slots: int, least: int, most: float) -> int:
+    def gap_slots(self, link: Link, elapsed_slots: int, least: int, most: int) -> int:
         """How long to wait for the next look, between two limits that the front end sets."""
         most = max(min(most, self._max_gap_slots), least)
-        gap, loss, miss = choose_gap(link, self._trust * self._allowance, least, int(most))
+        gap, loss, miss = choose_gap(link, self._trust * self._allowance, least, most)
         self._waited_slots += elapsed_slots
         if miss >= 0:
             self._learn_trust(miss)

@@ -1,7 +1,5 @@
 """When a plan takes effect, learned from which plans the reports name."""
 
-import math
-
 _MAX_EAGER_LOOKS = 500
 _MAX_DELAY_SLOTS = 64  # no report may name an older command
 _DELAY_RATE = 1 / 8
@@ -29,8 +27,9 @@ class Timing:
         self.slot += elapsed_slots
         self.looks += 1
         if asked_slots and asked_slots > 1:
-            self._note_punctuality(self.slot - issued_slot - asked_slots)
-            if self.slot - issued_slot == asked_slots:  # it might have come sooner
+            late_slots = self.slot - issued_slot - asked_slots
+            self._note_punctuality(late_slots)
+            if 0 <= late_slots < asked_slots / 2:  # it might have come sooner, if asked to
                 elapsed_slots = min(self._last_elapsed_slots, elapsed_slots)
         # Reports may come only every few slots; a single longer gap is a loss.
         last, self._last_elapsed_slots = self._last_elapsed_slots, elapsed_slots
@@ -45,5 +44,6 @@ class Timing:
             self._eager_looks = 0
 
     @property
-    def longest_gap_slots(self) -> float:
-        return 1 if self.looks < self._eager_until_look else math.inf
+    def longest_gap_slots(self) -> int:
+        """Nothing is foreseen further ahead than it has been watched."""
+        return 1 if self.looks < self._eager_until_look else self.slot

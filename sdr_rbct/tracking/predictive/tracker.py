@@ -124,7 +124,7 @@ class Predictive(Tracker):
             state, probes, beam, *shown, paths=paths, aims=aims, issued_slot=timing.slot
         )
         if self._budget and len(data):
-            data, schedule = data_beams(link, gap_slots)
+            data, schedule = data_beams(link, max(gap_slots, round(timing.lead_slots)))
             loss_db = self._budget.predicted_loss_db if self._state == "track" else None
             self.plan = replace(
                 self.plan,

@@ -86,16 +86,24 @@ def line_profile(folder: Path, elements: int) -> str:
     return str(path)
 
 
-class Mobile:
-    """A source that swings before a half-wavelength line with 12-bit shifters."""
+def panel_profile(folder: Path) -> str:
+    path = folder / "panel.yaml"
+    path.write_text("extends: paper-32\narray: {rows: 4, elevation_range_deg: [-35, 35]}\n")
+    return str(path)
 
-    def __init__(self, elements: int = 32) -> None:
+
+class Mobile:
+    """A source that swings before a half-wavelength line or panel with 12-bit shifters."""
+
+    def __init__(self, elements: int = 32, rows: int = 1) -> None:
+        self._row, self._column = np.divmod(np.arange(elements), elements // rows)
         self._rng, self._elements = np.random.default_rng(0), elements
         self._weights = np.exp(2j * np.pi * np.arange(4096) / 4096) / np.sqrt(elements)
 
     def samples(self, probes: bytes, slot: int) -> bytes:
         angle_rad = _SWING_RAD * np.sin(slot / _SWING_SLOTS * 32 / max(self._elements, 32))
-        arriving = np.exp(1j * np.pi * np.sin(angle_rad) * np.arange(self._elements))
+        x, y = np.sin(angle_rad), 0.3 * np.cos(slot / _SWING_SLOTS)
+        arriving = np.exp(1j * np.pi * (x * self._column - y * self._row))
         beams = self._weights[np.frombuffer(probes, "<u2")].reshape(-1, self._elements)
         noise = self._rng.normal(0, _NOISE_STD, 2 * len(beams)).view(complex)
         return (

@@ -8,21 +8,35 @@ import time
 from pathlib import Path
 
 import numpy as np
-from rig import ECHO, RECEIVER, SIZES, TRACKERS, Mobile, Peer, line_profile, open_peer, report
+from rig import (
+    ECHO,
+    RECEIVER,
+    SIZES,
+    TRACKERS,
+    Mobile,
+    Peer,
+    line_profile,
+    open_peer,
+    panel_profile,
+    report,
+)
 
 from sdr_rbct.wire.messages import MSGPACK, Command
 from sdr_rbct.wire.pmt import serialise
 from sdr_rbct_emulator.demo import free_addresses
 
 TURN_SLOTS = 200
+_PANEL = "predictive, 4 × 8"
 
 
 class Case:
     """An echo gets the same work between its slots as a receiver, since that affects wake-ups."""
 
-    def __init__(self, peer: Peer, *, echoes: bool, wrap: bool = False, elements: int = 32) -> None:
+    def __init__(
+        self, peer: Peer, *, echoes: bool, wrap: bool = False, elements: int = 32, rows: int = 1
+    ) -> None:
         self._peer, self._echoes, self._wrap = peer, echoes, wrap
-        self._mobile, self._slot = Mobile(elements), 0
+        self._mobile, self._slot = Mobile(elements, rows), 0
         self._command = Command(1, "command", 1, 0, 1, "track", bytes(4 * elements), b"")
         self.times_s: list[float] = []
         self.tracked_slots = 0
@@ -82,6 +96,7 @@ def _commands(scratch: str) -> dict[str, list[str]]:
             metrics,
         ]
         commands[f"{tracker}, busy poll"] = [*run, "--busy-poll"]
+    commands[_PANEL] = [*RECEIVER, "--profile", panel_profile(Path(scratch))]
     if compiler := shutil.which("grcc"):  # its first line names the Python that has GNU Radio
         python = Path(compiler).read_text().splitlines()[0].removeprefix("#!").split()
         commands["GNU Radio"] = [*python, ECHO[1], "--gnuradio"]
@@ -100,7 +115,8 @@ def measure(transport: str, turns: int) -> None:
         cases = {}
         for name, command in _commands(stack.enter_context(tempfile.TemporaryDirectory())).items():
             peer = open_peer(stack, command, transport)
-            cases[name] = Case(peer, echoes=name in ("echo", "GNU Radio"), wrap=name == "GNU Radio")
+            echoes, wrap = name in ("echo", "GNU Radio"), name == "GNU Radio"
+            cases[name] = Case(peer, echoes=echoes, wrap=wrap, rows=4 if name == _PANEL else 1)
         _take_turns(list(cases.values()), turns)
     floor_s = np.percentile(cases["echo"].times_s, [50, 99])
     print(f"\nRound trip on {transport}, {turns * TURN_SLOTS} slots each: median, 99th percentile")

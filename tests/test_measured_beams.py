@@ -10,7 +10,7 @@ from sdr_rbct.array.summary import describe
 from sdr_rbct.cli.beams import describe_beams, plot_beams
 from sdr_rbct.monitor.pointing import peaks_deg
 from sdr_rbct.recording.layout import Setup, meta_text, read_setup
-from sdr_rbct.tracking.sweep import Sweep
+from sdr_rbct.tracking.sweep import Sweep, best_fit
 from support.data import outside_data
 
 ANGLES_DEG = np.arange(-80, 81.0)
@@ -69,9 +69,10 @@ def test_ideal_beams_give_the_ideal_array(folder):
 
 
 def test_a_sweep_finds_the_source(folder):
-    sweep = Sweep(PhasedArray(load(folder)))
+    array = PhasedArray(load(folder))
+    sweep = Sweep(array)
     probes = sweep.next_probes()
-    found = sweep.take(line_gains(0.33, AIMS_X[probes[:, 0]], 16) + 0j, probes)
+    found = best_fit(array, sweep.take(line_gains(0.33, AIMS_X[probes[:, 0]], 16) + 0j, probes))
     assert found.x == pytest.approx(0.33, abs=0.005)
 
 

@@ -40,12 +40,18 @@ def test_the_beam_does_not_flap_between_equals(paper):
     assert np.count_nonzero(np.diff([plan.angle_deg > 0 for plan in plans[100:]])) <= 6
 
 
-@pytest.mark.parametrize(("scenario", "share"), [("blocker-room", 0.985), ("cluster", 0.97)])
-def test_holds_with_an_honest_deviation(scenario, share):
-    trials = Scored(
-        load_profile("paper-32"), load_scenario(scenario), Contender.parse("predictive"), 1, 4
-    )
-    figures = summarise([trials.run(trial) for trial in range(4)])
+@pytest.mark.parametrize(
+    ("name", "changes", "share"),
+    [
+        ("blocker-room", {}, 0.985),
+        ("cluster", {"paths.0.cluster.spread_deg": "2"}, 0.975),
+        ("cluster", {"paths.0.cluster.spread_deg": "10"}, 0.93),
+    ],
+)
+def test_holds_with_an_honest_deviation(name, changes, share):
+    scenario = load_scenario(name, changes)
+    trials = Scored(load_profile("paper-32"), scenario, Contender.parse("predictive"), 1, 24)
+    figures = summarise([trials.run(trial) for trial in range(24)])
     assert figures["steered_share"].value > share
     assert figures["pilots_per_slot"].value <= 2.3
     assert figures["covered_share"].value >= 0.9

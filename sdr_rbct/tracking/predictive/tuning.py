@@ -68,7 +68,7 @@ HEARD_SWEEP_SHARE = 0.33  # share: of that back-off, for a sweep that hears a pa
 SWEEP_ALLOWANCE = 0.09  # pilots a look: spent in the long run on sweeps that find nothing
 
 # The published deviation
-STEADIER_SHARE = 0.85  # share: of the variance. Paths are steadier than the model must allow
+STEADIER_SHARE = 0.9  # share: of the variance. Paths are steadier than the model must allow
 MISFIT_BIAS = 0.25  # beamwidths²: of bias, for each unit of misfit
 
 # The loss budget

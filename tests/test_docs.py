@@ -42,10 +42,10 @@ def test_a_users_own_tracker(start, tmp_path):
 
 
 def test_a_users_own_driver(start, tmp_path, endpoints):
-    example("docs/bring-up.md", "python", tmp_path, "my_bench.py")
+    example("docs/drivers.md", "python", tmp_path, "my_bench.py")
     start("sdr-rbct", "profile", "copy", "template", "mine.yaml").finish()
     with (tmp_path / "mine.yaml").open("a") as profile:
-        profile.write(example("docs/bring-up.md", "yaml", tmp_path, "bench.yaml").read_text())
+        profile.write(example("docs/drivers.md", "yaml", tmp_path, "bench.yaml").read_text())
     flags = "--profile", "mine.yaml", *endpoints
     front_end = start("sdr-rbct", "frontend", *flags, "--allow-code", "--slot-rate", 100)
     log = start("sdr-rbct", "run", *flags).wait_for_log("-> track").log

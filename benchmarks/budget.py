@@ -2,7 +2,7 @@
 
     python benchmarks/budget.py figure [--out FILE] [--trials 4] [--slots 40000]
     python benchmarks/budget.py blocker [--trials 4] [--slots 40000]
-    python benchmarks/budget.py clock [--data FOLDER] [--seconds 4] [--search]
+    python benchmarks/budget.py clock [--data FOLDER] [--seconds 10] [--search]
 
 `figure` draws loss against pilots, `blocker` sets the longest gap against a blocker, and `clock`
 runs real processes at 8,000 slots a second. FOLDER has head-motion/, as for tracking.py.
@@ -168,7 +168,7 @@ def main() -> None:
     image = Path(__file__).parents[1] / "docs/images/loss-against-pilots.png"
     parsers[figure].add_argument("--out", type=Path, default=image)
     parsers[clock].add_argument("--data", type=Path)
-    parsers[clock].add_argument("--seconds", type=float, default=4)
+    parsers[clock].add_argument("--seconds", type=float, default=10)
     parsers[clock].add_argument("--search", action="store_true", help="find the most links")
     options = parser.parse_args()
     options.run(options)

@@ -39,7 +39,8 @@ class Budget:
         gap, loss, miss = choose_gap(link, self._trust * self._allowance, least, most)
         self._waited_slots += elapsed_slots
         if miss >= 0:
-            self._learn_trust(miss)
+            # The error goes on growing, as the cube of the time, until the answer is in force.
+            self._learn_trust(min(miss * (1 + (least - 1) / self._waited_slots) ** 3, 1.0))
         pointing_db = -10 * math.log10(1 - min(loss / self._trust, 0.999))
         self.predicted_loss_db = self._array_loss_db + pointing_db
         is_over = gap == least and self.predicted_loss_db > self._loss_db and miss >= 0

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sdr_rbct import BeamTracker, cramer_rao_bound, load_profile
+from sdr_rbct import BeamTracker, PhasedArray, cramer_rao_bound, load_profile
 from sdr_rbct.tracking.tracker import STATES
 from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.statistics import summarise
@@ -98,6 +98,15 @@ def test_noise_is_not_claimed_as_a_track(coherence, elements, gone_from):
         assert STATES.index("track") not in silent.trace(trial)["state"][gone_from + 8 :]
 
 
+def test_an_unluckily_quiet_first_sweep_claims_no_track():
+    array = PhasedArray(
+        load_profile("paper-32", {"pilot.coherence": "none", "array.elements": "8"})
+    )
+    for seed in range(300):
+        plans = follow(BeamTracker(array), Line(elements=8, seed=seed), 50, 0.0, gain=0)
+        assert "track" not in {plan.state for plan in plans}
+
+
 def test_backs_off_without_a_signal_yet_finds_one_soon(paper):
     line, tracker = Line(), BeamTracker(paper)
     plans = follow(tracker, line, 3000, 0.0, gain=0)
@@ -155,3 +164,11 @@ def test_holds_two_angles_on_three_pilots(changes, profile, share):
     assert result["pilots_per_slot"] <= 3.3
     assert 0.9 < result["covered_share"] < 0.99
     assert 0.9 < result["elevation_covered_share"] < 0.99
+
+
+def test_a_doubtful_newcomer_never_holds_up_the_search(paper):
+    """A sweep of noise may leave a newcomer that is too faint to be worth a probe."""
+    for seed in range(150):
+        tracker, line = BeamTracker(paper), Line(seed=seed)
+        follow(tracker, line, 4, x=-0.8, gain=0)
+        assert follow(tracker, line, 25, x=-0.8)[-1].state == "track"

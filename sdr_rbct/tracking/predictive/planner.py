@@ -100,7 +100,7 @@ def _best_scout(link: Link) -> tuple[int, float]:
     faint = tuning.WEAK_SNR * scene.noise.power / top.usual_power if top.proven else 0.0
     # A misfit tells of a cluster's other rays, or that the lobe in hand is a sidelobe.
     unchecked = 1 + (tuning.UNCHECKED_LOOKS / best.total_looks) ** 2
-    nearby = 1 + tuning.NEARBY_URGENCY * scene.noise.misfit * unchecked
+    nearby = 1 + tuning.NEARBY_URGENCY * scene.noise.misfit * unchecked * best.proven
     x, y = best.lead[0].axes[0].place, best.lead[0].axes[1].place
     places, shares, beam_powers = scouts.places, scouts.shares, scouts.beam_powers
     chosen, most = 0, 0.0

@@ -142,8 +142,8 @@ def add_regret(scene: Record) -> None:
     now = strength(best)
     scene.swept_power = max(scene.swept_power * (1 - tuning.USUAL_RATE), now)
     lost = 1 - now / scene.swept_power if best.count and best.heard else 1.0
-    if best.count and not best.proven:
-        lost = tuning.DEEP_LOSS  # wait for the newcomer's proof
+    if best.count and not best.proven and best.age_looks < tuning.DOUBT_LOOKS:
+        lost = tuning.DEEP_LOSS  # wait for the newcomer's proof, if it is being sought
     proven_paths = 0
     for path in scene.paths:
         proven_paths += path.count > 0 and path.proven

@@ -194,6 +194,8 @@ def _weigh_paths(model: ArrayModel, scene: Record, heard: Heard) -> None:
             is_lit &= path.heard and (len(aims) < MIN_BEAMS or path.size_looks < tuning.DOUBT_LOOKS)
         if is_aimed_at or is_lit:
             look = _look_for(scene, index, heard, beam_powers)
+            if not scene.paths[scene.best].proven:  # noise measured too low would pass for a path
+                path.evidence -= tuning.PROOF_RATE * MIN_BEAMS / scene.noise.pilots
             fit = follow(model, path, scene.habits, look, is_aimed_at)
             learn_size(path, fit, scene.noise.power)
             if is_aimed_at and path.heard and path.confidence > tuning.SURE:

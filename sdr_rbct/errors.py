@@ -1,6 +1,8 @@
 """The errors that reach users, and the wording they share."""
 
 import difflib
+import errno
+import socket
 from collections.abc import Iterable
 
 
@@ -10,6 +12,13 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A failure that is not in the input, such as a busy port. Commands exit with status 1."""
+
+
+def binding_error(error: Exception) -> type[InputError | RunError]:
+    """Which of the two a failure to bind is. At boot, an address or a name may yet appear."""
+    passing = errno.EADDRINUSE, errno.EADDRNOTAVAIL, errno.ENODEV
+    may_pass = getattr(error, "errno", 0) in passing or isinstance(error, socket.gaierror)
+    return RunError if may_pass else InputError
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -11,7 +11,7 @@ import sys
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from sdr_rbct.errors import InputError, RunError
+from sdr_rbct.errors import InputError, RunError, binding_error
 from sdr_rbct.logs import LimitedLog
 from sdr_rbct.wire.endpoint import Endpoint
 
@@ -79,7 +79,7 @@ def attach(zmq_socket: zmq.Socket[bytes], endpoint: Endpoint) -> None:
                 f"cannot {endpoint}: the address is already in use. "
                 "Stop the other instance, or choose another endpoint"
             ) from None
-        raise InputError(f"cannot {endpoint}: {error.strerror}") from None
+        raise binding_error(error)(f"cannot {endpoint}: {error.strerror}") from None
 
 
 def _refuse_taken_ipc_path(address: str) -> None:

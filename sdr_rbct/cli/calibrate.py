@@ -48,6 +48,9 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
     "--adi-phase", type=_FILE, help="Import ADI's phase_cal_val.pkl instead of measuring."
 )
 @click.option("--adi-gain", type=_FILE, help="And its gain_cal_val.pkl.")
+@click.option(
+    "--adi-channel", type=_FILE, help="And its channel_cal_val.pkl.  [default: beside --adi-gain]"
+)
 @wire_options("receiver")
 def calibrate(
     profile_name: str,
@@ -59,10 +62,13 @@ def calibrate(
     timeout_s: float | None,
     adi_phase: Path | None,
     adi_gain: Path | None,
+    adi_channel: Path | None,
     wire: Wire,
 ) -> None:
     """Measure each element's phase and gain. Run it in place of the receiver."""
-    if len(angles_deg) not in ((0,) if adi_phase else (1, 2)) or (adi_gain and not adi_phase):
+    if len(angles_deg) not in ((0,) if adi_phase else (1, 2)) or (
+        (adi_gain or adi_channel) and not adi_phase
+    ):
         raise click.UsageError("give --angle once or twice, or else --adi-phase")
     if elevations_deg and adi_phase:
         raise click.UsageError("--elevation goes with --angle, not with --adi-phase")
@@ -78,7 +84,9 @@ def calibrate(
     if adi_phase:
         from sdr_rbct.lab.calibration.adi_pickles import from_adi
 
-        _save(from_adi(profile, adi_phase, adi_gain), profile, out, force, profile_name)
+        _save(
+            from_adi(profile, adi_phase, adi_gain, adi_channel), profile, out, force, profile_name
+        )
         return
 
     from sdr_rbct.array.phased_array import PhasedArray

@@ -1,4 +1,4 @@
-"""Analog Devices' `phase_cal_val.pkl` and `gain_cal_val.pkl`, read without running their code."""
+"""Analog Devices' phase, gain and channel calibration pickles, read without running their code."""
 
 import io
 import pickle
@@ -13,16 +13,33 @@ from sdr_rbct.array.calibration import Calibration, element_errors
 from sdr_rbct.array.profile import Profile
 from sdr_rbct.dtypes import Reals
 from sdr_rbct.errors import InputError, quote
+from sdr_rbct.logs import log
 
 _MAX_BYTES = 1 << 18
+_CHANNEL_FILE = "channel_cal_val.pkl"
+_CHANNEL_OF_ELEMENT = [1, 1, 1, 1, 0, 0, 0, 0]  # of the Phaser's Pluto
 
 
-def from_adi(profile: Profile, phase_path: Path, gain_path: Path | None) -> Calibration:
+def from_adi(
+    profile: Profile, phase_path: Path, gain_path: Path | None, channel_path: Path | None = None
+) -> Calibration:
     """ADI stores corrections, a phase to add and a gain to apply. Errors are their inverse."""
     phases_deg = _read_numbers(phase_path, profile.elements)
     gains = _read_numbers(gain_path, profile.elements) if gain_path else np.ones(profile.elements)
     if not 1e-3 < gains.min() <= gains.max() < 1e3:
         raise InputError(f"{gain_path}: must hold gains near 1; is it the phase file?")
+    if gain_path and not channel_path and profile.elements == len(_CHANNEL_OF_ELEMENT):
+        if gain_path.with_name(_CHANNEL_FILE).exists():
+            channel_path = gain_path.with_name(_CHANNEL_FILE)
+        else:
+            log.warning(
+                "no %s lies beside %s, so the two halves are taken as equal; give --adi-channel",
+                _CHANNEL_FILE,
+                gain_path,
+            )
+    if channel_path:
+        gains = gains * _channel_gains(profile, channel_path, whole_db=gain_path is not None)
+    names = ", ".join(path.name for path in (phase_path, gain_path, channel_path) if path)
     sign = profile.phase_shifter.sign
     errors = np.asarray(np.exp(-1j * sign * np.radians(phases_deg)) / gains, complex)
     return Calibration(
@@ -30,10 +47,21 @@ def from_adi(profile: Profile, phase_path: Path, gain_path: Path | None) -> Cali
         carrier_hz=profile.carrier_hz,
         layout=profile.layout_digest,
         extends=profile.extends,
-        method=f"imported from {phase_path.name}",
+        method=f"imported from {names}",
         sign=sign,
         elements=element_errors(errors),
     )
+
+
+def _channel_gains(profile: Profile, path: Path, whole_db: bool) -> Reals:
+    """Each element's share. ADI measures the gain file with only the whole decibels applied."""
+    if profile.elements != len(_CHANNEL_OF_ELEMENT):
+        raise InputError(f"{path}: is for the Phaser's 8 elements, not {profile.elements}")
+    boosts_db = _read_numbers(path, 2)
+    if np.abs(boosts_db).max() > 60:
+        raise InputError(f"{path}: must hold two gains in dB, of at most 60")
+    applied_db = np.floor(boosts_db) if whole_db else boosts_db
+    return np.asarray(10 ** (applied_db[_CHANNEL_OF_ELEMENT] / 20))
 
 
 def _read_numbers(path: Path, count: int) -> Reals:

@@ -1,9 +1,10 @@
 """The profile's `bench` section: the hardware that `sdr-rbct frontend` drives."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Annotated, Literal, TypeAlias
 
-from sdr_rbct.files.schema import Range
+from sdr_rbct.files.schema import FieldError, Range
 
 Seconds: TypeAlias = Annotated[float, Range(0, 10, "s")]
 IntermediateFrequency: TypeAlias = Annotated[float, Range(325e6, 3.8e9, "Hz")]
@@ -20,6 +21,56 @@ class PhaserSettings:
 class StingraySettings:
     kind: Literal["stingray"] = "stingray"
     uri: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class BBoxSettings:
+    kind: Literal["bbox"] = "bbox"
+    address: str = ""
+    serial: str = ""
+    folder: Path | None = None  # holds the vendor's files/
+    device_type: Annotated[int, Range(0, 255)] = 9  # the vendor's number for the 28 GHz BBox One
+    gain_db: Annotated[float, Range(-60, 60, "dB")] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SiversSettings:
+    kind: Literal["sivers"] = "sivers"
+    uri: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class GpioSettings:
+    kind: Literal["gpio"] = "gpio"
+    device: str = ""
+    bank: str
+    pins: Annotated[tuple[Annotated[int, Range(0, 31)], ...], Range(1, 16)]  # lowest bit first
+
+    def __post_init__(self) -> None:
+        if len(set(self.pins)) < len(self.pins):
+            raise FieldError("pins", "names a pin twice")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ad9081Settings:
+    kind: Literal["ad9081"] = "ad9081"
+    uri: str = ""
+    if_hz: Annotated[float, Range(4.2e9, 6.3e9, "Hz")] = 4.5e9
+    lo: Literal["internal", "external"] = "internal"
+    gain: Literal["high", "low"] = "high"
+    stale_buffers: Annotated[int, Range(0, 16)] = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class SoapySettings:
+    kind: Literal["soapy"] = "soapy"
+    device: str = ""
+    frequency_hz: Annotated[float, Range(0, 1e12, "Hz")] | None = None
+    sample_rate_hz: Annotated[float, Range(1e3, 1e10, "Hz")] = 4e6
+    gain_db: Annotated[float, Range(-60, 120, "dB")] = 20
+    channel: Annotated[int, Range(0, 63)] = 0
+    antenna: str = ""
+    latency_s: Seconds = 0.005  # the longest a sample takes to reach the library, once sent
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,12 +97,22 @@ class CustomSettings:
     kind: Literal["custom"] = "custom"
     driver: str  # module:Class
     options: dict[str, str] = field(default_factory=dict, hash=False)
+    folder: Path | None = field(
+        default=None, init=False, compare=False, repr=False, metadata={"folder_of": "driver"}
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class BenchSettings:
-    steering: PhaserSettings | StingraySettings | CustomSettings
-    capture: PlutoSettings | GnuRadioSettings | CustomSettings
+    steering: (
+        PhaserSettings
+        | StingraySettings
+        | BBoxSettings
+        | SiversSettings
+        | GpioSettings
+        | CustomSettings
+    )
+    capture: PlutoSettings | Ad9081Settings | SoapySettings | GnuRadioSettings | CustomSettings
     settle_s: Seconds = 0.001
     samples: Annotated[int, Range(64, 1 << 20)] = 1024  # for each probe
     full_scale: Annotated[float, Range(1e-12, 1e12)] | None = None

@@ -1,20 +1,26 @@
-"""Analog Devices' boards, through pyadi-iio: ADAR1000 steering, and the Phaser's Pluto."""
+"""Analog Devices' boards, through pyadi-iio: ADAR1000 steering, and their converters."""
 
 from typing import Any
 
 import numpy as np
 
-from sdr_rbct.array.bench import PhaserSettings, PlutoSettings, StingraySettings
+from sdr_rbct.array.bench import Ad9081Settings, PhaserSettings, PlutoSettings, StingraySettings
 from sdr_rbct.array.profile import Profile
 from sdr_rbct.dtypes import Codes, Complexes
 from sdr_rbct.errors import InputError
+from sdr_rbct.lab.drivers.checks import check_array, required
 from sdr_rbct.lab.drivers.interfaces import Capture, Steering
+from sdr_rbct.logs import log
 
 _ADAR1000_STATES = 128
 _FULL_GAIN = 127
 _TONE_OFFSET_HZ = 1e6  # keeps the pilot clear of the Pluto's leakage at 0 Hz
 _PLUTO_FULL_SCALE = 2047
 _PLUTO_TX_OFF_DB = -88
+_SUBARRAYS = 4
+_AD9081_TONE_OFFSET_HZ = 10e6  # as many bins from 0 Hz as the Pluto's, at 250 MS/s
+_AD9081_FULL_SCALE = 1 << 14  # mixing a real input down halves it
+_ADF4371_RF16_MAX_HZ = 16e9
 
 # Elements are numbered from 1, down each column in turn. Each chip serves a square of four.
 STINGRAY_LAYOUT: dict[str, Any] = {
@@ -29,11 +35,7 @@ STINGRAY_LAYOUT: dict[str, Any] = {
 
 
 def _import_adi(uri: str, key: str) -> Any:
-    if not uri:  # pyadi-iio would go looking on the network
-        raise InputError(
-            f"bench.{key}.uri is missing; put the board's IIO address in the profile, "
-            f"or give --set bench.{key}.uri=ip:HOST"
-        )
+    required(uri, f"{key}.uri", "the board's IIO address", "ip:HOST")
     try:
         import adi
     except (ImportError, OSError, AttributeError, TypeError) as error:
@@ -54,6 +56,7 @@ class _Adar1000(Steering):
         for chip in board.devices.values():
             chip.beam_mem_enable = False
             chip.mode = "rx"
+            chip.lna_bias_out_enable = False  # the LNAs bias themselves, unless held off by this
         for element in self._elements:
             element.rx_enable, element.rx_attenuator, element.rx_gain = True, False, _FULL_GAIN
 
@@ -67,17 +70,15 @@ class _Adar1000(Steering):
         self._board.latch_rx_settings()
 
 
-def _check_profile(profile: Profile, elements: int) -> None:
-    if (profile.elements, profile.states) != (elements, _ADAR1000_STATES):
-        raise InputError(
-            f"this board has {elements} elements of {_ADAR1000_STATES} states, "
-            f"but the profile has {profile.elements} of {profile.states}"
-        )
-
-
 class Phaser(_Adar1000):
     def __init__(self, profile: Profile, settings: PhaserSettings) -> None:
-        _check_profile(profile, 8)
+        check_array(profile, 8, _ADAR1000_STATES)
+        capture = profile.bench and profile.bench.capture
+        if isinstance(capture, PlutoSettings) and capture.if_hz != settings.if_hz:
+            raise InputError(
+                f"bench.steering.if_hz is {settings.if_hz / 1e6:.9g} MHz, but the Pluto listens at "
+                f"bench.capture.if_hz, {capture.if_hz / 1e6:.9g} MHz; give both the same value"
+            )
         board = _import_adi(settings.uri, "steering").CN0566(uri=settings.uri)
         board.configure(device_mode="rx")
         board.lo = profile.carrier_hz + settings.if_hz - _TONE_OFFSET_HZ
@@ -85,33 +86,19 @@ class Phaser(_Adar1000):
 
 
 class Stingray(_Adar1000):
-    """Leaves power sequencing and amplifier biases alone, since wrong ones can do damage."""
+    """Leaves power sequencing and the PAs' biases alone, since wrong ones can do damage."""
 
     def __init__(self, profile: Profile, settings: StingraySettings) -> None:
-        _check_profile(profile, 32)
+        check_array(profile, 32, _ADAR1000_STATES)
         adi = _import_adi(settings.uri, "steering")
         super().__init__(adi.adar1000_array(uri=settings.uri, **STINGRAY_LAYOUT))
 
 
-class Pluto(Capture):
-    """Each of its two channels carries half of the Phaser's elements, so they are summed."""
+class _Converter(Capture):
+    """Each of its channels carries some of the array's elements, so they are summed."""
 
-    def __init__(self, profile: Profile, settings: PlutoSettings) -> None:
-        self._stale_buffers = settings.stale_buffers
-        self._radio = radio = _import_adi(settings.uri, "capture").ad9361(uri=settings.uri)
-        switches = radio._ctrl.debug_attrs
-        switches["adi,frequency-division-duplex-mode-enable"].value = "1"
-        switches["adi,ensm-enable-txnrx-control-enable"].value = "0"
-        switches["initialize"].value = "1"  # applies those two, and resets all else
-        radio._rxadc.set_kernel_buffers_count(1)  # the others would hold earlier beams
-        radio._ctrl.find_channel("voltage0").attrs["quadrature_tracking_en"].value = "1"
-        radio.rx_enabled_channels = [0, 1]
-        radio.sample_rate = int(settings.sample_rate_hz)
-        radio.rx_rf_bandwidth = int(settings.sample_rate_hz * 2 / 3)
-        radio.rx_lo = int(settings.if_hz)
-        radio.gain_control_mode_chan0 = radio.gain_control_mode_chan1 = "manual"
-        radio.rx_hardwaregain_chan0 = radio.rx_hardwaregain_chan1 = settings.gain_db
-        radio.tx_hardwaregain_chan0 = radio.tx_hardwaregain_chan1 = _PLUTO_TX_OFF_DB
+    def __init__(self, radio: Any, stale_buffers: int, full_scale: int) -> None:
+        self._radio, self._stale_buffers, self._full_scale = radio, stale_buffers, full_scale
         self._unread_stale = 0
 
     def discard(self) -> None:
@@ -125,9 +112,83 @@ class Pluto(Capture):
             self._radio.rx()
         self._unread_stale = 0
         channels = np.array(self._radio.rx(), complex)
-        self.clipped = bool(np.abs(channels.view(float)).max() >= _PLUTO_FULL_SCALE)
+        self.clipped = bool(np.abs(channels.view(float)).max() >= self._full_scale)
         summed = channels.sum(axis=0)
         return np.asarray(summed - summed.mean())
 
     def close(self) -> None:
         self._radio.rx_destroy_buffer()
+
+
+class Pluto(_Converter):
+    """The Phaser's converter, with a channel for each half of the array."""
+
+    def __init__(self, profile: Profile, settings: PlutoSettings) -> None:
+        radio = _import_adi(settings.uri, "capture").ad9361(uri=settings.uri)
+        super().__init__(radio, settings.stale_buffers, _PLUTO_FULL_SCALE)
+        try:
+            has_both = radio.gain_control_mode_chan1 and radio._rxadc.find_channel("voltage2")
+        except Exception:  # a missing attribute is an OSError, and a missing channel a bare one
+            has_both = False
+        if not has_both:
+            raise InputError(
+                f"the Pluto at {settings.uri} has one receive channel, but the Phaser needs two; "
+                "follow ADI's steps to make it an AD9361 in 2r2t mode, then restart it"
+            )
+        switches = radio._ctrl.debug_attrs
+        switches["adi,frequency-division-duplex-mode-enable"].value = "1"
+        switches["adi,ensm-enable-txnrx-control-enable"].value = "0"
+        switches["initialize"].value = "1"  # applies those two, and resets all else
+        radio._rxadc.set_kernel_buffers_count(1)  # the others would hold earlier beams
+        radio._ctrl.find_channel("voltage0").attrs["quadrature_tracking_en"].value = "1"
+        radio.rx_enabled_channels = [0, 1]
+        radio.sample_rate = int(settings.sample_rate_hz)
+        radio.rx_rf_bandwidth = int(settings.sample_rate_hz * 2 / 3)
+        radio.rx_lo = int(settings.if_hz)
+        radio.gain_control_mode_chan0 = radio.gain_control_mode_chan1 = "manual"
+        radio.rx_hardwaregain_chan0 = radio.rx_hardwaregain_chan1 = settings.gain_db
+        radio.tx_hardwaregain_chan0 = radio.tx_hardwaregain_chan1 = _PLUTO_TX_OFF_DB
+
+
+class Ad9081(_Converter):
+    """The Stingray's converter: each subarray goes through the XUD1A's mixers to its own ADC."""
+
+    def __init__(self, profile: Profile, settings: Ad9081Settings) -> None:
+        radio = _import_adi(settings.uri, "capture").ad9081(uri=settings.uri)
+        super().__init__(radio, settings.stale_buffers, _AD9081_FULL_SCALE)
+        if (channels := len(radio.rx_channel_nco_frequencies)) != _SUBARRAYS:
+            raise InputError(f"the AD9081 has {channels} channels; boot ADI's Stingray image")
+        adc_hz = radio.adc_frequency
+        nco_hz = (settings.if_hz - _AD9081_TONE_OFFSET_HZ) % adc_hz
+        if nco_hz >= adc_hz / 2:
+            raise InputError(
+                f"bench.capture.if_hz must lie in an odd Nyquist zone of the ADCs, "
+                f"such as {adc_hz / 1e9:g} to {1.5 * adc_hz / 1e9:g} GHz"
+            )
+        _set_up_xud1a(radio.ctx, profile.carrier_hz + settings.if_hz, settings)
+        radio._rxadc.set_kernel_buffers_count(1)
+        radio.rx_nyquist_zone = ["odd"] * _SUBARRAYS
+        radio.rx_main_nco_frequencies = [round(nco_hz)] * _SUBARRAYS
+        radio.rx_channel_nco_frequencies = [0] * _SUBARRAYS
+        radio.rx_main_nco_phases = radio.rx_channel_nco_phases = [0] * _SUBARRAYS
+        radio.rx_enabled_channels = list(range(_SUBARRAYS))
+
+
+def _set_up_xud1a(context: Any, lo_hz: float, settings: Ad9081Settings) -> None:
+    is_rf16 = lo_hz <= _ADF4371_RF16_MAX_HZ
+    # The gain mode, four switches that receive when low, and which output of the ADF4371 is used.
+    levels = [settings.gain == "high", *[False] * _SUBARRAYS, is_rf16]
+    lines, synthesiser = context.find_device("xud_control"), context.find_device("adf4371-0")
+    if lines is None or synthesiser is None or len(lines.channels) != len(levels):
+        raise InputError(
+            f"the board at {settings.uri} lacks adf4371-0, or an xud_control of {len(levels)} "
+            "lines; boot ADI's Stingray image"
+        )
+    for number, level in enumerate(levels):
+        lines.find_channel(f"voltage{number}", True).attrs["raw"].value = str(int(level))
+    if settings.lo == "external":
+        log.info("the XUD1A needs an LO of %.9g GHz at J4", lo_hz / 1e9)
+    else:
+        output = synthesiser.find_channel("altvoltage2" if is_rf16 else "altvoltage3", True)
+        output.attrs["frequency"].value = str(round(lo_hz))
+        output.attrs["powerdown"].value = "0"

@@ -1,0 +1,165 @@
+"""Any radio that SoapySDR drives: its samples, and a stored beam's index on its GPIO pins."""
+
+import contextlib
+import ctypes
+import time
+
+import numpy as np
+
+from sdr_rbct.array.bench import GpioSettings, SoapySettings
+from sdr_rbct.array.profile import Profile
+from sdr_rbct.dtypes import Codes, Samples
+from sdr_rbct.errors import InputError, quote
+from sdr_rbct.lab.drivers.checks import check_codebook, required, stored_index
+from sdr_rbct.lab.drivers.interfaces import Capture, Steering
+from sdr_rbct.lab.drivers.soapy_library import END_ABRUPT, HAS_TIME, OVERFLOW, RX, TIMEOUT, Device
+
+_PATIENCE_S = 2.0
+_READ_TIMEOUT_US = 100_000
+_FULL_SCALE = 0.99  # an 8-bit converter reaches 127/128
+_DEVICE = "the radio's SoapySDR arguments", "driver=NAME,serial=SERIAL"
+
+
+class SoapyStream(Capture):
+    """A capture is always unbroken: after an overflow or a gap in time, it starts again."""
+
+    def __init__(self, profile: Profile, settings: SoapySettings) -> None:
+        self._radio = radio = Device(required(settings.device, "capture.device", *_DEVICE))
+        with contextlib.ExitStack() as opened:
+            opened.callback(radio.close)
+            self._rate_hz = _tune(radio, profile, settings)
+            channels = ctypes.byref(ctypes.c_size_t(settings.channel))
+            self._stream = radio.call("setupStream", RX, b"CF32", channels, 1, None)
+            opened.callback(radio.call, "closeStream", self._stream)
+            if code := radio.call("activateStream", self._stream, 0, 0, 0):
+                raise radio.stream_error("activateStream", code)
+            opened.callback(radio.call, "deactivateStream", self._stream, 0, 0)
+            self._has_clock = radio.call("hasHardwareTime", b"")
+            transfer: int = radio.call("getStreamMTU", self._stream)
+            self._opened = opened.pop_all()
+        self._in_flight = transfer + round(settings.latency_s * self._rate_hz)
+        self._scratch = np.empty(max(transfer, 1 << 16), np.complex64)
+        self._unread_stale = 0
+        self._discarded_ns: int | None = None
+        self._origin_ns: int | None = None
+
+    def discard(self) -> None:
+        self._discarded_ns = self._radio.call("getHardwareTime", b"") if self._has_clock else None
+        self._unread_stale = self._in_flight
+        deadline_s = time.monotonic() + _PATIENCE_S
+        while time.monotonic() < deadline_s:
+            count, time_ns = self._read(self._scratch, 0)
+            is_timed = self._has_clock and time_ns is not None
+            if count == TIMEOUT or (is_timed and not self._is_stale(time_ns)):
+                return
+        raise TimeoutError("samples come faster than they can be read; lower sample_rate_hz")
+
+    def capture(self, count: int) -> Samples:
+        samples, filled, breaks = np.empty(count, np.complex64), 0, 0
+        deadline_s = time.monotonic() + _PATIENCE_S + (count + self._unread_stale) / self._rate_hz
+        while filled < count:
+            if time.monotonic() > deadline_s:
+                advice = f"; the stream broke {breaks} times, so lower sample_rate_hz"
+                raise TimeoutError(f"got {filled} of {count} samples{advice if breaks else ''}")
+            into = self._scratch[: self._unread_stale] if self._unread_stale else samples[filled:]
+            got, time_ns = self._read(into, _READ_TIMEOUT_US)
+            if got == OVERFLOW:
+                filled, breaks = 0, breaks + 1
+            elif got == TIMEOUT or self._is_stale(time_ns):
+                continue
+            elif self._unread_stale:
+                self._unread_stale -= got
+            elif self._continues(filled, time_ns):
+                filled += got
+            else:
+                filled, breaks = 0, breaks + 1
+        self.clipped = bool(np.abs(samples.view(np.float32)).max() >= _FULL_SCALE)
+        return samples
+
+    def close(self) -> None:
+        self._opened.close()
+
+    def _is_stale(self, time_ns: int | None) -> bool:
+        return (
+            time_ns is not None and self._discarded_ns is not None and time_ns < self._discarded_ns
+        )
+
+    def _continues(self, filled: int, time_ns: int | None) -> bool:
+        """Whether samples from `time_ns` follow `filled` others. The first set `position`."""
+        number = None
+        if time_ns is not None:
+            self._origin_ns = time_ns if self._origin_ns is None else self._origin_ns
+            number = round((time_ns - self._origin_ns) * self._rate_hz / 1e9)
+        if not filled:
+            self.position = number
+        return number is None or self.position is None or abs(number - self.position - filled) <= 1
+
+    def _read(self, into: Samples, timeout_us: int) -> tuple[int, int | None]:
+        """How many samples came, or TIMEOUT or OVERFLOW; and the first one's time, if known."""
+        flags, time_ns = ctypes.c_int(), ctypes.c_longlong()
+        buffers = ctypes.byref(ctypes.c_void_p(into.ctypes.data))
+        results = ctypes.byref(flags), ctypes.byref(time_ns)
+        got = self._radio.call("readStream", self._stream, buffers, len(into), *results, timeout_us)
+        if got == OVERFLOW or (got >= 0 and flags.value & END_ABRUPT):
+            return OVERFLOW, None
+        if got in (0, TIMEOUT):
+            return TIMEOUT, None
+        if got < 0:
+            raise self._radio.stream_error("readStream", got)
+        return got, time_ns.value if flags.value & HAS_TIME else None
+
+
+def _tune(radio: Device, profile: Profile, settings: SoapySettings) -> float:
+    """Returns the sample rate. Modules take the nearest value they can, so each is read back."""
+    if settings.channel >= (channels := radio.call("getNumChannels", RX)):
+        raise InputError(f"bench.capture.channel counts from 0, and this radio has {channels}")
+    channel = RX, settings.channel
+    if settings.antenna:
+        radio.call("setAntenna", *channel, settings.antenna.encode())
+    radio.call("setSampleRate", *channel, settings.sample_rate_hz)
+    rate_hz: float = radio.call("getSampleRate", *channel)
+    if not abs(rate_hz / settings.sample_rate_hz - 1) < 1e-4:
+        raise InputError(
+            f"the radio samples at {rate_hz:.9g} Hz, not {settings.sample_rate_hz:.9g}; "
+            "set bench.capture.sample_rate_hz to a rate that it offers"
+        )
+    wanted_hz = profile.carrier_hz if settings.frequency_hz is None else settings.frequency_hz
+    radio.call("setFrequency", *channel, wanted_hz, None)
+    if not abs((tuned_hz := radio.call("getFrequency", *channel)) - wanted_hz) < rate_hz / 100:
+        raise InputError(
+            f"the radio tuned to {tuned_hz / 1e6:g} MHz, not {wanted_hz / 1e6:g}; "
+            "set bench.capture.frequency_hz to the frequency at its input"
+        )
+    if radio.call("hasGainMode", *channel):
+        radio.call("setGainMode", *channel, False)  # an AGC would level the beams' powers
+    radio.call("setGain", *channel, settings.gain_db)
+    return rate_hz
+
+
+class SoapyGpio(Steering):
+    """Writes all the index's bits at once, and leaves the bank's other pins alone."""
+
+    def __init__(self, profile: Profile, settings: GpioSettings) -> None:
+        self._pins, self._bank = settings.pins, settings.bank.encode()
+        check_codebook(profile, 1 << len(self._pins), f"{len(self._pins)} GPIO pins")
+        device = settings.device
+        if profile.bench and isinstance(profile.bench.capture, SoapySettings):
+            device = device or profile.bench.capture.device
+        self._radio = Device(required(device, "steering.device", *_DEVICE))
+        self._mask = sum(1 << pin for pin in self._pins)
+        with contextlib.ExitStack() as on_failure:
+            on_failure.callback(self.close)
+            if settings.bank not in (banks := self._radio.gpio_banks()):  # writes would be ignored
+                raise InputError(
+                    f"the radio has no GPIO bank {quote(settings.bank)}; "
+                    f"it has {', '.join(banks) or 'none'}"
+                )
+            self._radio.call("writeGPIODirMasked", self._bank, self._mask, self._mask)
+            on_failure.pop_all()
+
+    def load(self, codes: Codes, index: int | None) -> None:
+        levels = sum((stored_index(index) >> bit & 1) << pin for bit, pin in enumerate(self._pins))
+        self._radio.call("writeGPIOMasked", self._bank, levels, self._mask)
+
+    def close(self) -> None:
+        self._radio.close()

@@ -1,0 +1,113 @@
+"""SoapySDR's C interface. Its own Python binding is tied to the system's Python and NumPy."""
+
+import ctypes
+import ctypes.util
+import functools
+from ctypes import c_bool, c_char_p, c_double, c_int, c_long, c_longlong, c_size_t, c_uint, c_void_p
+from typing import Any
+
+from sdr_rbct.errors import InputError, quote
+
+RX = 1
+TIMEOUT, OVERFLOW = -1, -4
+HAS_TIME, END_ABRUPT = 4, 8
+
+_CHANNEL = c_int, c_size_t  # a direction, and a number
+# The result of each SoapySDRDevice_ function, and its arguments after the device.
+_SIGNATURES: dict[str, tuple[Any, ...]] = {
+    "unmake": (c_int,),
+    "getNumChannels": (c_size_t, c_int),
+    "setAntenna": (c_int, *_CHANNEL, c_char_p),
+    "hasGainMode": (c_bool, *_CHANNEL),
+    "setGainMode": (c_int, *_CHANNEL, c_bool),
+    "setGain": (c_int, *_CHANNEL, c_double),
+    "setSampleRate": (c_int, *_CHANNEL, c_double),
+    "getSampleRate": (c_double, *_CHANNEL),
+    "setFrequency": (c_int, *_CHANNEL, c_double, c_void_p),
+    "getFrequency": (c_double, *_CHANNEL),
+    "hasHardwareTime": (c_bool, c_char_p),
+    "getHardwareTime": (c_longlong, c_char_p),
+    "setupStream": (c_void_p, c_int, c_char_p, c_void_p, c_size_t, c_void_p),
+    "getStreamMTU": (c_size_t, c_void_p),
+    "activateStream": (c_int, c_void_p, c_int, c_longlong, c_size_t),
+    "readStream": (c_int, c_void_p, c_void_p, c_size_t, c_void_p, c_void_p, c_long),
+    "deactivateStream": (c_int, c_void_p, c_int, c_longlong),
+    "closeStream": (c_int, c_void_p),
+    "listGPIOBanks": (ctypes.POINTER(c_char_p), c_void_p),
+    "writeGPIODirMasked": (c_int, c_char_p, c_uint, c_uint),
+    "writeGPIOMasked": (c_int, c_char_p, c_uint, c_uint),
+}
+
+# The keys that name one radio. Given only a serial number, the listed modules search the network.
+_NAMING_KEYS = "serial", "addr", "resource", "uri", "hostname"
+_NETWORK_KEYS = {
+    "uhd": ("addr", "resource"),
+    "remote": ("remote",),
+    "plutosdr": ("uri", "hostname"),
+}
+
+
+@functools.cache
+def library() -> ctypes.CDLL:
+    if not (name := ctypes.util.find_library("SoapySDR")):
+        raise InputError(
+            "the SoapySDR library is not installed; on Debian, install libsoapysdr0.8 "
+            "and your radio's soapysdr0.8-module package"
+        )
+    found = ctypes.CDLL(name)
+    found.SoapySDR_getAPIVersion.restype = found.SoapySDR_errToStr.restype = c_char_p
+    if not (version := found.SoapySDR_getAPIVersion().decode()).startswith("0.8"):
+        raise InputError(f"SoapySDR's interface is at version {version}, but this driver needs 0.8")
+    found.SoapySDRDevice_lastError.restype = c_char_p
+    found.SoapySDRDevice_makeStrArgs.restype = c_void_p
+    for function_name, (result, *arguments) in _SIGNATURES.items():
+        function = getattr(found, f"SoapySDRDevice_{function_name}")
+        function.restype, function.argtypes = result, [c_void_p, *arguments]
+    return found
+
+
+def check_explicit(arguments: str) -> None:
+    """Refuse arguments with which the library would search, and open whatever it found first."""
+    pairs = (pair.partition("=") for pair in arguments.split(","))
+    given = {key.strip(): value.strip() for key, _, value in pairs}
+    is_usb = (given.get("driver"), given.get("type")) == ("uhd", "b200")
+    keys = _NAMING_KEYS if is_usb else _NETWORK_KEYS.get(given.get("driver", ""), _NAMING_KEYS)
+    if not (given.get("driver") and any(map(given.get, keys))):
+        raise InputError(
+            f"the SoapySDR device {quote(arguments)} does not name one radio; give driver= and "
+            f"{' or '.join(f'{key}=' for key in keys)} (for a USB USRP, type=b200 and serial=)"
+        )
+
+
+class Device:
+    """One radio. The library shares it between those who open it by the same arguments."""
+
+    def __init__(self, arguments: str) -> None:
+        check_explicit(arguments)
+        self._library = library()
+        self._handle = self._library.SoapySDRDevice_makeStrArgs(arguments.encode())
+        if not self._handle:
+            raise RuntimeError(f"{self._last_error()}; is it plugged in, and its module installed?")
+
+    def call(self, name: str, *arguments: object) -> Any:
+        """Raises what the module threw."""
+        result = getattr(self._library, f"SoapySDRDevice_{name}")(self._handle, *arguments)
+        if self._library.SoapySDRDevice_lastStatus():
+            raise RuntimeError(f"{name}: {self._last_error()}")
+        return result
+
+    def stream_error(self, name: str, code: int) -> RuntimeError:
+        return RuntimeError(f"{name} returned {self._library.SoapySDR_errToStr(code).decode()}")
+
+    def gpio_banks(self) -> list[str]:
+        count = c_size_t()
+        names = self.call("listGPIOBanks", ctypes.byref(count))
+        banks = [names[number].decode() for number in range(count.value)]
+        self._library.SoapySDRStrings_clear(ctypes.byref(names), count)
+        return banks
+
+    def close(self) -> None:
+        self.call("unmake")
+
+    def _last_error(self) -> str:
+        return str(self._library.SoapySDRDevice_lastError().decode(errors="replace"))

@@ -17,3 +17,6 @@ phase_shifter:
   states: 72
 pilot:
   coherence: none
+bench:
+  steering: {kind: bbox}  # add address, serial and folder
+  capture: {kind: soapy}  # add device, and your converter's IF as frequency_hz

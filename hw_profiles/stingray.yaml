@@ -22,5 +22,5 @@ pilot:
   coherence: none
 bench:
   steering: {kind: stingray}  # add uri: ip:HOST
-  capture: {kind: gnuradio, endpoint: "tcp://127.0.0.1:5557"}
+  capture: {kind: gnuradio, endpoint: "tcp://127.0.0.1:5557"}  # for ADI's converters, see stingray-xud1a
   settle_s: 1 ms

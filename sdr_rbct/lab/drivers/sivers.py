@@ -1,0 +1,65 @@
+"""A Sivers evaluation kit, through the HTTP server that the COSMOS testbed runs beside it."""
+
+import contextlib
+import http.client
+from urllib.parse import urlsplit
+
+from sdr_rbct.array.bench import SiversSettings
+from sdr_rbct.array.profile import Profile
+from sdr_rbct.dtypes import Codes
+from sdr_rbct.errors import InputError, quote
+from sdr_rbct.lab.drivers.checks import check_codebook, required, stored_index
+from sdr_rbct.lab.drivers.interfaces import Steering
+
+_STORED_BEAMS = 64
+_PORT = 8000
+_SETUP_TIMEOUT_S = 20.0  # the kit calibrates its DC offset
+_BEAM_TIMEOUT_S = 2.0
+_MAX_TUNING_ERROR_HZ = 1e3
+
+
+class Sivers(Steering):
+    """The server says 200 before it acts, so only its echo of a value shows that it was set."""
+
+    def __init__(self, profile: Profile, settings: SiversSettings) -> None:
+        check_codebook(profile, _STORED_BEAMS, "a Sivers kit")
+        uri = required(settings.uri, "steering.uri", "the server's address", "http://HOST:8000")
+        self._host, self._port = _host_and_port(uri)
+        self._selected: int | None = None
+        self._set("/setup?mode=", "RX", _SETUP_TIMEOUT_S)
+        tuned_hz = float(self._get(f"/setfreq?freq={profile.carrier_hz:.0f}", _SETUP_TIMEOUT_S))
+        if not abs(tuned_hz - profile.carrier_hz) <= _MAX_TUNING_ERROR_HZ:
+            raise InputError(
+                f"the kit tuned to {tuned_hz / 1e9:g} GHz, not {profile.carrier_hz / 1e9:g}; "
+                "carrier_hz must be a multiple of 270 MHz within its band"
+            )
+
+    def load(self, codes: Codes, index: int | None) -> None:
+        if stored_index(index) != self._selected:
+            self._set("/setbeam?index=", str(index), _BEAM_TIMEOUT_S)
+            self._selected = index
+
+    def _set(self, request: str, value: str, timeout_s: float) -> None:
+        if (echo := self._get(request + value, timeout_s)) != value:
+            raise RuntimeError(f"{request}{value} was answered with {quote(echo)}")
+
+    def _get(self, request: str, timeout_s: float) -> str:
+        # Unlike urllib, this follows no proxy setting and no redirection.
+        connection = http.client.HTTPConnection(self._host, self._port, timeout=timeout_s)
+        with contextlib.closing(connection):
+            connection.request("GET", request)
+            with connection.getresponse() as response:
+                status, body = response.status, response.read(256).decode("latin1").strip()
+        if status != http.client.OK or body in ("", "Error"):
+            raise RuntimeError(
+                f"{request} got status {status} and {quote(body)}; see the server's own output"
+            )
+        return body
+
+
+def _host_and_port(uri: str) -> tuple[str, int]:
+    with contextlib.suppress(ValueError):
+        parts = urlsplit(uri if "//" in uri else f"http://{uri}")
+        if parts.scheme == "http" and parts.hostname and parts.path in ("", "/"):
+            return parts.hostname, _PORT if parts.port is None else parts.port
+    raise InputError(f"bench.steering.uri is {quote(uri)}; write it as http://HOST:8000")

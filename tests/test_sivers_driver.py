@@ -1,0 +1,75 @@
+"""The Sivers driver, against a server on loopback that answers as COSMOS's does."""
+
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import numpy as np
+import pytest
+
+from sdr_rbct import InputError, load_profile
+from sdr_rbct.lab.drivers.sivers import Sivers
+
+CODES = np.zeros(16, np.uint16)
+
+
+class Kit(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.send_response(200)  # before it acts
+        self.end_headers()
+        request, _, value = self.path.partition("=")
+        if request == "/setfreq?freq":
+            value = str(round(float(value) / 270e6) * 270e6)
+        self.server.requests.append(self.path)
+        self.wfile.write(self.server.answers.get(request, f"{value}\n").encode())
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def server():
+    with HTTPServer(("127.0.0.1", 0), Kit) as kit:
+        kit.requests, kit.answers = [], {}
+        thread = threading.Thread(target=kit.serve_forever, args=[0.01])
+        thread.start()
+        yield kit
+        kit.shutdown()
+        thread.join()
+
+
+def connect(server, changes=None):
+    uri = {"bench.steering.uri": f"http://127.0.0.1:{server.server_port}"}
+    profile = load_profile("sivers", uri | (changes or {}))
+    return Sivers(profile, profile.bench.steering)
+
+
+def test_it_sets_the_kit_up_and_selects_each_new_beam(server):
+    kit = connect(server)
+    for index in (1, 1, 63):
+        kit.load(CODES, index)
+    setup = ["/setup?mode=RX", "/setfreq?freq=60480000000"]
+    assert server.requests == [*setup, "/setbeam?index=1", "/setbeam?index=63"]
+
+
+@pytest.mark.parametrize("answer", ["", "Error\n", "7\n", "<html>"])
+def test_status_200_alone_is_not_success(server, answer):
+    kit = connect(server)
+    server.answers["/setbeam?index"] = answer
+    with pytest.raises(RuntimeError, match="index=5"):
+        kit.load(CODES, 5)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "message"),
+    [
+        ("carrier_hz", "60 GHz", "tuned to 59.94 GHz"),
+        ("codebook.first_index", "2", "goes up to 64"),
+        ("codebook", "~", "give the profile a codebook"),
+        ("bench.steering.uri", "''", "uri is missing"),
+        ("bench.steering.uri", "http://:8000", "write it as"),
+        ("bench.steering.uri", "127.0.0.1:port", "write it as"),
+    ],
+)
+def test_a_wrong_profile_is_refused(server, key, value, message):
+    with pytest.raises(InputError, match=message):
+        connect(server, {key: value})

@@ -43,6 +43,18 @@ def plug_in(name):
     return board, bench
 
 
+def plug_in_platform(changes=None):
+    addresses = {"bench.steering.uri": "fake", "bench.capture.uri": "fake", "bench.settle_s": "0"}
+    profile = load_profile("stingray-xud1a", addresses | (changes or {}))
+    board = fake_iio.boards["fake"] = fake_iio.XBandPlatform(Antenna(profile), profile.carrier_hz)
+    return board, Bench(profile)
+
+
+def broadside_level(bench):
+    bench.open()
+    return abs(bench.measure(np.zeros(32, np.uint16))[0][0])
+
+
 def worst_error_deg(board, bench):
     """Of a tracker that follows the source from −30° to 30° through this bench."""
     tracker, errors = BeamTracker(bench.profile), []
@@ -83,6 +95,68 @@ FAULTS = {
 def test_the_fake_exposes_a_faulty_driver(monkeypatch, fault):
     FAULTS[fault](monkeypatch)
     assert worst_error_deg(*plug_in("stingray")) > 5
+
+
+def test_a_freshly_powered_x_band_platform_tracks():
+    board, bench = plug_in_platform()
+    bench.open()
+    assert worst_error_deg(board, bench) < 2
+
+
+@pytest.mark.parametrize(
+    ("changes", "share"),
+    [
+        ({}, 1),
+        ({"carrier_hz": "11.8 GHz"}, 1),  # the LO comes from the ADF4371's other output
+        ({"bench.capture.if_hz": "5.5 GHz"}, 1),
+        ({"bench.capture.gain": "low"}, 0.1),
+    ],
+)
+def test_all_four_subarrays_are_summed(changes, share):
+    board, bench = plug_in_platform(changes)
+    board.amplitude = 1000
+    level = broadside_level(bench)
+    samples = bench._drivers["capture"].capture(1024)
+    assert level > 0
+    expected = share * 1000 * abs(board.outputs().sum())
+    assert np.abs(samples).mean() == pytest.approx(expected, rel=0.05)
+    assert np.abs(board.weights).min() > 0
+
+
+def test_an_external_lo_is_named_and_the_synthesiser_stays_off(caplog):
+    caplog.set_level("INFO", "sdr_rbct")
+    internal = broadside_level(plug_in_platform()[1])
+    board, bench = plug_in_platform({"bench.capture.lo": "external"})
+    board.external_lo_hz = 14.5e9
+    assert broadside_level(bench) == pytest.approx(internal, rel=0.05)
+    assert "an LO of 14.5 GHz" in caplog.text
+    assert all(output.number("powerdown") for output in board.synthesiser.channels)
+
+
+def test_a_platform_that_cannot_receive_says_why():
+    with pytest.raises(InputError, match=r"odd Nyquist zone .* 4 to 6 GHz"):
+        plug_in_platform({"bench.capture.if_hz": "6.2 GHz"})[1].open()
+    board, bench = plug_in_platform()
+    board.xud.find_channel("voltage6", True)  # an early image, whose lines mean other things
+    with pytest.raises(InputError, match="xud_control of 6 lines"):
+        bench.open()
+
+
+@pytest.mark.parametrize("role", ["steering", "capture"])
+def test_two_intermediate_frequencies_are_refused(role):
+    with pytest.raises(InputError, match=r"2000 MHz.*give both the same value"):
+        Bench(load_profile("phaser", {f"bench.{role}.if_hz": "2 GHz"})).open()
+
+
+def test_a_one_channel_pluto_is_explained():
+    board, bench = plug_in("phaser")
+    bench.close()
+    fake_iio.Context("fake").find_device("cf-ad9361-lpc").absent_channels = {"voltage2", "voltage3"}
+    with pytest.raises(InputError, match=r"one receive channel.*2r2t"):
+        bench.open()
+    board.phy.absent_channels = {"voltage1"}
+    with pytest.raises(InputError, match=r"one receive channel.*2r2t"):
+        bench.open()
 
 
 def test_clipping_is_flagged():

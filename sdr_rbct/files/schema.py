@@ -202,12 +202,16 @@ class _Reader:
             if field.name in entries and field.name not in values:
                 self._explain_null(entries[field.name], _join(key, field.name), field.default)
         try:
-            return schema(**values)
+            section = schema(**values)
         except FieldError as error:
             blamed = node
             for name in error.key.split("."):
                 blamed = blamed.child(name) or blamed
             raise self._error(blamed, _join(key, error.key), error.problem) from None
+        for field in dataclasses.fields(schema):
+            if source := entries.get(field.metadata.get("folder_of", "")):
+                vars(section)[field.name] = (source.file or self._path).absolute().parent
+        return section
 
     def _explain_null(self, node: Node, key: str, default: object) -> None:
         """Null reads as "none", so say where it stands for something."""

@@ -8,20 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from sdr_rbct.array.bench import CustomSettings
+from sdr_rbct.array.bench import CustomSettings, GpioSettings, SiversSettings
 from sdr_rbct.array.profile import Profile
 from sdr_rbct.dtypes import Codes, Samples
 from sdr_rbct.errors import InputError, RunError, quote
-from sdr_rbct.lab.drivers import adi, gnuradio
+from sdr_rbct.lab.drivers import adi, bbox, gnuradio, sivers, soapy
 from sdr_rbct.lab.drivers.interfaces import Capture, Steering
 from sdr_rbct.lab.finder import PilotFinder
-from sdr_rbct.plugins import load_class
+from sdr_rbct.plugins import load_class, where_raised
 from sdr_rbct.tracking.powers import MAX_POWER_DB
 
 DRIVERS: dict[str, Any] = {
     "phaser": adi.Phaser,
     "stingray": adi.Stingray,
+    "bbox": bbox.BBox,
+    "sivers": sivers.Sivers,
+    "gpio": soapy.SoapyGpio,
     "pluto": adi.Pluto,
+    "ad9081": adi.Ad9081,
+    "soapy": soapy.SoapyStream,
     "gnuradio": gnuradio.GnuRadioStream,
 }
 
@@ -44,10 +49,11 @@ class Bench:
         }
         self._drivers: dict[str, Any] = {}
         self.reads_powers = _reads_powers(self._settings.capture)
-        if profile.patterns and not isinstance(self._settings.steering, CustomSettings):
+        by_index = CustomSettings, GpioSettings, SiversSettings
+        if profile.patterns and not isinstance(self._settings.steering, by_index):
             raise InputError(
                 f"the {self._settings.steering.kind} driver takes phase codes, but a pattern_file "
-                "has none; name a custom driver that selects a stored beam"
+                "has none; name a driver that selects a stored beam"
             )
 
     @property
@@ -114,16 +120,18 @@ class Bench:
                 raise
             settings = getattr(self._settings, role)
             name = getattr(settings, "driver", settings.kind)
-            place = f" at {settings.uri}" if hasattr(settings, "uri") else ""
+            addresses = (getattr(settings, key, "") for key in ("uri", "address", "device"))
+            place = "".join(f" at {address}" for address in addresses if address)
+            line = where_raised(error) if isinstance(settings, CustomSettings) else ""
             raise DeviceError(
-                f"the {role} driver {name}{place} {what}: {type(error).__name__}: {error}"
+                f"the {role} driver {name}{place} {what}: {line}{type(error).__name__}: {error}"
             ) from None
 
 
 def _reads_powers(settings: object) -> bool:
     if not isinstance(settings, CustomSettings):
         return False
-    driver = load_class(settings.driver, Capture)
+    driver = load_class(settings.driver, Capture, settings.folder)
     if driver.capture is Capture.capture and driver.power_db is Capture.power_db:
         raise InputError(f"{settings.driver} must implement capture, or else power_db")
     return driver.capture is Capture.capture
@@ -137,7 +145,7 @@ def _maker(profile: Profile, settings: Any, base: type, allow_code: bool) -> Cal
             f"the profile names the Python class {quote(settings.driver)}; "
             "give --allow-code if you trust it"
         )
-    driver = load_class(settings.driver, base)
+    driver = load_class(settings.driver, base, settings.folder)
     try:
         inspect.signature(driver).bind(profile, **settings.options)
     except TypeError as error:

@@ -1,7 +1,8 @@
 """A stand-in for libiio's `iio` module, under the real pyadi-iio classes.
 
 Its ADAR1000s keep written phases apart from latched ones, its wiring is written out here and not
-taken from the drivers, and its Pluto hands out buffers that were filled before the last latch.
+taken from the drivers, and its converters hand out buffers filled before the last latch.
+As after ADI's power-up, its LNAs are held off.
 """
 
 from collections import defaultdict, deque
@@ -54,6 +55,7 @@ class Attribute:
 class Channel:
     def __init__(self, name, output):
         self.id, self.output, self.enabled = name, output, False
+        self._id, self.scan_element = name, True
         self.attrs = defaultdict(Attribute)
         self.data_format = SimpleNamespace(is_signed=True, length=16, is_be=False)
 
@@ -61,20 +63,23 @@ class Channel:
         return float(self.attrs[name].value)
 
     def read(self, buffer):
-        return buffer.rails[int(self.id[-1])].tobytes()
+        number, _, rail = self.id.removeprefix("voltage").partition("_")
+        return buffer.rails[2 * int(number) + (rail == "q") if rail else int(number)].tobytes()
 
 
 class Device:
     def __init__(self, name, label=None):
         self.name, self.label, self.kernel_buffers = name, label, 4
         self.attrs, self.debug_attrs = defaultdict(Attribute), defaultdict(Attribute)
-        self._channels = {}
+        self._channels, self.absent_channels = {}, set()
 
     @property
     def channels(self):
         return list(self._channels.values())
 
     def find_channel(self, name, output=False):
+        if name in self.absent_channels:
+            return None
         return self._channels.setdefault((name, bool(output)), Channel(name, output))
 
     def reg_write(self, address, value):
@@ -105,7 +110,9 @@ class Context:
         self.devices = boards[uri].devices
 
     def find_device(self, name):
-        return next((device for device in self.devices if device.name == name), None)
+        return next(
+            (device for device in self.devices if name in (device.name, device.label)), None
+        )
 
 
 class Board:
@@ -127,6 +134,7 @@ class Board:
         self.devices += [Device("ad7291"), Device("cf-ad9361-dds-core-lpc")]
         for label, elements in wiring.items():
             chip = Device("adar1000", label)
+            chip.attrs["lna_bias_out_enable"].value = "1"
             for number in range(4):
                 chip.find_channel(f"voltage{number}").attrs["powerdown"].value = "1"
             chip.attrs["rx_load_spi"] = Attribute(
@@ -140,6 +148,7 @@ class Board:
             code = channel.number("phase") / 360 * 128
             assert code in range(128), "a phase must be on the grid, within [0, 360)"
             is_on = chip.attrs["rx_en"].value == "1" and not channel.number("powerdown")
+            is_on &= chip.attrs["lna_bias_out_enable"].value == "0"
             gain = is_on * channel.number("hardwaregain") / 127 * channel.number("attenuation")
             self.weights[element - 1] = gain * self.antenna.weight_by_code[int(code)]
 
@@ -162,3 +171,53 @@ class Board:
         signal = self.amplitude * np.outer(halves, tone) + 30  # with leakage at 0 Hz
         rails = np.stack([signal.real, signal.imag], axis=1).reshape(4, size)
         return np.clip(rails + self._rng.normal(0, 20, rails.shape), -2048, 2047).astype("<i2")
+
+
+class XBandPlatform(Board):
+    """A Stingray whose subarrays go through an XUD1A, which wakes transmitting, to an AD9081."""
+
+    ADC_HZ, SAMPLE_RATE_HZ = 4e9, 250e6
+
+    def __init__(self, antenna, source_hz):
+        super().__init__(STINGRAY_WIRING, antenna, source_hz)
+        self.external_lo_hz = None
+        self.xud, self.synthesiser = Device("one-bit-adc-dac", "xud_control"), Device("adf4371-0")
+        for number, level in enumerate("011110"):
+            self.xud.find_channel(f"voltage{number}", True).attrs["raw"].value = level
+        for name in ("altvoltage2", "altvoltage3"):
+            self.synthesiser.find_channel(name, True).attrs["powerdown"].value = "1"
+        self.adc = Device("axi-ad9081-rx-hpc")
+        self.adc.board = self
+        for number, rail in np.ndindex(4, 2):
+            attrs = self.adc.find_channel(f"voltage{number}_{'iq'[rail]}").attrs
+            attrs["label"].value = f"FDDC{number}->CDDC{number}->ADC{number}"
+            attrs["adc_frequency"].value = f"{self.ADC_HZ:.0f}"
+            attrs["nyquist_zone"].value = "even"
+            attrs["channel_nco_frequency"].value = "200000000"
+        chips = [device for device in self.devices if device.name == "adar1000"]
+        self.devices = [*chips, self.xud, self.synthesiser, self.adc, Device("axi-ad9081-tx-hpc")]
+
+    def _line(self, number):
+        return self.xud.find_channel(f"voltage{number}", True).number("raw")
+
+    def _lo_hz(self):
+        name, lowest_hz = ("altvoltage2", 8e9) if self._line(5) else ("altvoltage3", 16e9)
+        output = self.synthesiser.find_channel(name, True)
+        is_on = not output.number("powerdown") and 1 <= output.number("frequency") / lowest_hz <= 2
+        return self.external_lo_hz or is_on * output.number("frequency")
+
+    def convert(self, size):
+        """I and Q of the four ADCs. The LO is above the carrier."""
+        if_hz, start = self._lo_hz() - self.source_hz, self._rng.random()
+        subarrays = self.outputs().conj().reshape(4, 8).sum(axis=1)
+        rails = self._rng.normal(0, 20, (4, 2, size))
+        for number, subarray in enumerate(subarrays):
+            adc = self.adc.find_channel(f"voltage{number}_i")
+            nco_hz = adc.number("main_nco_frequency") + adc.number("channel_nco_frequency")
+            cycles = (if_hz % self.ADC_HZ - nco_hz) / self.SAMPLE_RATE_HZ
+            is_tuned = 4.2e9 < if_hz < 6.3e9 and abs(cycles) < 0.4
+            if is_tuned and adc.attrs["nyquist_zone"].value == "odd" and not self._line(number + 1):
+                tone = np.exp(2j * np.pi * (cycles * np.arange(size) + start))
+                signal = self.amplitude * (1 if self._line(0) else 0.1) * subarray * tone
+                rails[number] += signal.real, signal.imag
+        return np.clip(rails.reshape(8, size), -(1 << 14), 1 << 14).astype("<i2")

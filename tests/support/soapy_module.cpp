@@ -1,0 +1,90 @@
+// A SoapySDR module with no hardware behind it, for testing through the real library.
+// A sample's real part is the GPIO word when it was taken, and its imaginary part its number.
+#include <SoapySDR/Device.hpp>
+#include <SoapySDR/Registry.hpp>
+#include <algorithm>
+#include <complex>
+#include <deque>
+#include <stdexcept>
+
+extern "C" {
+// The tests read and write this. A script's entry is an error code, or else one of those below.
+struct State { int radios, streams, agc, gain, levels, outputs, next, script[16]; } state;
+}
+enum { READ = 0, SILENT_GAP = 1, THROW = 2, STALL = 3, ABRUPT = 4 };
+const size_t TRANSFER = 100;
+
+class Radio : public SoapySDR::Device {
+    struct Sample { long long number; int levels; };
+    std::deque<Sample> queue;  // taken, but not yet read
+    size_t arrived = 0;        // how many of them have reached the host
+    long long taken = 0;
+    double rate = 1e6, frequency = 0;
+    const bool timed;
+
+    void take(size_t count) { while (count--) queue.push_back({taken++, state.levels}); }
+    void lose() { queue.clear(); arrived = 0; taken += 5000; }
+
+public:
+    Radio(bool timed) : timed(timed) { state.radios++; }
+    ~Radio() { state.radios--; }
+    size_t getNumChannels(const int) const override { return 1; }
+    bool hasGainMode(const int, const size_t) const override { return true; }
+    void setGainMode(const int, const size_t, const bool on) override { state.agc = on; }
+    void setGain(const int, const size_t, const double gain) override { state.gain = gain; }
+    void setSampleRate(const int, const size_t, const double hz) override { rate = std::min(hz, 20e6); }
+    double getSampleRate(const int, const size_t) const override { return rate; }
+    void setFrequency(const int, const size_t, const double hz, const SoapySDR::Kwargs &) override {
+        frequency = std::min(hz, 6e9);
+    }
+    double getFrequency(const int, const size_t) const override { return frequency; }
+    bool hasHardwareTime(const std::string &) const override { return timed; }
+    long long getHardwareTime(const std::string &) const override { return taken * 1e9 / rate; }
+
+    std::vector<std::string> listGPIOBanks() const override { return {"FP0"}; }
+    unsigned readGPIO(const std::string &) const override { return state.levels; }
+    unsigned readGPIODir(const std::string &) const override { return state.outputs; }
+    void writeGPIODir(const std::string &, const unsigned outputs) override { state.outputs = outputs; }
+    void writeGPIO(const std::string &, const unsigned levels) override {
+        take(3000);  // a backlog in the old beam. More is on its way than a clockless host can know
+        arrived = queue.size() - (timed ? 1000 : TRANSFER);
+        state.levels = levels;
+    }
+
+    SoapySDR::Stream *setupStream(const int, const std::string &format, const std::vector<size_t> &,
+                                  const SoapySDR::Kwargs &) override {
+        if (format != "CF32") throw std::runtime_error("unknown format");
+        state.streams++;
+        return reinterpret_cast<SoapySDR::Stream *>(this);
+    }
+    void closeStream(SoapySDR::Stream *) override { state.streams--; }
+    size_t getStreamMTU(SoapySDR::Stream *) const override { return TRANSFER; }
+
+    int readStream(SoapySDR::Stream *, void *const *buffers, const size_t wanted, int &flags,
+                   long long &timeNs, const long timeoutUs) override {
+        flags = 0;
+        timeNs = 123;  // means nothing without its flag
+        if (!timeoutUs && !arrived) return SOAPY_SDR_TIMEOUT;
+        const int event = timeoutUs && state.next < 16 ? state.script[state.next++] : READ;
+        if (event == STALL) { state.next--; return SOAPY_SDR_TIMEOUT; }
+        if (event == THROW) throw std::runtime_error("the cable is out");
+        if (event == SOAPY_SDR_OVERFLOW || event == SILENT_GAP) lose();
+        if (event < 0) return event;
+        if (queue.empty()) take(TRANSFER);
+        const size_t count = std::min({wanted, timeoutUs ? queue.size() : arrived, size_t(77)});
+        if (timed) { flags = SOAPY_SDR_HAS_TIME; timeNs = queue.front().number * 1e9 / rate; }
+        auto *samples = static_cast<std::complex<float> *>(buffers[0]);
+        for (size_t n = 0; n < count; n++, queue.pop_front())
+            samples[n] = {queue.front().levels / 1024.f, queue.front().number / 1048576.f};
+        arrived -= std::min(arrived, count);
+        if (event == ABRUPT) { flags |= SOAPY_SDR_END_ABRUPT; lose(); }
+        return count;
+    }
+};
+
+static SoapySDR::KwargsList find(const SoapySDR::Kwargs &arguments) { return {arguments}; }
+static SoapySDR::Device *make(const SoapySDR::Kwargs &arguments) {
+    if (arguments.at("serial") == "absent") throw std::runtime_error("no such radio");
+    return new Radio(arguments.at("serial") == "timed");
+}
+static SoapySDR::Registry registry("pretend", &find, &make, SOAPY_SDR_ABI_VERSION);

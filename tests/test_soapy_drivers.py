@@ -1,0 +1,166 @@
+"""The SoapySDR drivers, through the real library, over the module in support/soapy_module.cpp."""
+
+import ctypes
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from sdr_rbct import InputError, load_profile
+from sdr_rbct.lab.bench import Bench, DeviceError
+from sdr_rbct.lab.drivers import soapy, soapy_library
+from support.tools import required_tool
+
+READ, SILENT_GAP, THROW, STALL, ABRUPT = range(5)
+TIMEOUT, STREAM_ERROR, OVERFLOW = -1, -2, -4
+CODES = np.zeros(16, np.uint16)
+
+
+class State(ctypes.Structure):
+    _fields_ = (
+        *((name, ctypes.c_int) for name in ("radios", "streams", "agc", "gain")),
+        *((name, ctypes.c_int) for name in ("levels", "outputs", "next")),
+        ("script", ctypes.c_int * 16),
+    )
+
+
+@pytest.fixture(scope="session")
+def module(tmp_path_factory):
+    compiler = required_tool("g++")
+    if not any(
+        Path(root, "include/SoapySDR/Device.hpp").exists() for root in ("/usr", "/usr/local")
+    ):
+        assert not os.environ.get("SDR_RBCT_REQUIRE_TOOLS"), "libsoapysdr-dev is missing"
+        pytest.skip("SoapySDR and its headers (libsoapysdr-dev) are not installed")
+    source = Path(__file__).parent / "support/soapy_module.cpp"
+    built = tmp_path_factory.mktemp("soapy") / "pretend.so"
+    subprocess.run([compiler, "-shared", "-fPIC", source, "-o", built, "-lSoapySDR"], check=True)
+    soapy_library.library().SoapySDR_loadModule(bytes(built))  # and so it loads no others
+    return ctypes.CDLL(built)
+
+
+@pytest.fixture
+def state(module):
+    found = State.in_dll(module, "state")
+    ctypes.memset(ctypes.byref(found), 0, ctypes.sizeof(found))
+    found.agc = True
+    yield found
+    assert (found.radios, found.streams) == (0, 0)
+
+
+@pytest.fixture
+def plug_in(state):
+    benches = []
+
+    def opened(serial="timed", changes=None):
+        keys = {
+            "bench.steering": "{kind: gpio, bank: FP0, pins: [2, 3, 4, 5, 6, 7]}",
+            "bench.capture.device": f"driver=pretend,serial={serial}",
+            "bench.capture.frequency_hz": "3 GHz",
+            "bench.capture.latency_s": "0",
+            "bench.settle_s": "0",
+        }
+        benches.append(bench := Bench(load_profile("sivers", keys | (changes or {}))))
+        bench.open()
+        return bench, bench._drivers["capture"]
+
+    yield opened
+    for bench in benches:
+        bench.close()
+
+
+def numbers(samples):
+    return np.rint(samples.imag * 2**20).astype(int)
+
+
+def test_one_radio_steers_and_captures_at_a_fixed_gain(state, plug_in):
+    state.levels = state.outputs = 0b1_000000_01
+    bench, _ = plug_in(changes={"bench.capture.gain_db": "31"})
+    assert (state.radios, state.agc, state.gain) == (1, 0, 31)
+    assert not bench.measure(CODES, 0b101100)[1]
+    assert (state.levels, state.outputs) == (0b1_101100_01, 0b1_111111_01)
+
+
+@pytest.mark.parametrize("serial", ["timed", "clockless"])
+def test_no_sample_comes_from_an_earlier_beam(plug_in, serial):
+    bench, radio = plug_in(serial)
+    for index in (5, 63, 1):
+        bench.point(CODES, index)
+        radio.discard()
+        assert set(radio.capture(1000).real * 1024) == {index << 2}
+
+
+@pytest.mark.parametrize(
+    ("serial", "event"),
+    [
+        *(
+            (serial, event)
+            for serial in ("timed", "clockless")
+            for event in (TIMEOUT, OVERFLOW, ABRUPT)
+        ),
+        ("timed", SILENT_GAP),
+    ],
+)
+def test_short_reads_make_one_unbroken_capture(state, plug_in, serial, event):
+    _, radio = plug_in(serial)
+    state.script[:6] = READ, READ, event, READ, event, READ
+    taken = numbers(radio.capture(1000))
+    assert taken.tolist() == [*range(taken[0], taken[0] + 1000)]
+    assert (taken[0] == 0) == (event == TIMEOUT)
+    assert radio.position == (taken[0] if serial == "timed" else None)
+
+
+@pytest.mark.parametrize(
+    ("event", "message"),
+    [(STALL, "got 0 of 1024 samples"), (THROW, "the cable is out"), (STREAM_ERROR, "STREAM_ERROR")],
+)
+def test_a_dead_stream_is_a_device_error_and_can_be_reopened(
+    monkeypatch, state, plug_in, event, message
+):
+    bench, _ = plug_in()
+    state.script[0] = event
+    with monkeypatch.context() as patch:
+        patch.setattr(soapy, "_PATIENCE_S", 0.3)
+        with pytest.raises(DeviceError, match=f"soapy at driver=pretend.*{message}"):
+            bench.measure(CODES, 1)
+    state.script[0] = READ
+    bench.open()
+    assert np.isfinite(bench.measure(CODES, 1)[0]).all()
+
+
+def test_clipping_is_flagged(state, plug_in):
+    bench, _ = plug_in()
+    state.levels = 1024
+    assert bench.measure(CODES, 1)[1]
+
+
+def test_an_absent_radio_is_worth_trying_again(plug_in):
+    with pytest.raises(DeviceError, match="no such radio"):
+        plug_in("absent")
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "message"),
+    [
+        ("capture.frequency_hz", "28 GHz", "tuned to 6000 MHz, not 28000"),
+        ("capture.sample_rate_hz", "50 MHz", "samples at 20000000 Hz"),
+        ("capture.channel", "1", "this radio has 1"),
+        ("capture.device", "''", "device is missing"),
+        ("steering.bank", "FP1", "no GPIO bank 'FP1'; it has FP0"),
+        ("steering.pins", "[0, 1, 2]", "beams 0 to 7, but the codebook goes up to 63"),
+        ("steering.pins", "[0, 1, 1]", "names a pin twice"),
+    ],
+)
+def test_what_the_radio_cannot_do_is_refused(plug_in, key, value, message):
+    with pytest.raises(InputError, match=message):
+        plug_in(changes={f"bench.{key}": value})
+
+
+def test_only_arguments_that_name_one_radio_pass():
+    for vague in ("serial=1", "driver=hackrf", "driver=lime,serial=", "driver=uhd,serial=1"):
+        with pytest.raises(InputError, match="does not name one radio"):
+            soapy_library.check_explicit(vague)
+    for exact in ("driver=lime, serial=1", "driver=uhd,addr=HOST", "driver=uhd,type=b200,serial=1"):
+        soapy_library.check_explicit(exact)

@@ -14,6 +14,7 @@ from sdr_rbct.array.bench import BenchSettings
 from sdr_rbct.array.calibration import Calibration
 from sdr_rbct.array.geometry import Angle, Geometry
 from sdr_rbct.array.patterns import MAX_STORED_BEAMS, Patterns, read_patterns
+from sdr_rbct.array.sequences import MAX_LENGTH, named_sequence, read_sequence
 from sdr_rbct.dtypes import Reals
 from sdr_rbct.errors import InputError
 from sdr_rbct.files import schema
@@ -50,6 +51,7 @@ _INHERITANCE = Inheritance(
             "elevation_range_deg": "elevation_deg",
         },
         "phase_shifter": {"bits": "states", "states": "bits"},
+        "pilot": {"sequence": "name file", "name": "sequence file", "file": "sequence name"},
         "codebook": {
             "angles_deg": "codes pattern_file",
             "codes": "angles_deg pattern_file",
@@ -70,16 +72,28 @@ class PhaseShifter:
 
 @dataclass(frozen=True, kw_only=True)
 class Pilot:
-    """The `pilot` section."""
+    """The `pilot` section. A `name` or a `file` is replaced by the `sequence` that it gives."""
 
-    sequence: Annotated[tuple[complex, ...], Range(1, 16384)] = (1 + 0j,)
+    sequence: Annotated[tuple[complex, ...], Range(1, MAX_LENGTH)] = (1 + 0j,)
+    name: str | None = None
+    file: Path | None = None
     coherence: Coherence = "within_slot"
     max_probes_per_slot: Annotated[int, Range(2, 65536)] | None = None
 
     def __post_init__(self) -> None:
+        key = "sequence"
+        if self.name is not None or self.file is not None:
+            key = exactly_one(self, "name", "file")
+            if self.sequence != Pilot.sequence:
+                raise FieldError(key, "conflicts with sequence; keep one of the two")
+            try:
+                samples = read_sequence(self.file) if self.file else named_sequence(self.name or "")
+            except InputError as error:
+                raise FieldError(key, str(error)) from None
+            vars(self).update(sequence=tuple(samples.tolist()), name=None, file=None)
         peak = max(max(abs(symbol.real), abs(symbol.imag)) for symbol in self.sequence)
         if not 1e-9 <= peak <= 1e9:
-            raise FieldError("sequence", "its largest symbol must have a size of 1e-9 to 1e9")
+            raise FieldError(key, "its largest symbol must have a size of 1e-9 to 1e9")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -288,6 +302,7 @@ def standalone_bytes(name_or_path: str | os.PathLike[str], folder: Path) -> byte
     } | root.value
     for node in (
         root.child("calibration"),
+        root.value.get("pilot", Node(None)).child("file"),
         root.value.get("array", Node(None)).child("response_file"),
         root.value.get("codebook", Node(None)).child("pattern_file"),
     ):

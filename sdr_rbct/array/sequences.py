@@ -1,0 +1,114 @@
+"""A pilot's samples, from a standard's name or from a file."""
+
+import math
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from sdr_rbct.dtypes import Complexes
+from sdr_rbct.errors import InputError, quote
+from sdr_rbct.files.table import read_cells
+
+MAX_LENGTH = 16384
+
+_RAW_TYPES = {".cf32": "<f4", ".fc32": "<f4", ".cfile": "<f4", ".cs16": "<i2", ".sc16": "<i2"}
+# IEEE 802.11ad's delays and weights for its Ga sequences.
+_GOLAY = {
+    32: ((1, 4, 8, 2, 16), "-+-+-"),
+    64: ((2, 1, 4, 8, 16, 32), "++--+-"),
+    128: ((1, 8, 2, 4, 16, 32, 64), "----+--"),
+}
+_LONG_TRAINING = "++--++-+-++++++--++-+-++++0+--++-+-+-----++--+-+-++++"  # subcarriers −26 to 26
+_SIGNS = {"+": 1, "-": -1, "0": 0}
+
+
+def _zadoff_chu(length: int, root: int) -> Complexes:
+    if not (0 < root < length <= MAX_LENGTH and math.gcd(length, root) == 1):
+        raise InputError(
+            f"needs a length of up to {MAX_LENGTH}, then a smaller root with no factor in common"
+        )
+    n = np.arange(length)
+    return np.exp(-1j * np.pi * (root * n * (n + length % 2) % (2 * length)) / length)
+
+
+def _golay(length: int) -> Complexes:
+    if length not in _GOLAY:
+        raise InputError("needs a length of 32, 64 or 128")
+    a = b = np.eye(1, length, dtype=complex)[0]
+    for delay, sign in zip(*_GOLAY[length], strict=True):
+        weighted, delayed = _SIGNS[sign] * a, np.roll(b, delay)
+        a, b = weighted + delayed, weighted - delayed
+    return np.asarray(a[::-1])
+
+
+def _ofdm_symbol(values: list[int], lowest_subcarrier: int, size: int) -> Complexes:
+    spectrum = np.zeros(size, complex)
+    spectrum[lowest_subcarrier + np.arange(len(values))] = values
+    return np.asarray(np.fft.ifft(spectrum) * size / np.linalg.norm(spectrum))
+
+
+def _wifi_ltf() -> Complexes:
+    return _ofdm_symbol([_SIGNS[sign] for sign in _LONG_TRAINING], -26, 64)
+
+
+def _nr_pss(identity: int, size: int) -> Complexes:
+    """TS 38.211, 7.4.2.2, with the synchronisation block centred on 0 Hz."""
+    if identity > 2 or not 128 <= size <= MAX_LENGTH:
+        raise InputError(f"needs an identity of 0 to 2, then an FFT size of 128 to {MAX_LENGTH}")
+    bits = [0, 1, 1, 0, 1, 1, 1]
+    while len(bits) < 127:
+        bits.append(bits[-3] ^ bits[-7])
+    return _ofdm_symbol([1 - 2 * bits[(n + 43 * identity) % 127] for n in range(127)], -64, size)
+
+
+_FAMILIES: dict[str, Callable[..., Complexes]] = {
+    "zadoff-chu-LENGTH-ROOT": _zadoff_chu,
+    "golay-LENGTH": _golay,
+    "wifi-ltf": _wifi_ltf,
+    "nr-pss-IDENTITY-SIZE": _nr_pss,
+}
+
+
+def named_sequence(name: str) -> Complexes:
+    words = re.sub(r"[\s_\u2013]+", "-", name.strip().lower())
+    for form, make in _FAMILIES.items():
+        if match := re.fullmatch(re.sub("[A-Z]+", "([0-9]{1,9})", form), words):
+            return make(*map(int, match.groups()))
+    raise InputError(f"{quote(name)} is unknown; write one of {', '.join(_FAMILIES)}")
+
+
+def read_sequence(path: Path) -> Complexes:
+    raw_type = _RAW_TYPES.get(path.suffix.lower())
+    samples = _read_raw(path, np.dtype(raw_type).str) if raw_type else _read_table(path)
+    if not 1 <= len(samples) <= MAX_LENGTH:
+        raise InputError(f"{path}: must hold one period of the pilot, 1 to {MAX_LENGTH} samples")
+    if len(gaps := np.flatnonzero(~np.isfinite(samples))):
+        raise InputError(f"{path}: sample {gaps[0] + 1} is missing or not finite")
+    return samples
+
+
+def _read_raw(path: Path, part_type: str) -> Complexes:
+    sample_bytes = 2 * np.dtype(part_type).itemsize
+    try:
+        with path.open("rb") as file:
+            raw = file.read((MAX_LENGTH + 1) * sample_bytes)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(raw) % sample_bytes:
+        raise InputError(f"{path}: is no whole number of samples of {sample_bytes} bytes")
+    return np.frombuffer(raw, part_type).astype(float).view(complex)
+
+
+def _read_table(path: Path) -> Complexes:
+    cells = read_cells(path)
+    rows, columns = cells.values.shape
+    if columns == 1 or (rows == 1 and not cells.has_header):
+        return cells.values.ravel()
+    initials = "".join(title.strip().lower()[:1] for title in cells.titles)
+    orders = {"ri": (0, 1), "iq": (0, 1), "ir": (1, 0), "qi": (1, 0)}
+    order = orders.get(initials if cells.has_header else "ri")
+    if columns != 2 or order is None or cells.values.imag.any():
+        raise InputError(f"{path}: needs one column of complex samples, or two named re and im")
+    return np.asarray(cells.values[:, order[0]] + 1j * cells.values[:, order[1]])

@@ -23,6 +23,9 @@ Measure = Callable[[PhasedArray, Codes], Complexes]
 
 _SCAN_BEAMS_PER_BEAMWIDTH = 6
 _MAX_SCAN_BEAMS = 400
+_MAX_MISFIT_SHARE = 0.04  # of the power
+_REPEATED_BEAMS = 256
+_LIKELY_FAULTS = "Look for stale samples, clipping and other carriers"
 
 
 class Scan(NamedTuple):
@@ -47,7 +50,7 @@ def calibrate(
         if sightings:
             move_source(source)
         log.info("measuring %d beams with the source at %s", len(beams), source)
-        fit = _fit(array, beams, measure)
+        fit, pilots = _fit(array, beams, measure)
         if (
             not is_clear(fit)
             and not sightings
@@ -55,22 +58,42 @@ def calibrate(
         ):
             array = copy.copy(array)
             array.conjugated = True  # a mirrored baseband would not correlate with this sequence
-            fit = _fit(array, beams, measure)
+            fit, pilots = _fit(array, beams, measure)
         if not is_clear(fit):
             raise RunError(
                 "no clear signal; check that the source is on and that the codes reach the "
-                "shifters, then raise its power or --beams"
+                f"shifters, then raise its power or --beams. {_LIKELY_FAULTS}"
             )
+        _check_explained(array, beams, pilots, fit, measure)
         sightings.append(Sighting(source, fit))
     _warn(array, sightings)
     found = solve(array, sightings)
     return found, _scan(array, found, sightings[-1].source, measure)
 
 
-def _fit(array: PhasedArray, beams: Codes, measure: Measure) -> Fit:
+def _fit(array: PhasedArray, beams: Codes, measure: Measure) -> tuple[Fit, Complexes]:
     coherent = array.profile.pilot.coherence != "none"
     group_size = sweep_beams(array).probes_per_slot if coherent else 1
-    return best_fit(array.weights(beams), measure(array, beams), group_size)
+    pilots = measure(array, beams)
+    return best_fit(array.weights(beams), pilots, group_size), pilots
+
+
+def _check_explained(
+    array: PhasedArray, beams: Codes, pilots: Complexes, fit: Fit, measure: Measure
+) -> None:
+    """Refuse a fit that misses by more than noise, which shows when beams are measured again."""
+    sizes = np.abs(pilots)
+    power = np.mean(sizes**2)
+    misfit = np.mean((sizes - np.abs(array.weights(beams) @ fit.received)) ** 2) / power
+    if misfit <= _MAX_MISFIT_SHARE:
+        return
+    again = np.abs(measure(array, beams[:_REPEATED_BEAMS]))
+    noise = np.mean((again - sizes[: len(again)]) ** 2) / 2 / power
+    if misfit > _MAX_MISFIT_SHARE + 2 * noise:
+        raise RunError(
+            f"the fit leaves {misfit:.0%} of the measured power unexplained, and noise accounts "
+            f"for {noise:.0%}, so nothing was saved. {_LIKELY_FAULTS}"
+        )
 
 
 def _warn(array: PhasedArray, sightings: Sequence[Sighting]) -> None:

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from sdr_rbct.files.schema import FieldError, Range
 
+Offset: TypeAlias = Annotated[float, Range(-1e11, 1e11, "Hz")]
 Seconds: TypeAlias = Annotated[float, Range(0, 10, "s")]
 IntermediateFrequency: TypeAlias = Annotated[float, Range(325e6, 3.8e9, "Hz")]
 
@@ -89,6 +90,7 @@ class GnuRadioSettings:
     endpoint: str = "tcp://127.0.0.1:5557"
     sink: Literal["pub", "push"] = "pub"
     key: str = ""
+    sample_type: Literal["complex64", "int16"] = "complex64"
     latency_s: Seconds = 0.02  # the longest a sample takes from the antenna to us
 
 
@@ -116,3 +118,20 @@ class BenchSettings:
     settle_s: Seconds = 0.001
     samples: Annotated[int, Range(64, 1 << 20)] = 1024  # for each probe
     full_scale: Annotated[float, Range(1e-12, 1e12)] | None = None
+    sample_rate_hz: Annotated[float, Range(1, 1e11, "Hz")] | None = None
+    pilot_window_hz: tuple[Offset, Offset] | None = None
+
+    def __post_init__(self) -> None:
+        if not self.pilot_window_hz:
+            return
+        if not self.rate_hz:
+            raise FieldError("pilot_window_hz", "needs bench.sample_rate_hz; add it")
+        low, high = self.pilot_window_hz
+        if not max(low, -self.rate_hz / 2) < min(high, self.rate_hz / 2):
+            band = f"±{self.rate_hz / 2:g} Hz"
+            raise FieldError("pilot_window_hz", f"must be [low, high], as offsets within {band}")
+
+    @property
+    def rate_hz(self) -> float | None:
+        """The sample rate: the one that the capture driver sets, or else the one stated here."""
+        return getattr(self.capture, "sample_rate_hz", None) or self.sample_rate_hz

@@ -2,6 +2,7 @@
 
 import contextlib
 import inspect
+import logging
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -10,11 +11,12 @@ import numpy as np
 
 from sdr_rbct.array.bench import CustomSettings, GpioSettings, SiversSettings
 from sdr_rbct.array.profile import Profile
-from sdr_rbct.dtypes import Codes, Samples
+from sdr_rbct.dtypes import Codes, Complexes, Samples
 from sdr_rbct.errors import InputError, RunError, quote
 from sdr_rbct.lab.drivers import adi, bbox, gnuradio, sivers, soapy
 from sdr_rbct.lab.drivers.interfaces import Capture, Steering
 from sdr_rbct.lab.finder import PilotFinder
+from sdr_rbct.logs import LimitedLog
 from sdr_rbct.plugins import load_class, where_raised
 from sdr_rbct.tracking.powers import MAX_POWER_DB
 
@@ -30,6 +32,9 @@ DRIVERS: dict[str, Any] = {
     "gnuradio": gnuradio.GnuRadioStream,
 }
 
+_CAPTURE_ATTEMPTS = 3
+_REMINDER_INTERVAL_S = 60.0
+
 
 class DeviceError(RunError):
     """A driver failed. The bench is closed, and may be opened again."""
@@ -42,7 +47,10 @@ class Bench:
         self.profile, self._settings = profile, profile.bench
         self._sequence = np.array(profile.pilot.sequence, complex)
         self._count = max(self._settings.samples, len(self._sequence))
-        self._finder = PilotFinder(self._sequence)
+        self.finder = PilotFinder(
+            self._sequence, self._settings.pilot_window_hz, self._settings.rate_hz
+        )
+        self._warnings = LimitedLog(logging.WARNING, burst=1, interval_s=_REMINDER_INTERVAL_S)
         self._makers = {
             "steering": _maker(profile, self._settings.steering, Steering, allow_code),
             "capture": _maker(profile, self._settings.capture, Capture, allow_code),
@@ -96,19 +104,41 @@ class Bench:
                 if not abs(power_db) <= MAX_POWER_DB:
                     raise ValueError(f"got a power of {power_db} dB")
             return (10 ** (power_db / 20) * self._sequence).astype(np.complex64), clipped
-        radio = self._settled_radio(codes, index)
+        self._settled_radio(codes, index)
+        self.discard()
+        captured, position, clipped = self.capture()
+        if captured is None:  # the receiver takes such a slot as an empty one
+            return np.full(len(self._sequence), np.nan, np.complex64), False
+        sighting = self.finder.sight(captured, position, (codes.tobytes(), index))
+        if doubt := self.finder.doubt():
+            self._warnings.write(doubt.partition(":")[0], doubt, tally=False)
+        return self.finder.samples(sighting).astype(np.complex64), clipped
+
+    def discard(self) -> None:
         with self._blaming("capture", "failed"):
-            radio.discard()
-            with np.errstate(invalid="ignore"):
+            self._drivers["capture"].discard()
+
+    def capture(self) -> tuple[Complexes | None, int | None, bool]:
+        """The next raw samples, their place in the stream, and whether the converter overloaded.
+
+        A capture in which lost samples were padded with NaN is taken again. None if all are so.
+        """
+        radio, limit = self._drivers["capture"], self._settings.full_scale
+        for _ in range(_CAPTURE_ATTEMPTS):
+            with self._blaming("capture", "failed"), np.errstate(invalid="ignore"):
                 captured = np.array(radio.capture(self._count), complex)
-            if captured.shape != (self._count,):
-                raise ValueError(f"wanted {self._count} samples; got the shape {captured.shape}")
-            if not np.isfinite(captured).all():
-                raise ValueError("got NaN or infinite samples; is their type complex64?")
-        limit = self._settings.full_scale
-        clipped = radio.clipped or (limit is not None and abs(captured.view(float)).max() >= limit)
-        pilot = self._finder.find(captured, radio.position)
-        return (pilot * self._sequence).astype(np.complex64), bool(clipped)
+                if captured.shape != (self._count,):
+                    raise ValueError(
+                        f"wanted {self._count} samples; got the shape {captured.shape}"
+                    )
+            if np.isfinite(captured).all():
+                overloads = limit is not None and abs(captured.view(float)).max() >= limit
+                return captured, radio.position, bool(radio.clipped or overloads)
+            self._warnings.write(
+                "padding",
+                "dropped a capture with NaN or infinite samples; if all do, check their type",
+            )
+        return None, None, False
 
     @contextlib.contextmanager
     def _blaming(self, role: str, what: str) -> Iterator[None]:

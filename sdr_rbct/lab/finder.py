@@ -1,17 +1,18 @@
-"""Finding the pilot in a capture: a sequence that repeats, at an unknown delay and frequency.
-
-A tone is the sequence of length 1.
-"""
+"""Finding the pilot in each capture, and saying what else is in the band."""
 
 import math
+from collections.abc import Hashable
 
 import numpy as np
 
-from sdr_rbct.dtypes import Complexes, Reals
+from sdr_rbct.dtypes import Complexes
+from sdr_rbct.lab.finding.carriers import Carrier
+from sdr_rbct.lab.finding.sequence import SequenceSearch
+from sdr_rbct.lab.finding.sighting import WHOLE_BAND, Sighting
+from sdr_rbct.lab.finding.tone import ToneSearch
 
-_OVERSAMPLING = 4  # in frequency: at most 0.2 dB is lost between bins
-_MARGIN = 8.0  # over the highest of that many noise values, in noise powers
-_MEMORY_RATE = 1 / 32
+_NOTABLE_SIZE = 0.1  # against the pilot
+_NOTABLE_SIGHTINGS = 3
 
 
 class PilotFinder:
@@ -21,31 +22,73 @@ class PilotFinder:
     if it stands clear of the noise; otherwise the value is read where the pilot was last seen.
     """
 
-    def __init__(self, sequence: Complexes) -> None:
-        self._length = len(sequence)
-        # A mirrored baseband holds the sequence's conjugate, which is another sequence unless real.
-        is_real = abs(np.sum(sequence**2)) > 0.99 * np.sum(np.abs(sequence) ** 2)
-        spectra = np.fft.fft([sequence] if is_real else [sequence, sequence.conj()])
-        self._filters = spectra.conj() / np.sum(np.abs(sequence) ** 2)
-        self._place: int | None = None
-        self._mean_powers: Reals | float = 0.0
+    def __init__(
+        self,
+        sequence: Complexes,
+        window_hz: tuple[float, float] | None = None,
+        sample_rate_hz: float | None = None,
+    ) -> None:
+        self._sequence, self._rate_hz = sequence, sample_rate_hz
+        window = WHOLE_BAND
+        if window_hz and sample_rate_hz:
+            window = window_hz[0] / sample_rate_hz, window_hz[1] / sample_rate_hz
+        self._window, powers = window, np.abs(np.fft.fft(sequence)) ** 2
+        self.is_tone = bool(powers.max() > 0.99 * powers.sum())
+        self.search = (
+            ToneSearch(len(sequence), window) if self.is_tone else SequenceSearch(sequence, window)
+        )
 
     def find(self, capture: Complexes, position: int | None) -> complex:
         """`position` is the capture's place in an unbroken stream, if that is known."""
-        periods = len(capture) // self._length
-        folded = capture[: periods * self._length].reshape(periods, self._length)
-        by_delay = np.fft.ifft(np.fft.fft(folded) * self._filters[:, None, :])
-        by_delay = np.roll(by_delay, (position or 0) % self._length, axis=2)
-        bins = periods * _OVERSAMPLING if periods > 1 else 1
-        values = np.fft.fft(by_delay, bins, axis=1) / periods
-        values[1:] = values[1:].conj()
-        powers = np.abs(values.ravel()) ** 2
-        peak, noise_power = int(powers.argmax()), np.median(powers) / math.log(2)
-        if powers[peak] > noise_power * (math.log(len(powers)) + _MARGIN):
-            self._place = peak
-        if self._place is not None:
-            return complex(values.flat[self._place])
-        # A pilot too weak to stand out in any one capture still does in the mean of earlier ones.
-        place = int(np.argmax(self._mean_powers))
-        self._mean_powers = self._mean_powers + _MEMORY_RATE * (powers - self._mean_powers)
-        return complex(values.flat[place])
+        return self.sight(capture, position).value
+
+    def sight(self, capture: Complexes, position: int | None, beam: Hashable = None) -> Sighting:
+        """`beam` is anything that tells this capture's beam from the others."""
+        return self.search.sight(capture, position, beam)
+
+    def samples(self, sighting: Sighting) -> Complexes:
+        """One period, for a report: the pilot, and beside it the noise that the capture held."""
+        sequence, noise = self._sequence, sighting.unexplained
+        if noise is None:
+            return sighting.value * sequence
+        along = np.vdot(sequence, noise) / np.vdot(sequence, sequence)
+        return np.asarray((sighting.value - along) * sequence + noise)
+
+    def others(self, pilot_size: float) -> list[Carrier]:
+        """The carriers that matter beside a pilot of this size, strongest first. DC is none."""
+        notable = [
+            one
+            for one in self.search.carriers
+            if one is not self.search.pilot
+            and not one.is_dc
+            and one.sightings >= _NOTABLE_SIGHTINGS
+            and one.largest > _NOTABLE_SIZE * pilot_size
+        ]
+        return sorted(notable, key=lambda one: -one.largest)
+
+    def doubt(self) -> str | None:
+        """What the user should know about the choice of carrier."""
+        if not (pilot := self.search.pilot):
+            if self.is_tone and any(one.is_radios_dc for one in self.search.carriers):
+                return "no pilot stands out, only the radio's DC; is the source on?"
+            return None
+        low, high = self._window
+        rivals = [one for one in self.others(pilot.largest) if low <= one.cycles <= high]
+        if not rivals:
+            return None
+        return (
+            f"the band holds {len(rivals) + 1} carriers: following the one at "
+            f"{self.frequency(pilot.cycles)}, and not {self.listing(rivals, pilot.largest)}. "
+            "bench.pilot_window_hz picks another"
+        )
+
+    def frequency(self, cycles: float) -> str:
+        if self._rate_hz:
+            return f"{cycles * self._rate_hz / 1e3:+.1f} kHz"
+        return f"{cycles:+.4f} of the sample rate"
+
+    def listing(self, carriers: list[Carrier], pilot_size: float) -> str:
+        return ", ".join(
+            f"{self.frequency(one.cycles)} ({20 * math.log10(one.largest / pilot_size):+.0f} dB)"
+            for one in carriers
+        )

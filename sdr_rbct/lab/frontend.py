@@ -174,11 +174,19 @@ class FrontEnd:
         probes, _ = unpack_beams(command, self._bench.profile)
         indices: list[int | None] = [*(command.probe_indices or ()), *[None] * len(probes)]
         measure = self._bench.read_power_db if self._bench.reads_powers else self._bench.measure
+        beams, search = list(zip(probes, indices, strict=False)), self._bench.finder.search
         measured: list[tuple[Any, bool]] = []
-        for codes, index in zip(probes, indices, strict=False):
+        misread = 0  # how many were read before the finder last changed its mind about the pilot
+        for beam in beams:
             if not shutdown.requested:
                 self._heartbeat.beat()
-                measured.append(measure(codes, index))
+                changes = search.changes
+                measured.append(measure(*beam))
+                misread = misread if search.changes == changes else len(measured) - 1
+        for number in range(misread):
+            if not shutdown.requested:
+                self._heartbeat.beat()
+                measured[number] = measure(*beams[number])
         self._advance_schedule()
         self._point_data_beam()
         report.clipped = any(clipped for _, clipped in measured)

@@ -1,4 +1,4 @@
-"""The frames of GNU Radio's ZeroMQ stream sinks: complex64 samples, perhaps after a tag header."""
+"""The frames of GNU Radio's ZeroMQ stream sinks: samples, perhaps after a tag header."""
 
 import struct
 from typing import NamedTuple
@@ -18,18 +18,22 @@ class Chunk(NamedTuple):
     offset: int | None  # the first sample's number, if the sink has pass_tags on
 
 
-def read_chunk(frame: bytes) -> Chunk:
-    offset, start, problem = None, 0, "it is no whole number of complex64 samples"
+def read_chunk(frame: bytes, sample_type: str = "complex64") -> Chunk:
+    offset, start, problem = None, 0, f"it is no whole number of {sample_type} samples"
     if frame.startswith(_MAGIC):
         try:
             offset, start = _read_header(frame)
         except PmtError as error:  # bare samples can begin with the magic bytes by chance
             problem = f"its tags are unreadable: {error}"
-    if (len(frame) - start) % SAMPLE_BYTES:
+    is_int16 = sample_type == "int16"
+    if (len(frame) - start) % (4 if is_int16 else SAMPLE_BYTES):
+        kind = "short, with a vector length of 2" if is_int16 else "complex"
         raise PeerError(
             "malformed",
-            f"got {describe_frame(frame)}, but {problem}; expected a stream sink of type complex",
+            f"got {describe_frame(frame)}, but {problem}; expected a stream sink of type {kind}",
         )
+    if is_int16:
+        return Chunk(np.frombuffer(frame, "<i2", offset=start).astype("f4").view("c8"), offset)
     return Chunk(np.frombuffer(frame, "<c8", offset=start), offset)
 
 

@@ -17,6 +17,8 @@ from sdr_rbct.wire.sockets import POLL_INTERVAL_MS
 from sdr_rbct.wire.stream import Chunk, read_chunk
 
 _MAX_FRAME_BYTES = 64 << 20
+_INT16_FULL_SCALE = 32767
+_MAX_GAPS = 100  # in one capture
 _SILENCE_S = 0.8  # short enough for a prompt exit
 
 
@@ -34,7 +36,7 @@ class GnuRadioStream(Capture):
         attach(self._socket, self._endpoint)
         self._changed = threading.Condition()
         self._chunks: list[Samples] = []
-        self._wanted = self._held = self._next_position = self._frames = 0
+        self._wanted = self._held = self._next_position = self._frames = self._gaps = 0
         self._problem = ""
         self._open = True
         self._reader = threading.Thread(target=self._read, daemon=True)
@@ -47,10 +49,18 @@ class GnuRadioStream(Capture):
         with self._changed:
             # The chunk now being filled began before this call, so wait for it to pass.
             self._await_frame()
-            self._chunks, self._held, self._wanted = [], 0, count
+            self._chunks, self._held, self._wanted, self._gaps = [], 0, count, 0
             while self._held < count:
+                if self._gaps > _MAX_GAPS:
+                    raise ValueError(
+                        f"the stream never has {count} samples without a gap; lower its rate or "
+                        "bench.samples, and check sample_type and the sink's vector length"
+                    )
                 self._await_frame()
-            return np.concatenate(self._chunks)[:count]
+            samples = np.concatenate(self._chunks)[:count]
+        if self._settings.sample_type == "int16":
+            self.clipped = bool(np.abs(samples.view("f4")).max() >= _INT16_FULL_SCALE)
+        return samples
 
     def _await_frame(self) -> None:
         frames = self._frames
@@ -62,7 +72,8 @@ class GnuRadioStream(Capture):
     def _read(self) -> None:
         while self._open:
             try:
-                self._take(read_chunk(self._socket.recv_multipart()[-1]))  # any key comes first
+                frame = self._socket.recv_multipart()[-1]  # any key comes first
+                self._take(read_chunk(frame, self._settings.sample_type))
             except zmq.Again:
                 continue
             except PeerError as error:
@@ -74,6 +85,7 @@ class GnuRadioStream(Capture):
             if self._held < self._wanted:
                 if position != self._next_position or not self._chunks:  # a capture has no gaps
                     self._chunks, self._held, self.position = [], 0, position
+                    self._gaps += 1
                 self._chunks.append(chunk.samples)
                 self._held += len(chunk.samples)
             self._next_position = position + len(chunk.samples)

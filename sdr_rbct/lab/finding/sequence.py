@@ -1,0 +1,146 @@
+"""A sequence at an unknown delay and frequency, repeated without pause or sent in bursts."""
+
+import math
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from sdr_rbct.dtypes import Complexes, Integers, Reals
+from sdr_rbct.lab.finding.bursts import aligned, strongest_burst
+from sdr_rbct.lab.finding.carriers import Carrier, follow
+from sdr_rbct.lab.finding.lines import split_lines
+from sdr_rbct.lab.finding.sighting import (
+    OVERSAMPLING,
+    Sighting,
+    clear_ratio,
+    noise_floor,
+    turning,
+    unexplained,
+    wrapped,
+)
+
+_REACH = 8  # cycles a period, to each side of the window's middle
+_WIDE_SEARCH_INTERVAL = 16  # captures without the pilot, once its frequency is known
+_MEMORY_RATE = 1 / 32
+_FOREIGN_POWER = 9  # of a line, against the pilot's own
+
+
+class _Place(NamedTuple):
+    mirrored: bool
+    cycles: float
+    delay: int  # from the start of the stream
+
+
+class SequenceSearch:
+    """Takes out DC and other carriers, then correlates."""
+
+    changes = 0  # no carrier can be mistaken for a sequence
+    pilot = None
+
+    def __init__(self, sequence: Complexes, window: tuple[float, float]) -> None:
+        self._length = length = len(sequence)
+        self._window, self._energy = window, float(np.vdot(sequence, sequence).real)
+        # A mirrored baseband holds the sequence's conjugate, which is another sequence unless real.
+        is_real = abs(np.sum(sequence**2)) > 0.99 * self._energy
+        self._forms = np.array([sequence] if is_real else [sequence, sequence.conj()])
+        self._filters = fft.fft(self._forms).conj() / self._energy
+        sizes = np.abs(self._filters[0])
+        self._strong_lines = int(np.sum(sizes > sizes.max() / 2))
+        reach = min(_REACH, length // 2)
+        self._all_shifts = round(sum(window) / 2 * length) + np.arange(-reach, reach + 1)
+        self.carriers: list[Carrier] = []
+        self._place: _Place | None = None
+        self._comes_in_bursts, self._missed = False, 0
+        self._mean_powers: Reals | float = 0.0
+
+    def sight(self, capture: Complexes, position: int | None, beam: Hashable) -> Sighting:
+        lines = split_lines(capture, self._least_foreign_power)
+        follow(self.carriers, lines, beam)
+        rest, shifts = lines.rest, self._all_shifts
+        if self._place and (self._missed + 1) % _WIDE_SEARCH_INTERVAL:
+            shifts = round(self._place.cycles * self._length) + np.arange(-1, 2)
+        place, noise_power, is_clear = self._strongest_repeat(rest, position or 0, shifts)
+        value, is_even = self._read(rest, position or 0, place, lines.cycles, is_clear)
+        repeats = is_clear and is_even
+        is_as_before = repeats and self._place and not self._comes_in_bursts
+        burst = None if is_as_before else self._burst(rest, shifts)
+        if burst and (not repeats or abs(burst[0].value) > 2 * abs(value)):
+            self._place, self._comes_in_bursts, self._missed = burst[1], True, 0
+            return burst[0]
+        is_clear &= is_even or not self._comes_in_bursts
+        self._missed = 0 if is_clear else self._missed + 1
+        if is_clear:
+            self._place, self._comes_in_bursts = place, False
+        elif self._place:
+            place = self._place
+            value, _ = self._read(rest, position or 0, place, lines.cycles, False)
+        noise = None if self._comes_in_bursts else unexplained(rest, place.cycles, self._length)
+        return Sighting(value, place.cycles, noise_power, is_clear, noise)
+
+    def _least_foreign_power(self, powers: Reals) -> float:
+        """The pilot is a comb of lines, so a foreign line is one that stands well above a comb."""
+        edges = np.arange(self._length) * len(powers) // self._length
+        teeth = np.maximum.reduceat(np.roll(powers, edges[1] // 2), edges)
+        return _FOREIGN_POWER * float(np.sort(teeth)[-1 - self._strong_lines // 2])
+
+    def _strongest_repeat(
+        self, rest: Complexes, position: int, shifts: Integers
+    ) -> tuple[_Place, float, bool]:
+        """`shifts` are the whole cycles a period to try. Each has a grid of fractions around it."""
+        length, periods = self._length, len(rest) // self._length
+        fine = OVERSAMPLING * periods
+        spectrum = fft.fft(rest[: periods * length].astype(np.complex64), fine * length)
+        bins = shifts[:, None] * fine + np.arange(fine) - fine // 2
+        combs = spectrum[(bins[..., None] + fine * np.arange(length)) % len(spectrum)]
+        values = fft.ifft(combs * self._filters.astype(np.complex64)[:, None, None])
+        powers = np.roll(np.abs(values).astype(float) ** 2, position % length, axis=-1) / periods**2
+        noise_power, cycles = noise_floor(powers), bins / len(spectrum)
+        # A chirp fits as well at other frequencies, with other delays. The nearest wins such a tie.
+        weights = 1 - 0.01 * np.abs(cycles - sum(self._window) / 2) * length / _REACH
+        half_bin = 0.5 / len(spectrum)
+        weights *= (self._window[0] - half_bin <= cycles) & (cycles <= self._window[1] + half_bin)
+        powers *= weights[..., None]
+        peak = int(powers.argmax())
+        is_clear = bool(powers.flat[peak] > noise_power * clear_ratio(powers.size))
+        if not (is_clear or self._place):  # a weak pilot still shows in the mean of earlier ones
+            peak = int(np.argmax(self._mean_powers))
+            self._mean_powers += _MEMORY_RATE * (powers - self._mean_powers)
+        form, shift, fraction, delay = map(int, np.unravel_index(peak, powers.shape))
+        return _Place(bool(form), wrapped(cycles[shift, fraction]), delay), noise_power, is_clear
+
+    def _read(
+        self, rest: Complexes, position: int, place: _Place, foreign: Reals, is_clear: bool
+    ) -> tuple[complex, bool]:
+        """The pilot's value at a place, and whether every period holds about as much of it."""
+        length, periods = self._length, len(rest) // self._length
+        count = periods * length
+        carrier = turning(place.cycles, count)
+        folded = (rest[:count] * carrier.conj()).reshape(periods, length)
+        form = np.roll(self._forms[int(place.mirrored)], place.delay - position % length)
+        form = aligned(form, folded.mean(axis=0)) if is_clear else form
+        each = np.abs(folded @ form.conj()) / self._energy
+        # What the pilot has in common with DC and the foreign lines is left out of the fit.
+        tones = turning(np.append(foreign[np.abs(foreign) * count > 0.5], 0), count)
+        wanted = np.tile(form, periods) * carrier
+        wanted -= tones.conj() @ wanted / count @ tones
+        value = complex(np.vdot(wanted, rest[:count]) / np.vdot(wanted, wanted).real)
+        noise_std = float(np.std(folded - folded.mean(axis=0))) / math.sqrt(self._energy)
+        is_even = each.max() < 1.3 * abs(value) + 3.5 * noise_std
+        return value.conjugate() if place.mirrored else value, bool(is_even)
+
+    def _burst(self, rest: Complexes, shifts: Integers) -> tuple[Sighting, _Place] | None:
+        offsets = np.arange(2 * shifts[0], 2 * shifts[-1] + 1) / (2 * self._length)
+        offsets = np.unique(offsets.clip(*self._window))
+        found = [
+            (burst, bool(mirrored))
+            for mirrored, form in enumerate(self._forms)
+            if (burst := strongest_burst(rest, form, offsets))
+        ]
+        if not found:
+            return None
+        burst, mirrored = max(found, key=lambda one: abs(one[0].value))
+        value = burst.value.conjugate() if mirrored else burst.value
+        seen = Sighting(value, burst.cycles, burst.noise_power, True, burst_start=burst.start)
+        return seen, _Place(mirrored, burst.cycles, 0)

@@ -1,0 +1,212 @@
+"""The pilot among DC, other carriers, padding and other traffic."""
+
+import numpy as np
+import pytest
+
+from sdr_rbct import Capture, InputError, PhasedArray, Steering, load_profile
+from sdr_rbct.array.sequences import named_sequence
+from sdr_rbct.errors import RunError
+from sdr_rbct.lab.bench import Bench
+from sdr_rbct.lab.calibration.procedure import calibrate
+from sdr_rbct.lab.calibration.solve import random_beams
+from sdr_rbct.lab.finder import PilotFinder
+from sdr_rbct.wire.stream import read_chunk
+from support.data import outside_data
+from support.profiles import write_profile
+
+COUNT = 1024
+SWEEP = [0.2, 0.0, 0.25, 1.0, 0.3, 0.0, 0.15, 0.1]
+TONE, LTF = np.ones(1, complex), named_sequence("wifi-ltf")
+
+
+def noise(rng, count=COUNT):
+    return rng.normal(0, 0.5**0.5, (count, 2)) @ [1, 1j]
+
+
+def tone(rng, cycles, count=COUNT):
+    return np.exp(2j * np.pi * (cycles * np.arange(count) + rng.random()))
+
+
+def errors(finder, sequence, cycles, other, drift=0.0):
+    """Over five sweeps. `other(rng, n)` is what else capture n holds."""
+    rng, found = np.random.default_rng(0), []
+    for n, size in enumerate(SWEEP * 5):
+        pilot = np.resize(np.roll(sequence, n), COUNT)
+        capture = size * pilot * tone(rng, cycles + n * drift) + other(rng, n) + 0.3 * noise(rng)
+        found.append(abs(abs(finder.sight(capture, None, n % 8).value) - size))
+    return max(found)
+
+
+OTHERS = {
+    "DC": lambda rng, n: 10,
+    "a late carrier": lambda rng, n: 10 * tone(rng, -0.2) * (n > 8) * rng.uniform(0.1, 1),
+    "a late spur close by": lambda rng, n: 1.4 * tone(rng, 0.0345) * (n > 10),
+    "DC and a late spur": lambda rng, n: 10j + 1.4 * tone(rng, 0.3) * (n > 8),
+}
+
+
+@pytest.mark.parametrize("other", OTHERS)
+@pytest.mark.parametrize("name", ["tone", "zadoff-chu-63-25", "golay-32", "wifi-ltf"])
+def test_it_keeps_to_the_pilot(name, other):
+    sequence = TONE if name == "tone" else named_sequence(name)
+    assert errors(PilotFinder(sequence), sequence, 0.0301, OTHERS[other]) < 0.06
+
+
+@pytest.mark.parametrize(
+    ("cycles", "drift", "other"),
+    [
+        (0, 0, "a late carrier"),
+        (0, 0.0002, "a late carrier"),
+        (0.1, 0.004, "DC"),
+        (2.5 / COUNT, 0, "DC"),
+    ],
+)
+def test_a_tone_at_or_near_0_hz_or_drifting(cycles, drift, other):
+    assert errors(PilotFinder(TONE), TONE, cycles, OTHERS[other], drift) < 0.06
+
+
+def test_two_carriers_are_listed_and_a_window_picks_one():
+    def other(rng, n):
+        return 2 * SWEEP[(n + 3) % 8] * tone(rng, -0.2)
+
+    errors(finder := PilotFinder(TONE, None, 1e6), TONE, 0.1, other)
+    assert "at -200.0 kHz, and not +100.0 kHz (-6 dB)" in finder.doubt()
+    assert errors(finder := PilotFinder(TONE, (5e4, 15e4), 1e6), TONE, 0.1, other) < 0.06
+    assert finder.doubt() is None
+
+
+def test_dc_alone_is_no_pilot():
+    rng, finder = np.random.default_rng(0), PilotFinder(TONE)
+    sizes = [abs(finder.sight(10 + noise(rng), None, n).value) for n in range(12)]
+    assert max(sizes[3:]) < 0.1
+    assert "only the radio's DC" in finder.doubt()
+
+
+@pytest.mark.parametrize(("name", "cycles"), [("wifi-ltf", -0.05), ("nr-pss-1-256", 0.011)])
+def test_a_burst_among_louder_traffic(name, cycles):
+    rng, sequence = np.random.default_rng(0), named_sequence(name)
+    finder = PilotFinder(sequence)
+    for size, start in ((1, 700), (0.3, 2011), (0, 9), (2, 33)):
+        capture, end = 3 * noise(rng, 4096), start + len(sequence)
+        capture[start:end] = size * sequence + 0.05 * noise(rng, len(sequence))
+        seen = finder.sight(capture * tone(rng, cycles, 4096) + 5, None)
+        assert abs(seen.value) == pytest.approx(size, abs=0.06 if size else 0.15)
+        assert seen.burst_start == (start if size else None)
+
+
+def test_long_training_fields_over_the_air():
+    stream = read_chunk(outside_data("wifi/dot11n_6.5mbps.dat").read_bytes(), "int16").samples
+    finder, spans = PilotFinder(LTF), [(0, 4000), (4000, 5000), (5000, 5600), (6000, 8400)]
+    seen = [finder.sight(stream[first:end].astype(complex), None) for first, end in spans]
+    starts = [first + one.burst_start for (first, _), one in zip(spans, seen, strict=True)]
+    assert starts == [231, 4385, 5222, 7823]
+    assert seen[0].cycles * 20e6 == pytest.approx(-35.1e3, abs=1e3)
+
+
+@pytest.mark.parametrize("noise_std", [0.1, 2])
+def test_a_report_holds_the_noise_but_not_the_pilots_echo(noise_std):
+    rng, finder, left = np.random.default_rng(0), PilotFinder(LTF), []
+    for _ in range(8):
+        pilot = np.tile(LTF + 0.5 * np.roll(LTF, 3), 16) * tone(rng, 0)
+        seen = finder.sight(pilot + noise_std * noise(rng), None)
+        left.append(np.sum(abs(finder.samples(seen) - seen.value * LTF) ** 2) / (63 * 64))
+    assert np.mean(left) == pytest.approx(noise_std**2 / COUNT, rel=0.2)
+
+
+class Array(Steering):
+    def __init__(self, profile):
+        pass
+
+    def load(self, codes, index):
+        Array.output = np.exp(2j * np.pi * codes / 128).mean()
+
+
+class Radio(Capture):
+    def __init__(self, profile, dc="0", padded=""):
+        self.rng, self.dc, self.padded = np.random.default_rng(0), float(dc), list(padded)
+
+    def capture(self, count):
+        samples = Array.output * tone(self.rng, 0.1, count) + 0.1 * noise(self.rng, count) + self.dc
+        if self.padded and self.padded.pop(0) == "x":
+            samples[50:90] = np.nan
+        return samples
+
+
+def open_bench(**options):
+    drivers = {
+        "steering": {"kind": "custom", "driver": f"{__name__}:Array"},
+        "capture": {"kind": "custom", "driver": f"{__name__}:Radio", "options": options},
+    }
+    profile = load_profile(
+        {"extends": "phaser", "bench": drivers | {"settle_s": 0, "samples": 256}}
+    )
+    bench = Bench(profile, allow_code=True)
+    bench.open()
+    return bench
+
+
+def test_padding_drops_that_capture_alone():
+    bench = open_bench(padded="x.xxx")
+    sizes = [abs(bench.measure(np.zeros(8, np.uint16))[0][0]) for _ in range(3)]
+    assert sizes == pytest.approx([1, np.nan, 1], abs=0.03, nan_ok=True)
+    assert bench.is_open
+
+
+def calibrated(bench, distort=lambda pilots: pilots):
+    def measure(array, beams):
+        return distort(np.array([bench.measure(codes)[0][0] for codes in beams], complex))
+
+    beams = random_beams(bench.profile, 256)
+    return calibrate(PhasedArray(bench.profile), beams, [0], measure, None)[0]
+
+
+def test_dc_does_not_change_a_calibration():
+    plain = calibrated(open_bench()).errors
+    assert abs(plain) == pytest.approx(1, abs=0.02)
+    assert abs(calibrated(open_bench(dc=10)).errors) == pytest.approx(abs(plain), abs=0.005)
+
+
+@pytest.mark.parametrize(
+    "distort",
+    [lambda y: np.maximum(abs(y), 0.316) + 0j, lambda y: (abs(y) + abs(np.roll(y, 1))) / 2 + 0j],
+    ids=["a floor", "stale samples"],
+)
+def test_a_fit_that_does_not_explain_its_measurements_is_refused(distort):
+    with pytest.raises(RunError, match="unexplained"):
+        calibrated(open_bench(), distort)
+
+
+def test_named_pilots_are_the_standards():
+    assert named_sequence("golay-128")[:12].tolist() == [1, 1, *[-1] * 7, 1, -1, 1]
+    assert LTF[:2] * 52**0.5 / 64 == pytest.approx([0.156, -0.005 - 0.120j], abs=1e-3)
+    pss = np.fft.fftshift(np.fft.fft(named_sequence("nr-pss-0-128")))
+    assert np.sign(pss[:9].real).tolist() == [1, -1, -1, 1, -1, -1, -1, -1, 1]
+    assert abs(np.fft.fft(named_sequence("Zadoff-Chu 64 5"))) == pytest.approx(8)
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("p.csv", b"im;re\r\n0,5;1\r\n-2;0\r\n"),
+        ("p.txt", b"1+0.5i\n-2i\n"),
+        ("p.cf32", np.array([1 + 0.5j, -2j], "<c8").tobytes()),
+    ],
+)
+def test_a_pilot_file_replaces_an_inherited_sequence(tmp_path, name, content):
+    (tmp_path / name).write_bytes(content)
+    (tmp_path / "mine.yaml").write_text(f"extends: paper-32\npilot: {{file: {name}}}")
+    assert load_profile(tmp_path / "mine.yaml").pilot.sequence == (1 + 0.5j, -2j)
+
+
+@pytest.mark.parametrize(
+    ("pilot", "message"),
+    [
+        ({"name": "golay-32"}, "conflicts with sequence"),
+        ({"sequence": [1], "name": "barker"}, "write one of zadoff-chu"),
+        ({"sequence": [1], "name": "zadoff-chu-63-21"}, "no factor in common"),
+        ({"sequence": [1], "file": "absent.cf32"}, "cannot be read"),
+    ],
+)
+def test_a_wrong_pilot_is_named(tmp_path, pilot, message):
+    with pytest.raises(InputError, match=message):
+        load_profile(write_profile(tmp_path, pilot=pilot))

@@ -3,6 +3,7 @@
 import click
 
 from sdr_rbct.cli.calibrate import calibrate
+from sdr_rbct.cli.check import check
 from sdr_rbct.cli.common import GROUP_SETTINGS
 from sdr_rbct.cli.frontend import frontend
 from sdr_rbct.cli.keygen import keygen
@@ -14,7 +15,7 @@ from sdr_rbct.cli.run import run
 
 @click.group(
     context_settings=GROUP_SETTINGS,
-    commands=[run, profile, frontend, calibrate, monitor, replay, keygen],
+    commands=[run, profile, check, frontend, calibrate, monitor, replay, keygen],
 )
 @click.version_option(package_name="sdr-rbct")
 def cli() -> None:

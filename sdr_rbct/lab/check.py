@@ -1,0 +1,161 @@
+"""What a bench does, measured before it is trusted."""
+
+import math
+import time
+from pathlib import Path
+
+import numpy as np
+
+from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.array.profile import Profile
+from sdr_rbct.dtypes import Codes, Complexes
+from sdr_rbct.errors import RunError
+from sdr_rbct.lab.bench import Bench
+from sdr_rbct.lab.finding.sighting import Sighting
+from sdr_rbct.plotting import COLOURS, new_figure, tidy
+from sdr_rbct.tracking.sweep import sweep_beams
+
+Beam = tuple[Codes, int | None]
+
+_BEAMS = 24
+_REPEATS = 12
+_FLUSHED_CAPTURES = 4
+_MAX_STALE_CAPTURES = 1000
+_STEADY_PHASE = 0.95  # the mean cosine of the phase's steps
+
+
+def trial_beams(profile: Profile, count: int) -> list[Beam]:
+    if profile.codebook:
+        array = PhasedArray(profile)
+        codes = sweep_beams(array).codes
+        return list(zip(codes, array.indices(codes), strict=True))
+    shape = count, profile.elements
+    codes = np.random.default_rng(0).integers(profile.states, size=shape, dtype=np.uint16)
+    return [(row, None) for row in codes]
+
+
+class Check:
+    """`findings` are sentences by topic, and `changes` the profile's keys to set."""
+
+    def __init__(self, bench: Bench, wait_s: float) -> None:
+        self._bench, self._wait_s = bench, wait_s
+        self.findings: dict[str, str] = {}
+        self.changes: dict[str, str] = {}
+        self.faults: list[str] = []
+        self._clipped = False
+        self._capture: Complexes = np.zeros(1, complex)
+
+    def survey(self, beams: list[Beam]) -> list[Sighting]:
+        return [self._patiently(beam) for beam in beams]
+
+    def run(self) -> None:
+        beams = trial_beams(self._bench.profile, _BEAMS)
+        self.survey(beams[: _BEAMS // 3])  # which lets the finder settle on a carrier
+        sizes = [abs(one.value) for one in self.survey(beams)]
+        weak, strong = beams[np.argmin(sizes)], beams[np.argmax(sizes)]
+        low = abs(self._patiently(weak).value)
+        repeats = [self._patiently(strong), *(self._sight(strong) for _ in range(_REPEATS))]
+        values = np.array([one.value for one in repeats])
+        high = float(np.median(np.abs(values)))
+        if self._describe_band(repeats, high):
+            follows = high - low > max(0.3 * high, 4 * float(np.std(np.abs(values))))
+            change = f"changes the signal by {_db(high, low):.0f} dB"
+            self._note("beam", follows, change, "does not change the signal; check the steering")
+            if follows:
+                self._time_settling(weak, strong, low, high)
+            self._judge_coherence(strong)
+        self._note("clipping", not self._clipped, "none", "the converter overloads; lower the gain")
+
+    def _note(self, topic: str, is_good: bool, good: str, bad: str) -> None:
+        self.findings[topic] = good if is_good else bad
+        if not is_good:
+            self.faults.append(topic)
+
+    def _sight(self, beam: Beam) -> Sighting:
+        captured, position, clipped = self._bench.capture()
+        if captured is None:
+            raise RunError("every capture holds NaN or infinite samples; check their type")
+        self._capture, self._clipped = captured, self._clipped or clipped
+        return self._bench.finder.sight(captured, position, (beam[0].tobytes(), beam[1]))
+
+    def _patiently(self, beam: Beam) -> Sighting:
+        """Without trusting the profile's waits."""
+        self._bench.point(*beam)
+        time.sleep(self._wait_s)
+        self._bench.discard()
+        for _ in range(_FLUSHED_CAPTURES):
+            self._bench.capture()
+        return self._sight(beam)
+
+    def _describe_band(self, repeats: list[Sighting], size: float) -> bool:
+        finder, clear = self._bench.finder, [one for one in repeats if one.is_clear]
+        if not clear:
+            self._note("pilot", False, "", "none; check that the source is on and in the band")
+            return False
+        snr_db = _db(size, math.sqrt(clear[-1].noise_power))
+        self._note(
+            "pilot",
+            len(clear) == len(repeats),
+            f"at {finder.frequency(clear[-1].cycles)}, with {snr_db:.0f} dB of SNR a capture",
+            f"in only {len(clear)} of {len(repeats)} captures; raise its power or bench.samples",
+        )
+        dc = [one for one in finder.search.carriers if one.is_dc and one is not finder.search.pilot]
+        level = f"{_db(dc[0].largest, size):+.0f} dB against the pilot" if dc else "none seen"
+        self.findings["DC"] = level
+        self.findings["other carriers"] = finder.listing(finder.others(size), size) or "none"
+        return True
+
+    def _time_settling(self, weak: Beam, strong: Beam, low: float, high: float) -> None:
+        def has_settled(size: float) -> bool:
+            return size > high - 0.2 * (high - low)
+
+        self._patiently(weak)
+        self._bench.point(*strong)
+        started_s, stale, settling_s = time.monotonic(), 0, 0.0
+        while stale < _MAX_STALE_CAPTURES and not has_settled(abs(self._sight(strong).value)):
+            stale, settling_s = stale + 1, time.monotonic() - started_s
+        self._patiently(weak)
+        scale = np.linalg.norm(self._bench.profile.pilot.sequence)
+        is_enough = has_settled(float(np.linalg.norm(self._bench.measure(*strong)[0]) / scale))
+        found = f"{settling_s * 1e3:.1f} ms, with {stale * len(self._capture)} stale samples"
+        covered, short = f"{found}; the profile covers that", f"{found}; the profile is too hasty"
+        self._note("settling", is_enough, covered, short)
+        if not is_enough and (settings := self._bench.profile.bench):
+            if hasattr(settings.capture, "stale_buffers"):
+                self.changes["bench.capture.stale_buffers"] = str(stale)
+            else:
+                wait_ms = math.ceil(1.5e3 * (settings.settle_s + settling_s))
+                self.changes["bench.settle_s"] = f"{wait_ms} ms"
+
+    def _judge_coherence(self, beam: Beam) -> None:
+        """Also times the probes. Uneven pauses keep a steady offset from passing for coherence."""
+        profile, values, spent_s = self._bench.profile, [], 0.0
+        for number in range(_REPEATS):
+            time.sleep(number * 1e-4)
+            started_s = time.monotonic()
+            values.append(np.vdot(profile.pilot.sequence, self._bench.measure(*beam)[0]))
+            spent_s += time.monotonic() - started_s
+        holds = np.cos(np.diff(np.angle(values))).mean() > _STEADY_PHASE
+        if not holds and profile.pilot.coherence != "none":
+            self.changes["pilot.coherence"] = "none"
+        good = "captures share a phase, so within_slot holds" if holds else "none"
+        is_right = "pilot.coherence" not in self.changes
+        self._note("coherence", is_right, good, "none, but the profile claims more")
+        rate_hz = _REPEATS / spent_s / (profile.axes + 1)
+        self.findings["slot rate"] = f"up to {rate_hz:.0f} a second while tracking"
+
+    def plot(self, path: Path, rate_hz: float | None) -> None:
+        """The spectrum of the last capture."""
+        figure, window = new_figure(9, 4), np.blackman(len(self._capture))
+        sizes = np.abs(np.fft.fftshift(np.fft.fft(self._capture * window))) / window.sum()
+        offsets = np.fft.fftshift(np.fft.fftfreq(len(sizes))) * (rate_hz / 1e3 if rate_hz else 1)
+        axes = figure.subplots()
+        axes.plot(offsets, 20 * np.log10(sizes + 1e-12), color=COLOURS[0], linewidth=0.8)
+        unit = "kHz" if rate_hz else "share of the sample rate"
+        axes.set(xlabel=f"Offset ({unit})", ylabel="Level (dB)")
+        tidy(axes)
+        figure.savefig(path)
+
+
+def _db(size: float, reference: float) -> float:
+    return 20 * math.log10((size + 1e-30) / (reference + 1e-30))

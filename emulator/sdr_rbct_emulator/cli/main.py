@@ -3,13 +3,14 @@
 import click
 
 from sdr_rbct.cli.common import GROUP_SETTINGS, echo_table
+from sdr_rbct_emulator.cli.bench import bench
 from sdr_rbct_emulator.cli.demo import demo
 from sdr_rbct_emulator.cli.evaluate import evaluate
 from sdr_rbct_emulator.cli.reproduce import reproduce
 from sdr_rbct_emulator.cli.serve import serve
 
 
-@click.group(context_settings=GROUP_SETTINGS, commands=[demo, serve, evaluate, reproduce])
+@click.group(context_settings=GROUP_SETTINGS, commands=[demo, bench, serve, evaluate, reproduce])
 @click.version_option(package_name="sdr-rbct")
 def cli() -> None:
     """A channel emulator that stands in for a radio front end."""

@@ -115,7 +115,7 @@ class Check:
         while stale < _MAX_STALE_CAPTURES and not has_settled(abs(self._sight(strong).value)):
             stale, settling_s = stale + 1, time.monotonic() - started_s
         self._patiently(weak)
-        scale = np.linalg.norm(self._bench.profile.pilot.sequence)
+        scale = np.linalg.norm(self._bench.finder.samples(Sighting(1, 0, 0, True)))
         is_enough = has_settled(float(np.linalg.norm(self._bench.measure(*strong)[0]) / scale))
         found = f"{settling_s * 1e3:.1f} ms, with {stale * len(self._capture)} stale samples"
         covered, short = f"{found}; the profile covers that", f"{found}; the profile is too hasty"

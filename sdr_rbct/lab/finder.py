@@ -34,13 +34,16 @@ class PilotFinder:
             window = window_hz[0] / sample_rate_hz, window_hz[1] / sample_rate_hz
         self._window, powers = window, np.abs(np.fft.fft(sequence)) ** 2
         self.is_tone = bool(powers.max() > 0.99 * powers.sum())
+        # A tone search gives the carrier's own size, whatever the scale of the sequence.
+        self._gain = complex(np.fft.fft(sequence)[powers.argmax()].conj() / powers.mean())
+        self._gain = self._gain if self.is_tone else 1
         self.search = (
             ToneSearch(len(sequence), window) if self.is_tone else SequenceSearch(sequence, window)
         )
 
     def find(self, capture: Complexes, position: int | None) -> complex:
         """`position` is the capture's place in an unbroken stream, if that is known."""
-        return self.sight(capture, position).value
+        return self.sight(capture, position).value * self._gain
 
     def sight(self, capture: Complexes, position: int | None, beam: Hashable = None) -> Sighting:
         """`beam` is anything that tells this capture's beam from the others."""
@@ -50,9 +53,9 @@ class PilotFinder:
         """One period, for a report: the pilot, and beside it the noise that the capture held."""
         sequence, noise = self._sequence, sighting.unexplained
         if noise is None:
-            return sighting.value * sequence
+            return sighting.value * self._gain * sequence
         along = np.vdot(sequence, noise) / np.vdot(sequence, sequence)
-        return np.asarray((sighting.value - along) * sequence + noise)
+        return np.asarray((sighting.value * self._gain - along) * sequence + noise)
 
     def others(self, pilot_size: float) -> list[Carrier]:
         """The carriers that matter beside a pilot of this size, strongest first. DC is none."""

@@ -84,7 +84,7 @@ def blocker(options: argparse.Namespace) -> None:
     for path, speed in enumerate((2e-5, -1.4e-5, 1e-5)):
         room[f"paths.{path}.motion.speed_rad_per_slot"] = speed
     walker = "{start_slot: 4000, slots: 2400, loss_db: 25, edge_slots: 80, period_slots: 7919}"
-    trackers = [f"{BUDGETED},max_gap_slots={gap}" for gap in (40, 80, 160, 320, 640, 1280, 2560)]
+    trackers = [f"{BUDGETED},max_gap_slots={gap}" for gap in (64, 128, 256, 512, 1024)]
     for title, blockages in (
         ("No blocker", "[]"),
         ("Blocked for 0.3 s in each second", f"[{walker}]"),

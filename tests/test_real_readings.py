@@ -80,6 +80,11 @@ def test_wider_beams_are_tracked_with_one_warning(paper, caplog, dead, warnings)
     assert caplog.text.count("do not fit the profile") == warnings
 
 
+def test_the_default_view_ends_one_step_past_the_stored_beams():
+    array = PhasedArray(load_profile("paper-32", {"codebook.angles_deg": "[-20, -10, 0, 10, 20]"}))
+    assert array.search_range_x == pytest.approx((-0.5, 0.5))
+
+
 def test_a_sidelobe_is_left_within_a_few_slots(paper):
     tracker, line = BeamTracker(paper), Line(snr_db=15)
     follow(tracker, line, 100, 0.2)

@@ -80,10 +80,15 @@ def direction_from_degrees(azimuth_deg: float, elevation_deg: float) -> Pair:
 
 
 def field_of_view(profile: Profile) -> tuple[Pair, Pair]:
-    """The ranges of x and y that hold the view, cut to the angles that a measured table covers."""
+    """The ranges of x and y that hold the view, cut to what a table or stored beams cover."""
     azimuths_deg = np.array(profile.array.field_of_view_deg)
     if measured := profile.array.measurements:
         azimuths_deg = np.clip(azimuths_deg, *measured.angles_deg[[0, -1]])
+    aims_deg = np.unique(profile.codebook.angles_deg or []) if profile.codebook else []
+    if len(aims_deg) > 1 and np.ptp(azimuths_deg) == 180:
+        # Past its outermost beams a radio has only sidelobes, which no profile gets right.
+        step_deg = np.diff(aims_deg).mean()
+        azimuths_deg = np.clip(azimuths_deg, aims_deg[0] - step_deg, aims_deg[-1] + step_deg)
     low_rad, high_rad = np.radians(profile.array.elevation_range_deg or (0, 0))
     cosines = np.cos([low_rad, high_rad, np.clip(0, low_rad, high_rad)])
     x = np.outer(np.sin(np.radians(azimuths_deg)), cosines)

@@ -84,7 +84,7 @@ def field_of_view(profile: Profile) -> tuple[Pair, Pair]:
     azimuths_deg = np.array(profile.array.field_of_view_deg)
     if measured := profile.array.measurements:
         azimuths_deg = np.clip(azimuths_deg, *measured.angles_deg[[0, -1]])
-    aims_deg = np.unique(profile.codebook.angles_deg or []) if profile.codebook else []
+    aims_deg = np.unique((profile.codebook and profile.codebook.angles_deg) or [])
     if len(aims_deg) > 1 and np.ptp(azimuths_deg) == 180:
         # Past its outermost beams a radio has only sidelobes, which no profile gets right.
         step_deg = np.diff(aims_deg).mean()

@@ -118,7 +118,7 @@ class BeamTracker:
             raise InputError(
                 f"got {given.size} samples; expected {length} for each of {probe_count} probes"
             )
-        if given.ndim > 1 and given.squeeze().shape not in ((given.size,), (probe_count, length)):
+        if given.squeeze().ndim > 1 and given.squeeze().shape != (probe_count, length):
             raise InputError(
                 f"samples has the shape {given.shape}; expected ({probe_count}, {length}), with a "
                 "row for each probe. If each column is a probe, pass samples.T"

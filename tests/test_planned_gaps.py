@@ -196,6 +196,7 @@ def drive_front_end(monkeypatch, slot_rate_hz, arrivals, ticks):
     sockets = SimpleNamespace(codec=MSGPACK, tend=list, wait=wait, send=reports.append)
     sockets.drain = lambda _: [MSGPACK.encode(arrivals[tick[0]])] if tick[0] in arrivals else []
     bench = SimpleNamespace(profile=PAPER, reads_powers=False, is_open=True)
+    bench.finder = SimpleNamespace(search=SimpleNamespace(changes=0))
     bench.measure = lambda codes, index: (np.ones(1, "<c8"), False)
     bench.point = lambda codes, index: pointed.append((tick[0], codes[0]))
     frontend.FrontEnd(bench, sockets, 0, slot_rate_hz).run(stop)

@@ -117,6 +117,12 @@ def test_only_a_long_backlog_is_skipped(session, queued, answered):
     assert session.counters.skipped_backlog == queued - answered
 
 
+def test_links_take_turns_in_a_backlog(paper):
+    session = Session(paper, links=2)
+    frames = [session.frame(session.command(link)) for link in (0, 0, 0, 1, 1)]
+    assert [one.link for one in session.receiver.answer_backlog(frames)] == [0, 1, 0, 1, 0]
+
+
 def test_links_are_independent(paper):
     session = Session(paper, links=3)
     for _ in range(10):

@@ -1,5 +1,6 @@
 """The front end's side of the protocol, in lockstep or on its own clock."""
 
+import gc
 import logging
 import math
 import time
@@ -72,6 +73,7 @@ class Server:
             link, order = self._listen()
             if link and order:
                 link.receive(order)
+        gc.freeze()  # or each full collection would walk all of Numba, and stop the clock
         started_s = time.monotonic()
         reports, lag_s = 0, 0.0
         wake_slots = [link.wake_slot for link in self._links]

@@ -1,5 +1,6 @@
 """All links together: frames go in, commands come out. No sockets and no clock."""
 
+import itertools
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
@@ -51,8 +52,8 @@ class Receiver:
         if count := sum(skipped.values()):
             explanation = f"fell behind, and skipped a backlog of {count} reports"
             self.counters.warn("skipped_backlog", explanation, count)
-        for queue in queues.values():
-            yield from filter(None, map(self.take, queue))
+        for turn in itertools.zip_longest(*queues.values()):  # so that no link waits for long
+            yield from filter(None, map(self.take, filter(None, turn)))
 
     def _admit(self, frame: bytes) -> Report | None:
         self.counters.frames += 1

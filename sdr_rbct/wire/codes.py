@@ -1,8 +1,9 @@
 """A command's phase codes, as a front end reads them."""
 
 import itertools
+import operator
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,8 +37,8 @@ def unpack_schedule(command: Command, profile: Profile) -> list[ScheduledBeam]:
     if len(command.schedule) > MAX_SCHEDULED_BEAMS:
         problem = f"its schedule has {len(command.schedule)} beams"
         raise PeerError("malformed", f"{problem}; expected at most {MAX_SCHEDULED_BEAMS}")
-    slots, codes, indices = zip(*map(_read_entry, command.schedule), strict=True)
-    if any(later <= earlier for earlier, later in itertools.pairwise(slots)):
+    slots, codes, indices = _columns(command.schedule)
+    if any(map(operator.ge, slots, slots[1:])):
         raise PeerError("malformed", "its schedule's slots do not rise")
     if profile.codebook and None in indices:
         raise PeerError("wrong_array", "its schedule has no indices; give both sides one profile")
@@ -48,22 +49,23 @@ def unpack_schedule(command: Command, profile: Profile) -> list[ScheduledBeam]:
     return list(map(ScheduledBeam, slots, beams, indices))
 
 
-def _read_entry(entry: tuple[int | bytes, ...]) -> tuple[int, bytes, int | None]:
-    match entry:
-        case int(slot), bytes(codes):
-            return slot, codes, None
-        case int(slot), bytes(codes), int(index):
-            return slot, codes, index
-    raise PeerError("malformed", "its schedule must hold [slot, codes] or [slot, codes, index]")
+def _columns(schedule: list[tuple[int | bytes, ...]]) -> list[tuple[Any, ...]]:
+    """Its slots, codes and indices. Whole columns are checked, since entries are many."""
+    columns = list(itertools.zip_longest(*schedule))
+    if len(columns) == 2:
+        columns.append((None,) * len(schedule))
+    kinds = [set(map(type, column)) for column in columns]
+    if len(kinds) != 3 or kinds[:2] != [{int}, {bytes}] or bytes in kinds[2]:
+        raise PeerError("malformed", "its schedule must hold [slot, codes] or [slot, codes, index]")
+    return columns
 
 
 def _coded_beams(probes: bytes, data_beams: Sequence[bytes], profile: Profile) -> Codes:
     beam_bytes = profile.elements * CODE_BYTES
-    odd_one = next((beam for beam in data_beams if len(beam) != beam_bytes), data_beams[0])
-    if len(odd_one) != beam_bytes or len(probes) % beam_bytes:
+    if (odd_sizes := set(map(len, data_beams)) - {beam_bytes}) or len(probes) % beam_bytes:
         raise PeerError(
             "wrong_array",
-            f"its beams have {len(odd_one) // CODE_BYTES} codes; "
+            f"its beams have {max(odd_sizes, default=len(probes)) // CODE_BYTES} codes; "
             f"expected {profile.elements}, so check that both sides use one profile",
         )
     codes = np.frombuffer(bytearray().join((probes, *data_beams)), "<u2")

@@ -19,6 +19,8 @@ from sdr_rbct_emulator.physics.readings import PowerReadings
 from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS
 from sdr_rbct_emulator.scenario import Scenario
 
+_LONG_BLOCK_DRAWS = 6  # longer blocks cost less in all, but commands wait while one is computed
+
 
 class Draw(enum.IntEnum):
     """Each use of chance has its own generator, so trackers that probe differently still meet
@@ -63,7 +65,6 @@ class Channel:
         self._steers_in_elevation = antenna.planar and scenario.has_elevation
         self._scores_elevation = tracks_elevation or self._steers_in_elevation
         self._key = (seed, link)
-        self._long_block_draws = 8 + link % 5  # uneven, so that links do not all fall due at once
         self._extra_noise = self._generator(Draw.EXTRA_NOISE)
         self.snr = 10 ** (scenario.snr_db / 10)
         self._noise_std = float(np.sqrt(np.mean(np.abs(antenna.sequence) ** 2) / self.snr))
@@ -103,9 +104,11 @@ class Channel:
             for index, path in enumerate(paths)
         ]
         draws = zip(self._carrier(), self._losses(), *sources, strict=False)
+        drawn = self._key[1]  # links end their blocks in turn, or all would hold up a clock at once
         while True:
-            taken = itertools.islice(draws, self._long_block_draws if long() else 1)
-            carriers, losses, *by_path = zip(*taken, strict=True)
+            count = _LONG_BLOCK_DRAWS - drawn % _LONG_BLOCK_DRAWS if long() else 1
+            carriers, losses, *by_path = zip(*itertools.islice(draws, count), strict=True)
+            drawn += count
             carrier, lost = np.concatenate(carriers), np.concatenate(losses)
             parts = [Arrival.in_turn(one) for one in by_path]
             wanted = [part for part, path in zip(parts, paths, strict=True) if not path.interferer]

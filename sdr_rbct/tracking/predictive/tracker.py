@@ -63,7 +63,7 @@ class Predictive(Tracker):
             None if loss_budget_db is None else Budget(array, loss_budget_db, max_gap_slots)
         )
         self._link, self._reacquire = new_link(array), reacquire
-        self._sweeper, self._timing = Sweeper(array), Timing()
+        self._sweeper, self._timing, self._swept_slot = Sweeper(array), Timing(), 0
         self._poor_checks, self._has_warned, self._has_readings = 0, False, False
         self._interference = Interference(array)
         self._state: State = "sweep"
@@ -100,8 +100,8 @@ class Predictive(Tracker):
 
         # The scene takes in the look, and the state table its verdict.
         event = observe(link, used.probes, used.aims, values, noises, elapsed_slots)
-        if used.state == "sweep" and (swept := sweeper.take(values, used.probes, noises)):
-            event = self._take_sweep(swept)
+        if self._is_wanted_sweep(used) and (swept := sweeper.take(values, used.probes, noises)):
+            event, self._swept_slot = self._take_sweep(swept), timing.slot
         if event == Event.LOST and not self._reacquire:
             event = Event.FADED
         self._state = state = TRANSITIONS[self._state, event]
@@ -134,6 +134,12 @@ class Predictive(Tracker):
                 predicted_loss_db=loss_db,
             )
         return self.plan
+
+    def _is_wanted_sweep(self, used: AimedPlan) -> bool:
+        """A front end repeats a sweep until it hears our answer. On a fast clock, fitting each
+        copy would only make that answer later."""
+        is_copy = self._state == "track" and used.issued_slot < self._swept_slot
+        return used.state == "sweep" and not (self._budget and is_copy)
 
     def _gap_slots(self, elapsed_slots: int) -> int:
         if self._budget is None:

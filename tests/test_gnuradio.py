@@ -16,10 +16,10 @@ from sdr_rbct.wire.messages import Command, PeerError, Report, Status
 from sdr_rbct.wire.pdu import pdu_codec
 from sdr_rbct.wire.pmt import Pair, PmtError, PmtReader, serialise
 from sdr_rbct.wire.stream import read_chunk
-from support.data import outside_data
 from support.tools import required_tool
 
-DIALECTS = ["3.8", "3.9", "3.10.5"]
+FRAMES = Path(__file__).parent / "data/gnuradio-3.10.5"
+DIALECTS = ["3.8.0", "3.8", "3.9", "3.10.5"]
 REPORT = Report(1, "pilots", 7, 0, 2**40, 9, 3, np.array([1 + 2j, 3 - 4j], "<c8").tobytes())
 CAPTURED = {
     "true": True,
@@ -48,14 +48,14 @@ ONLY_READ = {
 
 @pytest.mark.parametrize("name", CAPTURED | ONLY_READ)
 def test_messages_captured_from_gnu_radio(name):
-    frame = outside_data(f"gnuradio-3.10.5/msg_{name}.bin").read_bytes()
+    frame = (FRAMES / f"msg_{name}.bin").read_bytes()
     np.testing.assert_equal(PmtReader(frame).read(), (CAPTURED | ONLY_READ)[name])
     assert name in ONLY_READ or serialise(CAPTURED[name]) == frame
 
 
 @pytest.mark.parametrize("name", ["push_notags", "pub_tags", "push_tags_none", "push_tags_split"])
 def test_streams_captured_from_gnu_radio(name):
-    paths = sorted(outside_data("gnuradio-3.10.5").glob(f"stream_{name}.m*"))
+    paths = sorted(FRAMES.glob(f"stream_{name}.m*"))
     samples = np.concatenate([read_chunk(path.read_bytes()).samples for path in paths])
     assert samples.tolist() == [k - (k + 0.5) * 1j for k in range(8)]
 
@@ -75,6 +75,10 @@ def test_each_versions_c32_layout(dialect, items):
     if dialect == "3.8":
         with pytest.raises(PeerError, match=r"--format pmt-3\.8"):
             pdu_codec("3.10.5").read_report(frame)
+
+
+def test_dicts_are_tagged_from_3_8_3():
+    assert [serialise({"a": True}, dialect)[0] for dialect in DIALECTS] == [7, 9, 9, 9]
 
 
 @pytest.mark.parametrize("dialect", DIALECTS)

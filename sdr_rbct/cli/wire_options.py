@@ -45,7 +45,7 @@ _FORMAT = click.option(
     "format_name",
     type=click.Choice(list(FORMATS)),
     default="msgpack",
-    help="pmt is GNU Radio's PDUs, from 3.10.5; pmt-3.9 serves 3.9.0 to 3.10.4.",
+    help="pmt is GNU Radio's PDUs, from 3.10.5. The others serve 3.9.0, 3.8.3 and 3.8.0 onward.",
 )
 _KEY = click.option("--key", type=_PATH, help="This process's .key_secret, to turn on CURVE.")
 _ALLOW = click.option(

@@ -9,8 +9,8 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-# How a c32 vector's items are laid out. Nothing in the bytes says which.
-Dialect: TypeAlias = Literal["3.8", "3.9", "3.10.5"]
+# How a c32 vector's items are laid out, and whether dicts are tagged. 3.8 means from 3.8.3.0.
+Dialect: TypeAlias = Literal["3.8.0", "3.8", "3.9", "3.10.5"]
 
 MAX_DEPTH = 16
 MAX_VALUES = 70_000  # a uniform vector counts as one
@@ -68,7 +68,7 @@ class PmtReader:
         raise PmtError(f"byte {self.position - 1} is {tag:#04x}, which is no PMT type")
 
     def _chain(self, depth: int) -> Any:
-        """A pair, a list or a dict. GNU Radio 3.8 writes a dict as a plain list of pairs."""
+        """A pair, a list or a dict. Before GNU Radio 3.8.3.0, a dict is a list of pairs."""
         items = [self.read(depth + 1)]
         is_entry = isinstance(items[0], str)  # its value may be a dict in turn
         while not is_entry and self._data[self.position : self.position + 1] in (b"\x07", b"\x09"):
@@ -86,7 +86,7 @@ class PmtReader:
         self.take(self._number("B"))  # padding
         if kind >= len(_ITEMS):
             raise PmtError(f"{kind:#04x} is no type of uniform vector")
-        widened = self._dialect == "3.8" and kind in (_F32, _C32)
+        widened = self._dialect.startswith("3.8") and kind in (_F32, _C32)
         item = np.dtype(_ITEMS[kind + widened])
         raw = self.take(count * item.itemsize)
         if kind == _C32 and self._dialect == "3.9":
@@ -112,7 +112,7 @@ def serialise(value: Any, dialect: Dialect = "3.10.5") -> bytes:
     if isinstance(value, Pair):
         return bytes([_PAIR]) + serialise(value.car, dialect) + serialise(value.cdr, dialect)
     if isinstance(value, dict):
-        link = bytes([_PAIR if dialect == "3.8" else _DICT])
+        link = bytes([_PAIR if dialect == "3.8.0" else _DICT])
         entries = (link + serialise(Pair(*entry), dialect) for entry in reversed(value.items()))
         return b"".join(entries) + bytes([_NIL])
     # GNU Radio cannot read an empty tuple. So empty lists, and all lists of dicts, are vectors.

@@ -16,6 +16,7 @@ FORMATS: "dict[str, Dialect | None]" = {
     "pmt": "3.10.5",
     "pmt-3.9": "3.9",
     "pmt-3.8": "3.8",
+    "pmt-3.8.0": "3.8.0",
 }
 MAX_COMMAND_BYTES = 32 << 20
 MAX_LINKS = 10_000

@@ -2,6 +2,7 @@ import contextlib
 import logging
 
 import msgspec
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -12,6 +13,7 @@ from sdr_rbct.wire.endpoint import parse_endpoint
 from sdr_rbct.wire.messages import MSGPACK, PeerError, Report
 
 INTEGERS = st.integers(-(2**63), 2**63 - 1)
+KEYS = dict(v=1, type="pilots", stream=7, link=0, slot=2**32, session=9, command=1)
 ANY_REPORT = st.builds(
     Report, st.just(1), st.just("pilots"), *[INTEGERS] * 5, st.binary(), st.none() | INTEGERS
 )
@@ -30,6 +32,18 @@ def test_a_damaged_frame_is_read_or_is_the_peers_error(report, place, junk):
         assert MSGPACK.read_report(frame[:place] + junk + frame[place + 1 :]).type == "pilots"
 
 
+@pytest.mark.parametrize("samples", [[1.0, 2.0, 3, -4.5], [[1.0, 2.0], [3, -4.5]]])
+def test_a_report_as_matlab_packs_it(samples):
+    doubles = {key: float(value) for key, value in KEYS.items() if key != "type"}
+    extras = {"samples": samples, "clipped": 1.0, "time_ns": [], "powers_db": []}
+    report = MSGPACK.read_report(MSGPACK.encode(KEYS | doubles | extras))
+    assert report == Report(
+        **KEYS, samples=np.complex64([1 + 2j, 3 - 4.5j]).tobytes(), clipped=True
+    )
+    assert type(report.slot) is int
+    assert MSGPACK.read_report(MSGPACK.encode(KEYS | {"powers_db": -3.5})).powers_db == [-3.5]
+
+
 @pytest.mark.parametrize(
     ("frame", "reason", "hint"),
     [
@@ -39,10 +53,18 @@ def test_a_damaged_frame_is_read_or_is_the_peers_error(report, place, junk):
         (bytes(64), "malformed", "bare complex64"),
         (b"\x81\xa1k" + b"\x91" * 50_000, "malformed", "expected a MessagePack map"),
         (MSGPACK.encode({"v": 1, "type": "pilots"}), "malformed", "stream"),
+        (MSGPACK.encode([1, "pilots", 7, 0, 5, 9, 1, b""]), "malformed", "without its keys"),
+        (MSGPACK.encode({b"v": 1, b"type": "pilots"}), "malformed", "keys are packed as bin"),
+        (MSGPACK.encode(KEYS | {"type": b"pilots"}), "malformed", "type is packed as bin"),
+        (MSGPACK.encode(KEYS) + bytes(3), "malformed", "3 bytes left over"),
+        (MSGPACK.encode(KEYS | {"slot": 1.5}), "malformed", "slot"),
+        (MSGPACK.encode(KEYS | {"slot": float("nan")}), "malformed", "slot"),
+        (MSGPACK.encode(KEYS | {"samples": [1.0, "2"]}), "malformed", "samples"),
+        (MSGPACK.encode(KEYS | {"samples": "AAAA"}), "malformed", "samples"),
         (MSGPACK.encode({"v": 2, "type": "pilots"}), "wrong_version", "version 2"),
         (MSGPACK.encode({"v": 1, "type": "hello\n"}), "unknown_type", r"'hello\\n'"),
     ],
-    ids=range(8),
+    ids=range(16),
 )
 def test_wrong_framing_says_what_arrived(frame, reason, hint):
     with pytest.raises(PeerError, match=hint) as caught:

@@ -9,16 +9,16 @@ from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.tracking.pilots import update_from_samples
 from sdr_rbct.tracking.sweep import sweep_beams
 from sdr_rbct.tracking.tracker import Tracker
-from sdr_rbct.wire.messages import SAMPLE_BYTES
 
 _ROOM_FOR_KEYS_BYTES = 1 << 16
+_MOST_SAMPLE_BYTES = 19  # a MessagePack array of two doubles
 _REHEARSED_SLOTS = 8
 
 
 def max_report_bytes(array: PhasedArray) -> int:
     """The size of a report for the sweep, in the bulkiest format, with room for other keys."""
     samples = sweep_beams(array).probes_per_slot * len(array.matched_filter)
-    return 2 * samples * SAMPLE_BYTES + _ROOM_FOR_KEYS_BYTES
+    return samples * _MOST_SAMPLE_BYTES + _ROOM_FOR_KEYS_BYTES
 
 
 def warm_up(new_tracker: Callable[[], Tracker]) -> None:

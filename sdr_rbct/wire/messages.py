@@ -1,10 +1,13 @@
 """Version 1 of the wire protocol: one MessagePack map in one frame. See docs/protocol.md."""
 
+import re
 import secrets
 from collections.abc import Callable
 from typing import Any, Generic, Literal, NamedTuple, TypedDict, TypeVar
 
 import msgspec
+
+from sdr_rbct.wire.leniency import packing_fault, plain_report
 
 CODE_BYTES = 2
 SAMPLE_BYTES = 8
@@ -98,11 +101,7 @@ class PeerError(Exception):
 
 Message = TypeVar("Message", Command, Report, Status)
 _UNREADABLE = (msgspec.MsgspecError, RecursionError, UnicodeError)
-
-
-class _Envelope(msgspec.Struct):
-    v: Any = None
-    type: Any = None
+_TRAILING = re.compile(r"trailing characters \(byte (\d+)\)")
 
 
 class Decoder(Generic[Message]):
@@ -110,21 +109,43 @@ class Decoder(Generic[Message]):
 
     def __init__(self, message: type[Message], type_name: str) -> None:
         self._decode: Callable[[bytes], Message] = msgspec.msgpack.Decoder(message).decode
+        self._message: type[Message] = message
         self._type_name = type_name
+        self._wanted = f"a MessagePack map with v 1 and type {type_name!r}"
 
     def decode(self, frame: bytes) -> Message:
         try:
             return self._decode(frame)
-        except _UNREADABLE as error:
-            raise self._explain(frame, error) from None
+        except _UNREADABLE:
+            return self._decode_slowly(frame)
 
-    def _explain(self, frame: bytes, error: Exception) -> PeerError:
-        wanted = f"a MessagePack map with v 1 and type {self._type_name!r}"
+    def _decode_slowly(self, frame: bytes) -> Message:
+        is_ours = b"\xa4type" in frame[:200]
         try:
-            envelope = msgspec.msgpack.decode(frame, type=_Envelope)
-        except (*_UNREADABLE, TypeError, ValueError):
-            return PeerError("malformed", f"got {describe_frame(frame)}; expected {wanted}")
-        return explain_mismatch(envelope.v, envelope.type, self._type_name, wanted, error)
+            keys = msgspec.msgpack.decode(frame)
+        except (*_UNREADABLE, TypeError, ValueError) as error:
+            fault = describe_frame(frame)
+            if isinstance(error, UnicodeError) and is_ours:
+                fault = "a str that is not text, as when samples are not packed as bin"
+            elif (trailing := _TRAILING.search(str(error))) and is_ours:
+                left_bytes = len(frame) - int(trailing[1])
+                fault = f"{left_bytes} bytes left over after the map; a frame holds just one"
+            raise PeerError("malformed", f"got {fault}; expected {self._wanted}") from None
+        if (known_fault := packing_fault(keys)) or not isinstance(keys, dict):
+            fault = known_fault or describe_frame(frame)
+            raise PeerError("malformed", f"got {fault}; expected {self._wanted}")
+        return convert_keys(keys, self._message, self._type_name, self._wanted)
+
+
+def convert_keys(
+    keys: dict[Any, Any], message: type[Message], type_name: str, wanted: str
+) -> Message:
+    """A decoded map as a message. `wanted` describes that message in errors."""
+    keys = plain_report(keys) if message is Report else keys
+    try:
+        return msgspec.convert(keys, message, builtin_types=(bytes,))
+    except _UNREADABLE as error:
+        raise explain_mismatch(keys.get("v"), keys.get("type"), type_name, wanted, error) from None
 
 
 def explain_mismatch(

@@ -13,8 +13,8 @@ from sdr_rbct.wire.messages import (
     PeerError,
     Report,
     Status,
+    convert_keys,
     describe_frame,
-    explain_mismatch,
 )
 from sdr_rbct.wire.pmt import Dialect, Pair, PmtError, PmtReader, serialise
 
@@ -53,10 +53,8 @@ def _decode(dialect: Dialect, message: type[Message], type_name: str, frame: byt
     keys = {_VECTOR_KEYS[type_name]: pdu.cdr, **pdu.car}
     if isinstance(powers_db := keys.get("powers_db"), np.ndarray | bytes):
         keys["powers_db"] = list(powers_db) if isinstance(powers_db, bytes) else powers_db.tolist()
-    try:
-        return msgspec.convert({key: _plain(value) for key, value in keys.items()}, message)
-    except msgspec.ValidationError as error:
-        raise explain_mismatch(keys.get("v"), keys.get("type"), type_name, wanted, error) from None
+    plain = {key: _plain(value) for key, value in keys.items()}
+    return convert_keys(plain, message, type_name, wanted)
 
 
 def _plain(value: Any) -> Any:

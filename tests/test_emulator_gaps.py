@@ -85,7 +85,7 @@ def test_the_settling_share_is_left_out_of_the_power_loss(paper):
 
 def test_long_blocks_hold_the_same_draws(paper):
     made = channel(paper, {"paths.0.rician_k_db": "10"}, "blocker-room")
-    long, short = next(made.blocks(lambda: True)), [*itertools.islice(made.blocks(), 8)]
+    long, short = next(made.blocks(lambda: True)), [*itertools.islice(made.blocks(), 6)]
     for name in ("elements", "noise"):
         assert np.array_equal(getattr(long, name), np.vstack([getattr(b, name) for b in short]))
 

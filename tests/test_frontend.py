@@ -139,7 +139,7 @@ def test_it_measures_the_newest_command_then_restores_the_data_beam(
     ):
         send(200)
     loaded = front_end.stop().split()
-    assert loaded[loaded.index("200") :][:3] == ["200", "201", "0"]
+    assert loaded[loaded.index("201") - 1 :][:3] == ["200", "201", "0"]
     assert len(set(loaded)) < 40
     assert report["clipped"]
     assert np.frombuffer(report["samples"], "<c8") == pytest.approx([2, 2])

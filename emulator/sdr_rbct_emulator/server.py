@@ -1,7 +1,6 @@
 """The front end's side of the protocol, in lockstep or on its own clock."""
 
 import gc
-import logging
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -9,9 +8,10 @@ from typing import NamedTuple
 
 from sdr_rbct.array.profile import Profile
 from sdr_rbct.errors import RunError
-from sdr_rbct.logs import LimitedLog
+from sdr_rbct.logs import log
 from sdr_rbct.shutdown import Shutdown
 from sdr_rbct.wire.messages import MAX_COMMAND_AGE, PeerError
+from sdr_rbct.wire.silence import Silence
 from sdr_rbct.wire.sockets import POLL_INTERVAL_MS, Sockets
 from sdr_rbct_emulator.bench import Bench
 from sdr_rbct_emulator.orders import Order as Order
@@ -19,7 +19,6 @@ from sdr_rbct_emulator.orders import OrderReader
 from sdr_rbct_emulator.served_link import ServedLink
 
 _TEND_INTERVAL_S = POLL_INTERVAL_MS / 1000
-_PATIENCE_S = 2.0
 _NAP_S = 50e-6  # sockets wait in whole milliseconds, and spinning would starve the receiver
 
 
@@ -46,8 +45,7 @@ class Server:
         self._reader, self._sockets, self._slots = OrderReader(profile), sockets, slots
         self._timeout_s, self._on_tick = timeout_s, on_tick
         self._links = [ServedLink(number, bench, slots) for number, bench in enumerate(benches)]
-        self._warnings = LimitedLog(logging.WARNING, burst=1)
-        self._heard_s = self._tended_s = time.monotonic()
+        self._silence, self._tended_s = Silence(sockets), time.monotonic()
 
     def run_lockstep(self, shutdown: Shutdown) -> None:
         """One report for each new command, in the slot that it asks for."""
@@ -101,7 +99,7 @@ class Server:
         served_slots = min(link.bench.slot for link in self._links)
         reached_hz = served_slots / (time.monotonic() - started_s)
         if reached_hz < 0.95 * slot_rate_hz and not shutdown.requested:
-            self._warnings.write("rate", f"reached only {reached_hz:.0f} slots a second")
+            log.warning("reached only %.0f slots a second", reached_hz)
         return Punctuality(reached_hz, lag_s * slot_rate_hz / max(reports, 1))
 
     def _step(self, link: ServedLink, now: float = math.inf) -> bool:
@@ -124,14 +122,14 @@ class Server:
             order = self._reader.read(command)
         except PeerError as error:
             if error.reason != "unknown_type":
-                self._warnings.write(error.reason, f"ignored a command: {error}")
+                self._silence.note_refusal(error)
             return None, None
         link = self._links[command.link]
         last = link.order
         # An id far below the last shows that the last was corrupt.
         if last and order.session == last.session and 0 <= last.id - order.id <= MAX_COMMAND_AGE:
             return link, None
-        self._heard_s = time.monotonic()
+        self._silence.end()
         return link, order
 
     def _tend(self) -> None:
@@ -141,17 +139,10 @@ class Server:
         self._tended_s = now_s
         self._sockets.tend()
         self._on_tick()
-        silent_s = now_s - self._heard_s
-        if self._timeout_s is not None and silent_s > self._timeout_s:
-            raise RunError(f"gave up after {self._timeout_s:g} s of {self._waiting_for()}")
-        if silent_s > _PATIENCE_S:
-            self._warnings.write("waiting", self._waiting_for(), tally=False)
-
-    def _waiting_for(self) -> str:
-        if not self._sockets.peers:
-            why = "no receiver is connected (try sdr-rbct run)"
-        elif any(link.order is None for link in self._links):
-            why = "the receiver is starting, or has another profile or fewer --links"
+        if any(link.order is None for link in self._links):
+            guess = "the receiver is starting, or has fewer --links"
         else:
-            why = f"the receiver does not answer, so check that it hears {self._sockets.outgoing}"
-        return f"waiting for commands on {self._sockets.incoming}: {why}"
+            guess = f"the receiver does not answer, so check that it hears {self._sockets.outgoing}"
+        if self._timeout_s is not None and self._silence.duration_s > self._timeout_s:
+            raise RunError(f"gave up after {self._timeout_s:g} s of {self._silence.explain(guess)}")
+        self._silence.log_if_long(guess)

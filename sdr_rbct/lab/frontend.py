@@ -20,11 +20,11 @@ from sdr_rbct.wire.messages import (
     Report,
     random_id,
 )
+from sdr_rbct.wire.silence import Silence
 from sdr_rbct.wire.sockets import Sockets
 
 _REOPEN_INTERVAL_S = 1.0
 _EMPTY_SLOT_S = 0.1
-_PATIENCE_S = 2.0
 _MAX_DRAIN_S = 0.1
 
 
@@ -43,7 +43,8 @@ class FrontEnd:
         self._heartbeat, self._other_profile = Heartbeat(), ""
         self._stream, self._slot = random_id(), -1
         self._warnings = LimitedLog(logging.WARNING, burst=1)
-        self._started_s = self._heard_s = self._reopen_due_s = time.monotonic()
+        self._silence = Silence(sockets)
+        self._started_s = self._reopen_due_s = time.monotonic()
         self._reported_slots: deque[int] = deque(maxlen=MAX_COMMAND_AGE)
         self._served, self._served_s = (0, 0), self._started_s  # a command's session and id
         self._data_beam: ScheduledBeam | None = None  # the one in force
@@ -58,11 +59,11 @@ class FrontEnd:
                 self._adopt(command := newest)
             self._play_schedule()
             if command is None:
-                self._explain_silence()
+                self._silence.log_if_long(f"none is for link {self._link}")
             elif self._slot_is_due(command.next_slot):
                 self._serve(command, shutdown)
                 command = None
-        log.info("stopped at slot %d", self._slot)
+        log.info(f"stopped at slot {self._slot}" if self._slot >= 0 else "stopped before any slot")
 
     def _newest_command(self) -> Command | None:
         newest = None
@@ -73,12 +74,13 @@ class FrontEnd:
                 command = self._sockets.codec.read_command(frame)
                 if command.link == self._link and not self._crossed_report(command):
                     self._check(command)
-                    newest, self._heard_s = command, time.monotonic()
+                    newest = command
+                    self._silence.end()
             except PeerError as error:
                 if error.reason == "unknown_type":
                     self._compare_profiles(frame)
                 else:
-                    self._warnings.write(error.reason, f"ignored a command: {error}")
+                    self._silence.note_refusal(error)
         return newest
 
     def _crossed_report(self, command: Command) -> bool:
@@ -156,7 +158,8 @@ class FrontEnd:
             self._sockets.send(self._sockets.codec.encode(report))
         self._reported_slots.append(self._slot)
         self._served = command.session, command.id
-        self._served_s = self._heard_s = time.monotonic()  # a planned gap was no silence
+        self._served_s = time.monotonic()
+        self._silence.end()  # a planned gap was none
 
     def _note_failure(self, error: DeviceError) -> None:
         self._warnings.write("device", f"{error}; trying again every second")
@@ -194,13 +197,3 @@ class FrontEnd:
             report.samples, report.powers_db = None, [power_db for power_db, _ in measured]
         else:
             report.samples = b"".join(samples.tobytes() for samples, _ in measured)
-
-    def _explain_silence(self) -> None:
-        if time.monotonic() > self._heard_s + _PATIENCE_S:
-            why = (
-                f"none is usable for link {self._link}"
-                if self._sockets.peers
-                else "no receiver is there"
-            )
-            text = f"waiting for commands on {self._sockets.incoming}: {why}"
-            self._warnings.write("waiting", text, tally=False)

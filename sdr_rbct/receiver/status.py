@@ -1,5 +1,6 @@
 """The status message, and the status line in the log."""
 
+import logging
 import time
 from collections.abc import Sequence
 
@@ -8,6 +9,7 @@ import msgspec
 from sdr_rbct.logs import log
 from sdr_rbct.receiver.pace import Pace
 from sdr_rbct.receiver.receiver import Receiver, describe, describe_direction
+from sdr_rbct.wire.connection import HANDSHAKE_ADVICE
 from sdr_rbct.wire.messages import MAX_AVOIDED, Status
 from sdr_rbct.wire.sockets import Sockets
 
@@ -79,7 +81,9 @@ class StatusReporter:
             slots_per_s = (counters.reports - self._logged_reports) / since_s
             log.info("status: %s; %.0f slots/s; %s", summary, slots_per_s, self.totals())
         else:
-            log.warning(
+            is_fault = counters.frames > self._logged_frames or self._sockets.has_failed_handshake
+            log.log(
+                logging.WARNING if is_fault else logging.INFO,
                 "waiting for pilot reports on %s: %s; commands go out on %s",
                 self._sockets.incoming,
                 self._why_waiting(),
@@ -106,6 +110,8 @@ class StatusReporter:
     def _why_waiting(self) -> str:
         if self._receiver.counters.frames > self._logged_frames:
             return "frames arrive, but all are rejected"
+        if self._sockets.has_failed_handshake:
+            return HANDSHAKE_ADVICE
         if self._sockets.peers:
             return "a front end is connected but silent, so check that it hears the commands"
         return "no front end is connected (try sdr-rbct-emulator serve)"

@@ -69,6 +69,11 @@ class Sockets:
         """How many are connected to the incoming socket."""
         return self._connections[-1].peers
 
+    @property
+    def has_failed_handshake(self) -> bool:
+        """Whether a socket has no peer, and the last one that tried was refused."""
+        return any(one.has_failed_handshake and not one.peers for one in self._connections)
+
     def receive(self) -> bytes | None:
         """The next frame, or None after POLL_INTERVAL_MS without one."""
         try:

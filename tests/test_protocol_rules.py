@@ -64,8 +64,8 @@ def test_a_report_is_read_against_a_command_up_to_64_old(session):
         ({"session": 98}, "wrong_session"),
         ({"command": 500}, "unknown_command"),
         ({"command": -1}, "unknown_command"),
-        ({"slot": 80}, "repeated_slot"),
-        ({"slot": 3}, "repeated_slot"),
+        ({"slot": 80, "command": 80}, "repeated_slot"),
+        ({"slot": 3, "command": 70}, "repeated_slot"),
         ({"link": 1}, "unknown_link"),
         ({"link": -1}, "unknown_link"),
         ({"slot": "81"}, "malformed"),
@@ -103,7 +103,9 @@ def test_a_new_stream_is_acquired_again_and_the_old_one_ignored(session):
     assert (session.counters.restarts, session.counters.old_stream) == (1, 1)
 
 
-@pytest.mark.parametrize("changes", [{"slot": 2**62}, {"slot": 200}, {"stream": 12345}])
+@pytest.mark.parametrize(
+    "changes", [{"slot": 2**62}, {"slot": 200}, {"slot": 3}, {"stream": 12345}]
+)
 def test_one_corrupted_number_does_not_shut_the_front_end_out(session, changes):
     session.send(**changes)
     answer = [session.send() for _ in range(6)][-1]

@@ -31,6 +31,15 @@ def kept(tmp_path):
     return tmp_path / "run"
 
 
+def test_reports_that_an_older_release_rejected_after_a_wrap_stay_rejected(kept):
+    before, journal = Replay(kept).run(), Files.at(kept).journal
+    last = json.loads(journal.read_text().splitlines()[-1])
+    last["report"] |= {"slot": 0, "command": last["command"]["id"]}
+    with journal.open("a") as file:
+        print(json.dumps(last | {"command": None, "sample_count": 0}), file=file)
+    assert len(Replay(kept).run()) == len(before)
+
+
 def test_a_run_under_a_budget_replays_exactly(start, tmp_path, peer, endpoints):
     receiver = start(*RUN, "--loss-budget-db", 0.2, "--max-gap-slots", 40, *endpoints)
     command, line = peer.receive(), Line()
@@ -54,7 +63,7 @@ def test_replay_is_exact_across_gaps_backlogs_and_restarts(start, tmp_path, peer
     command = peer.track(line, 0.3, 50)
     peer.slot += 40
     command = peer.track(line, 0.31, 20, command)
-    peer.pub.send(report(command, 3, line.measure(command["probes"], 0.3)))
+    peer.pub.send(report(command | {"id": 60}, 3, line.measure(command["probes"], 0.3)))
     command = peer.exchange(command, b"short")
     command = peer.exchange(command, np.full(2, np.nan, "<c8"))
     receiver.popen.send_signal(signal.SIGSTOP)

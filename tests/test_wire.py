@@ -13,7 +13,7 @@ from sdr_rbct.wire.endpoint import parse_endpoint
 from sdr_rbct.wire.messages import MSGPACK, PeerError, Report
 
 INTEGERS = st.integers(-(2**63), 2**63 - 1)
-KEYS = dict(v=1, type="pilots", stream=7, link=0, slot=2**32, session=9, command=1)
+KEYS = {"v": 1, "type": "pilots", "stream": 7, "link": 0, "slot": 2**32, "session": 9, "command": 1}
 ANY_REPORT = st.builds(
     Report, st.just(1), st.just("pilots"), *[INTEGERS] * 5, st.binary(), st.none() | INTEGERS
 )

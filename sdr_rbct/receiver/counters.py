@@ -6,6 +6,7 @@ import msgspec
 
 from sdr_rbct.logs import LimitedLog
 
+_REMARK_INTERVAL_S = 60.0
 # Every frame is taken in, skipped as backlog, or rejected for one of these.
 REJECT_REASONS = (
     "malformed",
@@ -45,14 +46,21 @@ class Counters(msgspec.Struct, dict=True):
     recording_failures: int = 0
     pilots: int = 0
     elapsed_slots: int = 0
+    resends: int = 0
 
     def __post_init__(self) -> None:
         self.warnings = LimitedLog(logging.WARNING)
+        self._remarks = LimitedLog(logging.INFO, burst=1, interval_s=_REMARK_INTERVAL_S)
 
     def warn(self, counter: str, explanation: str, count: int = 1) -> None:
         """Count a fault, and log it at a limited rate."""
         setattr(self, counter, getattr(self, counter) + count)
         self.warnings.write(counter, f"{counter}: {explanation}")
+
+    def note(self, counter: str, explanation: str, count: int = 1) -> None:
+        """The same for an event that a healthy run may have."""
+        setattr(self, counter, getattr(self, counter) + count)
+        self._remarks.write(counter, explanation, tally=False)
 
     @property
     def rejected(self) -> int:

@@ -8,11 +8,12 @@ from msgspec import UNSET
 
 from sdr_rbct.dtypes import Codes, Reals
 from sdr_rbct.errors import InputError
+from sdr_rbct.receiver.clock import SlotClock
 from sdr_rbct.receiver.counters import Counters
 from sdr_rbct.tracking.held_paths import estimate_as_paths
 from sdr_rbct.tracking.pilots import update_from_samples
 from sdr_rbct.tracking.powers import MAX_POWER_DB, linear_powers
-from sdr_rbct.tracking.tracker import MAX_ELAPSED_SLOTS, Plan, Tracker
+from sdr_rbct.tracking.tracker import Plan, Tracker
 from sdr_rbct.wire.messages import (
     MAX_COMMAND_AGE,
     MAX_SCHEDULED_BEAMS,
@@ -23,7 +24,7 @@ from sdr_rbct.wire.messages import (
     Report,
 )
 
-_STRIKES_TO_RESET_CLOCK = 3
+_REMEMBERED_REPEATS = 4  # a resend arrives before the report for the next command
 _LAST_PLANNED_SLOT = 2**63  # the slots after a later one might not fit in a message
 
 
@@ -42,10 +43,12 @@ class Link:
         self._has_codes = self._array.profile.patterns is None
         self._probe_bytes = self._pilot_length * SAMPLE_BYTES
         self._plans: deque[Plan] = deque(maxlen=MAX_COMMAND_AGE + 1)  # newest first
-        self._slots: deque[int] = deque(maxlen=MAX_COMMAND_AGE)  # taken in; newest first
+        self._clock = SlotClock()
+        self._repeated_ids: deque[int] = deque(maxlen=_REMEMBERED_REPEATS)
+        self._last_prompted: tuple[int, int, int] | None = None  # stream, slot and command
         self._stream: int | None = None
         self._old_stream: int | None = None
-        self._stream_since_id = self._jump_since_id = self._strikes = 0
+        self._stream_since_id = 0
         self.lag = 0  # how many commands old the one was that the last report named
         self.command = self._issue(self._tracker.plan, 1, None)
 
@@ -62,11 +65,14 @@ class Link:
         used = self._plans[lag]
         if report.stream != self._stream:
             self._change_stream(report)
-        elapsed_slots = report.slot - self._slots[0] if self._slots else 1
-        if elapsed_slots != 1:
-            elapsed_slots = self._check_jump(report, elapsed_slots)
-        self._strikes = 0
-        self._slots.appendleft(report.slot)
+        planned_slots = self._planned_slots()
+        if self._clock.is_stale(report.slot, report.command, planned_slots):
+            raise PeerError(
+                "repeated_slot",
+                f"link {self._number} got slot {report.slot} for command {report.command}, "
+                f"which is a duplicate or late; expected a slot after {self._clock.slot}",
+            )
+        elapsed_slots = self._let_time_pass(report, planned_slots)
         self._counters.elapsed_slots += elapsed_slots
         self._counters.pilots += len(used.probes)
         tracker = self._tracker
@@ -89,6 +95,22 @@ class Link:
             tracker.notices = ()
         self.command = self._issue(plan, newest_id + 1, report.slot)
         return self.command
+
+    def note_repeat(self) -> None:
+        """The newest command is being sent again, which asks for its report again."""
+        self._counters.repeats += 1
+        if self.command.id not in self._repeated_ids:
+            self._repeated_ids.append(self.command.id)
+
+    def is_resend(self, report: Report) -> bool:
+        """Whether a report that has just arrived is a copy that one of our repeats asked for."""
+        if report.command not in self._repeated_ids:
+            return False
+        last, self._last_prompted = (
+            self._last_prompted,
+            (report.stream, report.slot, report.command),
+        )
+        return last == self._last_prompted
 
     def avoided(self) -> list[Avoided]:
         return [
@@ -159,41 +181,31 @@ class Link:
             self._counters.warn(
                 "restarts", f"link {self._number} has a new stream, so it is acquired again"
             )
-            self._tracker = self._new_tracker()
-            self._slots.clear()
+            self._tracker, self._clock = self._new_tracker(), SlotClock()
         self._old_stream, self._stream = self._stream, report.stream
-        self._stream_since_id = self._jump_since_id = self.command.id + 1
+        self._stream_since_id = self.command.id + 1
 
-    def _check_jump(self, report: Report, elapsed_slots: int) -> int:
-        """How much time to let pass for a report that is not for the very next slot."""
-        if elapsed_slots > 1:
-            self._jump_since_id = self.command.id + 1
-            elapsed_slots = min(elapsed_slots, MAX_ELAPSED_SLOTS)
-            asked_slot = self.command.next_slot
-            planned_slots = 1 if asked_slot is None else asked_slot - self._slots[0]
-            self._counters.missed_slots += max(elapsed_slots - planned_slots, 0)
-            return elapsed_slots
-        self._strikes = self._strikes + 1 if self._contradicts_clock(report) else 0
-        if self._strikes < _STRIKES_TO_RESET_CLOCK:
-            raise PeerError(
-                "repeated_slot",
-                f"link {self._number} got slot {report.slot}; expected one after {self._slots[0]}",
-            )
-        self._counters.warn(
-            "clock_resets",
-            f"link {self._number} goes on from slot {report.slot}; slot {self._slots[0]} was wrong",
-        )
-        return 1
+    def _planned_slots(self) -> int:
+        """From the last report to the one that its answer asks for."""
+        command = self.command
+        if command.next_slot is None or command.slot is None:
+            return 1
+        return command.next_slot - command.slot
 
-    def _contradicts_clock(self, report: Report) -> bool:
-        """Whether a report shows that the last jump ahead was a corrupted slot number.
-
-        It then names a command sent since the jump, yet a slot that the jump passed over. Left
-        alone, one such number would make every later report a repeat.
-        """
-        if report.command < self._jump_since_id or report.slot in self._slots:
-            return False
-        return report.slot > min(self._slots) or len(self._slots) < _STRIKES_TO_RESET_CLOCK
+    def _let_time_pass(self, report: Report, planned_slots: int) -> int:
+        clock, last_slot = self._clock, self._clock.slot
+        steps_back = last_slot is not None and report.slot <= last_slot
+        if steps_back and clock.wraps(report.slot, planned_slots):
+            self._counters.note("clock_resets", "a front end's slot counter wraps")
+        elif steps_back:
+            explanation = f"link {self._number} goes on from slot {report.slot}, after {last_slot}"
+            self._counters.warn("clock_resets", explanation)
+        elapsed_slots = clock.advance(report.slot, report.command, planned_slots)
+        if elapsed_slots > planned_slots:
+            self._counters.missed_slots += elapsed_slots - planned_slots
+        # Over half a period, a slot that is to come could not be told from one that is past.
+        self._tracker.gap_limit_slots = clock.period_slots and (clock.period_slots - 1) // 2
+        return elapsed_slots
 
     def _powers(self, report: Report, used: Plan) -> Reals | None:
         powers, problem = None, "both samples and powers_db; expected one of the two"

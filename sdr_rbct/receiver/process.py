@@ -89,7 +89,7 @@ class ReceiverProcess:
         for pace, link in zip(self._paces, self._receiver.links, strict=True):
             if now_s >= pace.repeat_due_s and (command := pace.repeat(link.command, now_s)):
                 self._sockets.send(self._sockets.codec.encode(command))
-                self._receiver.counters.repeats += 1
+                link.note_repeat()
         if self._recorder:
             self._recorder.tend(now_s)
             self._receiver.counters.recording_failures = int(bool(self._recorder.failure))
@@ -100,8 +100,7 @@ class ReceiverProcess:
         counters, cap_bytes = self._receiver.counters, self._sockets.frame_cap_bytes
         ended, over_cap = self._sockets.tend()
         if ended:
-            explanation = f"the front end has gone (or sent a frame over {cap_bytes >> 20} MiB)"
-            counters.warn("disconnects", explanation, ended)
+            counters.note("disconnects", "a front end has disconnected", ended)
             for pace in self._paces:
                 pace.note_disconnect(now_s)
         if over_cap:

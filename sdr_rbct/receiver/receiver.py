@@ -56,7 +56,6 @@ class Receiver:
             yield from filter(None, map(self.take, filter(None, turn)))
 
     def _admit(self, frame: bytes) -> Report | None:
-        self.counters.frames += 1
         try:
             if len(frame) > self._max_frame_bytes:
                 limit = self._max_frame_bytes
@@ -74,8 +73,13 @@ class Receiver:
                     f"got link {report.link}; expected 0 to {len(self.links) - 1} (see --links)",
                 )
         except PeerError as error:
+            self.counters.frames += 1
             self.counters.warn(error.reason, str(error))
             return None
+        if self.links[report.link].is_resend(report):
+            self.counters.resends += 1
+            return None
+        self.counters.frames += 1
         return report
 
     def take(self, report: Report) -> Command | None:

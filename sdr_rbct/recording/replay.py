@@ -135,11 +135,11 @@ class Replay:
         report, recorded = entry.report, entry.command
         if not 0 <= report.link < self.setup.links:
             raise PeerError("unknown_link", f"there is no link {report.link}")
-        replayed = self._receiver.take(report)
-        if (replayed and replayed.id) != (recorded and recorded.id):
-            raise PeerError("unknown_command", "it does not follow from the lines before it")
-        if replayed is None or recorded is None:
+        if recorded is None:  # it changed nothing then, even if today's rules would take it in
             return None
+        replayed = self._receiver.take(report)
+        if replayed is None or replayed.id != recorded.id:
+            raise PeerError("unknown_command", "it does not follow from the lines before it")
         if (replayed.probes, replayed.probe_indices) != (recorded.probes, recorded.probe_indices):
             probes = unpack_beams(recorded, self.setup.profile)[0]
             probes = self._sweep_parts.get(probes.tobytes(), probes)

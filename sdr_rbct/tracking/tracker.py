@@ -50,6 +50,7 @@ class Tracker(abc.ABC):
     plan: Plan
     avoided: tuple[tuple[float, float | None], ...] = ()  # other transmitters' angles, in degrees
     notices: tuple[str, ...] = ()  # warnings for the user. Whoever shows them empties this
+    gap_limit_slots: int | None = None  # the longest gap that the front end's clock can name
 
     def __init__(self, array: PhasedArray) -> None:
         self.array = array

@@ -144,10 +144,11 @@ class Predictive(Tracker):
     def _gap_slots(self, elapsed_slots: int) -> int:
         if self._budget is None:
             return 1
-        limits = round(self._timing.lead_slots), self._timing.longest_gap_slots
-        gap_slots = self._budget.gap_slots(self._link, elapsed_slots, *limits)
+        least, most = round(self._timing.lead_slots), self._timing.longest_gap_slots
+        most = min(most, self.gap_limit_slots or most)
+        gap_slots = self._budget.gap_slots(self._link, elapsed_slots, least, most)
         self.notices += self._budget.notices()
-        return gap_slots if gap_slots > limits[0] else 1  # or else as soon as it can
+        return gap_slots if gap_slots > least else 1  # or else as soon as it can
 
     def _take_sweep(self, swept: Whole) -> int:
         found, levels = fit_sweep(self.array, swept, self._has_readings)

@@ -1,0 +1,71 @@
+"""A front end's slot numbers, which may skip, wrap or be corrupt, as the time that has passed."""
+
+from collections import deque
+
+from sdr_rbct.tracking.tracker import MAX_ELAPSED_SLOTS
+from sdr_rbct.wire.messages import MAX_COMMAND_AGE
+
+_LEAST_PERIOD_SLOTS = 8  # a smaller step back is likelier two reports that changed places
+_MOST_USUAL_DELAY_SLOTS = 64  # a report that is later still tells of a stall, not of a habit
+
+
+class SlotClock:
+    """One stream's slots. A report is known by its slot and the id of the command that it names."""
+
+    def __init__(self) -> None:
+        self.slot: int | None = None  # the last one taken in
+        self.period_slots: int | None = None  # about where the count wraps, once it has
+        self._taken: deque[tuple[int, int]] = deque(maxlen=MAX_COMMAND_AGE)
+        self._newest_id = 0
+        self._planned_slots = self._elapsed_slots = 1  # of the last step
+        self._slot_before_step_back: int | None = None
+
+    def is_stale(self, slot: int, command_id: int, planned_slots: int) -> bool:
+        """Whether a report is a duplicate, or came after a later one."""
+        if command_id > self._newest_id or self.slot is None:
+            return False
+        is_older = command_id < self._newest_id
+        if self.period_slots and slot - self.slot > self.period_slots / 2:  # from before a wrap?
+            return is_older or (slot, command_id) in self._taken
+        if slot > self.slot:
+            return False
+        # A front end on a clock names one command in several slots, and may wrap among them.
+        return is_older or (slot, command_id) in self._taken or not self.wraps(slot, planned_slots)
+
+    def wraps(self, slot: int, planned_slots: int) -> bool:
+        """Whether a step back to this slot looks like a counter that has started again."""
+        assert self.slot is not None
+        expected_slots = self._expected_slots(planned_slots)
+        is_long = self.slot + expected_slots - slot >= _LEAST_PERIOD_SLOTS
+        return is_long and 0 <= slot < expected_slots + self.slot / 2
+
+    def advance(self, slot: int, command_id: int, planned_slots: int) -> int:
+        """Take in a report that is not stale. Returns how many slots have passed."""
+        last, before = self.slot, self._slot_before_step_back
+        self._slot_before_step_back = None
+        if last is None:
+            elapsed_slots = 1
+        elif slot <= last:
+            elapsed_slots = self._expected_slots(planned_slots)
+            if self.wraps(slot, planned_slots):
+                elapsed_slots = max(elapsed_slots, slot + 1)
+                self.period_slots = last + elapsed_slots - slot
+            self._slot_before_step_back = last
+        elif before is not None and slot > before:  # the step back was one corrupt number
+            elapsed_slots, self.period_slots = max(slot - before - self._elapsed_slots, 1), None
+        else:
+            elapsed_slots = slot - last
+        if self.period_slots and slot > 2 * self.period_slots:
+            self.period_slots = None
+        self.slot, self._planned_slots, self._elapsed_slots = slot, planned_slots, elapsed_slots
+        self._taken.append((slot, command_id))
+        if command_id > self._newest_id:
+            self._newest_id = command_id
+        return elapsed_slots if elapsed_slots < MAX_ELAPSED_SLOTS else MAX_ELAPSED_SLOTS
+
+    def _expected_slots(self, planned_slots: int) -> int:
+        """The step that the front end would have taken, to judge by its last one."""
+        if self._elapsed_slots < self._planned_slots:  # it does not wait for `next_slot`
+            return self._elapsed_slots
+        late_slots = self._elapsed_slots - self._planned_slots
+        return planned_slots + (late_slots if late_slots <= _MOST_USUAL_DELAY_SLOTS else 0)

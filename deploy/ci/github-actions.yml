@@ -7,6 +7,7 @@ jobs:
     runs-on: ubuntu-latest
     env:
       PROFILE: paper-32  # or the path of yours
+      MAX_PILOTS: "3.3"  # for two angles. With one, 2.2 is enough
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
@@ -17,8 +18,8 @@ jobs:
         run: |
           sdr-rbct run --profile "$PROFILE" $RECEIVER_FLAGS &
           trap "kill $!" EXIT
-          sdr-rbct-emulator serve --profile "$PROFILE" --scenario rough-bench --seed 1 --timeout 300 \
-            --min-capacity 0.95 --max-pilots 2.1 --json $EMULATOR_FLAGS > score.json
+          sdr-rbct-emulator serve --profile "$PROFILE" --scenario gate --seed 1 --timeout 300 \
+            --min-capacity 0.95 --max-pilots "$MAX_PILOTS" --json $EMULATOR_FLAGS > score.json
       - uses: actions/upload-artifact@v4
         if: always()
         with: {name: score, path: score.json}

@@ -71,6 +71,12 @@ class ArrayFaults:
     opposite_sign: bool = False
     response_file: Path | None = None
     pattern_file: Path | None = None
+    left_by_calibration: bool = False  # they come on top of the errors that a calibration lists
+
+    @property
+    def replaces_calibration(self) -> bool:
+        """Whether these are all the array's errors, whatever the profile's calibration says."""
+        return self != ArrayFaults(seed=self.seed) and not self.left_by_calibration
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -21,12 +21,9 @@ _MAX_LOSS_DB = 60.0  # so that one slot in an exact null does not swamp a mean
 
 TRACE = np.dtype(
     [
-        ("true_deg", float),
+        ("true_deg", float),  # NaN in a slot with no ray
         ("true_elevation_deg", float),  # NaN in a run without elevation
-        (
-            "angle_deg",
-            float,
-        ),  # NaN where the tracker gave none, or none for this slot; so too the next six
+        ("angle_deg", float),  # NaN where the tracker gave none for this slot; the next six too
         ("std_deg", float),
         ("elevation_deg", float),
         ("elevation_std_deg", float),
@@ -46,6 +43,7 @@ TRACE = np.dtype(
         ("spare_elevation_deg", np.float32, MAX_SPARES),
     ]
 )
+_NEEDS_TRUTH = [name for name in TRACE.names or () if "true" in name or "error" in name]
 Trace: TypeAlias = NDArray[np.void]
 _BLANK = np.array(
     tuple(np.nan if TRACE[name].base.kind == "f" else 0 for name in TRACE.names or ()), TRACE
@@ -130,6 +128,9 @@ def trace_block(channel: Channel, block: Block, slots: range, journal: Journal) 
     if len(rows := np.flatnonzero(speaker >= 0)):
         answers = [journal.answers[index] for index in speaker[rows].tolist()]
         _add_estimates(trace, rows, answers, channel, block)
+    if block.rayless is not None and len(rows := np.flatnonzero(block.rayless[:count])):
+        for name in _NEEDS_TRUTH:
+            trace[name][rows] = np.nan
     return trace
 
 

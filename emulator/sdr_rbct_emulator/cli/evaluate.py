@@ -16,6 +16,7 @@ from sdr_rbct_emulator.cli.options import (
     workers_option,
 )
 from sdr_rbct_emulator.cli.progress import progress_bar
+from sdr_rbct_emulator.cli.verdict import exit_on, failures, verdict_options
 
 
 @click.command()
@@ -43,7 +44,7 @@ from sdr_rbct_emulator.cli.progress import progress_bar
 )
 @workers_option
 @out_option
-@click.option("--json", "as_json", is_flag=True, help="Print the JSON instead of the table.")
+@verdict_options
 def evaluate(
     profile_name: str,
     scenario_name: str,
@@ -56,8 +57,12 @@ def evaluate(
     workers: int | None,
     out: Path,
     as_json: bool,
+    **limits: float | None,
 ) -> None:
-    """Compare trackers on the same channel draws. Saves evaluation.json and evaluation.png."""
+    """Compare trackers on the same channel draws. Saves evaluation.json and evaluation.png.
+
+    Thresholds judge every row.
+    """
     from sdr_rbct_emulator.evaluation import display
     from sdr_rbct_emulator.evaluation.pool import run_all, total_slots
     from sdr_rbct_emulator.evaluation.statistics import summarise
@@ -79,6 +84,11 @@ def evaluate(
 
     profile, scenario = experiments[0].profile.name, experiments[0].scenario.name
     trials = experiments[0].trials
+    missed = [
+        f"{row.name(parameter.key)}: {sentence}"
+        for row in rows
+        for sentence in failures(row.values(), limits)
+    ]
     document = {
         "profile": profile,
         "scenario": scenario,
@@ -87,6 +97,7 @@ def evaluate(
         "trials": trials,
         "parameter": parameter.key or None,
         "rows": [row.as_json() for row in rows],
+        "passed": not missed,
     }
     text = json.dumps(document, indent=2)
     click.echo(text if as_json else display.table(rows, parameter.key))
@@ -94,3 +105,4 @@ def evaluate(
     title = f"{scenario} on {profile}: {trials} trials, with 95% intervals"
     display.plot(rows, parameter.key, title, out / "evaluation.png")
     click.echo(f"Saved evaluation.json and evaluation.png in {out}", err=True)
+    exit_on(missed)

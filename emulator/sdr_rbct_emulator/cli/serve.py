@@ -1,16 +1,21 @@
 """`sdr-rbct-emulator serve`."""
 
 import json
+from typing import TYPE_CHECKING
 
 import click
 
 from sdr_rbct.cli.common import Real, links_option, profile_option
 from sdr_rbct.cli.wire_options import wire_options
+from sdr_rbct.errors import InputError
 from sdr_rbct.logs import log
 from sdr_rbct.shutdown import Shutdown, exit_at_once_on_signals
 from sdr_rbct.wire.wire import Wire
 from sdr_rbct_emulator.cli.options import chosen_scenario, scenario_options
 from sdr_rbct_emulator.cli.verdict import echo_scores, exit_on, failures, verdict_options
+
+if TYPE_CHECKING:
+    from sdr_rbct.array.profile import Profile
 
 
 @click.command()
@@ -46,17 +51,14 @@ def serve(
 ) -> None:
     """Act as a front end for a receiver, then score how well it tracked."""
     exit_at_once_on_signals()
-    from sdr_rbct.array.profile import load_uncalibrated
     from sdr_rbct_emulator.bench import Bench
     from sdr_rbct_emulator.logged_channel import open_channel
     from sdr_rbct_emulator.physics.antenna import Antenna
     from sdr_rbct_emulator.score import Score
     from sdr_rbct_emulator.server import Order, Server
 
-    profile, scenario = (
-        load_uncalibrated(profile_name),
-        chosen_scenario(scenario_name, changes, slots),
-    )
+    scenario = chosen_scenario(scenario_name, changes, slots)
+    profile = _load(profile_name, wants_calibration=not scenario.array.replaces_calibration)
     antenna, score = Antenna(profile, scenario.array), Score()
     benches: list[Bench[Order]] = [
         Bench(open_channel(antenna, scenario, seed, link), score.add) for link in range(links)
@@ -82,3 +84,19 @@ def serve(
     else:
         echo_scores({"score": figures})
     exit_on(missed)
+
+
+def _load(profile_name: str, *, wants_calibration: bool) -> "Profile":
+    """A calibration that cannot be read is left out, since this run may be there to make it."""
+    from sdr_rbct.array.profile import load_profile, load_uncalibrated
+
+    problem = ""
+    if wants_calibration:
+        try:
+            return load_profile(profile_name)
+        except InputError as error:
+            problem = str(error)
+    profile = load_uncalibrated(profile_name)
+    if problem:
+        log.warning("the emulated array lacks its calibration's errors: %s", problem)
+    return profile

@@ -49,6 +49,13 @@ class Row(NamedTuple):
     value: str
     figures: dict[str, Estimate]
 
+    def name(self, parameter_key: str) -> str:
+        return f"{self.tracker} at {parameter_key}={self.value}" if parameter_key else self.tracker
+
+    def values(self) -> dict[str, float | None]:
+        """The figures without their intervals."""
+        return {k: None if math.isnan(v.value) else v.value for k, v in self.figures.items()}
+
     def as_json(self) -> dict[str, object]:
         def finite(number: float) -> float | None:
             return number if math.isfinite(number) else None

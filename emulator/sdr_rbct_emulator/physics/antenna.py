@@ -27,11 +27,15 @@ class Antenna:
         self.profile = profile
         self.beams = BeamTable(profile, faults) if profile.patterns or faults.pattern_file else None
         self._channels = profile.states if self.beams else profile.elements
-        sign = profile.phase_shifter.sign * (-1 if faults.opposite_sign else 1)
+        calibration = None if faults.replaces_calibration else profile.corrections
+        self.conjugates = bool(calibration and calibration.conjugated)
+        sign = (calibration or profile.phase_shifter).sign * (-1 if faults.opposite_sign else 1)
         turns = sign * np.arange(profile.states) / profile.states
         self.weight_by_code: Complexes = np.exp(2j * np.pi * turns) / np.sqrt(profile.elements)
         self.sequence: Complexes = np.array(profile.pilot.sequence, complex)
         self.errors = _element_errors(faults, profile.elements)
+        if calibration:
+            self.errors = self.errors * calibration.errors
         file = faults.response_file
         measured = (
             read_measurements(file, profile.carrier_hz, profile.array.broadside_deg)
@@ -44,6 +48,8 @@ class Antenna:
         self._along, self._up = (
             (nowhere, nowhere) if measured or self.beams else profile.places_wavelengths
         )
+        if calibration and calibration.upside_down:
+            self._up = -self._up
         self._pitches_wavelengths = _pitch(self._along), _pitch(self._up)
         # A level line hears only the part of a direction along its axis. So does a level table.
         table = self.beams or self._table

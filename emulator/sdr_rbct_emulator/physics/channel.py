@@ -46,6 +46,7 @@ class Block(NamedTuple):
     lost: Flags  # whether the slot's report goes missing
     multipath: bool
     interferers: tuple[Complexes, ...] = ()  # like `elements`, for each source of noise
+    rayless: Flags | None = None  # whether nothing at all arrives, so that no angle is true
 
 
 class Snrs(NamedTuple):
@@ -126,6 +127,7 @@ class Channel:
                 lost,
                 multipath=rays.gains.shape[1] > 1,
                 interferers=tuple(antenna.receive(one.gains, one.directions) for one in others),
+                rayless=np.asarray(~rays.gains.any(axis=1)),
             )
 
     def snrs(self, block: Block, data_beams: Codes) -> Snrs:
@@ -214,7 +216,7 @@ class Channel:
                 drift, front_end.phase_noise_rad_per_pilot, len(probes)
             )
             samples *= np.exp(1j * (steps.cumsum() - steps[:1]))[:, None]
-        if front_end.conjugate:
+        if front_end.conjugate or antenna.conjugates:
             np.conjugate(samples, out=samples)
         if front_end.clip_db is None:
             return samples, False

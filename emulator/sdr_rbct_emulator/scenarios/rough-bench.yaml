@@ -9,6 +9,7 @@ array:
   gain_error_db: 1.5
   phase_error_deg: 15
   dead_elements: [5]
+  left_by_calibration: true
 front_end:
   carrier_offset_rad_per_slot: 1.3
   phase_noise_rad_per_slot: 0.5

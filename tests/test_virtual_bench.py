@@ -1,27 +1,50 @@
-"""A rehearsal of check and calibrate on an uncalibrated planar array, with no radio."""
+"""Rehearsals of docs/bring-up.md, with no radio."""
 
+import re
 import subprocess
 
-import numpy as np
-
-from sdr_rbct import load_profile
-from sdr_rbct_emulator.virtual_bench import VirtualBench
+PROFILE = "--profile", "virtual.yaml"
 
 
-def test_the_rehearsal_finds_the_arrays_errors(start, tmp_path, endpoints):
-    bench = start("sdr-rbct-emulator", "bench", "--profile", "bbox-one-2d", stdin=subprocess.PIPE)
-    bench.wait_for_log("ready")
-    profile = "--profile", "virtual.yaml"
-    said = start("sdr-rbct", "check", *profile, "--allow-code", "--wait", 0.01).finish()
+def open_bench(start, profile, endpoints):
+    flags = "--profile", profile, *endpoints[2:]
+    return start("sdr-rbct-emulator", "bench", *flags, stdin=subprocess.PIPE).wait_for_log("ready")
+
+
+def move(bench, angle_deg, elevation_deg):
+    print(angle_deg, elevation_deg, file=bench.popen.stdin, flush=True)
+    bench.wait_for_log(f"the source is at {angle_deg}")
+
+
+def next_score(bench):
+    """In percent, over a whole interval that starts from now."""
+    bench.wait_for_log("of capacity", bench.log.count("of capacity") + 2)
+    return float(re.findall(r"kept (\S+)%", bench.log)[-1])
+
+
+def test_an_uncalibrated_planar_array_ends_above_98_percent(start, tmp_path, endpoints):
+    bench = open_bench(start, "bbox-one-2d", endpoints)
+    said = start("sdr-rbct", "check", *PROFILE, "--allow-code", "--wait", 0.01).finish()
     assert "-310.0 kHz" in said
-    start("sdr-rbct", "frontend", *profile, "--allow-code", *endpoints)
+    start("sdr-rbct", "frontend", *PROFILE, "--allow-code", *endpoints)
     places = "--angle", 0, "--elevation", 0, "--angle", 25, "--elevation", 20, "--beams", 160
-    process = start("sdr-rbct", "calibrate", *profile, *places, *endpoints, stdin=subprocess.PIPE)
+    process = start("sdr-rbct", "calibrate", *PROFILE, *places, *endpoints, stdin=subprocess.PIPE)
     process.wait_for_log("Move the source")
-    print("25 20", file=bench.popen.stdin, flush=True)
-    bench.wait_for_log("the source is at 25")
+    move(bench, 25, 20)
     print(file=process.popen.stdin, flush=True)
     process.finish()
-    found = load_profile("bbox-one-2d", {"calibration": str(tmp_path / "calibration.yaml")})
-    ratios = found.corrections.errors / VirtualBench(found).antenna.errors
-    assert abs(np.mean(ratios / abs(ratios))) > 0.99
+    with (tmp_path / "virtual.yaml").open("a") as profile:
+        profile.write("calibration: calibration.yaml\n")
+    start("sdr-rbct", "run", *PROFILE, *endpoints).wait_for_log("-> track")
+    move(bench, 15, 10)
+    assert next_score(bench) > 98
+    bench.stop()
+
+
+def test_stored_beams_need_no_calibration(start, endpoints):
+    bench = open_bench(start, "sivers", endpoints)
+    move(bench, -20, 0)
+    start("sdr-rbct", "check", *PROFILE, "--allow-code", "--wait", 0.01).finish()
+    start("sdr-rbct", "frontend", *PROFILE, "--allow-code", *endpoints)
+    start("sdr-rbct", "run", *PROFILE, *endpoints).wait_for_log("-> track")
+    assert next_score(bench) > 98

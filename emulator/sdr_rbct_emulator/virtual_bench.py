@@ -1,5 +1,7 @@
 """The emulator where the hardware stands: beam writes in, and a faulty radio's raw samples out."""
 
+import contextlib
+import math
 import struct
 import time
 from collections import deque
@@ -10,7 +12,11 @@ import zmq
 from sdr_rbct.array.profile import Profile
 from sdr_rbct.dtypes import Codes
 from sdr_rbct.lab.drivers.interfaces import Steering
+from sdr_rbct.logs import log
 from sdr_rbct.shutdown import Shutdown
+from sdr_rbct.wire.codes import unpack_beams
+from sdr_rbct.wire.messages import PeerError
+from sdr_rbct.wire.sockets import Sockets
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.scenario import ArrayFaults
 
@@ -20,6 +26,8 @@ _STALE_S = 0.003
 _OFFSET_HZ, _DRIFT_HZ, _DRIFT_RAD_PER_S = 20e3, 2e3, 0.1
 _DC, _SPUR, _SPUR_HZ, _NOISE_STD = 2.0, 0.3, -310e3, 0.05  # against the pilot in the main beam
 _DROP_CHANCE = 0.02
+_ELEMENT_SNR = 10**0.5
+_SCORE_INTERVAL_S = 2.0
 
 
 class VirtualSteering(Steering):
@@ -50,6 +58,29 @@ class VirtualBench:
     def move(self, angle_deg: float, elevation_deg: float) -> None:
         elements = self.antenna.response(np.radians([angle_deg]), np.radians([elevation_deg]))
         self._elements = elements / np.sqrt(self.antenna.best_power(elements))
+
+    def capacity_share(self, codes: Codes) -> float:
+        """Of a data beam, against the best one, at the paper's 5 dB for each element."""
+        profile = self.antenna.profile
+        best_snr = _ELEMENT_SNR * (profile.states if profile.patterns else profile.elements)
+        gain = abs(self.antenna.outputs(codes[None], self._elements)[0]) ** 2
+        return math.log1p(best_snr * gain) / math.log1p(best_snr)
+
+    def watch(self, commands: Sockets, stop: Shutdown) -> None:
+        """Log how good a receiver's data beams are, which no real bench could tell."""
+        shares: list[float] = []
+        due_s = 0.0
+        while not stop.requested:
+            commands.tend()
+            with contextlib.suppress(PeerError):  # a status, or another array's command
+                command = commands.codec.read_command(commands.receive() or b"")
+                if command.angle_deg is not None:
+                    due_s = due_s if shares else time.monotonic() + _SCORE_INTERVAL_S
+                    data = unpack_beams(command, self.antenna.profile)[1]
+                    shares.append(self.capacity_share(data))
+            if shares and time.monotonic() > due_s:
+                log.info("the data beam kept %.1f%% of capacity", 100 * np.mean(shares))
+                shares.clear()
 
     def serve(self, beams: zmq.Socket[bytes], stream: zmq.Socket[bytes], stop: Shutdown) -> None:
         profile, started_s, sent = self.antenna.profile, time.monotonic(), -1

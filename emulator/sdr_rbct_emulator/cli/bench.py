@@ -7,23 +7,37 @@ from pathlib import Path
 import click
 
 from sdr_rbct.cli.common import profile_option
+from sdr_rbct.cli.wire_options import endpoint_option
 from sdr_rbct.errors import InputError
 from sdr_rbct.files.numbers import parse_real
+from sdr_rbct.files.output import check_output
 from sdr_rbct.logs import log
 from sdr_rbct.shutdown import Shutdown
+from sdr_rbct.wire.endpoint import Endpoint
+from sdr_rbct.wire.wire import Wire
 
 
 @click.command()
 @profile_option()
-@click.option("--out", type=click.Path(dir_okay=False, path_type=Path), default="virtual.yaml")
-def bench(profile_name: str, out: Path) -> None:
-    """Stand in for an array and a radio. Type an angle and an elevation to move the source."""
+@click.option(
+    "--out",
+    type=click.Path(dir_okay=False, path_type=Path),
+    default="virtual.yaml",
+    help="The profile to write, which names this bench's drivers.",
+)
+@endpoint_option("commands", binds=False)
+def bench(profile_name: str, out: Path, commands: Endpoint) -> None:
+    """Stand in for an array and a radio. Type an angle and an elevation to move the source.
+
+    It listens to the receiver's commands only to score its data beam.
+    """
     import yaml
     import zmq
 
     from sdr_rbct.array.profile import PROFILES, load_uncalibrated
     from sdr_rbct_emulator.virtual_bench import SAMPLE_RATE_HZ, VirtualBench
 
+    check_output(out, (".yaml", ".yml"))
     if out.exists():
         raise InputError(f"{out}: already exists; remove it, or choose another --out")
     profile = load_uncalibrated(profile_name)
@@ -39,8 +53,11 @@ def bench(profile_name: str, out: Path) -> None:
         "sample_rate_hz": SAMPLE_RATE_HZ,
     }
     parent = str(PROFILES.find(profile_name).resolve())
-    keys = {"extends": parent, "pilot": {"coherence": "none"}, "calibration": None}
-    out.write_text(yaml.safe_dump(keys | {"bench": section}), encoding="utf-8")
+    keys: dict[str, object] = {"extends": parent, "pilot": {"coherence": "none"}}
+    if _names_calibration(profile_name):  # which is for the real array
+        keys["calibration"] = None
+    text = yaml.safe_dump(keys | {"bench": section}, sort_keys=False)
+    out.write_text(text, encoding="utf-8")
 
     def obey() -> None:
         for line in sys.stdin:
@@ -53,5 +70,22 @@ def bench(profile_name: str, out: Path) -> None:
 
     threading.Thread(target=obey, daemon=True).start()
     log.info("ready: use the profile %s, with --allow-code", out)
-    virtual.serve(beams, stream, Shutdown().on_signals())
+    stop = Shutdown().on_signals()
+    with Wire(None, commands).open_front_end() as sockets:
+        watcher = threading.Thread(target=virtual.watch, args=(sockets, stop))
+        watcher.start()
+        try:
+            virtual.serve(beams, stream, stop)
+        finally:
+            stop.request()
+            watcher.join()
     context.destroy(linger=0)
+
+
+def _names_calibration(profile_name: str) -> bool:
+    from sdr_rbct.array.profile import load_profile
+
+    try:
+        return load_profile(profile_name).calibration is not None
+    except InputError:  # all but the calibration has been read before
+        return True

@@ -1,16 +1,14 @@
 """The highest slot rate at which 99% of commands arrive before the next slot begins."""
 
 import contextlib
-import math
 import os
 import time
 
 from rig import RECEIVER, TRACKERS, Mobile, Peer, open_peer, report
 
-from sdr_rbct.wire.messages import MSGPACK, Command
+from sdr_rbct.wire.messages import Command
 
 RATES_HZ = (8000, 6000, 5000, 4000, 3500, 3000, 2500, 2000, 1500, 1000, 500, 250)
-HELD_RAD_PER_SLOT = {"rbct": 0.0175, "predictive": 0.095}  # from docs/results.md
 _SLOTS = 4000
 
 
@@ -28,22 +26,15 @@ class Clocked:
             frame = report(self._command, self._slot, samples)
             due_s = time.perf_counter() + 1 / rate_hz
             self._peer.pilots.send(frame)
-            in_time += self._await_answer() <= due_s
+            self._command, arrived_s = self._peer.await_answer(self._slot)
+            in_time += arrived_s <= due_s
             while time.perf_counter() < due_s:  # sleep() is too coarse
                 os.sched_yield()
         return in_time / _SLOTS
 
-    def _await_answer(self) -> float:
-        while self._command.slot != self._slot:
-            frame = self._peer.commands.recv()
-            arrived_s = time.perf_counter()
-            if b"\xa6status" not in frame[:20]:
-                self._command = MSGPACK.read_command(frame)
-        return arrived_s
-
 
 def measure() -> None:
-    print("\nHighest slot rate on ipc with 99% of commands in time, and the turn that it follows")
+    print("\nHighest slot rate on ipc with 99% of commands in time")
     for tracker in TRACKERS:
         for flags in ([], ["--busy-poll"]):
             with contextlib.ExitStack() as stack:
@@ -52,5 +43,4 @@ def measure() -> None:
                 rate_hz = next(
                     (rate for rate in RATES_HZ if clocked.share_in_time(rate) >= 0.99), 0
                 )
-            turn_deg = math.degrees(HELD_RAD_PER_SLOT[tracker]) * rate_hz
-            print(f"  {' '.join([tracker, *flags]):<24}{rate_hz:>5} slots/s {turn_deg:8.0f} deg/s")
+            print(f"  {' '.join([tracker, *flags]):<24}{rate_hz:>5} slots/s")

@@ -5,9 +5,9 @@ import statistics
 import time
 
 from msgspec.structs import replace
-from rig import ECHO, RECEIVER, TRACKERS, Mobile, Peer, open_peer, report
+from rig import ECHO, RECEIVER, TRACKERS, Mobile, Peer, as_command, open_peer, report
 
-from sdr_rbct.wire.messages import MSGPACK, Command
+from sdr_rbct.wire.messages import Command
 
 LINKS = 1000
 _HISTORY_ROUNDS = 70  # a link's memory is full once it holds 64 commands
@@ -26,8 +26,7 @@ class Crowd:
 
     def reports_per_s(self, *, bare: bool) -> float:
         send, receive = self._peer.pilots.send, self._peer.commands.recv
-        while self._peer.commands.poll(0):
-            receive()
+        self._peer.discard_waiting()
         self._slot += 1
         frames = map(self._frame, self._commands)
         ready = list(frames) if bare else frames
@@ -43,10 +42,8 @@ class Crowd:
         return LINKS / elapsed_s
 
     def _take(self, answers: list[bytes]) -> int:
-        for answer in answers:
-            if b"\xa6status" not in answer[:20]:
-                command = MSGPACK.read_command(answer)
-                self._commands[command.link] = command
+        for command in filter(None, map(as_command, answers)):
+            self._commands[command.link] = command
         return sum(command.slot != self._slot for command in self._commands)
 
 

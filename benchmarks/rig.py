@@ -4,6 +4,7 @@ import contextlib
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -43,9 +44,21 @@ class Peer:
         self.commands.close()
 
     def next_command(self) -> Command:
+        while not (command := as_command(self.commands.recv())):
+            pass
+        return command
+
+    def await_answer(self, slot: int) -> tuple[Command, float]:
+        """The command that answers a slot, and when it arrived."""
         while True:
-            with contextlib.suppress(PeerError):  # a status
-                return MSGPACK.read_command(self.commands.recv())
+            frame = self.commands.recv()
+            arrived_s = time.perf_counter()
+            if (command := as_command(frame)) and command.slot == slot:
+                return command, arrived_s
+
+    def discard_waiting(self) -> None:
+        while self.commands.poll(0):
+            self.commands.recv()
 
     def await_echo(self, frame: bytes) -> None:
         while not self.commands.poll(100):
@@ -109,6 +122,11 @@ class Mobile:
         return (
             (np.einsum("pm,m->p", beams, arriving) * (0.5 + 0.5j) + noise).astype("<c8").tobytes()
         )
+
+
+def as_command(frame: bytes) -> Command | None:
+    """None for a status, which is told without the cost of an exception."""
+    return None if b"\xa6status" in frame[:20] else MSGPACK.read_command(frame)
 
 
 def report(command: Command, slot: int, samples: bytes) -> bytes:

@@ -21,7 +21,7 @@ from rig import (
     report,
 )
 
-from sdr_rbct.wire.messages import MSGPACK, Command
+from sdr_rbct.wire.messages import Command
 from sdr_rbct.wire.pmt import serialise
 from sdr_rbct_emulator.demo import free_addresses
 
@@ -54,32 +54,22 @@ class Case:
         return serialise(frame) if self._wrap else frame
 
     def take_turn(self) -> None:
-        send, receive = self._peer.pilots.send, self._peer.commands.recv
-        self._peer.process.send_signal(signal.SIGCONT)
+        peer = self._peer
+        peer.process.send_signal(signal.SIGCONT)
         time.sleep(0.005)  # for the chores that fell due meanwhile
-        while self._peer.commands.poll(0):  # repeats and statuses from between the turns
-            receive()
+        peer.discard_waiting()  # repeats and statuses from between the turns
         for _ in range(TURN_SLOTS):
             frame = self._frame()
             sent_s = time.perf_counter()
-            send(frame)
-            while True:
-                answer = receive()
-                received_s = time.perf_counter()
-                if self._echoes or self._is_answer(answer):
-                    break
-            self.times_s.append(received_s - sent_s)
+            peer.pilots.send(frame)
+            if self._echoes:
+                peer.commands.recv()
+                arrived_s = time.perf_counter()
+            else:
+                self._command, arrived_s = peer.await_answer(self._slot)
+                self.tracked_slots += self._command.state == "track"
+            self.times_s.append(arrived_s - sent_s)
         self._peer.process.send_signal(signal.SIGSTOP)  # so that it cannot disturb the others
-
-    def _is_answer(self, frame: bytes) -> bool:
-        if (
-            b"\xa6status" in frame[:20]
-            or (command := MSGPACK.read_command(frame)).slot != self._slot
-        ):
-            return False
-        self._command = command
-        self.tracked_slots += command.state == "track"
-        return True
 
 
 def _commands(scratch: str) -> dict[str, list[str]]:

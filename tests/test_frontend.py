@@ -79,6 +79,27 @@ def test_a_stream_capture_is_unbroken_and_fresh(context, addresses, sink, key, t
         stream.close()
 
 
+def test_an_int16_stream(context, addresses):
+    socket = context.socket(zmq.PUSH)
+    socket.sndtimeo, done = 100, threading.Event()
+    socket.bind(addresses[0])
+
+    def flowgraph():
+        while not done.wait(0.001):
+            with contextlib.suppress(zmq.Again):
+                socket.send(np.tile(np.array([3, -32768], "<i2"), 101).tobytes())
+
+    settings = GnuRadioSettings(endpoint=addresses[0], sink="push", sample_type="int16")
+    with contextlib.closing(GnuRadioStream(None, settings)) as stream:
+        (thread := threading.Thread(target=flowgraph)).start()
+        try:
+            assert stream.capture(300).tolist() == [3 - 32768j] * 300
+            assert stream.clipped
+        finally:
+            done.set()
+            thread.join()
+
+
 def test_a_silent_stream_says_what_to_check(addresses):
     stream = GnuRadioStream(None, GnuRadioSettings(endpoint=addresses[0]))
     with pytest.raises(TimeoutError, match="ZMQ PUB Sink"):

@@ -1,6 +1,5 @@
 """The scenario: one YAML file that describes a channel. docs/emulator.md lists every key."""
 
-import dataclasses
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -149,4 +148,4 @@ def load_scenario(
 ) -> Scenario:
     path = SCENARIOS.find(name_or_path)
     scenario = schema.load(Scenario, path, overrides)
-    return scenario if scenario.name else dataclasses.replace(scenario, name=path.stem)
+    return scenario if scenario.name else schema.amended(scenario, name=path.stem)

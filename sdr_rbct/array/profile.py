@@ -1,6 +1,5 @@
 """The profile: one YAML file that describes an array. docs/profiles.md lists every key."""
 
-import dataclasses
 import hashlib
 import os
 from collections.abc import Mapping
@@ -281,7 +280,7 @@ def load_profile(
     else:
         raise InputError(f"a profile is a name, a path or a dict, not {name_or_path!r:.60}")
     profile = schema.load(Profile, path, overrides, _INHERITANCE, root)
-    return profile if profile.name else dataclasses.replace(profile, name=path.stem)
+    return profile if profile.name else amended(profile, name=path.stem)
 
 
 def load_uncalibrated(name_or_path: str, overrides: Mapping[str, str] | None = None) -> Profile:

@@ -112,3 +112,8 @@ def _read_table(path: Path) -> Complexes:
     if columns != 2 or order is None or cells.values.imag.any():
         raise InputError(f"{path}: needs one column of complex samples, or two named re and im")
     return np.asarray(cells.values[:, order[0]] + 1j * cells.values[:, order[1]])
+
+
+def is_real(sequence: Complexes) -> bool:
+    """Whether it is real but for one common phase, so that its conjugate correlates as well."""
+    return bool(abs(np.sum(sequence**2)) > 0.99 * np.vdot(sequence, sequence).real)

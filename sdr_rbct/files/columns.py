@@ -31,8 +31,8 @@ class Reading(NamedTuple):
 
     def report(self, path: Path) -> None:
         """Log it, for a table that no `profile show` describes."""
-        for meaning in self.meanings:
-            log.info("%s: %s", path.name, meaning)
+        if self.meanings:
+            log.info("%s is read as %s", path.name, "; ".join(self.meanings))
         for warning in self.warnings:
             log.warning("%s", warning)
 

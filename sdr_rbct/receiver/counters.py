@@ -50,12 +50,14 @@ class Counters(msgspec.Struct, dict=True):
 
     def __post_init__(self) -> None:
         self.warnings = LimitedLog(logging.WARNING)
+        self.expected: tuple[str, ...] = ()  # faults that are counted, but not logged
         self._remarks = LimitedLog(logging.INFO, burst=1, interval_s=_REMARK_INTERVAL_S)
 
     def warn(self, counter: str, explanation: str, count: int = 1) -> None:
         """Count a fault, and log it at a limited rate."""
         setattr(self, counter, getattr(self, counter) + count)
-        self.warnings.write(counter, f"{counter}: {explanation}")
+        if counter not in self.expected:
+            self.warnings.write(counter, f"{counter}: {explanation}")
 
     def note(self, counter: str, explanation: str, count: int = 1) -> None:
         """The same for an event that a healthy run may have."""

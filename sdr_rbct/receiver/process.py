@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
-from sdr_rbct.logs import log
 from sdr_rbct.receiver.pace import Pace
 from sdr_rbct.receiver.receiver import Receiver
 from sdr_rbct.receiver.status import StatusReporter
@@ -36,13 +35,17 @@ class ReceiverProcess:
         *,
         recorder: Recorder | None = None,
         on_processed: Callable[[float], None] | None = None,
+        logs_status: bool = True,
     ) -> None:
-        """`on_processed` gets the seconds that each answer took, outside a backlog."""
+        """`on_processed` gets the seconds that each answer took, outside a backlog.
+
+        A command that only borrows the receiver to measure beams turns `logs_status` off.
+        """
         self._receiver, self._sockets = receiver, sockets
         self._recorder, self._on_processed = recorder, on_processed
         receiver.on_taken = recorder.add if recorder else None
         self._paces = [Pace(time.monotonic()) for _ in receiver.links]
-        self._status = StatusReporter(receiver, sockets, profile_name, self._paces)
+        self._status = StatusReporter(receiver, sockets, profile_name, self._paces, logs_status)
         self._heartbeat = Heartbeat()
 
     def run(self, shutdown: Shutdown, *, busy_poll: bool = False) -> None:
@@ -70,7 +73,7 @@ class ReceiverProcess:
             if now_s >= chores_due_s:
                 chores_due_s = now_s + _CHORES_INTERVAL_S
                 self._do_chores(now_s)
-        log.info("stopped: %s", self._status.totals())
+        self._status.log_totals()
 
     def _clear_backlog(self, now_s: float) -> None:
         sockets = self._sockets

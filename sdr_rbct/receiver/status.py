@@ -21,8 +21,14 @@ _MAX_LOGGED_AVOIDED = 4
 
 class StatusReporter:
     def __init__(
-        self, receiver: Receiver, sockets: Sockets, profile_name: str, paces: Sequence[Pace] = ()
+        self,
+        receiver: Receiver,
+        sockets: Sockets,
+        profile_name: str,
+        paces: Sequence[Pace] = (),
+        logs_status: bool = True,
     ) -> None:
+        self._level = logging.INFO if logs_status else logging.DEBUG
         self._paces, self._status_pilots, self._status_slots = paces, 0, 0
         self._receiver, self._sockets, self._profile_name = receiver, sockets, profile_name
         self._started_s = self._status_s = self._logged_s = time.monotonic()
@@ -79,7 +85,9 @@ class StatusReporter:
             summary = describe(links[0].command) if len(links) == 1 else states
             summary += self._avoiding() + self._spending()
             slots_per_s = (counters.reports - self._logged_reports) / since_s
-            log.info("status: %s; %.0f slots/s; %s", summary, slots_per_s, self.totals())
+            log.log(
+                self._level, "status: %s; %.0f slots/s; %s", summary, slots_per_s, self._totals()
+            )
         else:
             is_fault = counters.frames > self._logged_frames or self._sockets.has_failed_handshake
             log.log(
@@ -116,7 +124,10 @@ class StatusReporter:
             return "a front end is connected but silent, so check that it hears the commands"
         return "no front end is connected (try sdr-rbct-emulator serve)"
 
-    def totals(self) -> str:
+    def log_totals(self) -> None:
+        log.log(self._level, "stopped: %s", self._totals())
+
+    def _totals(self) -> str:
         counters = self._receiver.counters
         return (
             f"{counters.reports} reports, {counters.missed_slots} missed slots, "

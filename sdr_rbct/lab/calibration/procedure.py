@@ -10,8 +10,10 @@ import numpy as np
 
 from sdr_rbct.array.calibration import Calibration
 from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.array.sequences import is_real
 from sdr_rbct.dtypes import Codes, Complexes, Reals
 from sdr_rbct.errors import RunError
+from sdr_rbct.files.schema import amended
 from sdr_rbct.lab.calibration.fit import Fit, best_fit
 from sdr_rbct.lab.calibration.solve import Sighting, is_clear, solve
 from sdr_rbct.lab.calibration.source import Source, changes_elevation, level_with, sources
@@ -51,11 +53,7 @@ def calibrate(
             move_source(source)
         log.info("measuring %d beams with the source at %s", len(beams), source)
         fit, pilots = _fit(array, beams, measure)
-        if (
-            not is_clear(fit)
-            and not sightings
-            and np.iscomplex(array.matched_filter / array.matched_filter[0]).any()
-        ):
+        if not (is_clear(fit) or sightings or is_real(array.matched_filter)):
             array = copy.copy(array)
             array.conjugated = True  # a mirrored baseband would not correlate with this sequence
             fit, pilots = _fit(array, beams, measure)
@@ -107,8 +105,7 @@ def _warn(array: PhasedArray, sightings: Sequence[Sighting]) -> None:
 
 def _scan(array: PhasedArray, found: Calibration, source: Source, measure: Measure) -> Scan:
     profile, source_deg = level_with(array.profile, source.elevation_deg), source.angle_deg
-    uncalibrated, profile = PhasedArray(profile), copy.copy(profile)
-    object.__setattr__(profile, "corrections", found)
+    uncalibrated, profile = PhasedArray(profile), amended(profile, corrections=found)
     source_x, step_x = (
         math.sin(math.radians(source_deg)),
         uncalibrated.beamwidth_x / _SCAN_BEAMS_PER_BEAMWIDTH,

@@ -1,6 +1,5 @@
 """Measuring a list of beams on any front end, by standing in for the receiver."""
 
-import logging
 import threading
 from collections import deque
 from collections.abc import Callable
@@ -10,7 +9,6 @@ import numpy as np
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.dtypes import Codes, Complexes
 from sdr_rbct.errors import RunError
-from sdr_rbct.logs import log
 from sdr_rbct.receiver.process import ReceiverProcess
 from sdr_rbct.receiver.receiver import Receiver
 from sdr_rbct.receiver.startup import max_report_bytes
@@ -51,11 +49,6 @@ class Surveyor(Tracker):
         return np.concatenate([self._pilots[plan] for plan in self._plans])
 
 
-def _concerns_a_survey(record: logging.LogRecord) -> bool:
-    """Tracking's status does not, and nor do the last survey's late reports."""
-    return record.levelno > logging.INFO and not record.getMessage().startswith("wrong_session")
-
-
 def survey(
     sockets: Sockets, array: PhasedArray, beams: Codes, timeout_s: float | None
 ) -> Complexes:
@@ -71,9 +64,8 @@ def survey(
     timer = threading.Timer(timeout_s or threading.TIMEOUT_MAX, done.request)
     timer.daemon = True
     timer.start()
-    log.addFilter(_concerns_a_survey)
-    ReceiverProcess(receiver, sockets, array.profile.name).run(done)
-    log.removeFilter(_concerns_a_survey)
+    receiver.counters.expected = ("wrong_session",)  # the last survey's late reports
+    ReceiverProcess(receiver, sockets, array.profile.name, logs_status=False).run(done)
     timer.cancel()
     if (pilots := surveyors[-1].pilots) is None:
         raise RunError(f"gave up after {timeout_s:g} s, with {receiver.counters.reports} reports")

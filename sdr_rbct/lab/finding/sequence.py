@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from sdr_rbct.array.sequences import is_real
 from sdr_rbct.dtypes import Complexes, Integers, Reals
 from sdr_rbct.lab.finding.bursts import aligned, strongest_burst
 from sdr_rbct.lab.finding.carriers import Carrier, follow
@@ -43,8 +44,7 @@ class SequenceSearch:
         self._length = length = len(sequence)
         self._window, self._energy = window, float(np.vdot(sequence, sequence).real)
         # A mirrored baseband holds the sequence's conjugate, which is another sequence unless real.
-        is_real = abs(np.sum(sequence**2)) > 0.99 * self._energy
-        self._forms = np.array([sequence] if is_real else [sequence, sequence.conj()])
+        self._forms = np.array([sequence] if is_real(sequence) else [sequence, sequence.conj()])
         self._filters = fft.fft(self._forms).conj() / self._energy
         sizes = np.abs(self._filters[0])
         self._strong_lines = int(np.sum(sizes > sizes.max() / 2))

@@ -80,20 +80,14 @@ class _LogWriter:
         self.sweeps += 1
 
 
-def _is_not_status(record: logging.LogRecord) -> bool:
-    return not record.getMessage().startswith(("status:", "stopped:"))
-
-
 @contextlib.contextmanager
 def _standing_in(done: Shutdown) -> Iterator[None]:
-    """Meanwhile a signal ends only the log, and the status of tracking is not shown."""
+    """Meanwhile a signal ends only the log, not the command."""
     handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
     done.on_signals()
-    log.addFilter(_is_not_status)
     try:
         yield
     finally:
-        log.removeFilter(_is_not_status)
         for number, handler in handlers.items():
             signal.signal(number, handler)
 
@@ -125,7 +119,7 @@ def take_sweeps(
         receiver = Receiver(
             lambda: _Sweeper(array, on_sweep), 1, random_id(), report_bytes, sockets.codec
         )
-        ReceiverProcess(receiver, sockets, profile.name).run(done)
+        ReceiverProcess(receiver, sockets, profile.name, logs_status=False).run(done)
     if not writer.sweeps:
         raise RunError(f"no sweep was completed, in {receiver.counters.reports} reports")
     log.info("saved %d sweeps to %s", writer.sweeps, path)

@@ -19,7 +19,7 @@ from pathlib import Path
 from matplotlib.ticker import LogLocator
 from tracking_cases import BUDGETED, HANDHELD_AT_8000, Case, budget_case, headset, panel, smooth
 
-from sdr_rbct.plotting import COLOURS, new_figure, tidy
+from sdr_rbct.reporting.plotting import COLOURS, new_figure, tidy
 from sdr_rbct_emulator.demo import child, free_addresses
 from sdr_rbct_emulator.evaluation.pool import run_all
 from sdr_rbct_emulator.evaluation.statistics import Estimate, summarise

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from sdr_rbct.array.phased_array import PhasedArray
     from sdr_rbct.array.profile import Profile, load_profile
-    from sdr_rbct.errors import InputError
     from sdr_rbct.lab.drivers.interfaces import Capture, Steering
+    from sdr_rbct.reporting.errors import InputError
     from sdr_rbct.tracking.beam_tracker import BeamTracker
     from sdr_rbct.tracking.bound import best_offset, cramer_rao_bound, fisher_matrix
     from sdr_rbct.tracking.tracker import Plan, Tracker
@@ -34,7 +34,7 @@ __all__ = [
 _HOMES = {
     "BeamTracker": "tracking.beam_tracker",
     "Capture": "lab.drivers.interfaces",
-    "InputError": "errors",
+    "InputError": "reporting.errors",
     "PhasedArray": "array.phased_array",
     "Plan": "tracking.tracker",
     "Profile": "array.profile",

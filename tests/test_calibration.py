@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sdr_rbct import InputError, PhasedArray, load_profile
-from sdr_rbct.errors import RunError
 from sdr_rbct.lab.calibration.adi_pickles import from_adi
 from sdr_rbct.lab.calibration.procedure import calibrate
 from sdr_rbct.lab.calibration.solve import check_angles, random_beams
+from sdr_rbct.reporting.errors import RunError
 from sdr_rbct.tracking.pilots import correlate
 from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.trials import Scored

@@ -5,11 +5,11 @@ import pytest
 
 from sdr_rbct import Capture, InputError, PhasedArray, Steering, load_profile
 from sdr_rbct.array.sequences import named_sequence
-from sdr_rbct.errors import RunError
 from sdr_rbct.lab.bench import Bench
 from sdr_rbct.lab.calibration.procedure import calibrate
 from sdr_rbct.lab.calibration.solve import random_beams
 from sdr_rbct.lab.finder import PilotFinder
+from sdr_rbct.reporting.errors import RunError
 from sdr_rbct.wire.stream import read_chunk
 from support.data import outside_data
 from support.profiles import write_profile

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sdr_rbct.array.steering import _phasor
-from sdr_rbct.jit import entry_kernel
+from sdr_rbct.numerics.jit import entry_kernel
 from sdr_rbct.tracking.pilots import correlate
 from sdr_rbct.tracking.registry import TRACKERS
 

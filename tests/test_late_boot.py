@@ -8,7 +8,7 @@ from unittest import mock
 import pytest
 import zmq
 
-from sdr_rbct.errors import InputError, RunError
+from sdr_rbct.reporting.errors import InputError, RunError
 from sdr_rbct.wire.connection import attach
 from sdr_rbct.wire.endpoint import Endpoint
 from sdr_rbct.wire.http import listening

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sdr_rbct import BeamTracker, InputError, PhasedArray, load_profile
-from sdr_rbct.plotting import new_figure
+from sdr_rbct.reporting.plotting import new_figure
 
 LINE = {
     "carrier_hz": 28e9,

@@ -9,8 +9,21 @@ import pytest
 import sdr_rbct
 
 ROOT = Path(__file__).parents[1]
-# A package may import those before it, and the small modules at the top.
-LAYERS = ["files", "array", "tracking", "wire", "receiver", "recording", "monitor", "lab", "cli"]
+# A package may import those before it.
+LAYERS = [
+    "reporting",
+    "numerics",
+    "running",
+    "files",
+    "array",
+    "tracking",
+    "wire",
+    "receiver",
+    "recording",
+    "monitor",
+    "lab",
+    "cli",
+]
 
 
 def imported_packages(folder):

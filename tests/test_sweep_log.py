@@ -5,8 +5,8 @@ import logging
 import numpy as np
 import pytest
 
-from sdr_rbct.errors import InputError
 from sdr_rbct.files.sweep_log import read_sweep_log
+from sdr_rbct.reporting.errors import InputError
 
 POWERS_DB = np.random.default_rng(0).uniform(-30, 10, (12, 4)).round(2)
 BEAMS = "beam_0_db,beam_1_db,beam_2_db,beam_3_db"

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sdr_rbct import InputError
-from sdr_rbct.logs import LimitedLog
+from sdr_rbct.reporting.logs import LimitedLog
 from sdr_rbct.wire.endpoint import parse_endpoint
 from sdr_rbct.wire.messages import MSGPACK, PeerError, Report
 

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
-from sdr_rbct.dtypes import Reals
+from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct_emulator.physics.channel import Channel
 from sdr_rbct_emulator.trace import Answer, Journal, Trace, trace_block
 

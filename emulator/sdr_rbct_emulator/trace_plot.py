@@ -6,7 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from sdr_rbct.plotting import COLOURS, TRUTH_COLOUR, plain, plot_spares, run_figure, side_legend
+from sdr_rbct.reporting.plotting import (
+    COLOURS,
+    TRUTH_COLOUR,
+    plain,
+    plot_spares,
+    run_figure,
+    side_legend,
+)
 from sdr_rbct.tracking.tracker import STATES
 from sdr_rbct_emulator.trace import Trace
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sdr_rbct.dtypes import Integers, Reals
-from sdr_rbct.errors import InputError, quote
 from sdr_rbct.files.columns import Column, Columns, listed
+from sdr_rbct.numerics.dtypes import Integers, Reals
+from sdr_rbct.reporting.errors import InputError, quote
 
 _MIN_ANGLES = 5
 _MIN_SPAN_DEG = 7  # a table in radians spans at most 2π

@@ -5,10 +5,10 @@ from collections import Counter
 
 import numpy as np
 
-from sdr_rbct.dtypes import Complexes, Reals
-from sdr_rbct.errors import InputError, quote
 from sdr_rbct.files.columns import Column, Columns, listed
 from sdr_rbct.files.power_columns import BEAM_WORDS
+from sdr_rbct.numerics.dtypes import Complexes, Reals
+from sdr_rbct.reporting.errors import InputError, quote
 
 _POLARISATION = re.compile(r".*(theta|phi|[lr]hcp)|co|cx|cross.*|(co|x|h|v)pol|horizontal|vertical")
 _SUMMARY = "sum|mean|avg|average|combined"  # of all the elements

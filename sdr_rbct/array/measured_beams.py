@@ -13,7 +13,7 @@ from sdr_rbct.array.patterns import Patterns
 from sdr_rbct.array.profile import Profile
 from sdr_rbct.array.response import field_of_view
 from sdr_rbct.array.steering import ArrayModel
-from sdr_rbct.dtypes import Pair, Reals
+from sdr_rbct.numerics.dtypes import Pair, Reals
 
 _POINTS_PER_BEAMWIDTH = 32
 _BLUR_BEAMWIDTHS = 0.125  # to each side

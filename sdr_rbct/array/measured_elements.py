@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from sdr_rbct.array.directions import blurred, filled, resampled
 from sdr_rbct.array.measurements import Measurements, aligned
-from sdr_rbct.dtypes import Complexes, Pair, Reals
+from sdr_rbct.numerics.dtypes import Complexes, Pair, Reals
 
 _POINTS_PER_BEAMWIDTH = 20
 _MAX_ENTRIES = 1 << 21  # of a table in two angles

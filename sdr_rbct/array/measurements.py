@@ -7,8 +7,8 @@ import numpy as np
 
 from sdr_rbct.array.directions import Directions, Grid, take_directions
 from sdr_rbct.array.element_columns import take_elements
-from sdr_rbct.dtypes import Complexes, Reals
 from sdr_rbct.files.columns import Columns, Reading
+from sdr_rbct.numerics.dtypes import Complexes, Reals
 
 _ELEMENT_WORDS = "elements?|elem|ant|antenna|port|ch|channel"
 

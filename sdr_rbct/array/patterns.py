@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sdr_rbct.array.directions import Directions, Grid, take_directions
-from sdr_rbct.dtypes import Integers, Reals
-from sdr_rbct.errors import InputError
 from sdr_rbct.files.columns import Columns, Reading
 from sdr_rbct.files.power_columns import BEAM_WORDS, take_beam_columns, take_power
+from sdr_rbct.numerics.dtypes import Integers, Reals
+from sdr_rbct.reporting.errors import InputError
 
 MAX_STORED_BEAMS = 1024
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat")

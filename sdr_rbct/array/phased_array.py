@@ -12,9 +12,9 @@ from sdr_rbct.array.measured_beams import measured_model
 from sdr_rbct.array.profile import Profile
 from sdr_rbct.array.response import element_response, unambiguous
 from sdr_rbct.array.steering import ArrayModel, array_model, respond, steer_each
-from sdr_rbct.dtypes import Codes, Complexes, Reals
-from sdr_rbct.errors import InputError
-from sdr_rbct.jit import hold
+from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals
+from sdr_rbct.numerics.jit import hold
+from sdr_rbct.reporting.errors import InputError
 
 
 def _model(profile: Profile) -> ArrayModel:

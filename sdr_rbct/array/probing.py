@@ -3,8 +3,8 @@
 import numpy as np
 
 from sdr_rbct.array.steering import ArrayModel, confine, copy_beam, interpolate, locate, steer
-from sdr_rbct.dtypes import Codes, Integers, Reals
-from sdr_rbct.jit import kernel
+from sdr_rbct.numerics.dtypes import Codes, Integers, Reals
+from sdr_rbct.numerics.jit import kernel
 
 _DOUBT_BEAMWIDTHS = 0.3  # stored probes must serve this far either side of a single estimate
 _DOUBT_SNR = 30.0  # and are chosen for this SNR in the best beam

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from sdr_rbct.dtypes import Complexes
-from sdr_rbct.errors import InputError, quote
 from sdr_rbct.files.table import read_cells
+from sdr_rbct.numerics.dtypes import Complexes
+from sdr_rbct.reporting.errors import InputError, quote
 
 MAX_LENGTH = 16384
 

@@ -8,7 +8,7 @@ from sdr_rbct.array.calibration import Calibration
 from sdr_rbct.array.geometry import LAYOUT_KEYS, VIEW_KEYS
 from sdr_rbct.array.profile import MIN_APERTURE_WAVELENGTHS, Profile
 from sdr_rbct.array.response import ElementResponse, element_response, field_of_view, unambiguous
-from sdr_rbct.dtypes import Reals
+from sdr_rbct.numerics.dtypes import Reals
 
 _MAX_LOBE_POINTS = 500  # on each axis
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.quality import quantisation_loss_db
-from sdr_rbct.dtypes import Reals
+from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.tracking.bound import cramer_rao_bound
 from sdr_rbct.tracking.tracker import in_degrees
 
@@ -82,7 +82,7 @@ def describe_beams(array: PhasedArray) -> dict[str, str]:
 
 
 def plot_beams(array: PhasedArray, path: Path) -> None:
-    from sdr_rbct.plotting import new_figure, plain
+    from sdr_rbct.reporting.plotting import new_figure, plain
 
     figure = new_figure(9, 1.5 + 3 * array.axes)
     panels = figure.subplots(array.axes, squeeze=False)[:, 0]
@@ -93,7 +93,7 @@ def plot_beams(array: PhasedArray, path: Path) -> None:
 
 
 def _plot_cut(axes: "Axes", cut: _Cut, name: str) -> None:
-    from sdr_rbct.plotting import COLOURS, tidy
+    from sdr_rbct.reporting.plotting import COLOURS, tidy
 
     edges = np.linspace(cut.limits[0], cut.limits[1], _PLOTTED_BEAMS + 1)
     reach = math.sqrt(1 - cut.middle[1 - cut.axis] ** 2)

@@ -7,8 +7,8 @@ from pathlib import Path
 import click
 
 from sdr_rbct.cli.common import Real, echo_table, profile_option, split_assignment
-from sdr_rbct.errors import InputError, RunError
 from sdr_rbct.files.output import IMAGE_SUFFIXES, check_output
+from sdr_rbct.reporting.errors import InputError, RunError
 
 
 @click.command()

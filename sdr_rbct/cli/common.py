@@ -7,9 +7,9 @@ from typing import Any, NoReturn, TypeVar
 
 import click
 
-from sdr_rbct.errors import InputError, RunError, quote
 from sdr_rbct.files.numbers import parse_real
-from sdr_rbct.logs import log_last_words, log_to_stderr
+from sdr_rbct.reporting.errors import InputError, RunError, quote
+from sdr_rbct.reporting.logs import log_last_words, log_to_stderr
 from sdr_rbct.wire.wire import MAX_LINKS
 
 Command = TypeVar("Command", bound=Callable[..., Any])

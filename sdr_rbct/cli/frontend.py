@@ -4,8 +4,8 @@ import click
 
 from sdr_rbct.cli.common import Real, profile_option, split_assignment
 from sdr_rbct.cli.wire_options import wire_options
-from sdr_rbct.logs import log
-from sdr_rbct.shutdown import Shutdown, exit_at_once_on_signals
+from sdr_rbct.reporting.logs import log
+from sdr_rbct.running.shutdown import Shutdown, exit_at_once_on_signals
 from sdr_rbct.wire.wire import MAX_LINKS, Wire
 
 

@@ -6,8 +6,8 @@ import click
 
 from sdr_rbct.cli.common import echo_table
 from sdr_rbct.cli.learn import learn
-from sdr_rbct.errors import InputError
 from sdr_rbct.files.output import IMAGE_SUFFIXES, check_output
+from sdr_rbct.reporting.errors import InputError
 
 
 @click.group()

@@ -8,8 +8,8 @@ from typing import Any, Literal, cast
 import click
 
 from sdr_rbct.cli.common import Command
-from sdr_rbct.errors import InputError
-from sdr_rbct.logs import log_to_stderr
+from sdr_rbct.reporting.errors import InputError
+from sdr_rbct.reporting.logs import log_to_stderr
 from sdr_rbct.wire.endpoint import COMMANDS_ADDRESS, PILOTS_ADDRESS, Endpoint, parse_endpoint
 from sdr_rbct.wire.wire import FORMATS, Wire
 

@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from sdr_rbct.errors import InputError, suggest
+from sdr_rbct.reporting.errors import InputError, suggest
 
 
 @dataclass(frozen=True)

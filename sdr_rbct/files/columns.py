@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sdr_rbct.dtypes import Reals
-from sdr_rbct.errors import InputError, quote
 from sdr_rbct.files.table import UNITS, read_cells
-from sdr_rbct.logs import log
+from sdr_rbct.numerics.dtypes import Reals
+from sdr_rbct.reporting.errors import InputError, quote
+from sdr_rbct.reporting.logs import log
 
 _ROW_NUMBERS = {"", "index", "idx", "row", "no", "nr", "n", "unnamed", "point"}
 _UNTITLED = re.compile(r"^column \d+$", re.MULTILINE)

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import yaml
 
-from sdr_rbct.errors import InputError, quote
 from sdr_rbct.files.text import read_text
-from sdr_rbct.logs import log
+from sdr_rbct.reporting.errors import InputError, quote
+from sdr_rbct.reporting.logs import log
 
 MAX_BYTES = 1 << 20
 _MAX_VALUES = 200_000  # counted with aliases expanded

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from sdr_rbct.errors import InputError
 from sdr_rbct.files.catalog import Catalog
 from sdr_rbct.files.document import Node, read_document
+from sdr_rbct.reporting.errors import InputError
 
 MAX_FILES = 8
 

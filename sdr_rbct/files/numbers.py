@@ -4,7 +4,7 @@ import cmath
 import math
 import re
 
-from sdr_rbct.errors import InputError, quote
+from sdr_rbct.reporting.errors import InputError, quote
 
 # For each base unit, the spellings it accepts and their factors. Case is ignored.
 _UNITS: dict[str, dict[str, float]] = {

@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from sdr_rbct.errors import InputError
+from sdr_rbct.reporting.errors import InputError
 
 IMAGE_SUFFIXES = (".png", ".svg", ".pdf")
 

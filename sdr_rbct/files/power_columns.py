@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sdr_rbct.dtypes import Integers, Reals
 from sdr_rbct.files.columns import Column, Columns, listed
+from sdr_rbct.numerics.dtypes import Integers, Reals
 
 _POWER_WORDS = "snr|sinr|rssi?|rsrp|power|pwr|gain|level|directivity"
 BEAM_WORDS = "beams?|sectors?|ssb"

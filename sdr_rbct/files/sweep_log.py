@@ -9,8 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sdr_rbct.dtypes import Integers, Reals
-from sdr_rbct.errors import quote
 from sdr_rbct.files.columns import Column, Columns, listed
 from sdr_rbct.files.power_columns import (
     BEAM_WORDS,
@@ -20,6 +18,8 @@ from sdr_rbct.files.power_columns import (
     take_power,
 )
 from sdr_rbct.files.table import MAX_BYTES
+from sdr_rbct.numerics.dtypes import Integers, Reals
+from sdr_rbct.reporting.errors import quote
 
 MAX_BEAMS = 4096
 _MAX_DB = 300

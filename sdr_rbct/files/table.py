@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdr_rbct.dtypes import Complexes
-from sdr_rbct.errors import InputError
 from sdr_rbct.files.numbers import parse_complex, parse_real
 from sdr_rbct.files.text import read_text
+from sdr_rbct.numerics.dtypes import Complexes
+from sdr_rbct.reporting.errors import InputError
 
 MAX_BYTES = 64 << 20
 _GAPS = {"", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-"}

@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from sdr_rbct.errors import InputError
+from sdr_rbct.reporting.errors import InputError
 
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
 _MARKS = (

@@ -11,13 +11,13 @@ import numpy as np
 
 from sdr_rbct.array.bench import CustomSettings, GpioSettings, SiversSettings
 from sdr_rbct.array.profile import Profile
-from sdr_rbct.dtypes import Codes, Complexes, Samples
-from sdr_rbct.errors import InputError, RunError, quote
+from sdr_rbct.files.plugins import load_class, where_raised
 from sdr_rbct.lab.drivers import adi, bbox, gnuradio, sivers, soapy
 from sdr_rbct.lab.drivers.interfaces import Capture, Steering
 from sdr_rbct.lab.finder import PilotFinder
-from sdr_rbct.logs import LimitedLog
-from sdr_rbct.plugins import load_class, where_raised
+from sdr_rbct.numerics.dtypes import Codes, Complexes, Samples
+from sdr_rbct.reporting.errors import InputError, RunError, quote
+from sdr_rbct.reporting.logs import LimitedLog
 from sdr_rbct.tracking.powers import MAX_POWER_DB
 
 DRIVERS: dict[str, Any] = {

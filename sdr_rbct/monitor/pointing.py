@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.dtypes import Codes, Reals, Samples
+from sdr_rbct.numerics.dtypes import Codes, Reals, Samples
 from sdr_rbct.tracking.tracker import in_degrees
 
 _POINTS_PER_BEAMWIDTH = 2

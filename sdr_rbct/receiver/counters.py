@@ -4,7 +4,7 @@ import logging
 
 import msgspec
 
-from sdr_rbct.logs import LimitedLog
+from sdr_rbct.reporting.logs import LimitedLog
 
 _REMARK_INTERVAL_S = 60.0
 # Every frame is taken in, skipped as backlog, or rejected for one of these.

@@ -6,10 +6,10 @@ from typing import Any
 
 from msgspec import UNSET
 
-from sdr_rbct.dtypes import Codes, Reals
-from sdr_rbct.errors import InputError
+from sdr_rbct.numerics.dtypes import Codes, Reals
 from sdr_rbct.receiver.clock import SlotClock
 from sdr_rbct.receiver.counters import Counters
+from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.tracking.held_paths import estimate_as_paths
 from sdr_rbct.tracking.pilots import update_from_samples
 from sdr_rbct.tracking.powers import MAX_POWER_DB, linear_powers

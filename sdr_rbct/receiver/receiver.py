@@ -5,9 +5,9 @@ import logging
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 
-from sdr_rbct.logs import LimitedLog
 from sdr_rbct.receiver.counters import Counters
 from sdr_rbct.receiver.link import Link
+from sdr_rbct.reporting.logs import LimitedLog
 from sdr_rbct.tracking.tracker import STATES, Tracker
 from sdr_rbct.wire.messages import MSGPACK, Avoided, Codec, Command, PeerError, Report
 

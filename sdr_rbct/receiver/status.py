@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import msgspec
 
-from sdr_rbct.logs import log
 from sdr_rbct.receiver.pace import Pace
 from sdr_rbct.receiver.receiver import Receiver, describe, describe_direction
+from sdr_rbct.reporting.logs import log
 from sdr_rbct.wire.connection import HANDSHAKE_ADVICE
 from sdr_rbct.wire.messages import MAX_AVOIDED, Status
 from sdr_rbct.wire.sockets import Sockets

@@ -88,7 +88,7 @@ def write_mat(replay: Replay, slots: Slots, path: Path) -> None:
 
 
 def plot(replay: Replay, slots: Slots, link: int, path: Path) -> None:
-    from sdr_rbct.plotting import COLOURS, plain, plot_spares, run_figure, side_legend
+    from sdr_rbct.reporting.plotting import COLOURS, plain, plot_spares, run_figure, side_legend
 
     own = slots[slots["link"] == link]
     shown = np.arange(len(own))[:: len(own) // _MAX_PLOTTED_SLOTS + 1]

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import msgspec
 
-from sdr_rbct.errors import InputError
-from sdr_rbct.logs import log
 from sdr_rbct.recording.layout import Entry, Files, Setup, meta_text
+from sdr_rbct.reporting.errors import InputError
+from sdr_rbct.reporting.logs import log
 from sdr_rbct.wire.messages import SAMPLE_BYTES, Command, Report
 
 _FLUSH_INTERVAL_S = 0.25

@@ -12,10 +12,10 @@ from numpy.lib.recfunctions import repack_fields
 from numpy.typing import NDArray
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.errors import InputError
-from sdr_rbct.logs import log
 from sdr_rbct.receiver.receiver import Receiver
 from sdr_rbct.recording.layout import Entry, Files, read_setup
+from sdr_rbct.reporting.errors import InputError
+from sdr_rbct.reporting.logs import log
 from sdr_rbct.tracking.held_paths import MAX_SPARES, spare_values
 from sdr_rbct.tracking.registry import tracker_factory
 from sdr_rbct.tracking.sweep import sweep_beams

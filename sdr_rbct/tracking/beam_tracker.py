@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.profile import Profile, load_profile
-from sdr_rbct.dtypes import Samples
-from sdr_rbct.errors import InputError
-from sdr_rbct.logs import log
+from sdr_rbct.numerics.dtypes import Samples
+from sdr_rbct.reporting.errors import InputError
+from sdr_rbct.reporting.logs import log
 from sdr_rbct.tracking.held_paths import estimate_as_paths
 from sdr_rbct.tracking.pilots import update_from_samples
 from sdr_rbct.tracking.powers import linear_powers

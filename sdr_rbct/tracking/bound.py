@@ -15,8 +15,8 @@ from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.probing import surround
 from sdr_rbct.array.response import direction_from_degrees
 from sdr_rbct.array.steering import gains_toward
-from sdr_rbct.dtypes import Reals
-from sdr_rbct.errors import InputError
+from sdr_rbct.numerics.dtypes import Reals
+from sdr_rbct.reporting.errors import InputError
 
 _TRIANGLE_BEAMWIDTHS = 0.6  # about 1% from the least bound; a wider one loses fast sources sooner
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from sdr_rbct.dtypes import Complexes
-from sdr_rbct.jit import Record, kernel, power
+from sdr_rbct.numerics.dtypes import Complexes
+from sdr_rbct.numerics.jit import Record, kernel, power
 from sdr_rbct.tracking.machine import Event
 from sdr_rbct.tracking.sweep import NOISE_FLOOR
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from sdr_rbct.dtypes import Complexes, Reals, Samples
-from sdr_rbct.jit import entry_kernel, power
+from sdr_rbct.numerics.dtypes import Complexes, Reals, Samples
+from sdr_rbct.numerics.jit import entry_kernel, power
 from sdr_rbct.tracking.tracker import Plan, Tracker
 
 _ROUNDING_SHARE = 1e-13  # of a pilot's power: above what complex64 leaves, below any real noise

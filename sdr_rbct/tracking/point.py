@@ -8,9 +8,9 @@ import numpy as np
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.probing import surround
 from sdr_rbct.array.steering import ArrayModel, copy_beam, steer
-from sdr_rbct.dtypes import Codes
-from sdr_rbct.errors import InputError
-from sdr_rbct.jit import Record, entry_kernel, hold, kernel, power
+from sdr_rbct.numerics.dtypes import Codes
+from sdr_rbct.numerics.jit import Record, entry_kernel, hold, kernel, power
+from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.tracking.bound import probe_offsets
 from sdr_rbct.tracking.lock import LOCK, reset_lock
 from sdr_rbct.tracking.machine import SweepingTracker

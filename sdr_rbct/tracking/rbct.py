@@ -8,10 +8,10 @@ import math
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.steering import ArrayModel, confine
-from sdr_rbct.dtypes import Codes, Complexes
-from sdr_rbct.errors import InputError
-from sdr_rbct.jit import Record, entry_kernel, kernel, power
-from sdr_rbct.logs import log
+from sdr_rbct.numerics.dtypes import Codes, Complexes
+from sdr_rbct.numerics.jit import Record, entry_kernel, kernel, power
+from sdr_rbct.reporting.errors import InputError
+from sdr_rbct.reporting.logs import log
 from sdr_rbct.tracking.bound import paper_offset_x
 from sdr_rbct.tracking.lock import verdict
 from sdr_rbct.tracking.point import PointState, PointTracker, StepRule, next_step

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdr_rbct.dtypes import Reals
+from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.tracking.sweep import SweepBeams
 
 MIN_SCATTER = 0.05  # of the floor: stored beams' own floors differ by this much

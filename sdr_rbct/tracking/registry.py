@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from sdr_rbct.errors import InputError, quote, suggest
+from sdr_rbct.reporting.errors import InputError, quote, suggest
 
 if TYPE_CHECKING:
     from sdr_rbct.array.phased_array import PhasedArray

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.steering import ArrayModel, confine, gains_toward
-from sdr_rbct.dtypes import Codes, Complexes, Integers, Reals
+from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Reals
 
 MIN_BEAMS = 16  # fewer leave too few samples to tell a signal from noise of unknown power
 _GRID_POINTS_PER_BEAM = 8  # the paper's M₀/M, on each axis

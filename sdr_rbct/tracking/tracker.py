@@ -8,8 +8,8 @@ import msgspec
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.dtypes import Codes, Complexes, Reals
-from sdr_rbct.jit import kernel
+from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals
+from sdr_rbct.numerics.jit import kernel
 
 State: TypeAlias = Literal["sweep", "track", "coast"]
 STATES = ("sweep", "coast", "track")

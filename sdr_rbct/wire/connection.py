@@ -11,8 +11,8 @@ import sys
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from sdr_rbct.errors import InputError, RunError
-from sdr_rbct.logs import LimitedLog
+from sdr_rbct.reporting.errors import InputError, RunError
+from sdr_rbct.reporting.logs import LimitedLog
 from sdr_rbct.wire.endpoint import Endpoint
 
 _RECONNECT_INTERVAL_MS = 50

@@ -4,7 +4,7 @@ import ipaddress
 import re
 from dataclasses import dataclass
 
-from sdr_rbct.errors import InputError, quote
+from sdr_rbct.reporting.errors import InputError, quote
 
 PILOTS_ADDRESS = "tcp://127.0.0.1:5555"
 COMMANDS_ADDRESS = "tcp://127.0.0.1:5556"

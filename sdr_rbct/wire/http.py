@@ -3,8 +3,8 @@
 import contextlib
 from collections.abc import Iterator
 
-from sdr_rbct.errors import binding_error
-from sdr_rbct.logs import log
+from sdr_rbct.reporting.errors import binding_error
+from sdr_rbct.reporting.logs import log
 from sdr_rbct.wire.endpoint import is_loopback
 
 

@@ -9,8 +9,8 @@ from typing import Any, Self
 
 import zmq
 
-from sdr_rbct.errors import InputError
 from sdr_rbct.files.text import read_text
+from sdr_rbct.reporting.errors import InputError
 
 _MAX_FILE_BYTES = 1 << 20
 

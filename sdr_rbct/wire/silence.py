@@ -3,7 +3,7 @@
 import logging
 import time
 
-from sdr_rbct.logs import LimitedLog
+from sdr_rbct.reporting.logs import LimitedLog
 from sdr_rbct.wire.connection import HANDSHAKE_ADVICE
 from sdr_rbct.wire.messages import PeerError
 from sdr_rbct.wire.sockets import Sockets

@@ -10,8 +10,8 @@ from typing import Self
 import zmq
 from zmq import backend
 
-from sdr_rbct.errors import InputError
-from sdr_rbct.logs import log
+from sdr_rbct.reporting.errors import InputError
+from sdr_rbct.reporting.logs import log
 from sdr_rbct.wire.connection import Connection
 from sdr_rbct.wire.endpoint import Endpoint
 from sdr_rbct.wire.keys import Keys

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdr_rbct.dtypes import Samples
+from sdr_rbct.numerics.dtypes import Samples
 from sdr_rbct.wire.messages import SAMPLE_BYTES, PeerError, describe_frame
 from sdr_rbct.wire.pmt import PmtError, PmtReader
 

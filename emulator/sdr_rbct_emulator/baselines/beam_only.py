@@ -2,8 +2,8 @@
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.steering import confine
-from sdr_rbct.dtypes import Codes, Complexes
-from sdr_rbct.jit import entry_kernel, power
+from sdr_rbct.numerics.dtypes import Codes, Complexes
+from sdr_rbct.numerics.jit import entry_kernel, power
 from sdr_rbct.tracking.bound import paper_offset_x
 from sdr_rbct.tracking.lock import verdict
 from sdr_rbct.tracking.point import PointState, PointTracker, StepRule, next_step

@@ -7,8 +7,8 @@ import numpy as np
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.response import direction_from_degrees
 from sdr_rbct.array.steering import confine, shortest
-from sdr_rbct.dtypes import Codes, Complexes, Reals
-from sdr_rbct.jit import entry_kernel, power
+from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals
+from sdr_rbct.numerics.jit import entry_kernel, power
 from sdr_rbct.tracking.lock import verdict
 from sdr_rbct.tracking.point import PointState, PointTracker, StepRule, next_step
 from sdr_rbct.tracking.projection import observe

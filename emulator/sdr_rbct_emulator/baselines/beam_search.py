@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.dtypes import Codes, Complexes
-from sdr_rbct.errors import InputError, quote
+from sdr_rbct.numerics.dtypes import Codes, Complexes
+from sdr_rbct.reporting.errors import InputError, quote
 from sdr_rbct.tracking.sweep import cell_centres
 from sdr_rbct.tracking.tracker import Plan, State, Tracker
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.steering import ArrayModel, confine, steer
-from sdr_rbct.dtypes import Codes, Complexes, Reals, Samples
-from sdr_rbct.errors import InputError
-from sdr_rbct.jit import entry_kernel, kernel, power
+from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals, Samples
+from sdr_rbct.numerics.jit import entry_kernel, kernel, power
+from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.tracking.sweep import sweep_beams
 from sdr_rbct.tracking.tracker import Plan, Tracker, in_degrees
 

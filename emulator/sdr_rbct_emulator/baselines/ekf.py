@@ -4,9 +4,9 @@ import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.steering import ArrayModel, beam_gains, confine
-from sdr_rbct.dtypes import Codes, Complexes, Reals
-from sdr_rbct.errors import InputError
-from sdr_rbct.jit import entry_kernel, kernel
+from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals
+from sdr_rbct.numerics.jit import entry_kernel, kernel
+from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.tracking.bound import paper_offset_x
 from sdr_rbct.tracking.lock import verdict
 from sdr_rbct.tracking.point import PointState, PointTracker

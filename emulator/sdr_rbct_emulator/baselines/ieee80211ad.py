@@ -2,9 +2,9 @@
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.steering import ArrayModel, beam_gains, confine
-from sdr_rbct.dtypes import Codes, Complexes
-from sdr_rbct.errors import InputError
-from sdr_rbct.jit import entry_kernel, kernel, power
+from sdr_rbct.numerics.dtypes import Codes, Complexes
+from sdr_rbct.numerics.jit import entry_kernel, kernel, power
+from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.tracking.lock import verdict
 from sdr_rbct.tracking.point import PointState, PointTracker
 from sdr_rbct.tracking.projection import observe

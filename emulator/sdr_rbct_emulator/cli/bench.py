@@ -8,11 +8,11 @@ import click
 
 from sdr_rbct.cli.common import profile_option
 from sdr_rbct.cli.wire_options import endpoint_option
-from sdr_rbct.errors import InputError
 from sdr_rbct.files.numbers import parse_real
 from sdr_rbct.files.output import check_output
-from sdr_rbct.logs import log
-from sdr_rbct.shutdown import Shutdown
+from sdr_rbct.reporting.errors import InputError
+from sdr_rbct.reporting.logs import log
+from sdr_rbct.running.shutdown import Shutdown
 from sdr_rbct.wire.endpoint import Endpoint
 from sdr_rbct.wire.wire import Wire
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sdr_rbct.cli.common import Command, split_assignment
-from sdr_rbct.errors import InputError
+from sdr_rbct.reporting.errors import InputError
 
 if TYPE_CHECKING:
     from sdr_rbct_emulator.scenario import Scenario

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from sdr_rbct.plotting import COLOURS, new_figure, plain, tidy
+from sdr_rbct.reporting.plotting import COLOURS, new_figure, plain, tidy
 from sdr_rbct_emulator.evaluation.statistics import Estimate
 from sdr_rbct_emulator.evaluation.study import Row, as_number
 

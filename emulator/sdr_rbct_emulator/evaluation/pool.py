@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from typing import Protocol, TypeVar
 
-from sdr_rbct.errors import RunError
+from sdr_rbct.reporting.errors import RunError
 
 Result_co = TypeVar("Result_co", covariant=True)
 Result = TypeVar("Result")

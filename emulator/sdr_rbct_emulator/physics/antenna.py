@@ -7,8 +7,8 @@ import numpy as np
 
 from sdr_rbct.array.measurements import read_measurements
 from sdr_rbct.array.profile import Profile
-from sdr_rbct.dtypes import Codes, Complexes, Integers, Reals
-from sdr_rbct.errors import InputError
+from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Reals
+from sdr_rbct.reporting.errors import InputError
 from sdr_rbct_emulator.physics import sums
 from sdr_rbct_emulator.physics.beam_table import BeamTable
 from sdr_rbct_emulator.physics.directions import Directions

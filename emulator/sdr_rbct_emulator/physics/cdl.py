@@ -6,8 +6,8 @@ from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
 
-from sdr_rbct.dtypes import Integers, Reals
 from sdr_rbct.files.schema import Range
+from sdr_rbct.numerics.dtypes import Integers, Reals
 from sdr_rbct_emulator.physics.cdl_tables import MODELS, RAY_OFFSETS
 from sdr_rbct_emulator.physics.directions import Directions
 from sdr_rbct_emulator.physics.motion import Speed

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdr_rbct.dtypes import Codes, Complexes, Flags, Reals, Samples
-from sdr_rbct.errors import InputError
-from sdr_rbct.jit import entry_kernel
+from sdr_rbct.numerics.dtypes import Codes, Complexes, Flags, Reals, Samples
+from sdr_rbct.numerics.jit import entry_kernel
+from sdr_rbct.reporting.errors import InputError
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.directions import Directions
 from sdr_rbct_emulator.physics.paths import arrivals, complex_normal

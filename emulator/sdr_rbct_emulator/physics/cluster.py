@@ -5,8 +5,8 @@ from typing import Annotated, NamedTuple, TypeAlias
 
 import numpy as np
 
-from sdr_rbct.dtypes import Complexes, Integers, Reals
 from sdr_rbct.files.schema import Range
+from sdr_rbct.numerics.dtypes import Complexes, Integers, Reals
 from sdr_rbct_emulator.physics.directions import Directions
 
 Spread: TypeAlias = Annotated[float, Range(0, 60, "deg")]

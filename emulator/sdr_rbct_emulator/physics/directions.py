@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from sdr_rbct.dtypes import Reals
+from sdr_rbct.numerics.dtypes import Reals
 
 
 class Directions(NamedTuple):

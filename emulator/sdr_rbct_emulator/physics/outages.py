@@ -6,8 +6,8 @@ from typing import Annotated
 
 import numpy as np
 
-from sdr_rbct.dtypes import Flags, Integers, Reals
 from sdr_rbct.files.schema import FieldError, Range
+from sdr_rbct.numerics.dtypes import Flags, Integers, Reals
 from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS, MAX_SLOTS, SlotCount
 
 

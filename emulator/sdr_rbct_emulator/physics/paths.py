@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sdr_rbct.dtypes import Complexes, Flags
+from sdr_rbct.numerics.dtypes import Complexes, Flags
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.motion import Still
 from sdr_rbct_emulator.physics.rays import Arrival, Rays

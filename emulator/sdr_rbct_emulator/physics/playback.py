@@ -9,11 +9,11 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
-from sdr_rbct.dtypes import Complexes, Integers, Reals
-from sdr_rbct.errors import InputError
 from sdr_rbct.files.schema import FieldError, Range
 from sdr_rbct.files.table import MAX_BYTES
 from sdr_rbct.files.text import read_text
+from sdr_rbct.numerics.dtypes import Complexes, Integers, Reals
+from sdr_rbct.reporting.errors import InputError
 from sdr_rbct_emulator.physics.columns import TraceTable
 from sdr_rbct_emulator.physics.directions import Directions
 from sdr_rbct_emulator.physics.slots import there_and_back

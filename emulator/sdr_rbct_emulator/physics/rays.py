@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdr_rbct.dtypes import Complexes, Flags, Reals
+from sdr_rbct.numerics.dtypes import Complexes, Flags, Reals
 from sdr_rbct_emulator.physics.directions import Directions
 
 

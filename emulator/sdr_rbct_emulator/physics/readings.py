@@ -5,8 +5,8 @@ from typing import Annotated
 
 import numpy as np
 
-from sdr_rbct.dtypes import Reals
 from sdr_rbct.files.schema import Range
+from sdr_rbct.numerics.dtypes import Reals
 
 
 @dataclass(frozen=True, kw_only=True)

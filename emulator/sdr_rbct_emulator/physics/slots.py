@@ -6,8 +6,8 @@ from typing import Annotated, TypeAlias
 
 import numpy as np
 
-from sdr_rbct.dtypes import Integers
 from sdr_rbct.files.schema import Range
+from sdr_rbct.numerics.dtypes import Integers
 
 BLOCK_SLOTS = 128  # the channel is drawn this many slots at a time
 _BATCH_CELLS = 1 << 20

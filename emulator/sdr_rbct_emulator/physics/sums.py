@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from sdr_rbct.dtypes import Codes, Complexes, Integers, Reals
-from sdr_rbct.jit import entry_kernel, power
+from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Reals
+from sdr_rbct.numerics.jit import entry_kernel, power
 
 
 @entry_kernel

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from sdr_rbct.dtypes import Complexes, Reals
+from sdr_rbct.numerics.dtypes import Complexes, Reals
 from sdr_rbct_emulator.physics.slots import batches
 
 _POINTS_PER_BEAMWIDTH = 4

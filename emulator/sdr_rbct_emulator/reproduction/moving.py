@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from sdr_rbct.dtypes import Reals
-from sdr_rbct.plotting import COLOURS, new_figure, side_legend, tidy
+from sdr_rbct.numerics.dtypes import Reals
+from sdr_rbct.reporting.plotting import COLOURS, new_figure, side_legend, tidy
 from sdr_rbct_emulator.evaluation.display import draw_curve
 from sdr_rbct_emulator.evaluation.statistics import Estimate, summarise
 from sdr_rbct_emulator.evaluation.trials import Outcome, Scored

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.plotting import new_figure
+from sdr_rbct.reporting.plotting import new_figure
 from sdr_rbct.tracking.bound import best_offset, cramer_rao_bound, paper_offset_x
 from sdr_rbct_emulator.reproduction.findings import SNR_DB, Claim, Exhibit, Findings, Setup, judge
 

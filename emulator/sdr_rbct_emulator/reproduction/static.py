@@ -3,8 +3,8 @@
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.dtypes import Reals
-from sdr_rbct.plotting import new_figure, side_legend, tidy
+from sdr_rbct.numerics.dtypes import Reals
+from sdr_rbct.reporting.plotting import new_figure, side_legend, tidy
 from sdr_rbct.tracking.bound import cramer_rao_bound
 from sdr_rbct_emulator.evaluation.display import draw_curve
 from sdr_rbct_emulator.evaluation.statistics import Estimate, ratio

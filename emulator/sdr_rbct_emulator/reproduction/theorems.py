@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.dtypes import Reals
-from sdr_rbct.plotting import COLOURS, new_figure, tidy
+from sdr_rbct.numerics.dtypes import Reals
+from sdr_rbct.reporting.plotting import COLOURS, new_figure, tidy
 from sdr_rbct.tracking.bound import cramer_rao_bound
 from sdr_rbct.tracking.machine import SweepingTracker
 from sdr_rbct.tracking.sweep import Acquisition

@@ -11,9 +11,9 @@ import numpy as np
 
 from sdr_rbct.array.calibration import Calibration, element_errors
 from sdr_rbct.array.profile import Profile
-from sdr_rbct.dtypes import Reals
-from sdr_rbct.errors import InputError, quote
-from sdr_rbct.logs import log
+from sdr_rbct.numerics.dtypes import Reals
+from sdr_rbct.reporting.errors import InputError, quote
+from sdr_rbct.reporting.logs import log
 
 _MAX_BYTES = 1 << 18
 _CHANNEL_FILE = "channel_cal_val.pkl"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from sdr_rbct.dtypes import Complexes, Samples
+from sdr_rbct.numerics.dtypes import Complexes, Samples
 
 _ITERATIONS = 80
 _POWER_ITERATIONS = 30

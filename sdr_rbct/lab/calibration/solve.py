@@ -9,10 +9,10 @@ import numpy as np
 from sdr_rbct.array.calibration import Calibration, element_errors
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.profile import Profile
-from sdr_rbct.dtypes import Codes, Complexes
-from sdr_rbct.errors import InputError, RunError
 from sdr_rbct.lab.calibration.fit import Fit
 from sdr_rbct.lab.calibration.source import Source, changes_elevation, expected, sources
+from sdr_rbct.numerics.dtypes import Codes, Complexes
+from sdr_rbct.reporting.errors import InputError, RunError
 
 _BEAMS_PER_ELEMENT = 48
 _MAX_WEIGHTS = 1 << 24

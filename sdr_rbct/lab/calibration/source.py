@@ -9,8 +9,8 @@ import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.profile import Profile
-from sdr_rbct.dtypes import Complexes
-from sdr_rbct.errors import InputError
+from sdr_rbct.numerics.dtypes import Complexes
+from sdr_rbct.reporting.errors import InputError
 
 
 class Source(NamedTuple):

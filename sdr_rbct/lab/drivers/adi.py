@@ -6,11 +6,11 @@ import numpy as np
 
 from sdr_rbct.array.bench import Ad9081Settings, PhaserSettings, PlutoSettings, StingraySettings
 from sdr_rbct.array.profile import Profile
-from sdr_rbct.dtypes import Codes, Complexes
-from sdr_rbct.errors import InputError
 from sdr_rbct.lab.drivers.checks import check_array, required
 from sdr_rbct.lab.drivers.interfaces import Capture, Steering
-from sdr_rbct.logs import log
+from sdr_rbct.numerics.dtypes import Codes, Complexes
+from sdr_rbct.reporting.errors import InputError
+from sdr_rbct.reporting.logs import log
 
 _ADAR1000_STATES = 128
 _FULL_GAIN = 127

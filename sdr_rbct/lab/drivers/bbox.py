@@ -7,11 +7,11 @@ from typing import Any
 
 from sdr_rbct.array.bench import BBoxSettings
 from sdr_rbct.array.profile import Profile
-from sdr_rbct.dtypes import Codes
-from sdr_rbct.errors import InputError
 from sdr_rbct.lab.drivers.checks import check_array, required
 from sdr_rbct.lab.drivers.interfaces import Steering
-from sdr_rbct.logs import LimitedLog
+from sdr_rbct.numerics.dtypes import Codes
+from sdr_rbct.reporting.errors import InputError
+from sdr_rbct.reporting.logs import LimitedLog
 
 _CHANNELS = 16
 _STEP_DEG = 5

@@ -3,7 +3,7 @@
 from typing import TypeVar
 
 from sdr_rbct.array.profile import Profile
-from sdr_rbct.errors import InputError
+from sdr_rbct.reporting.errors import InputError
 
 Value = TypeVar("Value")
 

@@ -4,7 +4,7 @@ import abc
 
 from numpy.typing import ArrayLike
 
-from sdr_rbct.dtypes import Codes
+from sdr_rbct.numerics.dtypes import Codes
 
 
 class Steering(abc.ABC):

@@ -6,10 +6,10 @@ from urllib.parse import urlsplit
 
 from sdr_rbct.array.bench import SiversSettings
 from sdr_rbct.array.profile import Profile
-from sdr_rbct.dtypes import Codes
-from sdr_rbct.errors import InputError, quote
 from sdr_rbct.lab.drivers.checks import check_codebook, required, stored_index
 from sdr_rbct.lab.drivers.interfaces import Steering
+from sdr_rbct.numerics.dtypes import Codes
+from sdr_rbct.reporting.errors import InputError, quote
 
 _STORED_BEAMS = 64
 _PORT = 8000

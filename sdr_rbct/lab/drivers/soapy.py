@@ -8,11 +8,11 @@ import numpy as np
 
 from sdr_rbct.array.bench import GpioSettings, SoapySettings
 from sdr_rbct.array.profile import Profile
-from sdr_rbct.dtypes import Codes, Samples
-from sdr_rbct.errors import InputError, quote
 from sdr_rbct.lab.drivers.checks import check_codebook, required, stored_index
 from sdr_rbct.lab.drivers.interfaces import Capture, Steering
 from sdr_rbct.lab.drivers.soapy_library import END_ABRUPT, HAS_TIME, OVERFLOW, RX, TIMEOUT, Device
+from sdr_rbct.numerics.dtypes import Codes, Samples
+from sdr_rbct.reporting.errors import InputError, quote
 
 _PATIENCE_S = 2.0
 _READ_TIMEOUT_US = 100_000

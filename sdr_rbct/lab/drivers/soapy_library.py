@@ -6,7 +6,7 @@ import functools
 from ctypes import c_bool, c_char_p, c_double, c_int, c_long, c_longlong, c_size_t, c_uint, c_void_p
 from typing import Any
 
-from sdr_rbct.errors import InputError, quote
+from sdr_rbct.reporting.errors import InputError, quote
 
 RX = 1
 TIMEOUT, OVERFLOW = -1, -4

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from sdr_rbct.dtypes import Complexes, Reals
 from sdr_rbct.lab.finding.sighting import OVERSAMPLING, clear_ratio, noise_floor, turning
+from sdr_rbct.numerics.dtypes import Complexes, Reals
 
 _MAX_LINES = 8
 _DYNAMIC_RANGE = 1e-10  # in power: below it lies the rounding of a capture with no noise

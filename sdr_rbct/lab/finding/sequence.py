@@ -8,7 +8,6 @@ import numpy as np
 from scipy import fft
 
 from sdr_rbct.array.sequences import is_real
-from sdr_rbct.dtypes import Complexes, Integers, Reals
 from sdr_rbct.lab.finding.bursts import aligned, strongest_burst
 from sdr_rbct.lab.finding.carriers import Carrier, follow
 from sdr_rbct.lab.finding.lines import split_lines
@@ -21,6 +20,7 @@ from sdr_rbct.lab.finding.sighting import (
     unexplained,
     wrapped,
 )
+from sdr_rbct.numerics.dtypes import Complexes, Integers, Reals
 
 _REACH = 8  # cycles a period, to each side of the window's middle
 _WIDE_SEARCH_INTERVAL = 16  # captures without the pilot, once its frequency is known

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdr_rbct.dtypes import Complexes, Reals
+from sdr_rbct.numerics.dtypes import Complexes, Reals
 
 OVERSAMPLING = 4  # in frequency: at most 0.2 dB is lost between bins
 WHOLE_BAND = (-0.5, 0.5)

@@ -4,10 +4,10 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from sdr_rbct.dtypes import Complexes, Reals
 from sdr_rbct.lab.finding.carriers import Carrier, follow
 from sdr_rbct.lab.finding.lines import Lines, split_lines
 from sdr_rbct.lab.finding.sighting import Sighting, turning, unexplained
+from sdr_rbct.numerics.dtypes import Complexes, Reals
 
 _SETTLING_CAPTURES = 8
 _LOST_AFTER = 64  # captures

@@ -4,11 +4,11 @@ import itertools
 
 import numpy as np
 
-from sdr_rbct.dtypes import Integers, Reals
-from sdr_rbct.errors import InputError
 from sdr_rbct.lab.learning import curve
 from sdr_rbct.lab.learning.ordering import unit
 from sdr_rbct.lab.learning.signal import Signal
+from sdr_rbct.numerics.dtypes import Integers, Reals
+from sdr_rbct.reporting.errors import InputError
 
 MIN_SWEEPS = 20
 _SWEEPS_A_BEAM = 5

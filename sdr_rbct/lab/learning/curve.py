@@ -6,9 +6,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.sparse import csr_array
 
-from sdr_rbct.dtypes import Integers, Reals
 from sdr_rbct.lab.learning.ordering import unit
 from sdr_rbct.lab.learning.signal import Signal
+from sdr_rbct.numerics.dtypes import Integers, Reals
 
 POINTS = 361
 _ROUNDS = 5

@@ -15,15 +15,15 @@ import numpy as np
 from sdr_rbct.array.patterns import Patterns
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.profile import Codebook, Profile
-from sdr_rbct.dtypes import Reals
-from sdr_rbct.errors import RunError
 from sdr_rbct.files.table import MAX_BYTES
 from sdr_rbct.lab.calibration.survey import Surveyor
-from sdr_rbct.logs import LimitedLog, log
+from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.receiver.process import ReceiverProcess
 from sdr_rbct.receiver.receiver import Receiver
 from sdr_rbct.receiver.startup import max_report_bytes
-from sdr_rbct.shutdown import Shutdown
+from sdr_rbct.reporting.errors import RunError
+from sdr_rbct.reporting.logs import LimitedLog, log
+from sdr_rbct.running.shutdown import Shutdown
 from sdr_rbct.tracking.tracker import Plan
 from sdr_rbct.wire.messages import SAMPLE_BYTES, random_id
 from sdr_rbct.wire.wire import Wire

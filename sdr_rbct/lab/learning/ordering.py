@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree, shortest_path
 from scipy.spatial.distance import cdist
 
-from sdr_rbct.dtypes import Reals
 from sdr_rbct.lab.learning.signal import Signal
+from sdr_rbct.numerics.dtypes import Reals
 
 _MAX_ROWS = 3000
 _MAX_LANDMARKS = 400

@@ -9,7 +9,7 @@ import yaml
 from sdr_rbct.array.patterns import Patterns
 from sdr_rbct.array.profile import Pilot
 from sdr_rbct.lab.learning.learner import DEPTH_DB, LearnedBeams
-from sdr_rbct.plotting import COLOURS, new_figure, tidy
+from sdr_rbct.reporting.plotting import COLOURS, new_figure, tidy
 
 NOMINAL = (
     "the angles are only nominal: they are in order, but their scale, zero and sign are unknown"

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from sdr_rbct.dtypes import Reals
+from sdr_rbct.numerics.dtypes import Reals
 
 _DARK_SHARE = 0.1  # of a beam's readings are taken to hold no signal
 _FLOOR_SPREAD = 10 ** (0.5 / 10)  # a beam whose floor seems higher than this was never dark

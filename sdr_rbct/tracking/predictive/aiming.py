@@ -6,8 +6,8 @@ import numpy as np
 
 from sdr_rbct.array.probing import surround
 from sdr_rbct.array.steering import ArrayModel, steer_wide
-from sdr_rbct.dtypes import Codes
-from sdr_rbct.jit import Record, kernel
+from sdr_rbct.numerics.dtypes import Codes
+from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.belief import HYPOTHESIS, MAX_BRANCHES, summarise
 from sdr_rbct.tracking.predictive.motion import add_jump, predict

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from sdr_rbct.jit import Record, kernel
+from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
 
 MAX_KEPT = 20

@@ -4,8 +4,8 @@ import math
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.quality import quantisation_loss_db
-from sdr_rbct.dtypes import Codes
-from sdr_rbct.errors import InputError
+from sdr_rbct.numerics.dtypes import Codes
+from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.pacing import choose_gap, schedule_beams
 from sdr_rbct.tracking.predictive.scene import Link

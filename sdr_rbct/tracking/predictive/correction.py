@@ -7,7 +7,7 @@ across it. So the posterior may have several peaks, and holes where the probes h
 import math
 
 from sdr_rbct.array.steering import ArrayModel
-from sdr_rbct.jit import Record, kernel
+from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.belief import admit, condition, draft
 from sdr_rbct.tracking.predictive.likelihood import Fit, Look, best_log_ratio, fit_at

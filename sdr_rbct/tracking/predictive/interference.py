@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.dtypes import Complexes, Integers, Reals
+from sdr_rbct.numerics.dtypes import Complexes, Integers, Reals
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.scene import PLACES
 from sdr_rbct.tracking.predictive.scouts import scouts_for

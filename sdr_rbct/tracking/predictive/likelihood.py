@@ -8,8 +8,8 @@ import math
 from typing import NamedTuple
 
 from sdr_rbct.array.steering import ArrayModel, beam_gains
-from sdr_rbct.dtypes import Codes, Complexes, Reals
-from sdr_rbct.jit import Record, kernel, power
+from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals
+from sdr_rbct.numerics.jit import Record, kernel, power
 from sdr_rbct.tracking.predictive import tuning
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sdr_rbct.array.steering import ArrayModel, shortest
-from sdr_rbct.jit import Record, kernel
+from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.belief import admit, draft, share_near
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdr_rbct.dtypes import Codes, Complexes, Integers, Reals
-from sdr_rbct.jit import Record, kernel, power
+from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Reals
+from sdr_rbct.numerics.jit import Record, kernel, power
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.likelihood import Fit, Look
 from sdr_rbct.tracking.readings import MIN_SCATTER

@@ -6,8 +6,8 @@ from typing import TypeAlias
 import numpy as np
 
 from sdr_rbct.array.steering import ArrayModel, confine, steer
-from sdr_rbct.dtypes import Codes, Integers, Reals
-from sdr_rbct.jit import Record, entry_kernel, kernel, power
+from sdr_rbct.numerics.dtypes import Codes, Integers, Reals
+from sdr_rbct.numerics.jit import Record, entry_kernel, kernel, power
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.path import ahead, direction, received_power
 from sdr_rbct.tracking.predictive.planner import choose_probes, is_sweep_worth_it

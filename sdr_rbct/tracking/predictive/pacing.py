@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from sdr_rbct.array.steering import steer
-from sdr_rbct.dtypes import Codes, Integers
-from sdr_rbct.jit import entry_kernel, kernel
+from sdr_rbct.numerics.dtypes import Codes, Integers
+from sdr_rbct.numerics.jit import entry_kernel, kernel
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.motion import pointing_loss
 from sdr_rbct.tracking.predictive.path import ahead, direction

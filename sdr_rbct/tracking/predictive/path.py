@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from sdr_rbct.array.steering import ArrayModel, confine, steer
-from sdr_rbct.dtypes import Pair
-from sdr_rbct.jit import Record, kernel
+from sdr_rbct.numerics.dtypes import Pair
+from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.belief import (
     HYPOTHESIS,

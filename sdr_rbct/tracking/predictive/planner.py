@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from sdr_rbct.array.steering import ArrayModel, copy_beam
-from sdr_rbct.dtypes import Codes, Integers
-from sdr_rbct.jit import Record, kernel
+from sdr_rbct.numerics.dtypes import Codes, Integers
+from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.aiming import aim_at
 from sdr_rbct.tracking.predictive.motion import pointing_loss, return_chance, strayed_chance

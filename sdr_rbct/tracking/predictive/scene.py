@@ -10,8 +10,8 @@ import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.steering import ArrayModel, shortest
-from sdr_rbct.dtypes import Reals
-from sdr_rbct.jit import Record, hold, kernel
+from sdr_rbct.numerics.dtypes import Reals
+from sdr_rbct.numerics.jit import Record, hold, kernel
 from sdr_rbct.tracking.machine import Event
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.motion import FIRST_HABITS, HABITS, return_chance, strayed_chance

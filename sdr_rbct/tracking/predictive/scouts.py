@@ -7,8 +7,8 @@ import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.steering import steer_each
-from sdr_rbct.dtypes import Codes, Reals
-from sdr_rbct.jit import hold
+from sdr_rbct.numerics.dtypes import Codes, Reals
+from sdr_rbct.numerics.jit import hold
 from sdr_rbct.tracking.sweep import cell_centres, sweep_beams
 
 _WIDE_CELLS = 4  # a wide beam covers this many of the sweep's, and is as much weaker

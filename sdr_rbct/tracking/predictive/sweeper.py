@@ -4,7 +4,7 @@ import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.steering import gains_toward
-from sdr_rbct.dtypes import Codes, Complexes, Integers, Reals
+from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Reals
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.noise import Levels
 from sdr_rbct.tracking.predictive.scene import PLACES, SWEEP_AIM

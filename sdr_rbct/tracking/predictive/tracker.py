@@ -4,8 +4,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.dtypes import Complexes, Integers, Reals
-from sdr_rbct.errors import InputError
+from sdr_rbct.numerics.dtypes import Complexes, Integers, Reals
+from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.tracking.machine import NO_PILOTS, TRANSITIONS, Event
 from sdr_rbct.tracking.predictive.budget import Budget, data_beams
 from sdr_rbct.tracking.predictive.interference import Interference

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from sdr_rbct.array.steering import ArrayModel, beam_gains
-from sdr_rbct.dtypes import Codes, Complexes, Integers, Pair, Reals
-from sdr_rbct.jit import Record, entry_kernel, kernel, power
+from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Pair, Reals
+from sdr_rbct.numerics.jit import Record, entry_kernel, kernel, power
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.likelihood import Look
 from sdr_rbct.tracking.predictive.motion import learn_habits

@@ -14,8 +14,8 @@ from matplotlib.font_manager import fontManager, get_font
 from matplotlib.text import Text
 from numpy.typing import ArrayLike
 
-from sdr_rbct.errors import quote
-from sdr_rbct.logs import log
+from sdr_rbct.reporting.errors import quote
+from sdr_rbct.reporting.logs import log
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#8C6D31", "#555555")

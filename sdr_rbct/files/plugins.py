@@ -11,10 +11,10 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from sdr_rbct.errors import InputError, quote
+from sdr_rbct.reporting.errors import InputError, quote
 
 _OUR_FILES = (
-    f"{Path(__file__).parent}{os.sep}",
+    f"{Path(__file__).parents[1]}{os.sep}",
     f"{Path(importlib.__file__).parent}{os.sep}",
     str(Path(traceback.__file__).with_name("contextlib.py")),
     "<frozen ",

@@ -1,0 +1,1 @@
+"""The array types that kernels take, and how kernels are compiled."""

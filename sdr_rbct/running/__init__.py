@@ -1,0 +1,1 @@
+"""Living as a process: stopping on a signal, and answering to systemd."""

@@ -49,6 +49,20 @@ def measure_starts() -> None:
         print(f"  {name:<34}{median_s:5.2f} s {median_s / next(iter(medians_s.values())):5.1f}×")
 
 
+def measure_first_starts() -> None:
+    print("\nThe first start, with an empty cache")
+    for flags in (
+        "--profile paper-32 --tracker rbct",
+        "--profile paper-32",
+        "--profile stingray-2d --loss-budget-db 0.2",
+    ):
+        with contextlib.ExitStack() as stack:
+            cache = f"NUMBA_CACHE_DIR={stack.enter_context(tempfile.TemporaryDirectory())}"
+            started_s = time.perf_counter()
+            open_peer(stack, ["env", cache, *RECEIVER, *flags.split()], "tcp").next_command()
+            print(f"  {flags:<44}{time.perf_counter() - started_s:5.1f} s")
+
+
 if __name__ == "__main__":
     for transport in ("tcp", "ipc"):
         round_trip.measure(transport, turns=100)
@@ -56,3 +70,4 @@ if __name__ == "__main__":
     many_links.measure(rounds=30)
     free_running.measure()
     measure_starts()
+    measure_first_starts()

@@ -1,5 +1,7 @@
 """How kernels are compiled, cached and called."""
 
+import os
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -64,3 +66,16 @@ print(before, compiled())
 def test_nothing_compiles_once_slots_flow(start, name):
     before, after = map(int, start("-c", AFTER_WARM_UP, name).finish().split())
     assert 0 < before == after
+
+
+def test_only_a_start_that_compiles_says_so(start, tmp_path):
+    (tmp_path / "use.py").write_text(
+        "import logging, numpy as np\nlogging.basicConfig(level='INFO')\n"
+        "from sdr_rbct.tracking.pilots import correlate\n"
+        "correlate(bytes(8), np.ones(1, complex), False)\n"
+    )
+    environment, notices = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}, []
+    for _ in range(2):
+        (process := start("use.py", env=environment)).finish()
+        notices.append(process.log.count("compiling"))
+    assert notices == [1, 0]

@@ -187,6 +187,7 @@ def test_the_example_job_gates_on_the_score(tmp_path, endpoints, extra, status):
     flags = {"RECEIVER_FLAGS": " ".join(endpoints), "EMULATOR_FLAGS": " ".join([*endpoints, extra])}
     path = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     environment = os.environ | job["env"] | flags | path
+    del environment["NUMBA_CPU_NAME"]  # which would compile everything again
     result = subprocess.run(
         ["bash", "-ec", script], cwd=tmp_path, env=environment, timeout=PATIENCE_S
     )

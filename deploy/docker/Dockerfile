@@ -8,6 +8,8 @@ RUN pip install --no-cache-dir /src
 RUN useradd --create-home tracker
 USER tracker
 WORKDIR /home/tracker
-# This checks the install, and leaves the kernels compiled.
+# These runs check the install, and leave the kernels compiled for any processor of this family.
+ENV NUMBA_CACHE_DIR=/home/tracker/kernels NUMBA_CPU_NAME=generic
 RUN sdr-rbct-emulator demo --slots 200 --min-capacity 0.9
+RUN sdr-rbct-emulator demo --profile stingray-2d --scenario handheld --loss-budget-db 0.2
 CMD ["sdr-rbct", "--help"]

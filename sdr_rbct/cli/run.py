@@ -49,6 +49,7 @@ def run(
         check_free(record)
 
     from sdr_rbct.array.phased_array import PhasedArray
+    from sdr_rbct.receiver.precompile import compiling_on_a_second_core
     from sdr_rbct.receiver.process import ReceiverProcess
     from sdr_rbct.receiver.receiver import Receiver
     from sdr_rbct.receiver.startup import max_report_bytes, warm_up
@@ -56,13 +57,15 @@ def run(
 
     chosen, settings = chosen_tracker(**tracker_flags)
     setup = Setup(profile, chosen or DEFAULT_TRACKER, settings, random_id(), links)
-    log.info("preparing %s for %r (the first run compiles it)", setup.tracker, profile.name)
-    array = PhasedArray(profile)
-    new_tracker = tracker_factory(array, setup.tracker, settings)
-    max_bytes = max_report_bytes(array)
+    log.info("preparing %s for %r", setup.tracker, profile.name)
+    helper = compiling_on_a_second_core if setup.tracker == "predictive" else contextlib.nullcontext
     with contextlib.ExitStack() as stack:
-        sockets = stack.enter_context(wire.open_receiver(max_bytes, links))
-        warm_up(new_tracker)
+        with helper():
+            array = PhasedArray(profile)
+            new_tracker = tracker_factory(array, setup.tracker, settings)
+            max_bytes = max_report_bytes(array)
+            sockets = stack.enter_context(wire.open_receiver(max_bytes, links))
+            warm_up(new_tracker)
         receiver = Receiver(new_tracker, links, setup.session, max_bytes, sockets.codec)
         on_processed = None
         if metrics_at:

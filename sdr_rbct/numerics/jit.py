@@ -10,11 +10,13 @@ from types import SimpleNamespace
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
-from numba.core import types
+from numba.core import event, typed_passes, types, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.experimental import structref
 from numba.extending import overload, register_jitable
+
+from sdr_rbct.reporting.logs import log
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Fields = TypeVar("Fields", bound=tuple[Any, ...])
@@ -24,6 +26,10 @@ Record: TypeAlias = Any
 
 # No fastmath: it lets each cached copy of a kernel round differently, and replay must be exact.
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# Kernels have no closures, comprehensions or array expressions, which these would look for.
+_NEEDLESS_PASSES = untyped_passes.InlineClosureLikes, typed_passes.NopythonRewrites
+
+on_first_compile: list[Callable[[], None]] = []
 
 
 class _Part(JITCodeLibrary):  # type: ignore[misc]
@@ -37,14 +43,28 @@ class _Part(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
-    def _optimize_final_module(self) -> None:
-        pass
+    def finalize(self) -> None:
+        self._finalized = True  # linking here would copy each callee once for every caller
 
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
+    def _get_module_for_linking(self) -> Any:
+        """This part with all that it calls, each linked once."""
+        own_module = JITCodeLibrary._get_module_for_linking
+        *callees, _ = _callees_first(self, {})
+        module = own_module(self).clone()
+        for library in reversed(callees):  # LLVM takes only what is already called
+            module.link_in(own_module(library), preserve=True)
+        return module
 
     def get_pointer_to_function(self, name: str) -> int:
         return 0
+
+
+def _callees_first(library: Any, found: dict[Any, None]) -> dict[Any, None]:
+    if library not in found:
+        for callee in library._linking_libraries if isinstance(library, _Part) else ():
+            _callees_first(callee, found)
+        found[library] = None
+    return found
 
 
 class _PartCompiler(Compiler):  # type: ignore[misc]
@@ -52,7 +72,29 @@ class _PartCompiler(Compiler):  # type: ignore[misc]
         # As an option this would make kernels compile twice: for entry kernels, and for others.
         self.state.flags.no_cpython_wrapper = True
         self.state.library = _Part(self.state.targetctx.codegen(), self.state.func_id.func_name)
-        return super().define_pipelines()
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [one for one in pipeline.passes if one[0] not in _NEEDLESS_PASSES]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Says once why a start is slow. Loading from the cache raises no event."""
+
+    has_spoken = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.has_spoken and "sdr_rbct" in str(started.data["dispatcher"].__module__):
+            self.has_spoken = True
+            log.info("compiling, which takes up to 20 seconds; later starts use a cache")
+            for action in on_first_compile:
+                action()
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
 
 
 def kernel(function: Function) -> Function:

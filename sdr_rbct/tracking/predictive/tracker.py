@@ -20,7 +20,7 @@ from sdr_rbct.tracking.predictive.scene import (
 from sdr_rbct.tracking.predictive.sweeper import Sweeper, as_scouts, fit_sweep
 from sdr_rbct.tracking.predictive.timing import Timing
 from sdr_rbct.tracking.predictive.tuning import POOR_FIT
-from sdr_rbct.tracking.predictive.update import observe, take_sweep
+from sdr_rbct.tracking.predictive.update import observe, take_fit
 from sdr_rbct.tracking.sweep import NO_NOISES, Whole
 from sdr_rbct.tracking.tracker import Plan, State, Tracker
 
@@ -99,7 +99,7 @@ class Predictive(Tracker):
         timing.advance(used.issued_slot, used.gap_slots, elapsed_slots)
 
         # The scene takes in the look, and the state table its verdict.
-        event = observe(link, used.probes, used.aims, values, noises, elapsed_slots)
+        event = observe(link, used.probes, used.aims, values, noises, elapsed_slots, False)
         if self._is_wanted_sweep(used) and (swept := sweeper.take(values, used.probes, noises)):
             event, self._swept_slot = self._take_sweep(swept), timing.slot
         if event == Event.LOST and not self._reacquire:
@@ -157,8 +157,8 @@ class Predictive(Tracker):
             self._warn_of_poor_fit()  # two probes, one to each side, cannot see a beam's width
         if len(swept.noises):
             self._note_interference(aims, swept.values, swept.noises)
-        look = swept.beams.codes, aims, swept.values, swept.noises
-        return take_sweep(self._link, found, levels, *look)
+        take_fit(self._link, found, levels)
+        return observe(self._link, swept.beams.codes, aims, swept.values, swept.noises, 0, True)
 
     def _note_interference(self, aims: Integers, pilots: Complexes, factors: Reals) -> None:
         if self._interference.note(aims, pilots, factors):

@@ -47,19 +47,31 @@ _MAX_DEBT_SWEEPS = 3.5  # so that sweeps never stop for more than some 500 looks
 
 @entry_kernel
 def observe(
-    link: Link, probes: Codes, aims: Integers, values: Complexes, noises: Reals, slots: int
+    link: Link,
+    probes: Codes,
+    aims: Integers,
+    values: Complexes,
+    noises: Reals,
+    slots: int,
+    is_whole_sweep: bool,
 ) -> int:
     """Let `slots` pass, and take in a look, whose `values` may be empty. Returns an `Event`.
 
-    `values` and `noises` are as `hear` takes them.
+    `values` and `noises` are as `hear` takes them. A whole sweep's parts have each been a look
+    already, so only its scouts are heard.
     """
     model, scene = link.model, link.scenes[0]
+    heard = hear(scene.noise, probes, aims, values, noises)
+    if is_whole_sweep:
+        _hear_scouts(model, link.scouts, scene, heard)
+        event = settle(model, scene)
+        _pay_for_sweep(link, len(probes))
+        return event
     scene.looks += 1
     for path in scene.paths:
         path.age_slots = min(path.age_slots + slots, _MAX_AGE_SLOTS)
         path.age_looks += 1
         path.unheard_looks += not path.heard
-    heard = hear(scene.noise, probes, aims, values, noises)
     if _is_usable(scene, heard):
         _weigh_paths(model, scene, heard)
         _hear_scouts(model, link.scouts, scene, heard)
@@ -68,16 +80,8 @@ def observe(
 
 
 @entry_kernel
-def take_sweep(
-    link: Link,
-    found: Acquisition,
-    levels: Levels,
-    probes: Codes,
-    aims: Integers,
-    values: Complexes,
-    noises: Reals,
-) -> int:
-    """Take in a whole sweep, with its best fit and its levels. Returns an `Event`."""
+def take_fit(link: Link, found: Acquisition, levels: Levels) -> None:
+    """Take in a whole sweep's best fit and its levels, before `observe` hears its scouts."""
     model, scene = link.model, link.scenes[0]
     change = take_levels(scene.noise, levels, scene.paths[scene.best].heard)
     for path in scene.paths:  # none outlives a new scale
@@ -99,16 +103,19 @@ def take_sweep(
         path.gain = found.gain
         judge(path, found.log_ratio)
         settle(model, scene)
-    _hear_scouts(model, link.scouts, scene, hear(scene.noise, probes, aims, values, noises))
-    event, best = settle(model, scene), scene.paths[scene.best]
+
+
+@kernel
+def _pay_for_sweep(link: Link, beams: int) -> None:
+    scene = link.scenes[0]
+    best = scene.paths[scene.best]
     scene.swept_power, scene.regret_looks = strength(best), 0.0
-    scene.sweep_debt += len(probes) * (tuning.HEARD_SWEEP_SHARE if best.heard else 1.0)
-    scene.sweep_debt = min(scene.sweep_debt, _MAX_DEBT_SWEEPS * len(probes))
+    scene.sweep_debt += beams * (tuning.HEARD_SWEEP_SHARE if best.heard else 1.0)
+    scene.sweep_debt = min(scene.sweep_debt, _MAX_DEBT_SWEEPS * beams)
     if best.proven:
         scene.sweep_debt = max(scene.sweep_debt, 0.0)
     for scout in range(len(link.sent_looks)):
         link.sent_looks[scout] = scene.looks
-    return event
 
 
 @kernel

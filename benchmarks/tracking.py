@@ -8,7 +8,6 @@ track elevation too have names that start with 2d, and those under a loss budget
 """
 
 import argparse
-import dataclasses
 import tempfile
 from pathlib import Path
 
@@ -31,7 +30,7 @@ def measure(case: Case, trackers: list[str], seed: int, trials: int) -> list[dic
         profile, scenario = experiments[0].profile, experiments[0].scenario
         bound = cramer_rao_bound(PhasedArray(profile), scenario.snr_db, slots=100)
         by_slot = [
-            dataclasses.replace(ErrorsBySlot(**vars(one)), trials=20 * trials)
+            ErrorsBySlot(one.profile, one.scenario, one.contender, seed, 20 * trials)
             for one in experiments
         ]
         for own, errors in zip(figures, run_all(by_slot, None, lambda done: None), strict=True):

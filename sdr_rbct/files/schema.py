@@ -85,8 +85,14 @@ def load(
 
 
 def file_path(node: Node, default_file: Path) -> Path:
-    """The path that a value names. A relative one starts beside the file that holds the value."""
-    return (node.file or default_file).parent / os.path.expanduser(node.text.replace("\\", "/"))
+    """The path that a value names. A relative one starts beside the file that holds the value.
+
+    One from the command line may also start in the current folder.
+    """
+    given = Path(os.path.expanduser(node.text.replace("\\", "/")))
+    beside = (node.file or default_file).parent / given
+    is_here = node.file is None and not os.path.exists(beside) and os.path.exists(given)
+    return given if is_here else beside
 
 
 @functools.cache

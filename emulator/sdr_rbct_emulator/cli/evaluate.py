@@ -9,6 +9,7 @@ from sdr_rbct.cli.common import profile_option, split_assignment
 from sdr_rbct.tracking.registry import TRACKERS
 from sdr_rbct_emulator.baselines import BASELINES
 from sdr_rbct_emulator.cli.options import (
+    cluster_option,
     make_folder,
     out_option,
     scenario_changes,
@@ -43,6 +44,7 @@ from sdr_rbct_emulator.cli.verdict import exit_on, failures, verdict_options
     help="For each row.  [default: 20, or every pass of a sweep_log]",
 )
 @workers_option
+@cluster_option
 @out_option
 @verdict_options
 def evaluate(
@@ -55,6 +57,7 @@ def evaluate(
     sweeps: tuple[str, ...],
     trials: int | None,
     workers: int | None,
+    cluster: str | None,
     out: Path,
     as_json: bool,
     **limits: float | None,
@@ -76,7 +79,7 @@ def evaluate(
     make_folder(out)
     experiments = [experiment for _, experiment in planned]
     with progress_bar("slots", total_slots(experiments)) as on_progress:
-        results = run_all(experiments, workers, on_progress)
+        results = run_all(experiments, workers, on_progress, cluster)
     rows = [
         Row(experiment.contender.label, value, summarise(outcomes))
         for (value, experiment), outcomes in zip(planned, results, strict=True)

@@ -62,6 +62,15 @@ def chosen_scenario(name: str, changes: Iterable[str], slots: int | None) -> "Sc
 workers_option = click.option(
     "--workers", type=click.IntRange(1, 256), help="Processes to run.  [default: one a core]"
 )
+cluster_option = click.option(
+    "--cluster", metavar="ADDRESS", help="Run on the Dask scheduler at this tcp://HOST:PORT."
+)
+plot_option = click.option(
+    "--plot",
+    type=click.Path(dir_okay=False, path_type=Path),
+    default="demo.png",
+    help="Where to save the picture.",
+)
 out_option = click.option(
     "--out",
     type=click.Path(file_okay=False, path_type=Path),

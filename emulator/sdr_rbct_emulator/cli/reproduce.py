@@ -4,7 +4,13 @@ from pathlib import Path
 
 import click
 
-from sdr_rbct_emulator.cli.options import make_folder, out_option, seed_option, workers_option
+from sdr_rbct_emulator.cli.options import (
+    cluster_option,
+    make_folder,
+    out_option,
+    seed_option,
+    workers_option,
+)
 from sdr_rbct_emulator.cli.progress import progress_bar
 
 
@@ -13,7 +19,8 @@ from sdr_rbct_emulator.cli.progress import progress_bar
 @click.option("--quick", is_flag=True, help="Few trials: a check that it runs, not a result.")
 @seed_option
 @workers_option
-def reproduce(out: Path, quick: bool, seed: int, workers: int | None) -> None:
+@cluster_option
+def reproduce(out: Path, quick: bool, seed: int, workers: int | None, cluster: str | None) -> None:
     """Redraw the paper's figures, and test its claims. Saves images, CSV and report.html."""
     from sdr_rbct.array.profile import load_profile
     from sdr_rbct_emulator.evaluation.pool import run_all, total_slots
@@ -30,7 +37,7 @@ def reproduce(out: Path, quick: bool, seed: int, workers: int | None) -> None:
     parts: list[Part] = [kind(setup) for kind in kinds]
     experiments = [experiment for part in parts for experiment in part.experiments]
     with progress_bar("slots", total_slots(experiments)) as on_progress:
-        results = iter(run_all(experiments, workers, on_progress))
+        results = iter(run_all(experiments, workers, on_progress, cluster))
     findings = Findings([], [])
     for part in parts:
         claims, exhibits = part.findings([next(results) for _ in part.experiments])

@@ -1,13 +1,15 @@
-"""Running trials on several cores, with results that do not depend on how many."""
+"""Running trials on several cores or hosts, with results that do not depend on how many."""
 
+import contextlib
 import multiprocessing
 import os
 import signal
-from collections.abc import Callable, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from typing import Protocol, TypeVar
 
-from sdr_rbct.reporting.errors import RunError
+from sdr_rbct.reporting.errors import InputError, RunError
+from sdr_rbct.running.cores import available_cores
 
 Result_co = TypeVar("Result_co", covariant=True)
 Result = TypeVar("Result")
@@ -25,10 +27,6 @@ class Experiment(Protocol[Result_co]):
     def run(self, trial: int) -> Result_co: ...
 
 
-def _available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def total_slots(experiments: Sequence[Experiment[object]]) -> int:
     return sum(experiment.trials * experiment.slots for experiment in experiments)
 
@@ -37,23 +35,20 @@ def run_all(
     experiments: Sequence[Experiment[Result]],
     workers: int | None,
     on_progress: Callable[[int], None],
+    cluster: str | None = None,
 ) -> list[list[Result]]:
-    """Each experiment's results in trial order. `on_progress` gets the slots done so far."""
+    """Each experiment's results in trial order. `on_progress` gets the slots done so far.
+
+    They run on the Dask scheduler at the address `cluster`, or else in `workers` processes.
+    """
     tasks = []
     for index, experiment in enumerate(experiments):
         size = max(_SLOTS_PER_TASK // experiment.slots, 1)
         for first in range(0, experiment.trials, size):
             tasks.append((index, experiment, range(first, min(first + size, experiment.trials))))
-    # The workers already fill the cores, and BLAS threads would only fight them.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     results: list[list[Result]] = [[] for _ in experiments]
     done_slots = 0
-    executor = ProcessPoolExecutor(
-        min(workers or _available_cores(), len(tasks)),
-        multiprocessing.get_context("spawn"),
-        _ignore_interrupts,
-    )
-    try:
+    with _executor(workers, cluster, len(tasks)) as executor:
         futures = [
             executor.submit(_run_task, experiment, trials) for _, experiment, trials in tasks
         ]
@@ -61,6 +56,32 @@ def run_all(
             results[index] += future.result()
             done_slots += len(trials) * experiment.slots
             on_progress(done_slots)
+    return results
+
+
+def _executor(
+    workers: int | None, cluster: str | None, tasks: int
+) -> contextlib.AbstractContextManager[Executor]:
+    if cluster is None:
+        return _local_pool(min(workers or available_cores(), tasks))
+    if workers:
+        raise InputError("a cluster has its own workers; give --workers or --cluster, not both")
+    try:
+        from sdr_rbct_emulator.evaluation.cluster import cluster_executor
+    except ImportError as error:
+        raise InputError(f"--cluster needs Dask: pip install '.[cluster]' ({error})") from None
+    return cluster_executor(cluster)
+
+
+@contextlib.contextmanager
+def _local_pool(workers: int) -> Iterator[Executor]:
+    # The workers already fill the cores, and BLAS threads would only fight them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    executor = ProcessPoolExecutor(
+        workers, multiprocessing.get_context("spawn"), _ignore_interrupts
+    )
+    try:
+        yield executor
     except BaseException as error:
         for worker in multiprocessing.active_children():
             worker.kill()
@@ -69,7 +90,6 @@ def run_all(
         raise
     finally:
         executor.shutdown(cancel_futures=True)
-    return results
 
 
 def _ignore_interrupts() -> None:

@@ -35,6 +35,12 @@ def _factory(profile: Profile, contender: Contender) -> Callable[[], Tracker]:
     return factory if contender.is_ours else lambda: Checked(array, factory())
 
 
+def forget_arrays() -> None:
+    """Profiles compare equal by their files' names, but those files may have changed."""
+    for cached in (_array, _antenna, _factory):
+        cached.cache_clear()
+
+
 class Outcome(NamedTuple):
     score: Score
     recovery_slots: list[float]
@@ -61,9 +67,13 @@ class Trials:
     def new_tracker(self) -> Tracker:
         return _factory(self.profile, self.contender)()
 
+    @functools.cached_property
+    def antenna(self) -> Antenna:
+        """Once made it is pickled with the rest, so a worker needs none of the files behind it."""
+        return _antenna(self.profile, self.scenario.array)
+
     def channel(self, trial: int) -> Channel:
-        antenna = _antenna(self.profile, self.scenario.array)
-        return open_channel(antenna, self.scenario, self.seed, trial, one_pass=True)
+        return open_channel(self.antenna, self.scenario, self.seed, trial, one_pass=True)
 
     def trace(self, trial: int) -> Trace:
         try:

@@ -13,7 +13,7 @@ $(INSTALLED): pyproject.toml
 	touch $@
 
 demo: install
-	$(BIN)/sdr-rbct-emulator demo
+	$(BIN)/sdr-rbct-emulator showcase
 
 test: install
 	$(BIN)/pytest --numprocesses 4 --dist worksteal

@@ -18,6 +18,7 @@ from sdr_rbct_emulator.physics.channel import Channel
 from sdr_rbct_emulator.server import Order, Server
 from sdr_rbct_emulator.trace import TRACE, Trace
 
+COMPILING_NOTICE = "The first run compiles each tracker, which takes up to 20 seconds."
 _WATCHED_SLOT_RATE_HZ = 100
 
 
@@ -54,7 +55,7 @@ def run_against_receiver(
     profile_name: str,
     tracker: str,
     shutdown: Shutdown,
-    on_progress: Callable[[int], None],
+    on_progress: Callable[[int], None] = lambda slot: None,
     monitor_at: str | None = None,
     loss_budget_db: float | None = None,
 ) -> Trace:

@@ -11,7 +11,7 @@ from sdr_rbct.files.output import IMAGE_SUFFIXES, check_output
 from sdr_rbct.reporting.logs import log
 from sdr_rbct.running.shutdown import Shutdown
 from sdr_rbct.tracking.registry import DEFAULT_TRACKER, TRACKERS
-from sdr_rbct_emulator.cli.options import chosen_scenario, scenario_options
+from sdr_rbct_emulator.cli.options import chosen_scenario, plot_option, scenario_options
 from sdr_rbct_emulator.cli.progress import progress_bar
 from sdr_rbct_emulator.cli.verdict import echo_scores, exit_on, failures, verdict_options
 
@@ -29,12 +29,7 @@ _MAX_SLOTS = 1_000_000  # the plot keeps every slot in memory
     default=list(TRACKERS),
     help="Repeat it to compare trackers. Thresholds judge the first.",
 )
-@click.option(
-    "--plot",
-    type=click.Path(dir_okay=False, path_type=Path),
-    default="demo.png",
-    help="Where to save the picture.",
-)
+@plot_option
 @click.option(
     "--monitor", is_flag=True, help="Watch the first tracker live; the default scenario is tour."
 )
@@ -59,7 +54,7 @@ def demo(
 ) -> None:
     """Run the emulator and a receiver as two processes, then score and plot the run."""
     from sdr_rbct.array.profile import load_profile
-    from sdr_rbct_emulator.demo import free_addresses, run_against_receiver
+    from sdr_rbct_emulator.demo import COMPILING_NOTICE, free_addresses, run_against_receiver
     from sdr_rbct_emulator.logged_channel import open_channel
     from sdr_rbct_emulator.physics.antenna import Antenna
     from sdr_rbct_emulator.score import Score
@@ -79,7 +74,7 @@ def demo(
         raise click.UsageError(f"the demo runs at most {_MAX_SLOTS} slots; use serve for more")
     check_output(plot, IMAGE_SUFFIXES)
     title = f"{scenario.name} on {profile.name}, {scenario.snr_db:g} dB per element, seed {seed}"
-    click.echo(f"{title}\nThe first run compiles the trackers, which takes a while.", err=True)
+    click.echo(f"{title}\n{COMPILING_NOTICE}", err=True)
     if monitor:
         click.echo(f"Open http://{page}/ to watch. Ctrl-C ends it.", err=True)
     log.setLevel("ERROR")  # the bar shows the wait

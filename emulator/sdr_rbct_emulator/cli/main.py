@@ -8,9 +8,12 @@ from sdr_rbct_emulator.cli.demo import demo
 from sdr_rbct_emulator.cli.evaluate import evaluate
 from sdr_rbct_emulator.cli.reproduce import reproduce
 from sdr_rbct_emulator.cli.serve import serve
+from sdr_rbct_emulator.cli.showcase import showcase
 
 
-@click.group(context_settings=GROUP_SETTINGS, commands=[demo, bench, serve, evaluate, reproduce])
+@click.group(
+    context_settings=GROUP_SETTINGS, commands=[showcase, demo, bench, serve, evaluate, reproduce]
+)
 @click.version_option(package_name="sdr-rbct")
 def cli() -> None:
     """A channel emulator that stands in for a radio front end."""

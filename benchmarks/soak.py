@@ -1,12 +1,14 @@
 """A long run over sockets, through a relay that spoils messages, while processes stall and die.
 
-    python benchmarks/soak.py [--slots 1000000] [--slot-rate 3000]
+    python benchmarks/soak.py [--slots 1000000] [--slot-rate 8000]
 
+It tracks two angles under a loss budget, and the slot counter wraps at 1,024.
 The first half has a stall of each side, and measures memory. The second has the kills.
 The exit status is 1 if a target is missed.
 """
 
 import argparse
+import math
 import random
 import re
 import signal
@@ -28,6 +30,7 @@ FAULT_CHANCE = 0.01
 KILLS = 20
 STALL_S = 2.0
 PATIENCE_S = 120.0
+_IGNORED = ("resends", *REJECT_REASONS)
 
 
 class Process:
@@ -111,19 +114,16 @@ class Soak:
         self.states: Counter[str] = Counter()
         self.locked_s, self._last_id = 0.0, 0
         self.unaccounted = 0
-        profile = ["--profile", "paper-32"]
-        self.receiver = Process(
-            "sdr_rbct", ["run", *profile, "--pilots", b, "--commands", f"connect:{c}"]
-        )
-        scenario = [
-            "--scenario",
-            "free-running",
-            "--set",
-            "paths.0.motion.speed_rad_per_slot=0.005",
-        ]
+        profile = ["--profile", "stingray-2d"]
+        ends = ["--pilots", b, "--commands", f"connect:{c}"]
+        self.receiver = Process("sdr_rbct", ["run", *profile, "--loss-budget-db=0.2", *ends])
+        scenario = ["--scenario=handheld", "--set=front_end.slot_period=1024"]
+        scenario += ["--set=paths.0.motion.peak_speed_rad_per_slot=0.002"]
         clock = ["--slots", "1000000000", "--slot-rate", str(slot_rate_hz)]
         ends = ["--pilots", f"connect:{a}", "--commands", d]
         self.emulator = Process("sdr_rbct_emulator", ["serve", *profile, *scenario, *clock, *ends])
+        self.relay_until(lambda: self.locked_s)
+        self._started_s, self._slot_rate_hz = time.monotonic(), slot_rate_hz
 
     def relay_until(self, done: Callable[[], object], patience_s: float = PATIENCE_S) -> None:
         deadline_s = time.monotonic() + patience_s
@@ -152,7 +152,8 @@ class Soak:
                 self.locked_s = time.monotonic()
 
     def run_to(self, slots: float) -> None:
-        self.relay_until(lambda: self.pilots.received >= slots, patience_s=3600)
+        end_s = self._started_s + slots / self._slot_rate_hz
+        self.relay_until(lambda: time.monotonic() > end_s, patience_s=math.inf)
 
     def run_for(self, seconds: float) -> None:
         end_s = time.monotonic() + seconds
@@ -166,7 +167,7 @@ class Soak:
         self.relay_until(lambda: self.status)
         assert self.status
         counters = self.status.counters
-        handled = sum(counters[name] for name in ("reports", "skipped_backlog", *REJECT_REASONS))
+        handled = sum(counters[name] for name in ("reports", "skipped_backlog", *_IGNORED))
         self.unaccounted += abs(self.pilots.sent - handled)
         self.pilots.is_open = True
 
@@ -204,7 +205,7 @@ def run(soak: Soak, slots: int) -> bool:
 
     crashes = sum(one.crashes + (one.popen.poll() is not None) for one in processes.values())
     growth_mb = {name: max(sizes) - sizes[0] for name, sizes in memory_mb.items()}
-    print(f"slots: {soak.pilots.received}; faults: {dict(soak.faults)}; kills: {KILLS}")
+    print(f"reports: {soak.pilots.received}; faults: {dict(soak.faults)}; kills: {KILLS}")
     print(f"commands in state track: {soak.states['track'] / soak.states.total():.2%}")
     print(f"crashes: {crashes}; reports unaccounted for: {soak.unaccounted}")
     print("memory growth:", ", ".join(f"{name} {mb:.1f} MB" for name, mb in growth_mb.items()))
@@ -215,7 +216,7 @@ def run(soak: Soak, slots: int) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--slots", type=int, default=1_000_000)
-    parser.add_argument("--slot-rate", type=float, default=3000)
+    parser.add_argument("--slot-rate", type=float, default=8000)
     options = parser.parse_args()
     soak = Soak(options.slot_rate)
     try:

@@ -89,6 +89,17 @@ def test_a_budget_holds_through_wraps(paper, period, most_pilots):
     assert (receiver.counters.elapsed_slots, receiver.counters.rejected) == (slot - gap + 1, 0)
 
 
+def test_the_emulator_wraps_its_counter(start, endpoints):
+    flags = "--profile", "stingray-2d", *endpoints
+    receiver = start("sdr-rbct", "run", *flags, "--loss-budget-db", 0.2)
+    slow = "--set", "paths.0.motion.peak_speed_rad_per_slot=0.001", "--slots", 6000
+    wraps = "--set", "front_end.slot_period=80", "--max-power-loss-db", 0.25, "--max-pilots", 0.12
+    start("sdr-rbct-emulator", "serve", "--scenario", "handheld", *slow, *wraps, *flags).finish()
+    receiver.stop()
+    assert "slot counter wraps" in receiver.log
+    assert "0 missed slots, 0 rejected" in receiver.log
+
+
 def test_only_a_copy_that_a_repeat_asked_for_is_no_reject(paper):
     receiver, line = receiver_for(paper), Line()
     link, counters = receiver.links[0], receiver.counters

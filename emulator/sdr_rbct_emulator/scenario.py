@@ -89,6 +89,7 @@ class FrontEnd:
     conjugate: bool = False
     command_delay_slots: Annotated[int, Range(0, 60)] = 0
     lost_report_chance: Annotated[float, Range(0, 0.99, "share")] = 0.0
+    slot_period: Annotated[int, Range(16, 2**53)] | None = None  # where the counter wraps
     power_readings: PowerReadings | None = None  # in place of samples
 
 

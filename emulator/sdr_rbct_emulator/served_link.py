@@ -10,7 +10,7 @@ _LONGEST_SLEEP_SLOTS = 512  # so that silent slots never pile up into one long c
 
 
 class ServedLink:
-    """Its public slots are numbered as on the wire."""
+    """Its public slots are numbered as on the wire, but never wrap."""
 
     def __init__(self, number: int, bench: Bench[Order], slots: int) -> None:
         self.number, self.bench, self._slots = number, bench, slots
@@ -19,6 +19,7 @@ class ServedLink:
         self._arrival: float = math.inf  # the bench's slot in which it came, until it is taken
         self._started = self._measured = False
         self._stream, self._reported = random_id(), range(0)
+        self._period = bench.channel.scenario.front_end.slot_period
         self._spare_slots = 0  # spent on telling the receiver of new streams
         self._fresh_slot = bench.channel.next_fresh_slot(0)
 
@@ -48,6 +49,8 @@ class ServedLink:
 
     def receive(self, order: Order, slot: int = 0) -> None:
         """Note a new order, which came in this slot or else in the bench's own."""
+        if self._period and order.slot is not None:
+            order = _unwrapped(order, order.slot, self._period, self._reported.stop - 1)
         if order.slot is not None and order.slot not in self._reported:
             order = order._replace(gap_slots=None, schedule=None)  # timed for an earlier stream
         self.order, self._arrival = order, max(slot - self._spare_slots, self.bench.slot)
@@ -98,8 +101,18 @@ class ServedLink:
     def _report(self, heard: Heard) -> Report:
         used, slot = self.bench.in_force, self.slot
         self._reported = range(self._reported.start if self._reported else slot, slot + 1)
-        names = self._stream, self.number, slot, used.session, used.id
+        names = self._stream, self.number, slot % (self._period or slot + 1), used.session, used.id
         report = Report(1, "pilots", *names, heard.samples, clipped=heard.clipped or None)
         if heard.powers_db is not None:
             report.samples, report.powers_db = None, heard.powers_db.tolist()
         return report
+
+
+def _unwrapped(order: Order, slot: int, period: int, last_reported: int) -> Order:
+    """An order that answers `slot`, moved to the latest turn of the counter that has that slot."""
+    shift = (last_reported - slot) // period * period
+    return order._replace(
+        slot=slot + shift,
+        gap_slots=None if order.gap_slots is None else order.gap_slots + shift,
+        schedule=[(first + shift, codes) for first, codes in order.schedule or ()],
+    )

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from sdr_rbct import Capture, InputError, PhasedArray, Steering, load_profile
-from sdr_rbct.array.sequences import named_sequence
+from sdr_rbct.array.sequences import named_sequence, read_sequence
 from sdr_rbct.lab.bench import Bench
 from sdr_rbct.lab.calibration.procedure import calibrate
 from sdr_rbct.lab.calibration.solve import random_beams
+from sdr_rbct.lab.check import Check
 from sdr_rbct.lab.finder import PilotFinder
 from sdr_rbct.reporting.errors import RunError
 from sdr_rbct.wire.stream import read_chunk
@@ -65,6 +66,55 @@ def test_a_tone_at_or_near_0_hz_or_drifting(cycles, drift, other):
     assert errors(PilotFinder(TONE), TONE, cycles, OTHERS[other], drift) < 0.06
 
 
+@pytest.mark.parametrize("width_bins", [0.03, 0.1, 0.4])
+def test_a_tone_with_phase_noise_is_one_carrier(width_bins):
+    rng, finder, ratios = np.random.default_rng(0), PilotFinder(TONE), []
+    for n, size in enumerate(SWEEP * 20):
+        wander = rng.normal(0, np.sqrt(2 * np.pi * width_bins / COUNT), COUNT).cumsum()
+        capture = size * tone(rng, 0.1) * np.exp(1j * wander) + 0.1 * noise(rng)
+        value = finder.sight(capture, None, n % 8).value
+        ratios += [abs(value) / size] if size else []
+    assert 1 - width_bins < np.percentile(ratios, 3) < max(ratios) < 1.1
+    assert finder.doubt() is None
+
+
+def size_errors(finder, capture_at, captures):
+    """Each capture's error in size. `capture_at(rng, n, size)` lacks only the noise."""
+    rng, found = np.random.default_rng(0), []
+    for n in range(captures):
+        capture = capture_at(rng, n, size := SWEEP[n % 8]) + 0.1 * noise(rng)
+        found.append(abs(abs(finder.sight(capture, None, n % 8).value) - size))
+    return np.array(found)
+
+
+@pytest.mark.parametrize("dc", [1, 3j])
+def test_a_tone_drifts_across_the_dc(dc):
+    def capture_at(rng, n, size):
+        return size * tone(rng, (n / 25 - 6) / COUNT) + dc
+
+    assert size_errors(PilotFinder(TONE), capture_at, 300)[16:].max() < 0.06
+
+
+def test_a_line_that_came_up_during_a_blockage_is_left_after_it():
+    def capture_at(rng, n, size):
+        return size * tone(rng, 0.1) * (not 40 < n < 70) + 1.4 * tone(rng, 0.11) * (n > 40)
+
+    assert size_errors(PilotFinder(TONE), capture_at, 100)[75:].max() < 0.06
+
+
+@pytest.mark.parametrize("first", [0, 30])
+def test_when_the_chosen_carrier_goes_only_one_from_the_start_takes_its_place(first):
+    def capture_at(rng, n, size):
+        return size * (2 * tone(rng, -0.2) * (n < 50) + tone(rng, 0.1) * (n >= first))
+
+    errors = size_errors(finder := PilotFinder(TONE, None, 1e6), capture_at, 140)[-8:]
+    if first:
+        assert errors.max() > 0.9
+        assert "To follow +100.0 kHz" in finder.doubt()
+    else:
+        assert errors.max() < 0.06
+
+
 def test_two_carriers_are_listed_and_a_window_picks_one():
     def other(rng, n):
         return 2 * SWEEP[(n + 3) % 8] * tone(rng, -0.2)
@@ -77,7 +127,7 @@ def test_two_carriers_are_listed_and_a_window_picks_one():
 
 def test_dc_alone_is_no_pilot():
     rng, finder = np.random.default_rng(0), PilotFinder(TONE)
-    sizes = [abs(finder.sight(10 + noise(rng), None, n).value) for n in range(12)]
+    sizes = [abs(finder.sight(10 + noise(rng), None, n).value) for n in range(40)]
     assert max(sizes[3:]) < 0.1
     assert "only the radio's DC" in finder.doubt()
 
@@ -132,10 +182,22 @@ class Radio(Capture):
         return samples
 
 
-def open_bench(**options):
+class Overdriven(Radio):
+    def capture(self, count):
+        return (4 * super().capture(count)).view(float).clip(-1, 1).view(complex)
+
+
+@pytest.mark.parametrize(("radio", "clips"), [("Radio", False), ("Overdriven", True)])
+def test_check_sees_clipping_at_a_level_that_it_was_not_told(radio, clips):
+    check = Check(open_bench(radio), 0)
+    check.run()
+    assert ("clipping" in check.faults) == clips
+
+
+def open_bench(radio="Radio", **options):
     drivers = {
         "steering": {"kind": "custom", "driver": f"{__name__}:Array"},
-        "capture": {"kind": "custom", "driver": f"{__name__}:Radio", "options": options},
+        "capture": {"kind": "custom", "driver": f"{__name__}:{radio}", "options": options},
     }
     profile = load_profile(
         {"extends": "phaser", "bench": drivers | {"settle_s": 0, "samples": 256}}
@@ -188,6 +250,7 @@ def test_named_pilots_are_the_standards():
     ("name", "content"),
     [
         ("p.csv", b"im;re\r\n0,5;1\r\n-2;0\r\n"),
+        ("p.csv", b"re,im\n1,0.5\n0,-2\n"),
         ("p.txt", b"1+0.5i\n-2i\n"),
         ("p.cf32", np.array([1 + 0.5j, -2j], "<c8").tobytes()),
     ],
@@ -196,6 +259,12 @@ def test_a_pilot_file_replaces_an_inherited_sequence(tmp_path, name, content):
     (tmp_path / name).write_bytes(content)
     (tmp_path / "mine.yaml").write_text(f"extends: paper-32\npilot: {{file: {name}}}")
     assert load_profile(tmp_path / "mine.yaml").pilot.sequence == (1 + 0.5j, -2j)
+
+
+@pytest.mark.parametrize("text", [",0\n0,1\n1,-1\n2,1", ",re,im\n0,1,0\n1,-1,0\n2,1,0"])
+def test_a_pilot_file_from_pandas(tmp_path, text):
+    (tmp_path / "p.csv").write_text(text)
+    assert read_sequence(tmp_path / "p.csv").tolist() == [1, -1, 1]
 
 
 @pytest.mark.parametrize(

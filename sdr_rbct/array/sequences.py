@@ -10,6 +10,7 @@ import numpy as np
 from sdr_rbct.files.table import read_cells
 from sdr_rbct.numerics.dtypes import Complexes
 from sdr_rbct.reporting.errors import InputError, quote
+from sdr_rbct.reporting.logs import log
 
 MAX_LENGTH = 16384
 
@@ -101,17 +102,27 @@ def _read_raw(path: Path, part_type: str) -> Complexes:
     return np.frombuffer(raw, part_type).astype(float).view(complex)
 
 
+def _counts(values: Complexes) -> bool:
+    return np.array_equal(values, np.arange(len(values)))
+
+
 def _read_table(path: Path) -> Complexes:
     cells = read_cells(path)
-    rows, columns = cells.values.shape
-    if columns == 1 or (rows == 1 and not cells.has_header):
-        return cells.values.ravel()
-    initials = "".join(title.strip().lower()[:1] for title in cells.titles)
-    orders = {"ri": (0, 1), "iq": (0, 1), "ir": (1, 0), "qi": (1, 0)}
-    order = orders.get(initials if cells.has_header else "ri")
-    if columns != 2 or order is None or cells.values.imag.any():
+    values, titles = cells.values, cells.titles if cells.has_header else None
+    if values.shape[1] > 1 and np.isnan(values[0, 0]) and _counts(values[1:, 0]):
+        values = values[1:]  # pandas' header above its index: ,0,1
+    elif titles is None and _counts(values[0]):
+        log.warning("%s: its first row is taken as a sample; if it is a header, remove it", path)
+    if values.shape[1] > 1 and len(values) > 2 and _counts(values[:, 0]):
+        values, titles = values[:, 1:], titles and titles[1:]
+    rows, columns = values.shape
+    if columns == 1 or (rows == 1 and titles is None):
+        return values.ravel()
+    initials = "".join(title.strip().lower()[:1] for title in titles or ("re", "im"))
+    order = {"ri": (0, 1), "iq": (0, 1), "ir": (1, 0), "qi": (1, 0)}.get(initials)
+    if columns != 2 or order is None or values.imag.any():
         raise InputError(f"{path}: needs one column of complex samples, or two named re and im")
-    return np.asarray(cells.values[:, order[0]] + 1j * cells.values[:, order[1]])
+    return np.asarray(values[:, order[0]] + 1j * values[:, order[1]])
 
 
 def is_real(sequence: Complexes) -> bool:

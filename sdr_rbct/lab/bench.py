@@ -34,6 +34,7 @@ DRIVERS: dict[str, Any] = {
 
 _CAPTURE_ATTEMPTS = 3
 _REMINDER_INTERVAL_S = 60.0
+_MAX_REPORTED_CHANGES = 20
 
 
 class DeviceError(RunError):
@@ -111,7 +112,8 @@ class Bench:
             return np.full(len(self._sequence), np.nan, np.complex64), False
         sighting = self.finder.sight(captured, position, (codes.tobytes(), index))
         if doubt := self.finder.doubt():
-            self._warnings.write(doubt.partition(":")[0], doubt, tally=False)
+            choice = min(self.finder.search.changes, _MAX_REPORTED_CHANGES)  # each is news
+            self._warnings.write(f"{doubt.partition(':')[0]} {choice}", doubt, tally=False)
         return self.finder.samples(sighting).astype(np.complex64), clipped
 
     def discard(self) -> None:

@@ -21,6 +21,11 @@ _BEAMS = 24
 _REPEATS = 12
 _FLUSHED_CAPTURES = 4
 _MAX_STALE_CAPTURES = 1000
+_FLAT_TOP_SHARE = 0.005  # of I and Q values that equal the largest: noise never repeats so
+_DEAF_TO_STEERING = (
+    "does not change the signal. The steering may not work, the samples may be older than --wait, "
+    "or this carrier may be a spur while the source is off"
+)
 _STEADY_PHASE = 0.95  # the mean cosine of the phase's steps
 
 
@@ -44,6 +49,8 @@ class Check:
         self.faults: list[str] = []
         self._clipped = False
         self._capture: Complexes = np.zeros(1, complex)
+        self._shown = self._capture  # in the strongest beam
+        self._pilot_cycles: float | None = None
 
     def survey(self, beams: list[Beam]) -> list[Sighting]:
         return [self._patiently(beam) for beam in beams]
@@ -55,12 +62,14 @@ class Check:
         weak, strong = beams[np.argmin(sizes)], beams[np.argmax(sizes)]
         low = abs(self._patiently(weak).value)
         repeats = [self._patiently(strong), *(self._sight(strong) for _ in range(_REPEATS))]
-        values = np.array([one.value for one in repeats])
+        self._shown = self._capture
+        repeats, seen = [one for one in repeats if one.is_clear], repeats
+        values = np.array([one.value for one in repeats or seen])
         high = float(np.median(np.abs(values)))
-        if self._describe_band(repeats, high):
+        if self._describe_band(seen, high):
             follows = high - low > max(0.3 * high, 4 * float(np.std(np.abs(values))))
             change = f"changes the signal by {_db(high, low):.0f} dB"
-            self._note("beam", follows, change, "does not change the signal; check the steering")
+            self._note("beam", follows, change, _DEAF_TO_STEERING)
             if follows:
                 self._time_settling(weak, strong, low, high)
             self._judge_coherence(strong)
@@ -76,6 +85,7 @@ class Check:
         if captured is None:
             raise RunError("every capture holds NaN or infinite samples; check their type")
         self._capture, self._clipped = captured, self._clipped or clipped
+        self._clipped |= _has_flat_tops(captured)
         return self._bench.finder.sight(captured, position, (beam[0].tobytes(), beam[1]))
 
     def _patiently(self, beam: Beam) -> Sighting:
@@ -92,6 +102,7 @@ class Check:
         if not clear:
             self._note("pilot", False, "", "none; check that the source is on and in the band")
             return False
+        self._pilot_cycles = clear[-1].cycles
         snr_db = _db(size, math.sqrt(clear[-1].noise_power))
         self._note(
             "pilot",
@@ -101,6 +112,8 @@ class Check:
         )
         dc = [one for one in finder.search.carriers if one.is_dc and one is not finder.search.pilot]
         level = f"{_db(dc[0].largest, size):+.0f} dB against the pilot" if dc else "none seen"
+        if finder.is_tone and not dc and abs(clear[-1].cycles) * len(self._capture) < 1:
+            level = "cannot be told from a pilot at 0 Hz, and would bend the angles; tune off it"
         self.findings["DC"] = level
         self.findings["other carriers"] = finder.listing(finder.others(size), size) or "none"
         return True
@@ -145,16 +158,26 @@ class Check:
         self.findings["slot rate"] = f"up to {rate_hz:.0f} a second while tracking"
 
     def plot(self, path: Path, rate_hz: float | None) -> None:
-        """The spectrum of the last capture."""
-        figure, window = new_figure(9, 4), np.blackman(len(self._capture))
-        sizes = np.abs(np.fft.fftshift(np.fft.fft(self._capture * window))) / window.sum()
-        offsets = np.fft.fftshift(np.fft.fftfreq(len(sizes))) * (rate_hz / 1e3 if rate_hz else 1)
+        """The spectrum in the strongest beam."""
+        figure, window = new_figure(9, 4), np.blackman(len(self._shown))
+        sizes = np.abs(np.fft.fftshift(np.fft.fft(self._shown * window))) / window.sum()
+        scale = rate_hz / 1e3 if rate_hz else 1
+        offsets = np.fft.fftshift(np.fft.fftfreq(len(sizes))) * scale
         axes = figure.subplots()
         axes.plot(offsets, 20 * np.log10(sizes + 1e-12), color=COLOURS[0], linewidth=0.8)
+        if self._pilot_cycles is not None:
+            axes.axvline(self._pilot_cycles * scale, color=COLOURS[1], linestyle=":", label="pilot")
+            axes.legend(frameon=False)
         unit = "kHz" if rate_hz else "share of the sample rate"
-        axes.set(xlabel=f"Offset ({unit})", ylabel="Level (dB)")
+        axes.set(xlabel=f"Offset ({unit})", ylabel="Level (dB)", title="In the strongest beam")
         tidy(axes)
         figure.savefig(path)
+
+
+def _has_flat_tops(capture: Complexes) -> bool:
+    """Clipping at a level that no one has told us. A faint signal has too few levels to tell."""
+    levels, counts = np.unique(np.abs(capture.view(float)), return_counts=True)
+    return len(levels) > 32 and bool(counts[-1] > max(_FLAT_TOP_SHARE * counts.sum(), 4))
 
 
 def _db(size: float, reference: float) -> float:

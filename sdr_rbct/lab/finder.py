@@ -13,6 +13,7 @@ from sdr_rbct.numerics.dtypes import Complexes
 
 _NOTABLE_SIZE = 0.1  # against the pilot
 _NOTABLE_SIGHTINGS = 3
+_PATIENT_SIGHTINGS = 32  # two sweeps, in which a tone at 0 Hz would have shown itself
 
 
 class PilotFinder:
@@ -71,13 +72,21 @@ class PilotFinder:
 
     def doubt(self) -> str | None:
         """What the user should know about the choice of carrier."""
+        if not isinstance(self.search, ToneSearch):
+            return None
+        carriers = self.search.carriers
         if not (pilot := self.search.pilot):
-            if self.is_tone and any(one.is_radios_dc for one in self.search.carriers):
+            if any(one.is_radios_dc and one.sightings > _PATIENT_SIGHTINGS for one in carriers):
                 return "no pilot stands out, only the radio's DC; is the source on?"
             return None
         low, high = self._window
         rivals = [one for one in self.others(pilot.largest) if low <= one.cycles <= high]
-        if not rivals:
+        if self.search.has_lost_pilot and (heard := [one for one in rivals if not one.missed]):
+            return (
+                f"the pilot has gone: it was at {self.frequency(pilot.cycles)}. To follow "
+                f"{self.listing(heard, pilot.largest)} instead, restart the front end"
+            )
+        if not rivals or self.search.has_lost_pilot:
             return None
         return (
             f"the band holds {len(rivals) + 1} carriers: following the one at "

@@ -122,7 +122,7 @@ class StatusReporter:
             return HANDSHAKE_ADVICE
         if self._sockets.peers:
             return "a front end is connected but silent, so check that it hears the commands"
-        return "no front end is connected (try sdr-rbct-emulator serve)"
+        return "no front end is connected (try sdr-rbct frontend, or sdr-rbct-emulator serve)"
 
     def log_totals(self) -> None:
         log.log(self._level, "stopped: %s", self._totals())

@@ -1,5 +1,6 @@
 """A capture as a few spectral lines, and the rest."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from sdr_rbct.numerics.dtypes import Complexes, Reals
 _MAX_LINES = 8
 _DYNAMIC_RANGE = 1e-10  # in power: below it lies the rounding of a capture with no noise
 _SKIRT = 0.1  # of a line's size, a bin away: what its phase noise and drift may leave
+_SKIRT_BINS = np.linspace([1.5, 4], [4, 16], 11).T  # where a wider one is measured, near and far
 
 
 class Lines(NamedTuple):
@@ -37,12 +39,25 @@ def split_lines(capture: Complexes, least_power: Callable[[Reals], float] | None
         least = max(noise_power * clear_ratio(len(grid)), least_power(powers) if least_power else 0)
         peaks = np.flatnonzero(powers > least)
         bins_away = np.abs((grid[peaks, None] - cycles + 0.5) % 1 - 0.5) * count
-        skirts = _SKIRT * values * np.clip(np.abs(cycles) * count, 0.05, 1)  # DC has next to none
-        is_apart = (bins_away > 0.9) & (powers[peaks, None] * bins_away**2 > np.abs(skirts) ** 2)
+        usual = _SKIRT * values * np.clip(np.abs(cycles) * count, 0.05, 1)  # DC has next to none
+        seen = _skirt_powers(powers, cycles, noise_power) * clear_ratio(len(grid))
+        skirts = np.maximum(np.abs(usual) ** 2, seen)
+        is_apart = (bins_away > 0.9) & (powers[peaks, None] * bins_away**2 > skirts)
         peaks = peaks[is_apart.all(axis=1)]
         if not len(peaks) or len(cycles) == _MAX_LINES:
             return Lines(cycles, values, rest, powers, noise_power)
-        cycles, values, rest = _fit(capture, np.append(cycles, grid[peaks[powers[peaks].argmax()]]))
+        fitted = _fit(capture, np.append(cycles, grid[peaks[powers[peaks].argmax()]]))
+        if np.diff(np.sort(fitted[0])).min(initial=1) * count < 0.75:  # two halves of one line
+            return Lines(cycles, values, rest, powers, noise_power)
+        cycles, values, rest = fitted
+
+
+def _skirt_powers(powers: Reals, cycles: Reals, noise_power: float) -> Reals:
+    """The mean power that each line's phase noise leaves a bin away. It falls as the square."""
+    bins = np.hstack([-_SKIRT_BINS, _SKIRT_BINS])
+    places = np.rint(cycles[:, None, None] * len(powers) + bins * OVERSAMPLING).astype(int)
+    excess = powers[places % len(powers)] / math.log(2) - 2 * noise_power
+    return np.asarray(np.median(excess * bins**2, axis=2).max(axis=1, initial=0))
 
 
 def _fit(capture: Complexes, cycles: Reals) -> tuple[Reals, Complexes, Complexes]:

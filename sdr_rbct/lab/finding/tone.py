@@ -11,14 +11,15 @@ from sdr_rbct.numerics.dtypes import Complexes, Reals
 
 _SETTLING_CAPTURES = 8
 _LOST_AFTER = 64  # captures
+_CROSSING_BINS = 2.0
 _MEMORY_RATE = 1 / 32
 
 
 class ToneSearch:
     """Prefers a carrier that changes with the beam, then one away from 0 Hz, then the strongest.
 
-    Once settled on one, it takes another only while that one is lost, and never one that was heard
-    beside it.
+    Once settled on one, it takes another only while that one is lost, and never one that came up
+    beside it later.
     """
 
     def __init__(self, length: int, window: tuple[float, float]) -> None:
@@ -27,13 +28,20 @@ class ToneSearch:
         self.pilot: Carrier | None = None
         self.changes = 0  # of mind about which carrier is the pilot
         self._settled: list[Carrier] = []  # the earliest has the best claim
-        self._captures = 0
+        self._passed_over: list[Carrier] = []  # there at the choice, which may have been wrong
+        self.captures = 0
         self._mean_powers: Reals | float = 0.0
 
     def sight(self, capture: Complexes, position: int | None, beam: Hashable) -> Sighting:
-        lines = split_lines(capture)
-        follow(self.carriers, lines, beam)
-        self._captures += 1
+        # While the pilot drifts across 0 Hz, the DC is taken to stay as it was.
+        is_crossing = self.pilot and abs(self.pilot.cycles) * len(capture) < _CROSSING_BINS
+        held = [one for one in self.carriers if is_crossing and one.is_radios_dc]
+        held = [one for one in held if one is not self.pilot]
+        lines = split_lines(capture - sum(one.value for one in held))
+        followed = [one for one in self.carriers if one not in held]
+        follow(followed, lines, beam)
+        self.carriers = held + followed
+        self.captures += 1
         chosen = self._choose()
         self.changes += self.pilot is not None and chosen is not self.pilot
         self.pilot = chosen
@@ -42,11 +50,16 @@ class ToneSearch:
         noise = unexplained(lines.rest, cycles, self._length)
         return Sighting(value, cycles, lines.noise_power, is_clear, noise)
 
+    @property
+    def has_lost_pilot(self) -> bool:
+        return bool(self.pilot and self.pilot.missed >= _LOST_AFTER)
+
     def _choose(self) -> Carrier | None:
         self._settled = [one for one in self._settled if one in self.carriers]
         if held := next((one for one in self._settled if one.missed < _LOST_AFTER), None):
             for other in self.carriers:
-                other.is_rival |= other is not held and not (held.missed or other.missed)
+                is_beside = other is not held and not (held.missed or other.missed)
+                other.is_rival |= is_beside and other not in self._passed_over
             return held
         low, high = self._window
         best = max(
@@ -60,8 +73,9 @@ class ToneSearch:
             default=None,
         )
         if best and best.follows_beam and best.sightings > 1:
-            if self._captures >= _SETTLING_CAPTURES:
+            if self.captures >= _SETTLING_CAPTURES:
                 self._settled.append(best)
+                self._passed_over = list(self.carriers)
             return best
         return self._settled[0] if self._settled else best
 

@@ -63,6 +63,20 @@ def test_a_report_from_before_a_wrap_is_still_late():
     assert not clock.is_stale(2, 6, 1)
 
 
+def test_steps_of_over_half_a_period():
+    clock = SlotClock()
+    assert [clock.advance(45 * n % 80, n + 1, 1) for n in range(50)][1:] == [45] * 49
+
+
+def test_a_front_end_that_reports_until_its_answer_comes():
+    clock, slot, steps = SlotClock(), 0, []
+    for command_id in range(1, 100):
+        for step in (100, 1, 1, 1):
+            slot += step
+            steps.append(clock.advance(slot % 1024, command_id, 100))
+    assert (steps[4:], clock.period_slots) == ([100, 1, 1, 1] * 98, 1024)
+
+
 def test_one_corrupt_number_lets_no_time_pass():
     clock = SlotClock()
     steps = [clock.advance(slot, n, 1) for n, slot in enumerate([5000, 5001, 0, 5003, 5004], 1)]

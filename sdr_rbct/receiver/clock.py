@@ -17,7 +17,9 @@ class SlotClock:
         self.period_slots: int | None = None  # about where the count wraps, once it has
         self._taken: deque[tuple[int, int]] = deque(maxlen=MAX_COMMAND_AGE)
         self._newest_id = 0
-        self._planned_slots = self._elapsed_slots = 1  # of the last step
+        self._elapsed_slots = 1  # in the last step
+        # The slots planned and taken in the last step to a newer command, and within one command.
+        self._habits: dict[bool, tuple[int, int]] = {}
         self._slot_before_step_back: int | None = None
 
     def is_stale(self, slot: int, command_id: int, planned_slots: int) -> bool:
@@ -30,12 +32,13 @@ class SlotClock:
         if slot > self.slot:
             return False
         # A front end on a clock names one command in several slots, and may wrap among them.
-        return is_older or (slot, command_id) in self._taken or not self.wraps(slot, planned_slots)
+        is_copy = (slot, command_id) in self._taken
+        return is_older or is_copy or not self.wraps(slot, command_id, planned_slots)
 
-    def wraps(self, slot: int, planned_slots: int) -> bool:
+    def wraps(self, slot: int, command_id: int, planned_slots: int) -> bool:
         """Whether a step back to this slot looks like a counter that has started again."""
         assert self.slot is not None
-        expected_slots = self._expected_slots(planned_slots)
+        expected_slots = self._expected_slots(command_id, planned_slots)
         is_long = self.slot + expected_slots - slot >= _LEAST_PERIOD_SLOTS
         return is_long and 0 <= slot < expected_slots + self.slot / 2
 
@@ -46,26 +49,35 @@ class SlotClock:
         if last is None:
             elapsed_slots = 1
         elif slot <= last:
-            elapsed_slots = self._expected_slots(planned_slots)
-            if self.wraps(slot, planned_slots):
+            elapsed_slots = self._expected_slots(command_id, planned_slots)
+            if self.wraps(slot, command_id, planned_slots):
                 elapsed_slots = max(elapsed_slots, slot + 1)
                 self.period_slots = last + elapsed_slots - slot
             self._slot_before_step_back = last
-        elif before is not None and slot > before:  # the step back was one corrupt number
+        elif before is not None and self._resumes(slot, before, last):
             elapsed_slots, self.period_slots = max(slot - before - self._elapsed_slots, 1), None
         else:
             elapsed_slots = slot - last
         if self.period_slots and slot > 2 * self.period_slots:
             self.period_slots = None
-        self.slot, self._planned_slots, self._elapsed_slots = slot, planned_slots, elapsed_slots
+        self.slot, self._elapsed_slots = slot, elapsed_slots
+        if last is not None:
+            self._habits[command_id > self._newest_id] = planned_slots, elapsed_slots
         self._taken.append((slot, command_id))
         if command_id > self._newest_id:
             self._newest_id = command_id
         return elapsed_slots if elapsed_slots < MAX_ELAPSED_SLOTS else MAX_ELAPSED_SLOTS
 
-    def _expected_slots(self, planned_slots: int) -> int:
-        """The step that the front end would have taken, to judge by its last one."""
-        if self._elapsed_slots < self._planned_slots:  # it does not wait for `next_slot`
-            return self._elapsed_slots
-        late_slots = self._elapsed_slots - self._planned_slots
-        return planned_slots + (late_slots if late_slots <= _MOST_USUAL_DELAY_SLOTS else 0)
+    def _resumes(self, slot: int, before: int, last: int) -> bool:
+        """Whether the count goes on from `before`, so that the step back was a corrupt number."""
+        step = self._elapsed_slots
+        return slot > before and abs(slot - before - 2 * step) < abs(slot - last - step)
+
+    def _expected_slots(self, command_id: int, planned_slots: int) -> int:
+        """The step that the front end would have taken, to judge by its last one of this kind."""
+        last_step = planned_slots, self._elapsed_slots
+        was_planned, was_taken = self._habits.get(command_id > self._newest_id, last_step)
+        if 2 * was_taken < was_planned:  # it does not wait for `next_slot`
+            return was_taken
+        late_slots = was_taken - was_planned
+        return max(planned_slots + (late_slots if late_slots <= _MOST_USUAL_DELAY_SLOTS else 0), 1)

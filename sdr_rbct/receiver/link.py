@@ -195,7 +195,7 @@ class Link:
     def _let_time_pass(self, report: Report, planned_slots: int) -> int:
         clock, last_slot = self._clock, self._clock.slot
         steps_back = last_slot is not None and report.slot <= last_slot
-        if steps_back and clock.wraps(report.slot, planned_slots):
+        if steps_back and clock.wraps(report.slot, report.command, planned_slots):
             self._counters.note("clock_resets", "a front end's slot counter wraps")
         elif steps_back:
             explanation = f"link {self._number} goes on from slot {report.slot}, after {last_slot}"

@@ -211,3 +211,76 @@ def test_any_columns_are_read_or_refused_clearly(tmp_path_factory, reader, title
         assert problem.startswith(str(path))
     else:
         assert len(found.angles_deg) >= 5
+
+
+def named_columns(*parts):
+    """A header and columns, from pairs of a name with {} for the element, and its values."""
+    names = [name.format(n + 1) for n in range(4) for name, _ in parts]
+    return ",".join(["angle", *names]), ANGLES_DEG, *(v[:, n] for n in range(4) for _, v in parts)
+
+
+DB, DEG, WEAK = 0 * LINE.real - 3, np.angle(LINE, deg=True), 0.1 * LINE.conj()
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        [("EIm{}", LINE.imag), ("ERe{}", LINE.real)],
+        [("magDb_{}", DB), ("phaseDeg_{}", DEG)],
+        [("dB20(rETheta{}) []", DB), ("cang_deg(rETheta{}) [deg]", DEG)],
+        [("LogMag{}", DB), ("Phase{}", DEG)],
+        [("re{} [kV]", LINE.real / 1e3), ("im{} [V]", LINE.imag)],
+        *(
+            [
+                (f"{part}{name}", getattr(values, attribute))
+                for name, values in ((unwanted, WEAK), (wanted, LINE))
+                for part, attribute in (("re", "real"), ("im", "imag"))
+            ]
+            for unwanted, wanted in [
+                ("(rEX{})", "(rEY{})"),
+                ("(rEL3X)_{}", "(rEL3Y)_{}"),
+                ("{}_Eaz", "{}_Eel"),
+                ("{}_27_GHz", "{}_28_GHz"),
+            ]
+        ),
+    ],
+    ids=lambda parts: parts[0][0],
+)
+def test_more_ways_to_name_the_columns(tmp_path, parts):
+    response = read_measurements(save(tmp_path, *named_columns(*parts)), 28e9).response
+    assert response / response[:, :1] == pytest.approx(LINE)
+
+
+def test_a_header_with_merged_cells(tmp_path):
+    header = ",Element 1,,Element 2,,Element 3,,Element 4,\nAngle" + ",Mag (dB),Phase (deg)" * 4
+    columns = named_columns(("", DB), ("", DEG))[1:]
+    response = read_measurements(save(tmp_path, header, *columns)).response
+    assert response / response[:, :1] == pytest.approx(LINE)
+
+
+def long_table(folder, kinds):
+    rows = [
+        f"{element},{angle},{kind},{value.real},{value.imag}"
+        for kind, values in zip(kinds, (WEAK, LINE), strict=True)
+        for angle, row in zip(ANGLES_DEG, values, strict=True)
+        for element, value in enumerate(row)
+    ]
+    (folder / "t.csv").write_text("\n".join(["element,angle_deg,kind,re,im", *rows]))
+    return folder / "t.csv"
+
+
+def test_rows_of_several_kinds_are_not_averaged_in_silence(tmp_path):
+    with pytest.raises(InputError, match="several polarisations"):
+        read_measurements(long_table(tmp_path, ["Ephi", "Etheta"]))
+    (warning,) = read_measurements(long_table(tmp_path, ["cold", "hot"])).reading.warnings
+    assert "differ under 'kind'" in warning
+    response = read_measurements(long_table(tmp_path, ["27500MHz", "28GHz"]), 28e9).response
+    assert response / response[:, :1] == pytest.approx(LINE)
+
+
+def test_powers_of_the_stronger_polarisation_and_a_doubt_about_linear_ones(tmp_path):
+    gains = np.abs(LINE + 1) + 1
+    columns = named_columns(("dB(GainPhi)_{}", gains - 50), ("dB(GainTheta)_{}", gains))
+    assert read_patterns(save(tmp_path, *columns)).powers_db[0] == pytest.approx(gains)
+    linear = read_patterns(save(tmp_path, *named_columns(("GainTotal_{} []", gains))))
+    assert "if they are linear" in linear.reading.warnings[0]

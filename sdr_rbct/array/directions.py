@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sdr_rbct.files.columns import Column, Columns, listed
+from sdr_rbct.files.columns import POLARISATION, Column, Columns, listed
 from sdr_rbct.numerics.dtypes import Integers, Reals
 from sdr_rbct.reporting.errors import InputError, quote
 
@@ -30,7 +30,7 @@ def take_directions(
     table.keep_carrier(carrier_hz)
     mixed = [title for title, cells in table.notes.items() if len(set(cells)) > 1]
     mixed += [one.title for one in table.named("pol.*") if one.spread]
-    if polarisations := [title for title in mixed if title.lower().startswith("pol")]:
+    if polarisations := [title for title in mixed if _holds_polarisations(table, title)]:
         raise table.error(f"has several polarisations under {quote(polarisations[0])}; keep one")
     upward = [one for one in table.named("el|elev.*|tilt") if one.unit in ("", "deg")]
     elevation = next((one for one in upward if one.spread > _STEADY_DEG), None)
@@ -52,7 +52,25 @@ def take_directions(
     elevations_deg = (elevation.values + 180) % 360 - 180 if elevation else 0 * angles_deg
     in_front = np.maximum(np.abs(angles_deg), np.abs(elevations_deg)) <= 90 + 1e-6
     table.keep_rows(in_front)
-    return Directions(angles_deg[in_front], elevations_deg[in_front])
+    directions = Directions(angles_deg[in_front], elevations_deg[in_front])
+    _doubt_kinds(table, directions)
+    return directions
+
+
+def _holds_polarisations(table: Columns, title: str) -> bool:
+    cells = {cell.lower() for cell in table.notes.get(title, ["?"])}
+    is_like_one = (POLARISATION.fullmatch(cell) or cell in ("h", "v") for cell in cells)
+    return title.lower().startswith("pol") or all(is_like_one)
+
+
+def _doubt_kinds(table: Columns, directions: Directions) -> None:
+    """A column of words that repeats every direction tells of several measurements."""
+    places = list(zip(*directions, strict=True))
+    for title, cells in table.notes.items():
+        kinds = set(cells)
+        repeats = len(set(zip(places, cells, strict=True))) == len(set(places)) * len(kinds)
+        if len(kinds) > 1 and repeats and not any(map(str.isdigit, "".join(kinds))):
+            table.warn(f"has rows that differ under {quote(title)}, and they are averaged")
 
 
 def _take_angle(table: Columns) -> Column:

@@ -1,16 +1,14 @@
 """Which columns of a `response_file` make each element's complex values."""
 
-import re
 from collections import Counter
 
 import numpy as np
 
-from sdr_rbct.files.columns import Column, Columns, listed
+from sdr_rbct.files.columns import POLARISATION, Column, Columns, listed
 from sdr_rbct.files.power_columns import BEAM_WORDS
 from sdr_rbct.numerics.dtypes import Complexes, Reals
 from sdr_rbct.reporting.errors import InputError, quote
 
-_POLARISATION = re.compile(r".*(theta|phi|[lr]hcp)|co|cx|cross.*|(co|x|h|v)pol|horizontal|vertical")
 _SUMMARY = "sum|mean|avg|average|combined"  # of all the elements
 _FORMS = (("complex",), ("re", "im"), ("size", "phase"))
 _MEANINGS = {"complex": "complex values", "re": "real parts", "im": "imaginary parts"}
@@ -34,6 +32,7 @@ def take_elements(table: Columns) -> Complexes:
     strongest = int(np.argmax([np.nansum(np.abs(response) ** 2) for response in responses]))
     if len(families) > 1:
         table.warn("has several polarisations, of which only the strongest is used")
+    _doubt_repeats(table, families[strongest])
     _doubt_unnumbered(table, [one for element in families[strongest] for one in element.values()])
     by_meaning: dict[str, list[Column]] = {}
     for element in families[strongest]:
@@ -42,6 +41,17 @@ def take_elements(table: Columns) -> Complexes:
     for meaning, columns in by_meaning.items():
         table.take(columns, meaning)
     return responses[strongest]
+
+
+def _doubt_repeats(table: Columns, elements: list[_Element]) -> None:
+    """`a_re1` beside `b_re1` may be two subarrays, or one array measured in two ways."""
+    first_by_number: dict[tuple[int, ...], Column] = {}
+    for column in (next(iter(element.values())) for element in elements):
+        first = first_by_number.setdefault(column.numbers, column)
+        if column.numbers and first is not column:
+            both = listed([first.title, column.title])
+            table.warn(f"numbers two elements alike, {both}; if they are one, keep one set")
+            return
 
 
 def _doubt_unnumbered(table: Columns, taken: list[Column]) -> None:
@@ -131,9 +141,7 @@ def _by_polarisation(parts: dict[Column, str]) -> list[list[_Element]]:
     for column, part in parts.items():
         if part:
             marks = (
-                match[1] or match[0]
-                for match in map(_POLARISATION.fullmatch, column.words)
-                if match
+                match[1] or match[0] for match in map(POLARISATION.fullmatch, column.words) if match
             )
             family = next(marks, "h" if column.numbers and "h" in column.words else "")
             seen[key := (family, column.numbers, part)] += 1

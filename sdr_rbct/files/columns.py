@@ -18,8 +18,17 @@ from sdr_rbct.reporting.logs import log
 
 _ROW_NUMBERS = {"", "index", "idx", "row", "no", "nr", "n", "unnamed", "point"}
 _UNTITLED = re.compile(r"^column \d+$", re.MULTILINE)
-_FREQUENCY = re.compile(r"(?:freq\w*\W*)?(\d{1,15}(?:[.,]\d+)?(?:e\+?\d\d?)?) ?([kmgt]?hz)")
+_FREQUENCY = re.compile(r"(?:freq\w*\W*)?(\d{1,15}(?:[.,]\d+)?(?:e\+?\d\d?)?)[ _]?([kmgt]?hz)")
 _CUT = re.compile(r"(?:phi|theta) ?= ?'?(-?[\d.]+) ?(?:deg|°)")  # as HFSS names a trace
+# Where a word starts inside a name such as magDb or EIm.
+_HUMP = re.compile(
+    r"(?<=[a-z])(?=dB|D[Bb])|(?<=[A-Za-z])(?=(Re|Im|Mag|Amp|Phase|Deg|Rad)(?![a-z]))"
+)
+_OTHER_DB = re.compile(r"db20(?=\()|log ?mag")  # as HFSS and network analysers write it
+_DB_OFFSETS = {"dbw": 30, "dbmv": -60, "dbuv": -120, "dbµv": -120}  # from dBm, and from dBV
+POLARISATION = re.compile(
+    r".*(theta|phi|[lr]hcp)|co|cx|cross.*|(co|x|h|v)pol|horizontal|vertical|(?:r?e)?[xyz]|eaz|eel"
+)
 _CARRIER_TOLERANCE = 0.05
 
 
@@ -59,19 +68,25 @@ class Column:
 
 
 def _column(title: str, values: NDArray[Any]) -> Column:
-    name = _CUT.sub(" ", _UNTITLED.sub("", title).lower())
+    name = _CUT.sub(" ", _HUMP.sub(" ", _UNTITLED.sub("", title)).lower())
+    name = _OTHER_DB.sub(" mag db ", name)
     at = _FREQUENCY.search(name)
     name = _FREQUENCY.sub(" ", name)
     tokens = re.findall(r"[^\W\d_]+|[0-9]{1,9}|°", name)
     unit, factor = next((UNITS[token] for token in reversed(tokens) if token in UNITS), ("", 1))
+    offset_db = sum(_DB_OFFSETS.get(token, 0) for token in set(tokens))
     return Column(
         " ".join(title.split()),
         tuple(token for token in tokens if token not in UNITS and not token.isdecimal()),
         tuple(int(token) for token in tokens if token.isdecimal()),
         unit,
-        (values if values.imag.any() else values.real) * factor,
-        float(at[1].replace(",", ".")) * UNITS[at[2]][1] if at else None,
+        (values if values.imag.any() else values.real) * factor + offset_db,
+        _hertz(at) if at else None,
     )
+
+
+def _hertz(frequency: re.Match[str]) -> float:
+    return float(frequency[1].replace(",", ".")) * UNITS[frequency[2]][1]
 
 
 def listed(titles: Sequence[str]) -> str:
@@ -168,6 +183,12 @@ class Columns:
             kept = (None, named_hz[self._nearest(np.array(named_hz), carrier_hz)])
             others = [one for one in self.left if one.frequency_hz not in kept]
             self.take(others, "another frequency, not used")
+        for title, cells in self.notes.items():  # such as 28GHz above 27500MHz
+            if all(matches := [_FREQUENCY.fullmatch(cell.lower()) for cell in cells]):
+                in_cells_hz = np.array([_hertz(match) for match in matches if match])
+                self.keep_rows(in_cells_hz == in_cells_hz[self._nearest(in_cells_hz, carrier_hz)])
+                self.explain([title], "the frequency")
+                break
         found = [one for one in self.named("freq.*|f") if np.isfinite(one.values).any()]
         found += [one for one in self.left if one.unit == "Hz" and not (one.words or one.numbers)]
         if not found:

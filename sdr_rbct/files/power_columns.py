@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from sdr_rbct.files.columns import Column, Columns, listed
+from sdr_rbct.files.columns import POLARISATION, Column, Columns, listed
 from sdr_rbct.numerics.dtypes import Integers, Reals
 
 _POWER_WORDS = "snr|sinr|rssi?|rsrp|power|pwr|gain|level|directivity"
 BEAM_WORDS = "beams?|sectors?|ssb"
 _SIDE_WORDS = "low|high|min|max|std|dev|var|err.*|count|noise|phase|arg|ang"
+_LINEAR_WORDS = ".*gain.*|dir.*|mag.*|amp.*|abs|power|pwr"  # often linear, if no unit is given
+_READ_AS_DB = "read as dB; if they are linear, name a unit like mW"
 _MAX_DB = 1000
 
 
@@ -17,7 +19,19 @@ def take_power(table: Columns) -> Reals:
     named = [one for one in usable if one.says(_POWER_WORDS) or one.unit]
     if not named and len(usable) != 1:
         raise table.error("has no column of powers; name it power_db")
-    return take_db(table, (named or usable)[:1], "the beam's power")
+    return take_db(table, _likeliest([[one] for one in named or usable]), "the beam's power")
+
+
+def _likeliest(families: list[list[Column]]) -> list[Column]:
+    """The largest set of columns that vary. Of two polarisations, the stronger; else the first."""
+
+    def standing(columns: list[Column]) -> tuple[int, bool, float]:
+        level = -np.inf
+        if columns[0].says(POLARISATION.pattern):
+            level = float(np.nan_to_num([one.values for one in columns], nan=-np.inf).max())
+        return len(columns), any(one.spread for one in columns), level
+
+    return max(families, key=standing, default=[])
 
 
 def take_beam_columns(table: Columns) -> tuple[Integers, Reals]:
@@ -39,7 +53,7 @@ def numbered_beams(table: Columns) -> dict[int, Column]:
     for column in possible_powers(table):
         if column.numbers:
             families.setdefault(column.words, []).append(column)
-    columns = max(families.values(), key=len, default=[])
+    columns = _likeliest([*families.values()])
     in_names = zip(*(one.numbers for one in columns), strict=False)
     numbers = next((one for one in in_names if len(set(one)) == len(columns) > 1), ())
     return dict(zip(numbers, columns, strict=False))
@@ -56,9 +70,12 @@ def take_db(table: Columns, columns: list[Column], meaning: str) -> Reals:
     for column, powers in zip(columns, values.T, strict=True):
         if per_decade := {"W": 10, "V": 20}.get(column.unit, 10 * column.says("lin|linear")):
             powers[:] = per_decade * np.log10(np.where(powers > 0, powers, np.nan))
-    known = values[np.isfinite(values)]
+    known, titles = values[np.isfinite(values)], [one.title for one in columns]
     if np.abs(known).max(initial=0) > _MAX_DB:
         raise table.error(f"has powers past ±{_MAX_DB} dB; if they are linear, name a unit like mW")
-    if not columns[0].unit and len(known) and 0 <= known.min() <= known.max() <= 1:
-        table.warn("has powers from 0 to 1, read as dB; if they are linear, name a unit like mW")
+    if not columns[0].unit and not columns[0].says("lin|linear") and known.min(initial=1) >= 0:
+        if len(known) and known.max() <= 1:
+            table.warn(f"has powers from 0 to 1, {_READ_AS_DB}")
+        elif columns[0].says(_LINEAR_WORDS):
+            table.warn(f"has no unit and nothing below 0 under {listed(titles)}, {_READ_AS_DB}")
     return values

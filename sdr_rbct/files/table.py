@@ -23,6 +23,7 @@ _SPREADSHEET_ERROR = re.compile(
 _STARTS_WITH_NUMBER = re.compile(r'[\s"]*[-+\u2212]?[.,]?\d')
 _NUMBER_AND_UNIT = re.compile(r"([-+\u2212.,\deE]*\d) ?([^\W\d]+)")
 _LOGGED_UNIT = re.compile(r"(?i)^-inf$|(?<=\d) ?dbm?$")
+_PREFIXES = {"k": 1e3, "": 1, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
 # Each spelling's base unit and factor.
 UNITS: dict[str, tuple[str, float]] = {
     **dict.fromkeys(("deg", "degree", "degrees", "°"), ("deg", 1)),
@@ -34,7 +35,7 @@ UNITS: dict[str, tuple[str, float]] = {
     **{
         prefix + unit.lower(): (unit, factor)
         for unit in "VW"
-        for prefix, factor in {"": 1, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9}.items()
+        for prefix, factor in _PREFIXES.items()
     },
 }
 
@@ -115,13 +116,26 @@ def _read_rows(path: Path) -> tuple[list[int], list[list[str]], list[str]]:
 def _header(above: list[list[str]], remark: list[str], first_row: list[str]) -> list[str]:
     """The names and units in the rows above the numbers."""
     units = next(filter(_is_units, above[1:]), [])
-    named = (cells for cells in above if cells is not units)
+    named = [cells for cells in above if cells is not units]
     header = max(named, key=lambda cells: len(set(cells) - {""}), default=[])
+    if len(named) > 1 and _is_merged(named[-2], named[-1]):
+        header, group = [], ""
+        for upper, name in itertools.zip_longest(*named[-2:]):
+            group = upper or group
+            header.append(f"{group} {name}".strip())
+    if all(re.fullmatch(r"Var\d+", name) for name in header):  # MATLAB's way to have no names
+        header = []
     if len(header) < min(2, len(first_row)):  # none, or only the table's title
         # NumPy and MATLAB scripts write the header as a comment.
         header = remark if len(remark) == len(first_row) else []
     below = units + [""] * len(header)
     return [f"{name}\n{unit}" if unit else name for name, unit in zip(header, below, strict=False)]
+
+
+def _is_merged(upper: list[str], lower: list[str]) -> bool:
+    """Whether a spreadsheet's merged cells, such as Element 1, each head several names."""
+    groups = [cell for cell in upper if cell]
+    return len(upper) > len(groups) > 1 and len(set(lower)) < len(lower) >= len(upper)
 
 
 def _take_notes(titles: list[str], rows: list[list[str]]) -> dict[str, list[str]]:

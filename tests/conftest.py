@@ -22,7 +22,8 @@ from sdr_rbct.receiver.startup import warm_up
 from sdr_rbct_emulator.evaluation.contenders import Contender
 array = PhasedArray(load_profile("paper-32"))
 for name in sys.argv[1:]:
-    warm_up(lambda: Contender.parse(name).tracker_class()(array))
+    contender = Contender.parse(name)
+    warm_up(lambda: contender.tracker_class()(array, **dict(contender.settings)))
 """
 
 
@@ -30,7 +31,7 @@ def pytest_sessionstart(session):
     """Fill the kernels' cache once, or every worker and child process would compile them."""
     if not hasattr(session.config, "workerinput"):
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        shares = ["predictive"], ["rbct", *BASELINES]
+        shares = ["predictive,loss_budget_db=0.2"], ["rbct", *BASELINES]
         for child in [
             subprocess.Popen([sys.executable, "-c", WARM_UP, *names]) for names in shares
         ]:

@@ -166,8 +166,8 @@ def test_each_unit_gets_ready_and_feeds_its_watchdog(start, tmp_path, addresses,
 
 def test_the_container_commands_work_together(start):
     ports = dict(zip(("5555", "5556", "8050"), free_ports(3), strict=True))
-    (warm_up,) = re.findall("RUN (sdr-rbct.*)", (DEPLOY / "docker/Dockerfile").read_text())
-    start(*warm_up.split()).finish()
+    for warm_up in re.findall("RUN (sdr-rbct.*)", (DEPLOY / "docker/Dockerfile").read_text()):
+        start(*warm_up.split()).finish()
     processes = {}
     for name, service in yaml.safe_load((DEPLOY / "docker/compose.yaml").read_text())[
         "services"

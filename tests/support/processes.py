@@ -6,6 +6,8 @@ import sys
 import tempfile
 import threading
 
+from support.nursery import Forked
+
 PATIENCE_S = 120  # long enough for a first compilation on a busy machine
 MODULES = {"sdr-rbct": "sdr_rbct", "sdr-rbct-emulator": "sdr_rbct_emulator"}
 
@@ -15,14 +17,12 @@ class Process:
         program, *rest = map(str, arguments)
         head = ["-m", MODULES[program]] if program in MODULES else [program]
         self._stdout = tempfile.TemporaryFile("w+")  # noqa: SIM115
-        self.popen = subprocess.Popen(
-            [sys.executable, *head, *rest],
-            cwd=folder,
-            stdout=self._stdout,
-            stderr=subprocess.PIPE,
-            text=True,
-            **options,
-        )
+        if program in MODULES and not options and sys.platform == "linux":
+            self.popen = Forked([MODULES[program], *rest], folder, self._stdout)
+        else:
+            streams = {"stdout": self._stdout, "stderr": subprocess.PIPE, "text": True}
+            command = [sys.executable, *head, *rest]
+            self.popen = subprocess.Popen(command, cwd=folder, **streams, **options)
         self.log = ""
         self._ended = False
         self._changed = threading.Condition()

@@ -45,12 +45,7 @@ def test_the_beam_does_not_flap_between_equals(paper):
     [
         ("blocker-room", {}, 0.985),
         ("cluster", {"paths.0.cluster.spread_deg": "2"}, 0.975),
-        pytest.param(
-            "cluster",
-            {"paths.0.cluster.spread_deg": "10"},
-            0.93,
-            marks=pytest.mark.xfail(reason="a target not yet met: these draws reach 92.8%"),
-        ),
+        ("cluster", {"paths.0.cluster.spread_deg": "10"}, 0.93),
     ],
 )
 def test_holds_with_an_honest_deviation(name, changes, share):

@@ -172,3 +172,21 @@ def test_a_doubtful_newcomer_never_holds_up_the_search(paper):
         tracker, line = BeamTracker(paper), Line(seed=seed)
         follow(tracker, line, 4, x=-0.8, gain=0)
         assert follow(tracker, line, 25, x=-0.8)[-1].state == "track"
+
+
+def test_noise_that_was_learned_far_too_low_is_corrected(paper):
+    line, tracker = Line(), BeamTracker(paper)
+    plans = [tracker.plan]
+    history = [(1, 0, 0, 5, 1, 25), (0, 1, 0, 3, 1, 13), (1, 1e-30, 0, 0, 1, 18)]
+    history += [
+        (1, 1e-30, 0, 2, 1, 15),
+        (0, 1, 0, 4, 7, 5),
+        (1, 1e-30, -0.0524060559509856, 0, 1, 30),
+    ]
+    for gain, scale, x, age, elapsed_slots, repeats in history:
+        for _ in range(repeats):
+            used = plans[max(len(plans) - 1 - age, 0)]
+            samples = line.measure(used.probes, x, gain, scale)
+            plans.append(tracker.step(samples, used=used, elapsed_slots=elapsed_slots))
+    plan = follow(tracker, line, 400, 0.25)[-1]
+    assert (plan.state, plan.angle_deg) == ("track", pytest.approx(14.5, abs=0.5))

@@ -147,11 +147,8 @@ def _manoeuvre(
 ) -> int:
     """Add the leading lobe with each other agility, and turned back on each axis."""
     lead = _parent(path)
-    unrest = (
-        1.0
-        if _is_moving(lead.axes[0]) or _is_moving(lead.axes[1])
-        else min(tuning.REST_SHARE * slots, 1.0)
-    )
+    is_moving = _is_moving(lead.axes[0]) or _is_moving(lead.axes[1])
+    unrest = 1.0 if is_moving else min(tuning.REST_SHARE * slots, 1.0)
     for agility in range(AGILITIES):
         # After a long gap, all levels from some one up could be anywhere, and it stands for them.
         is_last = acceleration(agility) ** 2 * slots**3 / 3 > tuning.MAX_SPREAD**2 and agility > 0

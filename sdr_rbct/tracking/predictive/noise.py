@@ -78,6 +78,8 @@ def take_levels(noise: Record, levels: Levels, has_signal: bool) -> float:
         change = levels.power / (noise.power + 1e-300)
         is_new = change < 1 / tuning.BIRTH_SNR or (change > 2 and not has_signal)
         is_new |= levels.least_power > tuning.BIRTH_SNR * noise.power
+        # Noise that is taken for far too low passes for paths, which then fit very badly.
+        is_new |= change > tuning.WEAK_SNR and noise.misfit > _MAX_MISFIT / 2
     if not is_new:
         return 1.0
     noise.power, noise.floor = max(levels.power, 1e-200), levels.floor

@@ -162,9 +162,7 @@ def _standing(scene: Record, index: int) -> tuple[int, float]:
         return -1, 0.0
     if path.proven and not path.heard:
         return 1, received_power(path) + path.usual_power * path.beam_power * return_chance(path)
-    return 2 * int(path.heard), received_power(path) * (
-        1 - (index != scene.best) * strayed_chance(scene.habits, path.age_slots)
-    )
+    return 2 * int(path.heard), received_power(path)
 
 
 @kernel
@@ -183,7 +181,9 @@ def settle(model: ArrayModel, scene: Record) -> int:
                 _drop_twin(model, scene, index, earlier)
     for index in range(PLACES):
         rank, own_power = _standing(scene, index)
-        if (rank, own_power / tuning.SWITCH_MARGIN) > _standing(scene, scene.best):
+        held = scene.paths[scene.best]  # one that has faded has less of a claim
+        margin = tuning.SWITCH_MARGIN * (held.amplitude**2 / (held.usual_power + 1e-300)) ** 2
+        if (rank, own_power / (1 + margin)) > _standing(scene, scene.best):
             scene.best = index
     best = scene.paths[scene.best]
     if best.count and best.heard:

@@ -48,7 +48,7 @@ HOPELESS_LOG_RATIO = -1.5  # nats: at which a newcomer is taken for noise
 SURE = 0.85  # chance: from which a path counts as heard. It stays so down to 1 − SURE
 PROOF_RATE = 2.0  # nats a look: a long search gives noise many chances, so a return owes proof
 COAST_LOOKS = 100.0  # looks: without a signal, before the estimate is withdrawn
-SWITCH_MARGIN = 1.35  # times the data beam's power: a spare must be better, or equals would flap
+SWITCH_MARGIN = 0.6  # share: by which a spare must beat a path at its best, or equals would flap
 
 # Planner
 PROBE_OFFSET = 0.6  # beamwidths: the paper's ⅔, drawn in for weak signals and for two angles
@@ -60,7 +60,7 @@ BIRTH_CHANCE = 6e-4  # a look: that a better path has appeared, unseen
 LOSS_URGENCY = 50.0  # factor: on that chance, once a stronger path has been lost
 NEARBY_URGENCY = 100.0  # times that chance beside a path, for each unit of misfit: rays cluster
 UNCHECKED_LOOKS = 70.0  # looks: for which a new path may well be a sidelobe of a poor profile
-PROBE_PRICE = 0.028  # share: of the data beam's power, that one more power reading must be worth
+PROBE_PRICE = 0.044  # share: of the data beam's power, that one more power reading must be worth
 DEEP_LOSS = 0.6  # share: of the signal. Less is ordinary fading, and no reason to sweep
 SWEEP_PATIENCE = 0.12  # looks a beam: of lost signal, which pay for a sweep
 SWEEP_BACKOFF = 4.0  # factor: on that patience, after each sweep that hears nothing

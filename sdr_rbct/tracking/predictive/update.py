@@ -31,7 +31,6 @@ from sdr_rbct.tracking.predictive.path import (
 )
 from sdr_rbct.tracking.predictive.scene import (
     PLACES,
-    SWEEP_AIM,
     UNKNOWN_AIM,
     Link,
     add_regret,
@@ -197,8 +196,6 @@ def _weigh_paths(model: ArrayModel, scene: Record, heard: Heard) -> None:
         for probe in range(len(aims) if path.count else 0):
             is_aimed_at |= index == (scene.best if aims[probe] == UNKNOWN_AIM else aims[probe])
             is_lit |= beam_powers[index, probe] > path.beam_power / 4
-        if aims[0] == SWEEP_AIM:  # in a whole one, a path might leap to another's lobe
-            is_lit &= path.heard and (len(aims) < MIN_BEAMS or path.size_looks < tuning.DOUBT_LOOKS)
         if is_aimed_at or is_lit:
             look = _look_for(scene, index, heard, beam_powers)
             if not scene.paths[scene.best].proven:  # noise measured too low would pass for a path

@@ -65,11 +65,12 @@ def _holds_polarisations(table: Columns, title: str) -> bool:
 
 def _doubt_kinds(table: Columns, directions: Directions) -> None:
     """A column of words that repeats every direction tells of several measurements."""
-    places = list(zip(*directions, strict=True))
     for title, cells in table.notes.items():
         kinds = set(cells)
-        repeats = len(set(zip(places, cells, strict=True))) == len(set(places)) * len(kinds)
-        if len(kinds) > 1 and repeats and not any(map(str.isdigit, "".join(kinds))):
+        if len(kinds) < 2 or any(map(str.isdigit, "".join(kinds))):
+            continue
+        places = set(zip(*directions, strict=True))
+        if len(set(zip(*directions, cells, strict=True))) == len(places) * len(kinds):
             table.warn(f"has rows that differ under {quote(title)}, and they are averaged")
 
 

@@ -63,10 +63,10 @@ class Check:
         low = abs(self._patiently(weak).value)
         repeats = [self._patiently(strong), *(self._sight(strong) for _ in range(_REPEATS))]
         self._shown = self._capture
-        repeats, seen = [one for one in repeats if one.is_clear], repeats
-        values = np.array([one.value for one in repeats or seen])
+        clear = [one for one in repeats if one.is_clear]
+        values = np.array([one.value for one in clear or repeats])
         high = float(np.median(np.abs(values)))
-        if self._describe_band(seen, high):
+        if self._describe_band(repeats, clear, high):
             follows = high - low > max(0.3 * high, 4 * float(np.std(np.abs(values))))
             change = f"changes the signal by {_db(high, low):.0f} dB"
             self._note("beam", follows, change, _DEAF_TO_STEERING)
@@ -97,8 +97,8 @@ class Check:
             self._bench.capture()
         return self._sight(beam)
 
-    def _describe_band(self, repeats: list[Sighting], size: float) -> bool:
-        finder, clear = self._bench.finder, [one for one in repeats if one.is_clear]
+    def _describe_band(self, repeats: list[Sighting], clear: list[Sighting], size: float) -> bool:
+        finder = self._bench.finder
         if not clear:
             self._note("pilot", False, "", "none; check that the source is on and in the band")
             return False

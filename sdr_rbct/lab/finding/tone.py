@@ -29,7 +29,7 @@ class ToneSearch:
         self.changes = 0  # of mind about which carrier is the pilot
         self._settled: list[Carrier] = []  # the earliest has the best claim
         self._passed_over: list[Carrier] = []  # there at the choice, which may have been wrong
-        self.captures = 0
+        self._captures = 0
         self._mean_powers: Reals | float = 0.0
 
     def sight(self, capture: Complexes, position: int | None, beam: Hashable) -> Sighting:
@@ -41,7 +41,7 @@ class ToneSearch:
         followed = [one for one in self.carriers if one not in held]
         follow(followed, lines, beam)
         self.carriers = held + followed
-        self.captures += 1
+        self._captures += 1
         chosen = self._choose()
         self.changes += self.pilot is not None and chosen is not self.pilot
         self.pilot = chosen
@@ -73,7 +73,7 @@ class ToneSearch:
             default=None,
         )
         if best and best.follows_beam and best.sightings > 1:
-            if self.captures >= _SETTLING_CAPTURES:
+            if self._captures >= _SETTLING_CAPTURES:
                 self._settled.append(best)
                 self._passed_over = list(self.carriers)
             return best

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sdr_rbct.array.phased_array import PhasedArray
-    from sdr_rbct.array.profile import Profile, load_profile
     from sdr_rbct.lab.drivers.interfaces import Capture, Steering
+    from sdr_rbct.profile.loading import Profile, load_profile
     from sdr_rbct.reporting.errors import InputError
     from sdr_rbct.tracking.beam_tracker import BeamTracker
     from sdr_rbct.tracking.bound import best_offset, cramer_rao_bound, fisher_matrix

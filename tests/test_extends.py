@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from sdr_rbct import InputError, load_profile
-from sdr_rbct.array.profile import standalone_bytes
 from sdr_rbct.array.summary import notes
+from sdr_rbct.profile.loading import standalone_bytes
 from sdr_rbct.recording.layout import Setup, meta_text, read_setup
 
 KEPT = Path(__file__).parent / "data/version-1/profile.yaml"

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sdr_rbct.array.profile import PROFILES
+from sdr_rbct.profile.loading import PROFILES
 from sdr_rbct_emulator.evaluation.study import Parameter, plan_study
 
 DATA = Path(__file__).parent / "data"

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from sdr_rbct import InputError, PhasedArray, load_profile
-from sdr_rbct.array.patterns import read_patterns
 from sdr_rbct.array.steering import gains_toward
 from sdr_rbct.array.summary import describe
 from sdr_rbct.cli.beams import describe_beams, plot_beams
 from sdr_rbct.monitor.pointing import peaks_deg
+from sdr_rbct.profile.pattern_file import read_patterns
 from sdr_rbct.recording.layout import Setup, meta_text, read_setup
 from sdr_rbct.tracking.sweep import Sweep, best_fit
 from support.data import outside_data

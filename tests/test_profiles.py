@@ -5,9 +5,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from sdr_rbct import InputError, load_profile
-from sdr_rbct.array.profile import PROFILES
 from sdr_rbct.array.summary import warnings
 from sdr_rbct.files.numbers import parse_complex, parse_real
+from sdr_rbct.profile.loading import PROFILES
 from support.profiles import write_profile
 
 CLEAN = """\

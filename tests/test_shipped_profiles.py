@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from sdr_rbct import BeamTracker, PhasedArray, load_profile
-from sdr_rbct.array.profile import PROFILES
 from sdr_rbct.array.summary import warnings
 from sdr_rbct.cli.beams import describe_beams
+from sdr_rbct.profile.loading import PROFILES
 from sdr_rbct.receiver.receiver import Receiver
 from sdr_rbct.tracking.registry import TRACKERS, tracker_factory
 from sdr_rbct.wire.messages import MSGPACK

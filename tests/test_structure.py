@@ -15,6 +15,7 @@ LAYERS = [
     "numerics",
     "running",
     "files",
+    "profile",
     "array",
     "tracking",
     "wire",

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sdr_rbct import InputError, PhasedArray, load_profile
-from sdr_rbct.array.measurements import read_measurements
-from sdr_rbct.array.patterns import read_patterns
 from sdr_rbct.array.summary import provenance, warnings
 from sdr_rbct.files.table import read_cells
+from sdr_rbct.profile.pattern_file import read_patterns
+from sdr_rbct.profile.response_file import read_measurements
 from support.profiles import write_profile
 
 TABLES = Path(__file__).parent / "data/tables"

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.array.profile import Profile
 from sdr_rbct.numerics.dtypes import Codes, Reals
+from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.channel import Block, Channel, Snrs

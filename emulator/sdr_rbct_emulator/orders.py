@@ -6,8 +6,8 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.array.profile import Profile
 from sdr_rbct.numerics.dtypes import Codes
+from sdr_rbct.profile.loading import Profile
 from sdr_rbct.wire.codes import unpack_beams, unpack_schedule
 from sdr_rbct.wire.messages import Command, HeldPath, PeerError
 

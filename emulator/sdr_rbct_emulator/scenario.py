@@ -8,12 +8,12 @@ from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
 
-from sdr_rbct.array.geometry import MAX_ELEMENTS
 from sdr_rbct.files import schema
 from sdr_rbct.files.catalog import Catalog
 from sdr_rbct.files.schema import FieldError, Range
 from sdr_rbct.files.sweep_log import read_sweep_log
 from sdr_rbct.numerics.dtypes import Reals
+from sdr_rbct.profile.geometry import MAX_ELEMENTS
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct_emulator.physics.cdl import Cdl
 from sdr_rbct_emulator.physics.cluster import Cluster

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from sdr_rbct.array.profile import Profile
+from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import RunError
 from sdr_rbct.reporting.logs import log
 from sdr_rbct.running.shutdown import Shutdown

@@ -9,9 +9,9 @@ from collections import deque
 import numpy as np
 import zmq
 
-from sdr_rbct.array.profile import Profile
 from sdr_rbct.lab.drivers.interfaces import Steering
 from sdr_rbct.numerics.dtypes import Codes
+from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.logs import log
 from sdr_rbct.running.shutdown import Shutdown
 from sdr_rbct.wire.codes import unpack_beams

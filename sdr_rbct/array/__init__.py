@@ -1,1 +1,1 @@
-"""The array: its profile, its element response and its phase codes."""
+"""The model of an array: its element response, its beams and their phase codes."""

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from sdr_rbct.array.profile import Codebook
 from sdr_rbct.array.steering import ArrayModel, respond, steer_each
 from sdr_rbct.numerics.jit import hold
+from sdr_rbct.profile.loading import Codebook
 
 _POINTS_PER_BEAMWIDTH = 16
 _MAX_ENTRIES = 1 << 23  # large codebooks get a coarser table instead of a slow start

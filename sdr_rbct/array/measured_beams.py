@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from sdr_rbct.array.directions import blurred, filled, resampled
-from sdr_rbct.array.patterns import Patterns
-from sdr_rbct.array.profile import Profile
 from sdr_rbct.array.response import field_of_view
 from sdr_rbct.array.steering import ArrayModel
 from sdr_rbct.numerics.dtypes import Pair, Reals
+from sdr_rbct.profile.loading import Profile
+from sdr_rbct.profile.measured_directions import blurred, filled, resampled
+from sdr_rbct.profile.pattern_file import Patterns
 
 _POINTS_PER_BEAMWIDTH = 32
 _BLUR_BEAMWIDTHS = 0.125  # to each side

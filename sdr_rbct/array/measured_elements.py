@@ -9,9 +9,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from sdr_rbct.array.directions import blurred, filled, resampled
-from sdr_rbct.array.measurements import Measurements, aligned
 from sdr_rbct.numerics.dtypes import Complexes, Pair, Reals
+from sdr_rbct.profile.measured_directions import blurred, filled, resampled
+from sdr_rbct.profile.response_file import Measurements, aligned
 
 _POINTS_PER_BEAMWIDTH = 20
 _MAX_ENTRIES = 1 << 21  # of a table in two angles

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from sdr_rbct.array.codebook import with_codebook
 from sdr_rbct.array.measured_beams import measured_model
-from sdr_rbct.array.profile import Profile
 from sdr_rbct.array.response import element_response, unambiguous
 from sdr_rbct.array.steering import ArrayModel, array_model, respond, steer_each
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals
 from sdr_rbct.numerics.jit import hold
+from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError
 
 

@@ -12,7 +12,7 @@ from sdr_rbct.array.phased_array import PhasedArray
 def quantisation_loss_db(array: PhasedArray, least_share: float = 0.0) -> float:
     """Against ideal phases, over the view. For a codebook it includes the dips between its beams.
 
-    Directions that are served less than `least_share` as well as the best one are left out.
+    MeasuredDirections that are served less than `least_share` as well as the best one are left out.
     Beams that are known only by their measured powers have no ideal to fall short of.
     """
     if array.profile.patterns:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdr_rbct.array.measured_elements import measured_tables
-from sdr_rbct.array.profile import Profile
 from sdr_rbct.numerics.dtypes import Pair, Reals
+from sdr_rbct.profile.loading import Profile
 
 
 @dataclass(frozen=True)

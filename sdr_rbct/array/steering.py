@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdr_rbct.array.profile import Profile
 from sdr_rbct.array.response import ElementResponse, field_of_view
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Pair, Reals
 from sdr_rbct.numerics.jit import entry_kernel, kernel, power
+from sdr_rbct.profile.loading import Profile
 
 _COARSE_STATES = 16  # up to here, choosing where to round is worth its cost
 _ROUNDING_CHOICES = 16

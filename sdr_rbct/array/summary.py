@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from sdr_rbct.array.calibration import Calibration
-from sdr_rbct.array.geometry import LAYOUT_KEYS, VIEW_KEYS
-from sdr_rbct.array.profile import MIN_APERTURE_WAVELENGTHS, Profile
 from sdr_rbct.array.response import ElementResponse, element_response, field_of_view, unambiguous
 from sdr_rbct.numerics.dtypes import Reals
+from sdr_rbct.profile.calibration_file import Calibration
+from sdr_rbct.profile.geometry import LAYOUT_KEYS, VIEW_KEYS
+from sdr_rbct.profile.loading import MIN_APERTURE_WAVELENGTHS, Profile
 
 _MAX_LOBE_POINTS = 500  # on each axis
 

@@ -15,9 +15,9 @@ from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.wire.wire import Wire
 
 if TYPE_CHECKING:
-    from sdr_rbct.array.calibration import Calibration
-    from sdr_rbct.array.profile import Profile
     from sdr_rbct.lab.calibration.source import Source
+    from sdr_rbct.profile.calibration_file import Calibration
+    from sdr_rbct.profile.loading import Profile
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -72,7 +72,7 @@ def calibrate(
         raise click.UsageError("give --angle once or twice, or else --adi-phase")
     if elevations_deg and adi_phase:
         raise click.UsageError("--elevation goes with --angle, not with --adi-phase")
-    from sdr_rbct.array.profile import load_uncalibrated
+    from sdr_rbct.profile.loading import load_uncalibrated
 
     check_output(out, (".yaml", ".yml"))
     profile, plot = load_uncalibrated(profile_name), out.with_name(f"{out.stem}-beam.png")

@@ -23,10 +23,10 @@ def check(
     profile_name: str, changes: tuple[str, ...], plot: Path, wait_s: float, allow_code: bool
 ) -> None:
     """Test a bench before calibrating it. Run it in place of the front end."""
-    from sdr_rbct.array.profile import load_uncalibrated
     from sdr_rbct.lab.bench import Bench
     from sdr_rbct.lab.check import Check
     from sdr_rbct.lab.source_search import find_source_hz
+    from sdr_rbct.profile.loading import load_uncalibrated
 
     check_output(plot, IMAGE_SUFFIXES)
     profile = load_uncalibrated(profile_name, dict(map(split_assignment, changes)))

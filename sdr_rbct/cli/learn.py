@@ -66,10 +66,10 @@ def learn(
         raise click.UsageError("--beams, --sweeps and --duration take new sweeps, so give no log")
     if not logs and bool(beams) == bool(profile_name):
         raise click.UsageError("give a log of sweeps, or else either --beams or --profile")
-    from sdr_rbct.array.profile import load_profile
     from sdr_rbct.files.sweep_log import read_sweep_log
     from sdr_rbct.lab.learning import output
     from sdr_rbct.lab.learning.learner import learn_beams
+    from sdr_rbct.profile.loading import load_profile
 
     start = load_profile(profile_name) if profile_name else None
     if not (carrier_hz := carrier_hz or (start.carrier_hz if start else None)):

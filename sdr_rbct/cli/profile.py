@@ -21,7 +21,7 @@ profile.add_command(learn)
 @profile.command("list")
 def list_profiles() -> None:
     """List the shipped profiles."""
-    from sdr_rbct.array.profile import PROFILES, load_profile
+    from sdr_rbct.profile.loading import PROFILES, load_profile
 
     echo_table({name: load_profile(name).description.strip() for name in PROFILES.names()})
 
@@ -34,9 +34,9 @@ def list_profiles() -> None:
 def show(name_or_path: str, plot: Path | None) -> None:
     """Show a profile as the receiver understands it."""
     from sdr_rbct.array.phased_array import PhasedArray
-    from sdr_rbct.array.profile import load_profile
     from sdr_rbct.array.summary import describe, provenance, warnings
     from sdr_rbct.cli.beams import describe_beams, plot_beams
+    from sdr_rbct.profile.loading import load_profile
 
     loaded = load_profile(name_or_path)
     array = PhasedArray(loaded)
@@ -53,7 +53,7 @@ def show(name_or_path: str, plot: Path | None) -> None:
 @click.argument("path", type=click.Path(dir_okay=False, path_type=Path))
 def copy(name: str, path: Path) -> None:
     """Copy a shipped profile, such as template, to edit. What it extends is written out."""
-    from sdr_rbct.array.profile import standalone_bytes
+    from sdr_rbct.profile.loading import standalone_bytes
 
     content = standalone_bytes(name, path.parent)
     try:
@@ -68,8 +68,8 @@ def copy(name: str, path: Path) -> None:
 @click.pass_context
 def check(context: click.Context, names_or_paths: tuple[str, ...]) -> None:
     """Check profiles. The exit status is 2 if any is wrong."""
-    from sdr_rbct.array.profile import load_profile
     from sdr_rbct.array.summary import notes, warnings
+    from sdr_rbct.profile.loading import load_profile
 
     status = 0
     for name in names_or_paths:

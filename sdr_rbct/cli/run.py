@@ -37,8 +37,8 @@ def run(
 ) -> None:
     """Track: take pilot reports, and publish phase codes every slot."""
     exit_at_once_on_signals()
-    from sdr_rbct.array.profile import load_profile
     from sdr_rbct.array.summary import warnings
+    from sdr_rbct.profile.loading import load_profile
     from sdr_rbct.recording.layout import Setup
     from sdr_rbct.recording.recorder import Recorder, check_free
 

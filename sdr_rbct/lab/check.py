@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.array.profile import Profile
 from sdr_rbct.lab.bench import Bench
 from sdr_rbct.lab.finding.sighting import Sighting
 from sdr_rbct.numerics.dtypes import Codes, Complexes
+from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import RunError
 from sdr_rbct.reporting.plotting import COLOURS, new_figure, tidy
 from sdr_rbct.tracking.sweep import sweep_beams

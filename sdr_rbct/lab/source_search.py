@@ -5,9 +5,9 @@ import dataclasses
 
 import numpy as np
 
-from sdr_rbct.array.profile import Profile
 from sdr_rbct.lab.bench import Bench
 from sdr_rbct.lab.check import Check, trial_beams
+from sdr_rbct.profile.loading import Profile
 
 _BAND_HZ = (10.0e9, 10.6e9)
 _STEP = 0.28  # of the sample rate: every frequency is in the passband twice, so once clear of DC

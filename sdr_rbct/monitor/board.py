@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.array.profile import PROFILES, load_profile
 from sdr_rbct.monitor.pointing import peaks_deg
 from sdr_rbct.numerics.dtypes import Codes
+from sdr_rbct.profile.loading import PROFILES, load_profile
 from sdr_rbct.tracking.held_paths import MAX_SPARES
 from sdr_rbct.wire.codes import unpack_beams
 from sdr_rbct.wire.messages import Codec, Command, PeerError, Status

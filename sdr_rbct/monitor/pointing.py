@@ -17,7 +17,7 @@ _NEIGHBOURS = np.array([(x, y) for x in (0, -1, 1) for y in (0, -1, 1)])
 
 @functools.lru_cache(maxsize=1)
 def _grid(array: PhasedArray) -> tuple[Reals, Reals, Samples] | None:
-    """Directions over the view, the step between them, and the response at each."""
+    """MeasuredDirections over the view, the step between them, and the response at each."""
     lows, highs = np.transpose([array.search_range_x, array.search_range_y])
     counts = np.ceil((highs - lows) / array.model.beamwidth * _POINTS_PER_BEAMWIDTH).astype(int) + 1
     if math.prod(counts.tolist()) * array.response(0).size > _MAX_TABLE_ENTRIES:

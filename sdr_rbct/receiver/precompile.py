@@ -35,8 +35,8 @@ def compiling_on_a_second_core() -> Iterator[None]:
 def _compile_planner() -> None:
     """Kernels are the same for every profile, so any will do."""
     from sdr_rbct.array.phased_array import PhasedArray
-    from sdr_rbct.array.profile import load_profile
     from sdr_rbct.array.steering import gains_toward
+    from sdr_rbct.profile.loading import load_profile
     from sdr_rbct.tracking.pilots import correlate
     from sdr_rbct.tracking.predictive.outlook import plan_slot
     from sdr_rbct.tracking.predictive.scene import new_link

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, Self
 
 import msgspec
 
-from sdr_rbct.array.profile import Profile, load_profile
 from sdr_rbct.files import table
 from sdr_rbct.files.text import read_text
+from sdr_rbct.profile.loading import Profile, load_profile
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.wire.messages import Command, Report
 from sdr_rbct.wire.wire import MAX_LINKS

@@ -11,8 +11,8 @@ from msgspec.structs import force_setattr
 from numpy.typing import ArrayLike
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.array.profile import Profile, load_profile
 from sdr_rbct.numerics.dtypes import Samples
+from sdr_rbct.profile.loading import Profile, load_profile
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import log
 from sdr_rbct.tracking.held_paths import estimate_as_paths

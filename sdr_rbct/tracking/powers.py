@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdr_rbct.array.profile import Profile
 from sdr_rbct.numerics.dtypes import Reals
+from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError
 
 MAX_POWER_DB = 300

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdr_rbct.array.profile import Profile
 from sdr_rbct.numerics.dtypes import Codes, Integers
+from sdr_rbct.profile.loading import Profile
 from sdr_rbct.wire.messages import CODE_BYTES, MAX_SCHEDULED_BEAMS, Command, PeerError
 
 

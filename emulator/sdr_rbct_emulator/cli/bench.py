@@ -34,7 +34,7 @@ def bench(profile_name: str, out: Path, commands: Endpoint) -> None:
     import yaml
     import zmq
 
-    from sdr_rbct.array.profile import PROFILES, load_uncalibrated
+    from sdr_rbct.profile.loading import PROFILES, load_uncalibrated
     from sdr_rbct_emulator.virtual_bench import SAMPLE_RATE_HZ, VirtualBench
 
     check_output(out, (".yaml", ".yml"))
@@ -83,7 +83,7 @@ def bench(profile_name: str, out: Path, commands: Endpoint) -> None:
 
 
 def _names_calibration(profile_name: str) -> bool:
-    from sdr_rbct.array.profile import load_profile
+    from sdr_rbct.profile.loading import load_profile
 
     try:
         return load_profile(profile_name).calibration is not None

@@ -53,7 +53,7 @@ def demo(
     **limits: float | None,
 ) -> None:
     """Run the emulator and a receiver as two processes, then score and plot the run."""
-    from sdr_rbct.array.profile import load_profile
+    from sdr_rbct.profile.loading import load_profile
     from sdr_rbct_emulator.demo import COMPILING_NOTICE, free_addresses, run_against_receiver
     from sdr_rbct_emulator.logged_channel import open_channel
     from sdr_rbct_emulator.physics.antenna import Antenna

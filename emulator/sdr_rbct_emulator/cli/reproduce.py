@@ -22,7 +22,7 @@ from sdr_rbct_emulator.cli.progress import progress_bar
 @cluster_option
 def reproduce(out: Path, quick: bool, seed: int, workers: int | None, cluster: str | None) -> None:
     """Redraw the paper's figures, and test its claims. Saves images, CSV and report.html."""
-    from sdr_rbct.array.profile import load_profile
+    from sdr_rbct.profile.loading import load_profile
     from sdr_rbct_emulator.evaluation.pool import run_all, total_slots
     from sdr_rbct_emulator.reproduction.findings import Findings, Part, Setup
     from sdr_rbct_emulator.reproduction.moving import Moving

@@ -15,7 +15,7 @@ from sdr_rbct_emulator.cli.options import chosen_scenario, scenario_options
 from sdr_rbct_emulator.cli.verdict import echo_scores, exit_on, failures, verdict_options
 
 if TYPE_CHECKING:
-    from sdr_rbct.array.profile import Profile
+    from sdr_rbct.profile.loading import Profile
 
 
 @click.command()
@@ -88,7 +88,7 @@ def serve(
 
 def _load(profile_name: str, *, wants_calibration: bool) -> "Profile":
     """A calibration that cannot be read is left out, since this run may be there to make it."""
-    from sdr_rbct.array.profile import load_profile, load_uncalibrated
+    from sdr_rbct.profile.loading import load_profile, load_uncalibrated
 
     problem = ""
     if wants_calibration:

@@ -15,7 +15,7 @@ from sdr_rbct_emulator.cli.options import plot_option, seed_option
 @seed_option
 def showcase(plot: Path, seed: int) -> None:
     """Run four short scenes against a real receiver, and draw them in one picture."""
-    from sdr_rbct.array.profile import load_profile
+    from sdr_rbct.profile.loading import load_profile
     from sdr_rbct_emulator.demo import COMPILING_NOTICE, run_against_receiver
     from sdr_rbct_emulator.physics.antenna import Antenna
     from sdr_rbct_emulator.physics.channel import Channel

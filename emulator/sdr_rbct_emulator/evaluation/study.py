@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from sdr_rbct.array.profile import load_profile
 from sdr_rbct.files.numbers import parse_real
+from sdr_rbct.profile.loading import load_profile
 from sdr_rbct.reporting.errors import InputError, quote
 from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.statistics import Estimate

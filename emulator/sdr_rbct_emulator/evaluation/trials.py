@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.array.profile import Profile
 from sdr_rbct.numerics.dtypes import Reals
+from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError, RunError
 from sdr_rbct.tracking.registry import tracker_factory
 from sdr_rbct.tracking.tracker import Tracker

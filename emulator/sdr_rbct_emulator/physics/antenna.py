@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from sdr_rbct.array.measurements import read_measurements
-from sdr_rbct.array.profile import Profile
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Reals
+from sdr_rbct.profile.loading import Profile
+from sdr_rbct.profile.response_file import read_measurements
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct_emulator.physics import sums
 from sdr_rbct_emulator.physics.beam_table import BeamTable

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
-from sdr_rbct.array.patterns import Patterns, read_patterns
-from sdr_rbct.array.profile import Profile
 from sdr_rbct.numerics.dtypes import Reals
+from sdr_rbct.profile.loading import Profile
+from sdr_rbct.profile.pattern_file import Patterns, read_patterns
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct_emulator.physics.directions import Directions
 from sdr_rbct_emulator.scenario import ArrayFaults

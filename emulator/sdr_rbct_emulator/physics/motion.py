@@ -9,9 +9,9 @@ from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
 
-from sdr_rbct.array.geometry import Angle
 from sdr_rbct.files.schema import FieldError, Range
 from sdr_rbct.numerics.dtypes import Reals
+from sdr_rbct.profile.geometry import Angle
 from sdr_rbct_emulator.physics.directions import Directions
 from sdr_rbct_emulator.physics.orientation import Orientation
 from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS, SlotCount, slot_blocks

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 
-from sdr_rbct.array.geometry import Angle
 from sdr_rbct.files.schema import FieldError, Range
 from sdr_rbct.numerics.dtypes import Integers, Reals
+from sdr_rbct.profile.geometry import Angle
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct_emulator.physics.columns import TraceTable
 from sdr_rbct_emulator.physics.directions import Directions

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sdr_rbct.array.measurements import Measurements
-from sdr_rbct.array.profile import Profile
 from sdr_rbct.numerics.dtypes import Complexes, Reals
+from sdr_rbct.profile.loading import Profile
+from sdr_rbct.profile.response_file import Measurements
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct_emulator.physics.directions import Directions
 

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
 
 from matplotlib.figure import Figure
 
-from sdr_rbct.array.profile import Profile
+from sdr_rbct.profile.loading import Profile
 from sdr_rbct_emulator.evaluation.pool import Experiment
 
 SNR_DB = 5.0

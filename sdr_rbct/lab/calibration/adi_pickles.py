@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from sdr_rbct.array.calibration import Calibration, element_errors
-from sdr_rbct.array.profile import Profile
 from sdr_rbct.numerics.dtypes import Reals
+from sdr_rbct.profile.calibration_file import Calibration, element_errors
+from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError, quote
 from sdr_rbct.reporting.logs import log
 

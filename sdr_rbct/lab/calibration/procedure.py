@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdr_rbct.array.calibration import Calibration
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.array.sequences import is_real
 from sdr_rbct.files.schema import amended
 from sdr_rbct.lab.calibration.fit import Fit, best_fit
 from sdr_rbct.lab.calibration.solve import Sighting, is_clear, solve
 from sdr_rbct.lab.calibration.source import Source, changes_elevation, level_with, sources
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals
+from sdr_rbct.profile.calibration_file import Calibration
+from sdr_rbct.profile.pilot_sequences import is_real
 from sdr_rbct.reporting.errors import RunError
 from sdr_rbct.reporting.logs import log
 from sdr_rbct.reporting.plotting import COLOURS, new_figure, plain, side_legend, tidy

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdr_rbct.array.calibration import Calibration, element_errors
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.array.profile import Profile
 from sdr_rbct.lab.calibration.fit import Fit
 from sdr_rbct.lab.calibration.source import Source, changes_elevation, expected, sources
 from sdr_rbct.numerics.dtypes import Codes, Complexes
+from sdr_rbct.profile.calibration_file import Calibration, element_errors
+from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError, RunError
 
 _BEAMS_PER_ELEMENT = 48

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.array.profile import Profile
 from sdr_rbct.numerics.dtypes import Complexes
+from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError
 
 

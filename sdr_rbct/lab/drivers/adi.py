@@ -4,11 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from sdr_rbct.array.bench import Ad9081Settings, PhaserSettings, PlutoSettings, StingraySettings
-from sdr_rbct.array.profile import Profile
 from sdr_rbct.lab.drivers.checks import check_array, required
 from sdr_rbct.lab.drivers.interfaces import Capture, Steering
 from sdr_rbct.numerics.dtypes import Codes, Complexes
+from sdr_rbct.profile.driver_settings import (
+    Ad9081Settings,
+    PhaserSettings,
+    PlutoSettings,
+    StingraySettings,
+)
+from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import log
 

@@ -2,7 +2,7 @@
 
 from typing import TypeVar
 
-from sdr_rbct.array.profile import Profile
+from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError
 
 Value = TypeVar("Value")

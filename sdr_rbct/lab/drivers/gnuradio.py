@@ -6,10 +6,10 @@ import time
 import numpy as np
 import zmq
 
-from sdr_rbct.array.bench import GnuRadioSettings
-from sdr_rbct.array.profile import Profile
 from sdr_rbct.lab.drivers.interfaces import Capture
 from sdr_rbct.numerics.dtypes import Samples
+from sdr_rbct.profile.driver_settings import GnuRadioSettings
+from sdr_rbct.profile.loading import Profile
 from sdr_rbct.wire.connection import attach
 from sdr_rbct.wire.endpoint import parse_endpoint
 from sdr_rbct.wire.messages import PeerError

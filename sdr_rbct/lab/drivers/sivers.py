@@ -4,11 +4,11 @@ import contextlib
 import http.client
 from urllib.parse import urlsplit
 
-from sdr_rbct.array.bench import SiversSettings
-from sdr_rbct.array.profile import Profile
 from sdr_rbct.lab.drivers.checks import check_codebook, required, stored_index
 from sdr_rbct.lab.drivers.interfaces import Steering
 from sdr_rbct.numerics.dtypes import Codes
+from sdr_rbct.profile.driver_settings import SiversSettings
+from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError, quote
 
 _STORED_BEAMS = 64

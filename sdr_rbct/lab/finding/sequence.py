@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from sdr_rbct.array.sequences import is_real
 from sdr_rbct.lab.finding.bursts import aligned, strongest_burst
 from sdr_rbct.lab.finding.carriers import Carrier, follow
 from sdr_rbct.lab.finding.lines import split_lines
@@ -21,6 +20,7 @@ from sdr_rbct.lab.finding.sighting import (
     wrapped,
 )
 from sdr_rbct.numerics.dtypes import Complexes, Integers, Reals
+from sdr_rbct.profile.pilot_sequences import is_real
 
 _REACH = 8  # cycles a period, to each side of the window's middle
 _WIDE_SEARCH_INTERVAL = 16  # captures without the pilot, once its frequency is known

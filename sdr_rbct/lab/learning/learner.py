@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdr_rbct.array.patterns import MAX_STORED_BEAMS
 from sdr_rbct.files.sweep_log import SweepLog
 from sdr_rbct.lab.learning import curve
 from sdr_rbct.lab.learning.coverage import MIN_SWEEPS, check_movement, doubts
 from sdr_rbct.lab.learning.ordering import find_spine
 from sdr_rbct.lab.learning.signal import Signal, above_floor
 from sdr_rbct.numerics.dtypes import Integers, Reals
+from sdr_rbct.profile.pattern_file import MAX_STORED_BEAMS
 from sdr_rbct.reporting.errors import InputError
 
 DEPTH_DB = 30  # echoes and the floor hide whatever lies deeper

@@ -12,12 +12,12 @@ from pathlib import Path
 
 import numpy as np
 
-from sdr_rbct.array.patterns import Patterns
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.array.profile import Codebook, Profile
 from sdr_rbct.files.table import MAX_BYTES
 from sdr_rbct.lab.calibration.survey import Surveyor
 from sdr_rbct.numerics.dtypes import Reals
+from sdr_rbct.profile.loading import Codebook, Profile
+from sdr_rbct.profile.pattern_file import Patterns
 from sdr_rbct.receiver.process import ReceiverProcess
 from sdr_rbct.receiver.receiver import Receiver
 from sdr_rbct.receiver.startup import max_report_bytes

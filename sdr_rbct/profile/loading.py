@@ -9,17 +9,17 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
 
-from sdr_rbct.array.bench import BenchSettings
-from sdr_rbct.array.calibration import Calibration
-from sdr_rbct.array.geometry import Angle, Geometry
-from sdr_rbct.array.patterns import MAX_STORED_BEAMS, Patterns, read_patterns
-from sdr_rbct.array.sequences import MAX_LENGTH, named_sequence, read_sequence
 from sdr_rbct.files import schema
 from sdr_rbct.files.catalog import Catalog
 from sdr_rbct.files.document import Node, as_document, document_text
 from sdr_rbct.files.inheritance import Inheritance
 from sdr_rbct.files.schema import FieldError, Range, amended, exactly_one
 from sdr_rbct.numerics.dtypes import Reals
+from sdr_rbct.profile.calibration_file import Calibration
+from sdr_rbct.profile.driver_settings import BenchSettings
+from sdr_rbct.profile.geometry import Angle, Geometry
+from sdr_rbct.profile.pattern_file import MAX_STORED_BEAMS, Patterns, read_patterns
+from sdr_rbct.profile.pilot_sequences import MAX_LENGTH, named_sequence, read_sequence
 from sdr_rbct.reporting.errors import InputError
 
 SPEED_OF_LIGHT_M_PER_S = 299_792_458.0

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdr_rbct.array.directions import Directions, Grid, take_directions
-from sdr_rbct.array.element_columns import take_elements
 from sdr_rbct.files.columns import Columns, Reading
 from sdr_rbct.numerics.dtypes import Complexes, Reals
+from sdr_rbct.profile.element_columns import take_elements
+from sdr_rbct.profile.measured_directions import Grid, MeasuredDirections, take_directions
 
 _ELEMENT_WORDS = "elements?|elem|ant|antenna|port|ch|channel"
 
@@ -42,7 +42,7 @@ def read_measurements(
     else:
         kept = np.flatnonzero(np.count_nonzero(np.nan_to_num(rows), axis=1) >= 2)
         kept = kept[np.lexsort([one[kept] for one in directions])]
-        grid = Grid(Directions(*(one[kept] for one in directions)), path)
+        grid = Grid(MeasuredDirections(*(one[kept] for one in directions)), path)
         response = grid.mean(aligned(rows[kept]), np.arange(rows.shape[1]))
     if np.count_nonzero(np.nan_to_num(response).any(axis=(0, 1))) < 2:
         raise table.error("has values for fewer than two elements")

@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from sdr_rbct.array.geometry import MAX_ELEMENTS
 from sdr_rbct.files.schema import FieldError, Range
 from sdr_rbct.numerics.dtypes import Complexes
+from sdr_rbct.profile.geometry import MAX_ELEMENTS
 
 
 @dataclass(frozen=True, kw_only=True)

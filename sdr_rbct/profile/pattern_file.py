@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdr_rbct.array.directions import Directions, Grid, take_directions
 from sdr_rbct.files.columns import Columns, Reading
 from sdr_rbct.files.power_columns import BEAM_WORDS, take_beam_columns, take_power
 from sdr_rbct.numerics.dtypes import Integers, Reals
+from sdr_rbct.profile.measured_directions import Grid, MeasuredDirections, take_directions
 from sdr_rbct.reporting.errors import InputError
 
 MAX_STORED_BEAMS = 1024
@@ -61,7 +61,7 @@ def read_patterns(
     if len({bool(part.elevations_deg.any()) for part in parts}) > 1:
         raise InputError(f"{path}: mixes files with and without elevations; give a narrower glob")
     points = _Points(*map(np.concatenate, zip(*parts, strict=True)))
-    grid = Grid(Directions(*points[:2]), path)
+    grid = Grid(MeasuredDirections(*points[:2]), path)
     numbers, beams = np.unique(points.numbers, return_inverse=True)
     if not 2 <= len(numbers) <= MAX_STORED_BEAMS or numbers[-1] > 65535:
         raise InputError(

@@ -16,7 +16,7 @@ _STEADY_DEG = 0.5  # a positioner's jitter
 _MAX_GRID_ENTRIES = 1 << 24
 
 
-class Directions(NamedTuple):
+class MeasuredDirections(NamedTuple):
     """Of each row, in degrees. The elevations are 0 in a table of one angle."""
 
     angles_deg: Reals
@@ -25,7 +25,7 @@ class Directions(NamedTuple):
 
 def take_directions(
     table: Columns, carrier_hz: float | None, broadside_deg: float | None
-) -> Directions:
+) -> MeasuredDirections:
     """Take the columns that say where a row was measured, and keep the rows within ±90°."""
     table.keep_carrier(carrier_hz)
     mixed = [title for title, cells in table.notes.items() if len(set(cells)) > 1]
@@ -52,7 +52,7 @@ def take_directions(
     elevations_deg = (elevation.values + 180) % 360 - 180 if elevation else 0 * angles_deg
     in_front = np.maximum(np.abs(angles_deg), np.abs(elevations_deg)) <= 90 + 1e-6
     table.keep_rows(in_front)
-    directions = Directions(angles_deg[in_front], elevations_deg[in_front])
+    directions = MeasuredDirections(angles_deg[in_front], elevations_deg[in_front])
     _doubt_kinds(table, directions)
     return directions
 
@@ -63,7 +63,7 @@ def _holds_polarisations(table: Columns, title: str) -> bool:
     return title.lower().startswith("pol") or all(is_like_one)
 
 
-def _doubt_kinds(table: Columns, directions: Directions) -> None:
+def _doubt_kinds(table: Columns, directions: MeasuredDirections) -> None:
     """A column of words that repeats every direction tells of several measurements."""
     for title, cells in table.notes.items():
         kinds = set(cells)
@@ -98,7 +98,7 @@ def _take_angle(table: Columns) -> Column:
 class Grid:
     """The distinct angles and elevations of some rows, rising, and each row's place among them."""
 
-    def __init__(self, directions: Directions, path: Path) -> None:
+    def __init__(self, directions: MeasuredDirections, path: Path) -> None:
         self._path = path
         self.angles_deg, self._columns = np.unique(directions[0].round(6), return_inverse=True)
         levels_deg, self._rows = np.unique(directions[1].round(6), return_inverse=True)

@@ -6,9 +6,9 @@ from typing import Annotated, Self, TypeAlias
 
 import numpy as np
 
-from sdr_rbct.array.measurements import Measurements, read_measurements
 from sdr_rbct.files.schema import FieldError, Range, amended, exactly_one
 from sdr_rbct.numerics.dtypes import Integers, Reals
+from sdr_rbct.profile.response_file import Measurements, read_measurements
 from sdr_rbct.reporting.errors import InputError
 
 MAX_ELEMENTS = 2048

@@ -1,16 +1,16 @@
 """The array as a tracker sees it."""
 
 import contextlib
+import functools
 import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sdr_rbct.array.codebook import with_codebook
-from sdr_rbct.array.measured_beams import measured_model
 from sdr_rbct.array.response import element_response, unambiguous
 from sdr_rbct.array.steering import ArrayModel, array_model, respond, steer_each
+from sdr_rbct.array.stored_beams import measured_model, with_codebook
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals
 from sdr_rbct.numerics.jit import hold
 from sdr_rbct.profile.loading import Profile
@@ -120,3 +120,22 @@ class PhasedArray:
         if both.ndim > 2 or not np.abs(both).max(initial=0) < 2 + 2 * self.beamwidth_x:
             raise InputError("x is the sine of an angle: give one such number, or a flat list")
         return both
+
+
+@functools.lru_cache(maxsize=4)
+def quantisation_loss_db(array: PhasedArray, least_share: float = 0.0) -> float:
+    """Against ideal phases, over the view. For a codebook it includes the dips between its beams.
+
+    MeasuredDirections that are served less than `least_share` as well as the best one are left out.
+    Beams that are known only by their measured powers have no ideal to fall short of.
+    """
+    if array.profile.patterns:
+        return 0.0
+    x = np.linspace(*array.search_range_x, 499)
+    y = np.linspace(*array.search_range_y, 499)[np.arange(499) * 191 % 499]  # an even scatter
+    response = array.response(x, y)
+    powers = np.abs(np.sum(response * array.weights(array.steer(x, y)), axis=1)) ** 2
+    ideal = np.abs(response).sum(axis=1) ** 2 / array.profile.elements
+    shares = powers / (ideal + 1e-300)
+    served = shares >= least_share * shares.max()
+    return abs(10 * math.log10(ideal[served].sum() / powers[served].sum()))

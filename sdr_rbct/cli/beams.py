@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.array.quality import quantisation_loss_db
+from sdr_rbct.array.phased_array import PhasedArray, quantisation_loss_db
 from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.tracking.bound import cramer_rao_bound
 from sdr_rbct.tracking.tracker import in_degrees

@@ -8,7 +8,7 @@ import numpy as np
 
 from sdr_rbct.files.columns import Column, Columns, listed
 from sdr_rbct.numerics.dtypes import Complexes, Reals
-from sdr_rbct.profile.element_columns import take_value
+from sdr_rbct.profile.response_file import take_value
 from sdr_rbct.reporting.errors import InputError
 
 _SECONDS = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}

@@ -2,8 +2,7 @@
 
 import math
 
-from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.array.quality import quantisation_loss_db
+from sdr_rbct.array.phased_array import PhasedArray, quantisation_loss_db
 from sdr_rbct.numerics.dtypes import Codes
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.tracking.predictive import tuning

@@ -1,6 +1,7 @@
-"""The model of an array that is known only by its stored beams' measured powers.
+"""Arrays that only select stored beams: how strong each one is in each direction.
 
-A beam's row of codes is one number: its column in the table.
+That follows from a codebook's codes, or from the beams' measured powers. A measured beam's row of
+codes is one number: its column in the table.
 """
 
 import functools
@@ -9,17 +10,39 @@ import math
 import numpy as np
 
 from sdr_rbct.array.response import field_of_view
-from sdr_rbct.array.steering import ArrayModel
+from sdr_rbct.array.steering import ArrayModel, respond, steer_each
 from sdr_rbct.numerics.dtypes import Pair, Reals
-from sdr_rbct.profile.loading import Profile
+from sdr_rbct.numerics.jit import hold
+from sdr_rbct.profile.loading import Codebook, Profile
 from sdr_rbct.profile.measured_directions import blurred, filled, resampled
 from sdr_rbct.profile.pattern_file import Patterns
 
+_CODEBOOK_POINTS_PER_BEAMWIDTH = 16
+_MAX_CODEBOOK_ENTRIES = 1 << 23  # large codebooks get a coarser table instead of a slow start
 _POINTS_PER_BEAMWIDTH = 32
 _BLUR_BEAMWIDTHS = 0.125  # to each side
 _MAX_ENTRIES = 1 << 22
 # The powers of ideal steered beams, sinc², lose this share of their correlation over this shift.
 _DECORRELATION, _DECORRELATION_BEAMWIDTHS = 0.25, 0.381
+
+
+def with_codebook(model: ArrayModel, codebook: Codebook) -> ArrayModel:
+    """The model of a freely steered array, held to the codebook's beams."""
+    held = hold(model)
+    if codebook.angles_deg:
+        x = np.sin(np.radians(codebook.angles_deg))
+        beams = steer_each(held, x, 0 * x, 1.0)
+    else:
+        beams = np.array(codebook.codes, np.uint16)
+    spans = [2 / width for width in model.beamwidth[: model.axes]]
+    affordable = (_MAX_CODEBOOK_ENTRIES / len(beams) / math.prod(spans)) ** (1 / model.axes)
+    counts = [
+        math.ceil(span * min(affordable, _CODEBOOK_POINTS_PER_BEAMWIDTH)) + 1 for span in spans
+    ]
+    x, weights = np.linspace(-1, 1, counts[0]), model.weights[beams].T
+    rows_y = np.linspace(-1, 1, counts[1] if model.axes == 2 else 2)
+    sizes = np.array([np.abs(respond(held, x, y + 0 * x) @ weights) for y in rows_y])
+    return model._replace(stored_beams=beams, stored_sizes=sizes)
 
 
 def measured_model(profile: Profile, patterns: Patterns) -> ArrayModel:

@@ -1,4 +1,4 @@
-from sdr_rbct.running.shutdown import exit_at_once_on_signals
+from sdr_rbct.running import exit_at_once_on_signals
 
 
 def main() -> None:

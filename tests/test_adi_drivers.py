@@ -11,7 +11,7 @@ from sdr_rbct import BeamTracker, InputError, load_profile
 from sdr_rbct.lab.bench import Bench, DeviceError
 from sdr_rbct.lab.drivers import adi as drivers
 from sdr_rbct.lab.frontend import FrontEnd
-from sdr_rbct.running.shutdown import Shutdown
+from sdr_rbct.running import Shutdown
 from sdr_rbct.wire.endpoint import Endpoint
 from sdr_rbct.wire.wire import Wire
 from sdr_rbct_emulator.physics.antenna import Antenna

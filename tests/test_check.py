@@ -5,7 +5,7 @@ import re
 import pytest
 from click.testing import CliRunner
 
-from sdr_rbct.cli.check import check
+from sdr_rbct.cli.hardware import check
 from test_adi_drivers import fake_library, plug_in  # noqa: F401
 
 

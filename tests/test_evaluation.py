@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sdr_rbct import InputError
-from sdr_rbct.running.shutdown import Shutdown
+from sdr_rbct.running import Shutdown
 from sdr_rbct.tracking.registry import TRACKERS
 from sdr_rbct.tracking.tracker import STATES
 from sdr_rbct_emulator.demo import run_against_receiver

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from sdr_rbct.reporting.errors import RunError
-from sdr_rbct.running.shutdown import Shutdown
+from sdr_rbct.running import Shutdown
 from sdr_rbct.wire.endpoint import Endpoint
 from sdr_rbct.wire.wire import Wire
 from sdr_rbct_emulator.bench import Bench

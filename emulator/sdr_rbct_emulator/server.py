@@ -9,7 +9,7 @@ from typing import NamedTuple
 from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import RunError
 from sdr_rbct.reporting.logs import log
-from sdr_rbct.running.shutdown import Shutdown
+from sdr_rbct.running import Shutdown
 from sdr_rbct.wire.messages import MAX_COMMAND_AGE, PeerError
 from sdr_rbct.wire.silence import Silence
 from sdr_rbct.wire.sockets import POLL_INTERVAL_MS, Sockets

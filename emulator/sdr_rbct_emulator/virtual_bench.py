@@ -13,7 +13,7 @@ from sdr_rbct.lab.drivers.interfaces import Steering
 from sdr_rbct.numerics.dtypes import Codes
 from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.logs import log
-from sdr_rbct.running.shutdown import Shutdown
+from sdr_rbct.running import Shutdown
 from sdr_rbct.wire.codes import unpack_beams
 from sdr_rbct.wire.messages import PeerError
 from sdr_rbct.wire.sockets import Sockets

@@ -1,8 +1,10 @@
-"""What both commands share: exit statuses, and the types of their options."""
+"""What both commands share: exit statuses, the types of their options, and their outputs."""
 
 import signal
 import sys
+import tempfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
 import click
@@ -18,6 +20,7 @@ GROUP_SETTINGS = {
     "show_default": True,
     "max_content_width": 100,
 }
+IMAGE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def run_group(group: click.Group) -> NoReturn:
@@ -86,3 +89,15 @@ def echo_table(rows: dict[str, str]) -> None:
     width = max(map(len, rows))
     for label, text in rows.items():
         click.echo(f"{label:<{width}}  {text}")
+
+
+def check_output(path: Path, suffixes: tuple[str, ...]) -> None:
+    """Refuse, before any long work, a name of the wrong kind or a place that cannot be written."""
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: the folder {path.parent} does not exist")
+    try:
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise InputError(f"{path}: its folder cannot be written to: {error.strerror}") from None

@@ -4,9 +4,8 @@ from pathlib import Path
 
 import click
 
-from sdr_rbct.cli.common import Real, echo_table
+from sdr_rbct.cli.common import Real, check_output, echo_table
 from sdr_rbct.cli.wire_options import wire_options
-from sdr_rbct.files.output import check_output
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.wire.wire import Wire
 

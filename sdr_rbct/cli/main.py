@@ -3,14 +3,13 @@
 import click
 
 from sdr_rbct.cli.calibrate import calibrate
-from sdr_rbct.cli.check import check
 from sdr_rbct.cli.common import GROUP_SETTINGS
-from sdr_rbct.cli.frontend import frontend
-from sdr_rbct.cli.keygen import keygen
+from sdr_rbct.cli.hardware import check, frontend
 from sdr_rbct.cli.monitor import monitor
 from sdr_rbct.cli.profile import profile
 from sdr_rbct.cli.replay import replay
 from sdr_rbct.cli.run import run
+from sdr_rbct.cli.wire_options import keygen
 
 
 @click.group(

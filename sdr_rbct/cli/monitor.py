@@ -3,7 +3,7 @@
 import click
 
 from sdr_rbct.cli.wire_options import Address, wire_options
-from sdr_rbct.running.shutdown import Shutdown, exit_at_once_on_signals
+from sdr_rbct.running import Shutdown, exit_at_once_on_signals
 from sdr_rbct.wire.wire import Wire
 
 

@@ -4,9 +4,8 @@ from pathlib import Path
 
 import click
 
-from sdr_rbct.cli.common import echo_table
+from sdr_rbct.cli.common import IMAGE_SUFFIXES, check_output, echo_table
 from sdr_rbct.cli.learn import learn
-from sdr_rbct.files.output import IMAGE_SUFFIXES, check_output
 from sdr_rbct.reporting.errors import InputError
 
 

@@ -5,9 +5,8 @@ from typing import Any
 
 import click
 
-from sdr_rbct.cli.common import echo_table
+from sdr_rbct.cli.common import IMAGE_SUFFIXES, check_output, echo_table
 from sdr_rbct.cli.tracker_options import chosen_tracker, tracker_options
-from sdr_rbct.files.output import IMAGE_SUFFIXES, check_output
 from sdr_rbct.reporting.errors import InputError
 
 _FILE = click.Path(dir_okay=False, path_type=Path)

@@ -11,7 +11,7 @@ from sdr_rbct.cli.common import links_option, profile_option
 from sdr_rbct.cli.tracker_options import chosen_tracker, tracker_options
 from sdr_rbct.cli.wire_options import Address, wire_options
 from sdr_rbct.reporting.logs import log
-from sdr_rbct.running.shutdown import Shutdown, exit_at_once_on_signals
+from sdr_rbct.running import Shutdown, exit_at_once_on_signals
 from sdr_rbct.tracking.registry import DEFAULT_TRACKER, tracker_factory
 from sdr_rbct.wire.wire import Wire
 

@@ -1,4 +1,4 @@
-"""The flags that say how to reach the peer."""
+"""The flags that say how to reach the peer, and `sdr-rbct keygen`, which makes their keys."""
 
 import functools
 from collections.abc import Callable
@@ -117,3 +117,15 @@ class Address(click.ParamType):  # type: ignore[type-arg]
         if not (port.isascii() and port.isdecimal() and len(port) < 6 and 0 < int(port) < 65536):
             self.fail(f"{value!r} is not HOST:PORT, with a port of 1 to 65535", param, ctx)
         return host.strip("[]") or "127.0.0.1", int(port)
+
+
+@click.command()
+@click.argument(
+    "names", metavar="NAME...", nargs=-1, required=True, type=click.Path(path_type=Path)
+)
+def keygen(names: tuple[Path, ...]) -> None:
+    """Make CURVE keys: NAME.key to hand out, and NAME.key_secret to keep."""
+    from sdr_rbct.wire.keys import make_keys
+
+    for name in names:
+        click.echo("Saved {} and {}".format(*make_keys(name)))

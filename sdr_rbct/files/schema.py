@@ -16,8 +16,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, cast
 
+from sdr_rbct.files.catalog import Inheritance
 from sdr_rbct.files.document import Node, override, read_document
-from sdr_rbct.files.inheritance import Inheritance
 from sdr_rbct.files.numbers import parse_complex, parse_real
 from sdr_rbct.reporting.errors import InputError, quote, suggest
 from sdr_rbct.reporting.logs import log

@@ -13,8 +13,7 @@ from urllib.parse import parse_qs, urlsplit
 import msgspec
 
 from sdr_rbct.monitor.board import Board
-from sdr_rbct.running.service import Heartbeat
-from sdr_rbct.running.shutdown import Shutdown
+from sdr_rbct.running import Heartbeat, Shutdown
 from sdr_rbct.wire.endpoint import is_loopback
 from sdr_rbct.wire.http import listening
 from sdr_rbct.wire.sockets import Sockets

@@ -10,9 +10,8 @@ from typing import Annotated, Any, Literal, TypeAlias
 import numpy as np
 
 from sdr_rbct.files import schema
-from sdr_rbct.files.catalog import Catalog
+from sdr_rbct.files.catalog import Catalog, Inheritance
 from sdr_rbct.files.document import Node, as_document, document_text
-from sdr_rbct.files.inheritance import Inheritance
 from sdr_rbct.files.schema import FieldError, Range, amended, exactly_one
 from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.profile.calibration_file import Calibration

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Iterator
 
 from sdr_rbct.numerics.jit import on_first_compile
-from sdr_rbct.running.cores import available_cores
+from sdr_rbct.running import available_cores
 
 
 @contextlib.contextmanager

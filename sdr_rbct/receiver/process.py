@@ -8,8 +8,7 @@ from typing import Protocol
 from sdr_rbct.receiver.pace import Pace
 from sdr_rbct.receiver.receiver import Receiver
 from sdr_rbct.receiver.status import StatusReporter
-from sdr_rbct.running.service import Heartbeat
-from sdr_rbct.running.shutdown import Shutdown
+from sdr_rbct.running import Heartbeat, Shutdown
 from sdr_rbct.wire.messages import Command, Report
 from sdr_rbct.wire.sockets import Sockets
 

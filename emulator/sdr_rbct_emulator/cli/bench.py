@@ -6,13 +6,12 @@ from pathlib import Path
 
 import click
 
-from sdr_rbct.cli.common import profile_option
+from sdr_rbct.cli.common import check_output, profile_option
 from sdr_rbct.cli.wire_options import endpoint_option
 from sdr_rbct.files.numbers import parse_real
-from sdr_rbct.files.output import check_output
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import log
-from sdr_rbct.running.shutdown import Shutdown
+from sdr_rbct.running import Shutdown
 from sdr_rbct.wire.endpoint import Endpoint
 from sdr_rbct.wire.wire import Wire
 

@@ -6,10 +6,9 @@ from pathlib import Path
 import click
 from click.core import ParameterSource
 
-from sdr_rbct.cli.common import Real, profile_option
-from sdr_rbct.files.output import IMAGE_SUFFIXES, check_output
+from sdr_rbct.cli.common import IMAGE_SUFFIXES, Real, check_output, profile_option
 from sdr_rbct.reporting.logs import log
-from sdr_rbct.running.shutdown import Shutdown
+from sdr_rbct.running import Shutdown
 from sdr_rbct.tracking.registry import DEFAULT_TRACKER, TRACKERS
 from sdr_rbct_emulator.cli.options import chosen_scenario, plot_option, scenario_options
 from sdr_rbct_emulator.cli.progress import progress_bar

@@ -9,7 +9,7 @@ from sdr_rbct.cli.common import Real, links_option, profile_option
 from sdr_rbct.cli.wire_options import wire_options
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import log
-from sdr_rbct.running.shutdown import Shutdown, exit_at_once_on_signals
+from sdr_rbct.running import Shutdown, exit_at_once_on_signals
 from sdr_rbct.wire.wire import Wire
 from sdr_rbct_emulator.cli.options import chosen_scenario, scenario_options
 from sdr_rbct_emulator.cli.verdict import echo_scores, exit_on, failures, verdict_options

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
-from sdr_rbct.files.output import IMAGE_SUFFIXES, check_output
+from sdr_rbct.cli.common import IMAGE_SUFFIXES, check_output
 from sdr_rbct.reporting.logs import log
-from sdr_rbct.running.shutdown import Shutdown
+from sdr_rbct.running import Shutdown
 from sdr_rbct_emulator.cli.options import plot_option, seed_option
 
 

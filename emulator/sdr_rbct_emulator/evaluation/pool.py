@@ -9,7 +9,7 @@ from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from typing import Protocol, TypeVar
 
 from sdr_rbct.reporting.errors import InputError, RunError
-from sdr_rbct.running.cores import available_cores
+from sdr_rbct.running import available_cores
 
 Result_co = TypeVar("Result_co", covariant=True)
 Result = TypeVar("Result")

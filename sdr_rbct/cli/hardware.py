@@ -1,4 +1,4 @@
-"""`sdr-rbct check`."""
+"""`sdr-rbct check` and `sdr-rbct frontend`, the commands that open a bench's drivers."""
 
 import contextlib
 import dataclasses
@@ -6,9 +6,19 @@ from pathlib import Path
 
 import click
 
-from sdr_rbct.cli.common import Real, echo_table, profile_option, split_assignment
-from sdr_rbct.files.output import IMAGE_SUFFIXES, check_output
+from sdr_rbct.cli.common import (
+    IMAGE_SUFFIXES,
+    Real,
+    check_output,
+    echo_table,
+    profile_option,
+    split_assignment,
+)
+from sdr_rbct.cli.wire_options import wire_options
 from sdr_rbct.reporting.errors import InputError, RunError
+from sdr_rbct.reporting.logs import log
+from sdr_rbct.running import Shutdown, exit_at_once_on_signals
+from sdr_rbct.wire.wire import MAX_LINKS, Wire
 
 
 @click.command()
@@ -49,3 +59,53 @@ def check(
         click.echo(f"Set in the profile: {key}: {value}")
     if result.faults:
         raise RunError(f"before calibrating, see to: {', '.join(result.faults)}")
+
+
+@click.command()
+@profile_option()
+@click.option(
+    "--set",
+    "changes",
+    metavar="KEY=VALUE",
+    multiple=True,
+    help="Change a key of the profile, as in bench.steering.uri=ip:phaser.local.",
+)
+@wire_options("front end")
+@click.option("--link", type=click.IntRange(0, MAX_LINKS - 1), default=0, help="Which mobile.")
+@click.option(
+    "--slot-rate",
+    "slot_rate_hz",
+    type=Real(0.01, 1e6, "Hz"),
+    help="Number slots by the clock, so slow ones leave gaps. A loss budget needs it.  "
+    "[default: one for each command]",
+)
+@click.option("--allow-code", is_flag=True, help="Load the Python drivers that the profile names.")
+def frontend(
+    profile_name: str,
+    changes: tuple[str, ...],
+    wire: Wire,
+    link: int,
+    slot_rate_hz: float | None,
+    allow_code: bool,
+) -> None:
+    """Drive an array and a radio for a receiver."""
+    exit_at_once_on_signals()
+    from sdr_rbct.lab.bench import Bench
+    from sdr_rbct.lab.frontend import FrontEnd
+    from sdr_rbct.profile.loading import load_uncalibrated
+
+    profile = load_uncalibrated(profile_name, dict(map(split_assignment, changes)))
+    bench = Bench(profile, allow_code=allow_code)
+    if profile.pilot.coherence != "none":
+        log.warning(
+            "separate captures rarely share a phase; if in doubt, set pilot.coherence: none"
+        )
+    with wire.open_front_end() as sockets:
+        bench.open()
+        shutdown = Shutdown().on_signals()
+        shutdown.enforce_after(0.9)
+        log.info("ready: %r, %s", profile.name, wire)
+        try:
+            FrontEnd(bench, sockets, link, slot_rate_hz).run(shutdown)
+        finally:
+            bench.close()

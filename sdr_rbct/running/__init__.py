@@ -1,1 +1,0 @@
-"""Living as a process: stopping on a signal, and answering to systemd."""

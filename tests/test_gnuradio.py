@@ -12,10 +12,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sdr_rbct.lab.drivers.gnuradio import read_chunk
 from sdr_rbct.wire.messages import Command, PeerError, Report, Status
-from sdr_rbct.wire.pdu import pdu_codec
-from sdr_rbct.wire.pmt import Pair, PmtError, PmtReader, serialise
-from sdr_rbct.wire.stream import read_chunk
+from sdr_rbct.wire.pmt import Pair, PmtError, PmtReader, pdu_codec, serialise
 from support.tools import required_tool
 
 FRAMES = Path(__file__).parent / "data/gnuradio-3.10.5"

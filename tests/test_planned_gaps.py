@@ -19,7 +19,7 @@ from sdr_rbct.receiver.receiver import Receiver
 from sdr_rbct.receiver.status import StatusReporter
 from sdr_rbct.wire.codes import unpack_schedule
 from sdr_rbct.wire.messages import MSGPACK, Command, PeerError, Report, Status
-from sdr_rbct.wire.pdu import pdu_codec
+from sdr_rbct.wire.pmt import pdu_codec
 from support.profiles import make_array
 
 PAPER = load_profile("paper-32")

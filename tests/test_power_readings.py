@@ -10,15 +10,14 @@ from scipy.io import loadmat
 from sdr_rbct import BeamTracker, InputError, PhasedArray, Plan, Tracker, load_profile
 from sdr_rbct.lab.bench import Bench
 from sdr_rbct.receiver.receiver import Receiver
+from sdr_rbct.recording.export import write_mat
 from sdr_rbct.recording.layout import Setup
-from sdr_rbct.recording.output import write_mat
 from sdr_rbct.recording.recorder import Recorder
-from sdr_rbct.recording.replay import Replay
+from sdr_rbct.recording.replayer import Replay
 from sdr_rbct.tracking.registry import tracker_factory
 from sdr_rbct.wire.codes import unpack_beams
 from sdr_rbct.wire.messages import MSGPACK, PeerError, Report
-from sdr_rbct.wire.pdu import pdu_codec
-from sdr_rbct.wire.pmt import Pair, serialise
+from sdr_rbct.wire.pmt import Pair, pdu_codec, serialise
 from support.measured_beams import NUMBERS, powers_db, write_measured_profile
 from support.profiles import make_array
 

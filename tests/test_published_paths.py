@@ -14,10 +14,10 @@ from sdr_rbct.receiver.receiver import Receiver
 from sdr_rbct.receiver.status import StatusReporter
 from sdr_rbct.recording.layout import Setup
 from sdr_rbct.recording.recorder import Recorder
-from sdr_rbct.recording.replay import Replay
+from sdr_rbct.recording.replayer import Replay
 from sdr_rbct.tracking.registry import TRACKERS
 from sdr_rbct.wire.messages import MAX_AVOIDED, MSGPACK, Avoided, Report
-from sdr_rbct.wire.pdu import pdu_codec
+from sdr_rbct.wire.pmt import pdu_codec
 
 ARRAY = PhasedArray(load_profile("paper-32"))
 PATHS = [

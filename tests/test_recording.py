@@ -12,7 +12,7 @@ from scipy.io import loadmat
 
 from sdr_rbct import InputError, load_profile
 from sdr_rbct.recording.layout import Files
-from sdr_rbct.recording.replay import Replay
+from sdr_rbct.recording.replayer import Replay
 from sdr_rbct.tracking.registry import TRACKERS
 from sdr_rbct_emulator.scenario import load_scenario
 from support.peer import report

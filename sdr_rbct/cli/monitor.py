@@ -21,7 +21,7 @@ def monitor(profile_name: str | None, listen: tuple[str, int], wire: Wire) -> No
     exit_at_once_on_signals()
     from sdr_rbct.array.phased_array import PhasedArray
     from sdr_rbct.monitor.board import Board
-    from sdr_rbct.monitor.server import Monitor
+    from sdr_rbct.monitor.page_server import Monitor
     from sdr_rbct.profile.loading import load_profile
 
     board = Board(wire.codec, PhasedArray(load_profile(profile_name)) if profile_name else None)

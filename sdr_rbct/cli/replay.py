@@ -28,8 +28,8 @@ def replay(
     **tracker_flags: Any,
 ) -> None:
     """Track a recording again, with its own settings unless you give others."""
-    from sdr_rbct.recording import output
-    from sdr_rbct.recording.replay import Replay
+    from sdr_rbct.recording import export
+    from sdr_rbct.recording.replayer import Replay
 
     again = Replay(path, *chosen_tracker(**tracker_flags))
     if link >= again.setup.links:
@@ -38,13 +38,13 @@ def replay(
         if target:
             check_output(target, suffixes)
     slots = again.run()
-    echo_table(output.summarise(again, slots))
+    echo_table(export.summarise(again, slots))
     if csv_path:
-        output.write_csv(slots, csv_path)
+        export.write_csv(slots, csv_path)
     if mat_path:
-        output.write_mat(again, slots, mat_path)
+        export.write_mat(again, slots, mat_path)
     if plot:
-        output.plot(again, slots, link, plot)
+        export.plot(again, slots, link, plot)
     if not (again.is_open_loop or slots["identical"].all()):
         click.echo(
             "warning: another release or machine made this recording, or it was changed", err=True

@@ -49,10 +49,9 @@ def run(
         check_free(record)
 
     from sdr_rbct.array.phased_array import PhasedArray
-    from sdr_rbct.receiver.precompile import compiling_on_a_second_core
     from sdr_rbct.receiver.process import ReceiverProcess
     from sdr_rbct.receiver.receiver import Receiver
-    from sdr_rbct.receiver.startup import max_report_bytes, warm_up
+    from sdr_rbct.receiver.startup import compiling_on_a_second_core, max_report_bytes, warm_up
     from sdr_rbct.wire.messages import random_id
 
     chosen, settings = chosen_tracker(**tracker_flags)

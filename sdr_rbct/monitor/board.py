@@ -1,5 +1,6 @@
 """What the page shows: the newest command and a thinned history for each link. No I/O."""
 
+import functools
 import math
 from collections import OrderedDict, deque
 from typing import Any
@@ -7,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.monitor.pointing import peaks_deg
-from sdr_rbct.numerics.dtypes import Codes
+from sdr_rbct.numerics.dtypes import Codes, Reals, Samples
 from sdr_rbct.profile.loading import PROFILES, load_profile
 from sdr_rbct.tracking.held_paths import MAX_SPARES
+from sdr_rbct.tracking.tracker import in_degrees
 from sdr_rbct.wire.codes import unpack_beams
 from sdr_rbct.wire.messages import Codec, Command, PeerError, Status
 from sdr_rbct.wire.wire import MAX_LINKS
@@ -23,6 +24,10 @@ _MAX_DRAWN_PROBES = 32
 _PATTERN_DEG = np.linspace(-90, 90, 721)
 _ESTIMATE = ("angle_deg", "std_deg", "snr_db", "elevation_deg", "elevation_std_deg")
 _LOSS_COUNTERS = ("missed_slots", "skipped_backlog", "unusable_samples", "clipped", "restarts")
+_POINTS_PER_BEAMWIDTH = 2
+_MAX_TABLE_ENTRIES = 1 << 23
+_REFINEMENTS = 5  # each halves the step
+_NEIGHBOURS = np.array([(x, y) for x in (0, -1, 1) for y in (0, -1, 1)])
 
 
 class Board:
@@ -153,3 +158,31 @@ def _shown_counters(counters: dict[str, int]) -> dict[str, int]:
     shown = {name: counters.get(name, 0) for name in (*_LOSS_COUNTERS, "sweeps", "fades")}
     shown["rejected"] = counters.get("frames", 0) - handled
     return shown | ({"recording_failures": 1} if counters.get("recording_failures") else {})
+
+
+@functools.lru_cache(maxsize=1)
+def _grid(array: PhasedArray) -> tuple[Reals, Reals, Samples] | None:
+    """MeasuredDirections over the view, the step between them, and the response at each."""
+    lows, highs = np.transpose([array.search_range_x, array.search_range_y])
+    counts = np.ceil((highs - lows) / array.model.beamwidth * _POINTS_PER_BEAMWIDTH).astype(int) + 1
+    if math.prod(counts.tolist()) * array.response(0).size > _MAX_TABLE_ENTRIES:
+        return None
+    sides = map(np.linspace, lows, highs, counts)
+    points = np.column_stack([table.ravel() for table in np.meshgrid(*sides)])
+    steps = np.array(array.model.beamwidth) / _POINTS_PER_BEAMWIDTH
+    return points, steps, array.response(*points.T).astype(np.complex64)
+
+
+def peaks_deg(array: PhasedArray, beams: Codes) -> list[tuple[float, float]]:
+    """The azimuth and elevation of each beam's peak; none if the view is too large to search."""
+    if (grid := _grid(array)) is None:
+        return []
+    points, steps, response = grid
+    weights = array.weights(beams).astype(np.complex64)
+    peaks = points[np.abs(response @ weights.T).argmax(axis=0)]
+    for refinement in range(_REFINEMENTS):
+        near = np.clip(peaks[:, None] + _NEIGHBOURS * steps / 2**refinement, -1, 1)
+        responses = array.response(*near.reshape(-1, 2).T).reshape(*near.shape[:2], -1)
+        sizes = np.abs(np.einsum("bnm,bm->bn", responses, weights))
+        peaks = near[np.arange(len(beams)), sizes.argmax(axis=1)]
+    return [in_degrees(x, y, 0.0, 0.0)[::2] for x, y in peaks.tolist()]

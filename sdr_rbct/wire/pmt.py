@@ -1,13 +1,25 @@
-"""GNU Radio's serialised PMT values, as Python ones.
+"""GNU Radio's serialised PMT values, and the protocol's messages as its PDUs.
 
-Symbols are `str`, dicts are `dict`, u8 vectors are `bytes`, other uniform vectors are NumPy
-arrays, tuples and generic vectors are `list`, and nil (which is also the empty dict) is None.
+A PDU is a dict of a message's keys, paired with its main bytes.
 """
 
+import functools
 import struct
 from typing import Any, Literal, NamedTuple, TypeAlias
 
+import msgspec
 import numpy as np
+
+from sdr_rbct.wire.messages import (
+    Codec,
+    Command,
+    Message,
+    PeerError,
+    Report,
+    Status,
+    convert_keys,
+    describe_frame,
+)
 
 # How a c32 vector's items are laid out, and whether dicts are tagged. 3.8 means from 3.8.3.0.
 Dialect: TypeAlias = Literal["3.8.0", "3.8", "3.9", "3.10.5"]
@@ -21,6 +33,7 @@ _CONSTANTS = {_TRUE: True, _FALSE: False, _NIL: None}
 _NUMBERS = {_I32: ">i", _F64: ">d", _U64: ">Q", _I64: ">q"}
 _ITEMS = ("u1", "i1", ">u2", ">i2", ">u4", ">i4", ">u8", ">i8", ">f4", ">f8", ">c8", ">c16")
 _F32, _C32 = 8, 10
+_VECTOR_KEYS = {"pilots": "samples", "command": "probes", "status": ""}
 
 
 class PmtError(ValueError):
@@ -118,3 +131,49 @@ def serialise(value: Any, dialect: Dialect = "3.10.5") -> bytes:
     # GNU Radio cannot read an empty tuple. So empty lists, and all lists of dicts, are vectors.
     tag = _VECTOR if all(isinstance(item, dict) for item in value) else _TUPLE
     return struct.pack(">BI", tag, len(value)) + b"".join(serialise(v, dialect) for v in value)
+
+
+def pdu_codec(dialect: Dialect) -> Codec:
+    return Codec(
+        functools.partial(_encode, dialect),
+        functools.partial(_decode, dialect, Report, "pilots"),
+        functools.partial(_decode, dialect, Command, "command"),
+        functools.partial(_decode, dialect, Status, "status"),
+    )
+
+
+def _encode(dialect: Dialect, message: Command | Report | Status) -> bytes:
+    keys = msgspec.to_builtins(message, builtin_types=(bytes,))
+    if keys.get("gain"):
+        keys["gain"] = complex(*keys["gain"])
+    vector = keys.pop(_VECTOR_KEYS[message.type], b"")
+    return serialise(Pair(keys, vector), dialect)
+
+
+def _decode(dialect: Dialect, message: type[Message], type_name: str, frame: bytes) -> Message:
+    wanted = f"a GNU Radio {dialect} PDU with v 1 and type {type_name!r}"
+    reader = PmtReader(frame, dialect=dialect)
+    try:
+        pdu = reader.read()
+        if not (isinstance(pdu, Pair) and isinstance(pdu.car, dict)):
+            raise PmtError("it is not a pair of a dict and a vector")
+        if reader.position < len(frame):
+            raise PmtError("bytes are left over, as when GNU Radio 3.8 needs --format pmt-3.8")
+    except PmtError as error:
+        problem = f"got {describe_frame(frame)}: {error}; expected {wanted}"
+        raise PeerError("malformed", problem) from None
+    keys = {_VECTOR_KEYS[type_name]: pdu.cdr, **pdu.car}
+    if isinstance(powers_db := keys.get("powers_db"), np.ndarray | bytes):
+        keys["powers_db"] = list(powers_db) if isinstance(powers_db, bytes) else powers_db.tolist()
+    plain = {key: _plain(value) for key, value in keys.items()}
+    return convert_keys(plain, message, type_name, wanted)
+
+
+def _plain(value: Any) -> Any:
+    """A value as MessagePack would have carried it."""
+    if isinstance(value, complex):
+        return value.real, value.imag
+    if isinstance(value, np.ndarray):
+        with np.errstate(all="ignore"):
+            return value.astype({"c": "<c8", "f": "<f4"}.get(value.dtype.kind, "<u2")).tobytes()
+    return value

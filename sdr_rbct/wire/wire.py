@@ -37,7 +37,7 @@ class Wire:
         from sdr_rbct.wire.messages import MSGPACK
 
         if dialect := FORMATS[self.format]:
-            from sdr_rbct.wire.pdu import pdu_codec
+            from sdr_rbct.wire.pmt import pdu_codec
 
             return pdu_codec(dialect)
         return MSGPACK

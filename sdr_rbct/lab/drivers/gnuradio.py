@@ -1,7 +1,9 @@
 """Capture from a GNU Radio ZeroMQ stream sink, and so from any radio that GNU Radio drives."""
 
+import struct
 import threading
 import time
+from typing import NamedTuple
 
 import numpy as np
 import zmq
@@ -12,14 +14,51 @@ from sdr_rbct.profile.driver_settings import GnuRadioSettings
 from sdr_rbct.profile.loading import Profile
 from sdr_rbct.wire.connection import attach
 from sdr_rbct.wire.endpoint import parse_endpoint
-from sdr_rbct.wire.messages import PeerError
+from sdr_rbct.wire.messages import SAMPLE_BYTES, PeerError, describe_frame
+from sdr_rbct.wire.pmt import PmtError, PmtReader
 from sdr_rbct.wire.sockets import POLL_INTERVAL_MS
-from sdr_rbct.wire.stream import Chunk, read_chunk
 
+_MAGIC = struct.pack("<HB", 0x5FF0, 1)
+_TAG_OFFSET_BYTES = 8
 _MAX_FRAME_BYTES = 64 << 20
 _INT16_FULL_SCALE = 32767
 _MAX_GAPS = 100  # in one capture
 _SILENCE_S = 0.8  # short enough for a prompt exit
+
+
+class Chunk(NamedTuple):
+    samples: Samples
+    offset: int | None  # the first sample's number, if the sink has pass_tags on
+
+
+def read_chunk(frame: bytes, sample_type: str = "complex64") -> Chunk:
+    offset, start, problem = None, 0, f"it is no whole number of {sample_type} samples"
+    if frame.startswith(_MAGIC):
+        try:
+            offset, start = _read_header(frame)
+        except PmtError as error:  # bare samples can begin with the magic bytes by chance
+            problem = f"its tags are unreadable: {error}"
+    is_int16 = sample_type == "int16"
+    if (len(frame) - start) % (4 if is_int16 else SAMPLE_BYTES):
+        kind = "short, with a vector length of 2" if is_int16 else "complex"
+        raise PeerError(
+            "malformed",
+            f"got {describe_frame(frame)}, but {problem}; expected a stream sink of type {kind}",
+        )
+    if is_int16:
+        return Chunk(np.frombuffer(frame, "<i2", offset=start).astype("f4").view("c8"), offset)
+    return Chunk(np.frombuffer(frame, "<c8", offset=start), offset)
+
+
+def _read_header(frame: bytes) -> tuple[int, int]:
+    """The first sample's number, and where in the frame it starts."""
+    reader = PmtReader(frame, len(_MAGIC))
+    offset, tags = struct.unpack("<QQ", reader.take(16))
+    for _ in range(tags):
+        reader.take(_TAG_OFFSET_BYTES)
+        for _part in ("key", "value", "source"):
+            reader.read()
+    return offset, reader.position
 
 
 class GnuRadioStream(Capture):

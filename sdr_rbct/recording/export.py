@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sdr_rbct.recording.replay import Replay, Slots, spare_columns
+from sdr_rbct.recording.replayer import Replay, Slots, spare_columns
 from sdr_rbct.tracking.tracker import STATES
 
 _MAX_PLOTTED_SLOTS = 20_000

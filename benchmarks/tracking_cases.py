@@ -12,7 +12,7 @@ import scenes
 from sdr_rbct import load_profile
 from sdr_rbct.files.sweep_log import read_sweep_log
 from sdr_rbct.lab.learning.learner import learn_beams
-from sdr_rbct.lab.learning.output import save_profile
+from sdr_rbct.lab.learning.saving import save_profile
 from sdr_rbct_emulator.evaluation.contenders import KNOWN, Contender
 from sdr_rbct_emulator.evaluation.trials import Scored
 from sdr_rbct_emulator.scenario import load_scenario

@@ -13,7 +13,7 @@ import zmq
 from sdr_rbct import InputError, load_profile
 from sdr_rbct.lab.bench import Bench
 from sdr_rbct.lab.drivers.gnuradio import GnuRadioStream
-from sdr_rbct.lab.finder import PilotFinder
+from sdr_rbct.lab.finding.finder import PilotFinder
 from sdr_rbct.profile.driver_settings import GnuRadioSettings
 from support.processes import PATIENCE_S
 from support.profiles import write_profile

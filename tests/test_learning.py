@@ -6,9 +6,9 @@ from scipy.stats import spearmanr
 
 from sdr_rbct import InputError, PhasedArray, load_profile
 from sdr_rbct.files.sweep_log import SweepLog, read_sweep_log
-from sdr_rbct.lab.learning.curve import place
 from sdr_rbct.lab.learning.learner import learn_beams
-from sdr_rbct.lab.learning.signal import above_floor
+from sdr_rbct.lab.learning.noise_floor import above_floor
+from sdr_rbct.lab.learning.principal_curve import place
 from support.data import outside_data
 
 X = 0.7 * np.sin(np.linspace(0, 11, 500))  # to and fro, so the ends are crowded

@@ -14,7 +14,7 @@ from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.wire.wire import Wire
 
 if TYPE_CHECKING:
-    from sdr_rbct.lab.calibration.source import Source
+    from sdr_rbct.lab.calibration.solve import Source
     from sdr_rbct.profile.calibration_file import Calibration
     from sdr_rbct.profile.loading import Profile
 

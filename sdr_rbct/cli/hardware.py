@@ -34,8 +34,7 @@ def check(
 ) -> None:
     """Test a bench before calibrating it. Run it in place of the front end."""
     from sdr_rbct.lab.bench import Bench
-    from sdr_rbct.lab.check import Check
-    from sdr_rbct.lab.source_search import find_source_hz
+    from sdr_rbct.lab.diagnosis import Check, find_source_hz
     from sdr_rbct.profile.loading import load_uncalibrated
 
     check_output(plot, IMAGE_SUFFIXES)

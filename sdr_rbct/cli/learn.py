@@ -66,7 +66,7 @@ def learn(
     if not logs and bool(beams) == bool(profile_name):
         raise click.UsageError("give a log of sweeps, or else either --beams or --profile")
     from sdr_rbct.files.sweep_log import read_sweep_log
-    from sdr_rbct.lab.learning import output
+    from sdr_rbct.lab.learning import saving
     from sdr_rbct.lab.learning.learner import learn_beams
     from sdr_rbct.profile.loading import load_profile
 
@@ -74,7 +74,7 @@ def learn(
     if not (carrier_hz := carrier_hz or (start.carrier_hz if start else None)):
         raise click.UsageError("give --carrier, such as --carrier 60e9")
     check_output(out, (".yaml", ".yml"))
-    table, plot = output.table_path(out), output.plot_path(out)
+    table, plot = saving.table_path(out), saving.plot_path(out)
     new_log = out.with_name(f"{out.stem}-sweeps.csv")
     _check_unused([out, table, plot, *([] if logs else [new_log])], logs, force)
     if not logs:
@@ -88,8 +88,8 @@ def learn(
     learned = learn_beams(read, span_deg)
     if first_index is not None:
         learned = learned._replace(indices=learned.indices - learned.indices[0] + first_index)
-    output.save_profile(learned, out, carrier_hz, start.pilot if start else None)
-    output.plot_beams(learned, plot)
+    saving.save_profile(learned, out, carrier_hz, start.pilot if start else None)
+    saving.plot_beams(learned, plot)
     logged = sum(len(log.powers_db) for log in read)
     echo_table(
         {
@@ -99,7 +99,7 @@ def learn(
             "saved": f"{out}, {table} and {plot}",
         }
     )
-    click.echo(f"note: {output.NOMINAL}", err=True)
+    click.echo(f"note: {saving.NOMINAL}", err=True)
     for warning in learned.warnings:
         click.echo(f"warning: {warning}", err=True)
 

@@ -12,7 +12,7 @@ import numpy as np
 from sdr_rbct.files.plugins import load_class, where_raised
 from sdr_rbct.lab.drivers import adi, bbox, gnuradio, sivers, soapy
 from sdr_rbct.lab.drivers.interfaces import Capture, Steering
-from sdr_rbct.lab.finder import PilotFinder
+from sdr_rbct.lab.finding.finder import PilotFinder
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Samples
 from sdr_rbct.profile.driver_settings import CustomSettings, GpioSettings, SiversSettings
 from sdr_rbct.profile.loading import Profile

@@ -59,7 +59,10 @@ def _rehearse_powers(tracker: Tracker) -> None:
 
 @contextlib.contextmanager
 def compiling_on_a_second_core() -> Iterator[None]:
-    """Starts that process only if something in this one turns out to need compiling."""
+    """Compile the planner in a second process, if this one turns out to need compiling.
+
+    The two meet only in Numba's cache. If that process is late or fails, this one compiles it all.
+    """
     with contextlib.ExitStack() as stack:
 
         def start() -> None:
@@ -78,7 +81,6 @@ def compiling_on_a_second_core() -> Iterator[None]:
 
 def _compile_planner() -> None:
     """Kernels are the same for every profile, so any will do."""
-    from sdr_rbct.array.phased_array import PhasedArray
     from sdr_rbct.array.steering import gains_toward
     from sdr_rbct.profile.loading import load_profile
     from sdr_rbct.tracking.pilots import correlate

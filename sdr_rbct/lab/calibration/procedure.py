@@ -11,8 +11,15 @@ import numpy as np
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.files.schema import amended
 from sdr_rbct.lab.calibration.fit import Fit, best_fit
-from sdr_rbct.lab.calibration.solve import Sighting, is_clear, solve
-from sdr_rbct.lab.calibration.source import Source, changes_elevation, level_with, sources
+from sdr_rbct.lab.calibration.solve import (
+    Sighting,
+    Source,
+    changes_elevation,
+    is_clear,
+    level_with,
+    solve,
+    sources,
+)
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals
 from sdr_rbct.profile.calibration_file import Calibration
 from sdr_rbct.profile.pilot_sequences import is_real

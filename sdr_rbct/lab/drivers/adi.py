@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sdr_rbct.lab.drivers.checks import check_array, required
-from sdr_rbct.lab.drivers.interfaces import Capture, Steering
+from sdr_rbct.lab.drivers.interfaces import Capture, Steering, check_array, required
 from sdr_rbct.numerics.dtypes import Codes, Complexes
 from sdr_rbct.profile.driver_settings import (
     Ad9081Settings,

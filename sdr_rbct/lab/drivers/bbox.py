@@ -5,8 +5,7 @@ import logging
 import math
 from typing import Any
 
-from sdr_rbct.lab.drivers.checks import check_array, required
-from sdr_rbct.lab.drivers.interfaces import Steering
+from sdr_rbct.lab.drivers.interfaces import Steering, check_array, required
 from sdr_rbct.numerics.dtypes import Codes
 from sdr_rbct.profile.driver_settings import BBoxSettings
 from sdr_rbct.profile.loading import Profile

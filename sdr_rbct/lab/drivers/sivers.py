@@ -4,8 +4,7 @@ import contextlib
 import http.client
 from urllib.parse import urlsplit
 
-from sdr_rbct.lab.drivers.checks import check_codebook, required, stored_index
-from sdr_rbct.lab.drivers.interfaces import Steering
+from sdr_rbct.lab.drivers.interfaces import Steering, check_codebook, required, stored_index
 from sdr_rbct.numerics.dtypes import Codes
 from sdr_rbct.profile.driver_settings import SiversSettings
 from sdr_rbct.profile.loading import Profile

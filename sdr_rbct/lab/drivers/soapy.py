@@ -6,8 +6,13 @@ import time
 
 import numpy as np
 
-from sdr_rbct.lab.drivers.checks import check_codebook, required, stored_index
-from sdr_rbct.lab.drivers.interfaces import Capture, Steering
+from sdr_rbct.lab.drivers.interfaces import (
+    Capture,
+    Steering,
+    check_codebook,
+    required,
+    stored_index,
+)
 from sdr_rbct.lab.drivers.soapy_library import END_ABRUPT, HAS_TIME, OVERFLOW, RX, TIMEOUT, Device
 from sdr_rbct.numerics.dtypes import Codes, Samples
 from sdr_rbct.profile.driver_settings import GpioSettings, SoapySettings

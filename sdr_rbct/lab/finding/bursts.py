@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from sdr_rbct.lab.finding.sighting import clear_ratio, turning
+from sdr_rbct.lab.finding.detection import clear_ratio, turning
 from sdr_rbct.numerics.dtypes import Complexes, Reals
 
 _TRAFFIC_MARGIN = 4.0  # traffic is not white, so it resembles a pilot more often than noise does

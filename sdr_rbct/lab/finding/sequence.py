@@ -8,9 +8,8 @@ import numpy as np
 from scipy import fft
 
 from sdr_rbct.lab.finding.bursts import aligned, strongest_burst
-from sdr_rbct.lab.finding.carriers import Carrier, follow
-from sdr_rbct.lab.finding.lines import split_lines
-from sdr_rbct.lab.finding.sighting import (
+from sdr_rbct.lab.finding.carriers import Carrier, follow, split_lines
+from sdr_rbct.lab.finding.detection import (
     OVERSAMPLING,
     Sighting,
     clear_ratio,

@@ -4,9 +4,8 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from sdr_rbct.lab.finding.carriers import Carrier, follow
-from sdr_rbct.lab.finding.lines import Lines, split_lines
-from sdr_rbct.lab.finding.sighting import Sighting, turning, unexplained
+from sdr_rbct.lab.finding.carriers import Carrier, Lines, follow, split_lines
+from sdr_rbct.lab.finding.detection import Sighting, turning, unexplained
 from sdr_rbct.numerics.dtypes import Complexes, Reals
 
 _SETTLING_CAPTURES = 8

@@ -1,21 +1,26 @@
-"""From logs of sweeps to each beam's pattern."""
+"""From logs of sweeps to each beam's pattern, with warnings if they cover too little."""
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from sdr_rbct.files.sweep_log import SweepLog
-from sdr_rbct.lab.learning import curve
-from sdr_rbct.lab.learning.coverage import MIN_SWEEPS, check_movement, doubts
-from sdr_rbct.lab.learning.ordering import find_spine
-from sdr_rbct.lab.learning.signal import Signal, above_floor
+from sdr_rbct.lab.learning import principal_curve
+from sdr_rbct.lab.learning.noise_floor import Signal, above_floor
+from sdr_rbct.lab.learning.principal_curve import find_spine, unit
 from sdr_rbct.numerics.dtypes import Integers, Reals
 from sdr_rbct.profile.pattern_file import MAX_STORED_BEAMS
 from sdr_rbct.reporting.errors import InputError
 
 DEPTH_DB = 30  # echoes and the floor hide whatever lies deeper
 _CLEAR = 6  # a usable sweep's best beam stands this many scatters above the floor
+MIN_SWEEPS = 20
+_SWEEPS_A_BEAM = 5
+_NEAR_BEST = 10 ** (-1 / 10)
+_STRAY_MISFIT = 0.25
+_PART_OF_A_BEAM, _FAR = 0.5, 2.0  # as distances along the curve
 
 
 class LearnedBeams(NamedTuple):
@@ -40,17 +45,17 @@ def learn_beams(logs: Sequence[SweepLog], span_deg: float = 90.0) -> LearnedBeam
     # Each log has its own echoes, so a long one should not drown the others.
     shares = np.concatenate([np.full(len(table), len(table) ** -0.5) for table in tables_db])
     signal = Signal.joined(parts).take(usable)
-    weights = curve.trust(signal) * shares[usable]
-    shapes = curve.fit(signal, weights, find_spine(signal, weights))
+    weights = principal_curve.trust(signal) * shares[usable]
+    shapes = principal_curve.fit(signal, weights, find_spine(signal, weights))
     parts = [
         above_floor(table_db, _expected(part, shapes))
         for table_db, part in zip(tables_db, parts, strict=True)
     ]
     signal = Signal.joined(parts).take(usable)
-    shapes = curve.fit(signal, weights, shapes)
+    shapes = principal_curve.fit(signal, weights, shapes)
     if np.cov(np.arange(len(shapes)), shapes.argmax(axis=1))[0, 1] < 0:
         shapes = shapes[::-1]
-    placed = curve.place(signal, shapes)
+    placed = principal_curve.place(signal, shapes)
     check_movement(signal, weights, placed)
     # A flat array's beams change at a steady rate in the sine of the angle.
     sines = np.linspace(-1, 1, len(shapes)) * np.sin(np.radians(span_deg / 2))
@@ -86,7 +91,7 @@ def _readings(logs: Sequence[SweepLog]) -> tuple[Integers, list[Reals]]:
 
 
 def _expected(signal: Signal, shapes: Reals) -> Reals:
-    placed = curve.place(signal, shapes)
+    placed = principal_curve.place(signal, shapes)
     expected: Reals = placed.gains[:, None] * shapes[placed.points]
     return expected
 
@@ -97,3 +102,71 @@ def _in_db(shapes: Reals) -> Reals:
     powers /= powers.sum(axis=1, keepdims=True)
     patterns_db: Reals = 10 * np.log10(np.maximum(powers / powers.max(), 10 ** (-DEPTH_DB / 10)))
     return patterns_db
+
+
+def check_movement(signal: Signal, weights: Reals, placed: principal_curve.Placement) -> None:
+    """Refuse sweeps that differ from one another by little more than noise."""
+    rows = unit(signal.powers)
+    mean = unit(weights[None] @ rows)
+    still = np.average(principal_curve.place(signal, mean).misfits, weights=weights)
+    moving = np.average(placed.misfits, weights=weights)
+    # A long enough curve fits noise too, but noise does not persist from one sweep to the next.
+    changes = rows - rows.mean(axis=0)
+    persists = np.sum(changes[1:] * changes[:-1]) > 0.1 * np.sum(changes**2)
+    if still > (1.5 if persists else 8) * moving + 0.05:
+        return
+    raise InputError(
+        "the sweeps differ by little more than noise: either the source stood still, or there is "
+        "no signal; check that it is on, and move it slowly across the whole field of view"
+    )
+
+
+def doubts(
+    signal: Signal,
+    weights: Reals,
+    shapes: Reals,
+    placed: principal_curve.Placement,
+    indices: Integers,
+    logged_sweeps: int,
+) -> list[str]:
+    """What makes the learned patterns less than trustworthy."""
+    found, sweeps = [], len(weights)
+    if sweeps < _SWEEPS_A_BEAM * len(indices):
+        found.append(
+            f"the log covers too little: {sweeps} usable sweeps are few for {len(indices)} beams; "
+            f"take at least {_SWEEPS_A_BEAM * len(indices)}"
+        )
+    if 2 * sweeps < logged_sweeps:
+        found.append(f"only {sweeps} of {logged_sweeps} sweeps stand clear of the noise floor")
+    useful = (shapes >= _NEAR_BEST * shapes.max(axis=1, keepdims=True)).any(axis=0)
+    if not useful.all():
+        verdict = "the log covers too little" if useful.mean() < 0.9 else "the log may miss a part"
+        found.append(
+            f"{verdict}: these beams are never the best, nor within 1 dB of it: "
+            f"{_ranges(indices[~useful])}. Either they are weak, or the source never went there"
+        )
+    along = principal_curve.travel(shapes)
+    if np.diff(np.sort(along[placed.points])).max() > _PART_OF_A_BEAM:
+        found.append(
+            "the log covers too little: the source skipped some directions, so the patterns "
+            "there, and the order of the parts, are guesses; move it more slowly"
+        )
+    # On a curve that folds to fill a surface, a small step of the source can land far along it.
+    steps = np.linalg.norm(np.diff(unit(signal.powers), axis=0), axis=1)
+    jumps = np.abs(np.diff(along[placed.points])) > _FAR
+    is_noisy = jumps.mean() > 0.3 and np.median(placed.misfits) > 0.05
+    leaps = np.sum(jumps if is_noisy else jumps & (steps < _PART_OF_A_BEAM))
+    strays = np.average(placed.misfits > _STRAY_MISFIT, weights=weights)
+    if strays > 0.1 or leaps > 2 + 0.002 * sweeps:
+        found.append(
+            f"the sweeps do not lie along one curve ({strays:.0%} are far from it, and {leaps} "
+            "leap along it), so tracking will suffer. The source may have moved in elevation "
+            "too, or echoes, noise or a second source may be strong"
+        )
+    return found
+
+
+def _ranges(numbers: Integers) -> str:
+    runs = itertools.groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
+    spans = [[number for _, number in run] for _, run in runs]
+    return ", ".join(f"{span[0]} to {span[-1]}" if span[1:] else f"{span[0]}" for span in spans)

@@ -1,5 +1,7 @@
 """What a bench does, measured before it is trusted."""
 
+import contextlib
+import dataclasses
 import math
 import time
 from pathlib import Path
@@ -8,7 +10,7 @@ import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.lab.bench import Bench
-from sdr_rbct.lab.finding.sighting import Sighting
+from sdr_rbct.lab.finding.detection import Sighting
 from sdr_rbct.numerics.dtypes import Codes, Complexes
 from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import RunError
@@ -27,6 +29,9 @@ _DEAF_TO_STEERING = (
     "or this carrier may be a spur while the source is off"
 )
 _STEADY_PHASE = 0.95  # the mean cosine of the phase's steps
+_BAND_HZ = (10.0e9, 10.6e9)
+_STEP = 0.28  # of the sample rate: every frequency is in the passband twice, so once clear of DC
+_TUNED_OFFSET_HZ = 1e6  # where the driver puts a source that is at the profile's carrier
 
 
 def trial_beams(profile: Profile, count: int) -> list[Beam]:
@@ -182,3 +187,27 @@ def _has_flat_tops(capture: Complexes) -> bool:
 
 def _db(size: float, reference: float) -> float:
     return 20 * math.log10((size + 1e-30) / (reference + 1e-30))
+
+
+def find_source_hz(profile: Profile, rate_hz: float, allow_code: bool) -> float | None:
+    """The profile's own carrier if a source is heard there, or else the strongest in the band."""
+
+    def listen(carrier_hz: float) -> tuple[float, float]:
+        """The size and offset of a carrier that changes with the beam, or zeros."""
+        tuned = dataclasses.replace(profile, carrier_hz=carrier_hz)
+        with contextlib.closing(Bench(tuned, allow_code=allow_code)) as bench:
+            bench.open()
+            Check(bench, 0.001).survey(trial_beams(profile, 8))
+        pilot = bench.finder.search.pilot
+        return (pilot.largest, pilot.cycles * rate_hz) if pilot and pilot.follows_beam else (0, 0)
+
+    if listen(profile.carrier_hz)[0]:
+        return profile.carrier_hz
+    steps_hz = np.arange(_BAND_HZ[0], _BAND_HZ[1] + _STEP * rate_hz, _STEP * rate_hz).tolist()
+    (size, offset_hz), step_hz = max((listen(step_hz), step_hz) for step_hz in steps_hz)
+    misses_hz = {}
+    for sign in (-1, 1) if size else ():  # the baseband may be mirrored, so both are tried
+        source_hz = step_hz - _TUNED_OFFSET_HZ + sign * offset_hz
+        if (heard := listen(source_hz))[0]:
+            misses_hz[source_hz] = abs(abs(heard[1]) - _TUNED_OFFSET_HZ)
+    return min(misses_hz, key=misses_hz.__getitem__, default=None)

@@ -6,8 +6,8 @@ from collections.abc import Hashable
 import numpy as np
 
 from sdr_rbct.lab.finding.carriers import Carrier
+from sdr_rbct.lab.finding.detection import WHOLE_BAND, Sighting
 from sdr_rbct.lab.finding.sequence import SequenceSearch
-from sdr_rbct.lab.finding.sighting import WHOLE_BAND, Sighting
 from sdr_rbct.lab.finding.tone import ToneSearch
 from sdr_rbct.numerics.dtypes import Complexes
 

@@ -14,7 +14,7 @@ from sdr_rbct.lab.calibration.procedure import calibrate
 from sdr_rbct.lab.calibration.solve import random_beams
 from sdr_rbct.numerics.dtypes import Codes, Complexes
 from sdr_rbct.reporting.logs import log
-from sdr_rbct.tracking.pilots import correlate
+from sdr_rbct.tracking.measurement import correlate
 from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.trials import Scored
 from sdr_rbct_emulator.physics.channel import Channel

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from sdr_rbct.reporting.errors import InputError
     from sdr_rbct.tracking.beam_tracker import BeamTracker
     from sdr_rbct.tracking.bound import best_offset, cramer_rao_bound, fisher_matrix
-    from sdr_rbct.tracking.tracker import Plan, Tracker
+    from sdr_rbct.tracking.interface import Plan, Tracker
 
 __all__ = [
     "BeamTracker",

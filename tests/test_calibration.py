@@ -13,7 +13,7 @@ from sdr_rbct.lab.calibration.adi_pickles import from_adi
 from sdr_rbct.lab.calibration.procedure import calibrate
 from sdr_rbct.lab.calibration.solve import check_angles, random_beams
 from sdr_rbct.reporting.errors import RunError
-from sdr_rbct.tracking.pilots import correlate
+from sdr_rbct.tracking.measurement import correlate
 from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.trials import Scored
 from sdr_rbct_emulator.physics.antenna import Antenna

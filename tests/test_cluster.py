@@ -10,7 +10,7 @@ from support.processes import PATIENCE_S, Process
 TRACKER = """
 import os, signal
 from helper import STRIDE
-from sdr_rbct.tracking.rbct import Rbct
+from sdr_rbct.tracking.recursive.rbct import Rbct
 
 class Mine(Rbct):
     made = 0

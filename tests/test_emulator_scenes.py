@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sdr_rbct import InputError, load_profile
-from sdr_rbct.tracking.tracker import STATES
+from sdr_rbct.tracking.interface import STATES
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.cdl_tables import MODELS
 from sdr_rbct_emulator.physics.channel import Channel

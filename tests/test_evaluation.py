@@ -7,8 +7,8 @@ import pytest
 
 from sdr_rbct import InputError
 from sdr_rbct.running import Shutdown
+from sdr_rbct.tracking.interface import STATES
 from sdr_rbct.tracking.registry import TRACKERS
-from sdr_rbct.tracking.tracker import STATES
 from sdr_rbct_emulator.demo import run_against_receiver
 from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.pool import run_all

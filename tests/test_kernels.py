@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from sdr_rbct.array.steering import _phasor
 from sdr_rbct.numerics.jit import entry_kernel
-from sdr_rbct.tracking.pilots import correlate
+from sdr_rbct.tracking.measurement import correlate
 from sdr_rbct.tracking.registry import TRACKERS
 
 
@@ -71,7 +71,7 @@ def test_nothing_compiles_once_slots_flow(start, name):
 def test_only_a_start_that_compiles_says_so(start, tmp_path):
     (tmp_path / "use.py").write_text(
         "import logging, numpy as np\nlogging.basicConfig(level='INFO')\n"
-        "from sdr_rbct.tracking.pilots import correlate\n"
+        "from sdr_rbct.tracking.measurement import correlate\n"
         "correlate(bytes(8), np.ones(1, complex), False)\n"
     )
     environment, notices = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}, []

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sdr_rbct import BeamTracker, PhasedArray, cramer_rao_bound, load_profile
-from sdr_rbct.tracking.tracker import STATES
+from sdr_rbct.tracking.interface import STATES
 from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.statistics import summarise
 from sdr_rbct_emulator.evaluation.trials import Scored

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sdr_rbct.numerics.dtypes import Reals
-from sdr_rbct.tracking.tracker import STATES
+from sdr_rbct.tracking.interface import STATES
 from sdr_rbct_emulator.physics.directions import Directions
 from sdr_rbct_emulator.trace import Trace, in_lock, loss_db
 

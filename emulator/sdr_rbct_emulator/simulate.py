@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sdr_rbct.tracking.pilots import update_from_samples
-from sdr_rbct.tracking.tracker import Plan, Tracker
+from sdr_rbct.tracking.interface import Plan, Tracker
+from sdr_rbct.tracking.measurement import update_from_samples
 from sdr_rbct_emulator.bench import Bench
 from sdr_rbct_emulator.physics.channel import Channel
 from sdr_rbct_emulator.trace import Trace

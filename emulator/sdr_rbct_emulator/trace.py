@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdr_rbct.numerics.dtypes import Codes, Integers, Reals
-from sdr_rbct.tracking.held_paths import MAX_SPARES, spare_values
-from sdr_rbct.tracking.tracker import STATES
+from sdr_rbct.tracking.interface import MAX_SPARES, STATES, spare_values
 from sdr_rbct_emulator.physics.channel import Block, Channel
 from sdr_rbct_emulator.physics.directions import Directions
 

@@ -14,7 +14,7 @@ from sdr_rbct.reporting.plotting import (
     run_figure,
     side_legend,
 )
-from sdr_rbct.tracking.tracker import STATES
+from sdr_rbct.tracking.interface import STATES
 from sdr_rbct_emulator.trace import Trace
 
 

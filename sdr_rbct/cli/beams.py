@@ -9,7 +9,7 @@ import numpy as np
 from sdr_rbct.array.phased_array import PhasedArray, quantisation_loss_db
 from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.tracking.bound import cramer_rao_bound
-from sdr_rbct.tracking.tracker import in_degrees
+from sdr_rbct.tracking.interface import in_degrees
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -18,7 +18,7 @@ from sdr_rbct.profile.driver_settings import CustomSettings, GpioSettings, Siver
 from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError, RunError, quote
 from sdr_rbct.reporting.logs import LimitedLog
-from sdr_rbct.tracking.powers import MAX_POWER_DB
+from sdr_rbct.tracking.measurement import MAX_POWER_DB
 
 DRIVERS: dict[str, Any] = {
     "phaser": adi.Phaser,

@@ -9,7 +9,7 @@ from typing import Any
 from sdr_rbct.lab.bench import Bench, DeviceError
 from sdr_rbct.reporting.logs import LimitedLog, log
 from sdr_rbct.running import Heartbeat, Shutdown
-from sdr_rbct.tracking.powers import check_incoherent
+from sdr_rbct.tracking.measurement import check_incoherent
 from sdr_rbct.wire.codes import ScheduledBeam, unpack_beams, unpack_schedule
 from sdr_rbct.wire.messages import (
     MAX_COMMAND_AGE,

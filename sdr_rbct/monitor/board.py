@@ -10,8 +10,7 @@ import numpy as np
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.numerics.dtypes import Codes, Reals, Samples
 from sdr_rbct.profile.loading import PROFILES, load_profile
-from sdr_rbct.tracking.held_paths import MAX_SPARES
-from sdr_rbct.tracking.tracker import in_degrees
+from sdr_rbct.tracking.interface import MAX_SPARES, in_degrees
 from sdr_rbct.wire.codes import unpack_beams
 from sdr_rbct.wire.messages import Codec, Command, PeerError, Status
 from sdr_rbct.wire.wire import MAX_LINKS

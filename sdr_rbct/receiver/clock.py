@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from sdr_rbct.tracking.tracker import MAX_ELAPSED_SLOTS
+from sdr_rbct.tracking.interface import MAX_ELAPSED_SLOTS
 from sdr_rbct.wire.messages import MAX_COMMAND_AGE
 
 _LEAST_PERIOD_SLOTS = 8  # a smaller step back is likelier two reports that changed places

@@ -10,10 +10,8 @@ from sdr_rbct.numerics.dtypes import Codes, Reals
 from sdr_rbct.receiver.clock import SlotClock
 from sdr_rbct.receiver.counters import Counters
 from sdr_rbct.reporting.errors import InputError
-from sdr_rbct.tracking.held_paths import estimate_as_paths
-from sdr_rbct.tracking.pilots import update_from_samples
-from sdr_rbct.tracking.powers import MAX_POWER_DB, linear_powers
-from sdr_rbct.tracking.tracker import Plan, Tracker
+from sdr_rbct.tracking.interface import Plan, Tracker, estimate_as_paths
+from sdr_rbct.tracking.measurement import MAX_POWER_DB, linear_powers, update_from_samples
 from sdr_rbct.wire.messages import (
     MAX_COMMAND_AGE,
     MAX_SCHEDULED_BEAMS,

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from sdr_rbct.receiver.counters import Counters
 from sdr_rbct.receiver.link import Link
 from sdr_rbct.reporting.logs import LimitedLog
-from sdr_rbct.tracking.tracker import STATES, Tracker
+from sdr_rbct.tracking.interface import STATES, Tracker
 from sdr_rbct.wire.messages import MSGPACK, Avoided, Codec, Command, PeerError, Report
 
 MAX_BACKLOG_REPORTS = 32  # for one link; half of what the command history can answer

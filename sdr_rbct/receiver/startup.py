@@ -11,9 +11,9 @@ import numpy as np
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.numerics.jit import on_first_compile
 from sdr_rbct.running import available_cores
-from sdr_rbct.tracking.pilots import update_from_samples
+from sdr_rbct.tracking.interface import Tracker
+from sdr_rbct.tracking.measurement import update_from_samples
 from sdr_rbct.tracking.sweep import sweep_beams
-from sdr_rbct.tracking.tracker import Tracker
 
 _ROOM_FOR_KEYS_BYTES = 1 << 16
 _MOST_SAMPLE_BYTES = 19  # a MessagePack array of two doubles
@@ -83,7 +83,7 @@ def _compile_planner() -> None:
     """Kernels are the same for every profile, so any will do."""
     from sdr_rbct.array.steering import gains_toward
     from sdr_rbct.profile.loading import load_profile
-    from sdr_rbct.tracking.pilots import correlate
+    from sdr_rbct.tracking.measurement import correlate
     from sdr_rbct.tracking.predictive.outlook import plan_slot
     from sdr_rbct.tracking.predictive.scene import new_link
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sdr_rbct.recording.replayer import Replay, Slots, spare_columns
-from sdr_rbct.tracking.tracker import STATES
+from sdr_rbct.tracking.interface import STATES
 
 _MAX_PLOTTED_SLOTS = 20_000
 

@@ -16,7 +16,7 @@ from sdr_rbct.receiver.receiver import Receiver
 from sdr_rbct.recording.layout import Entry, Files, read_setup
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import log
-from sdr_rbct.tracking.held_paths import MAX_SPARES, spare_values
+from sdr_rbct.tracking.interface import MAX_SPARES, spare_values
 from sdr_rbct.tracking.registry import tracker_factory
 from sdr_rbct.tracking.sweep import sweep_beams
 from sdr_rbct.wire.codes import unpack_beams

@@ -15,11 +15,9 @@ from sdr_rbct.numerics.dtypes import Samples
 from sdr_rbct.profile.loading import Profile, load_profile
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import log
-from sdr_rbct.tracking.held_paths import estimate_as_paths
-from sdr_rbct.tracking.pilots import update_from_samples
-from sdr_rbct.tracking.powers import linear_powers
+from sdr_rbct.tracking.interface import MAX_ELAPSED_SLOTS, Plan, Tracker, estimate_as_paths
+from sdr_rbct.tracking.measurement import linear_powers, update_from_samples
 from sdr_rbct.tracking.registry import DEFAULT_TRACKER, tracker_factory
-from sdr_rbct.tracking.tracker import MAX_ELAPSED_SLOTS, Plan, Tracker
 
 
 class _FilledIn(list[Any]):

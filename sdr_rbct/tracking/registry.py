@@ -10,11 +10,11 @@ from sdr_rbct.reporting.errors import InputError, quote, suggest
 
 if TYPE_CHECKING:
     from sdr_rbct.array.phased_array import PhasedArray
-    from sdr_rbct.tracking.tracker import Tracker
+    from sdr_rbct.tracking.interface import Tracker
 
 TRACKERS = {
     "predictive": "sdr_rbct.tracking.predictive.tracker:Predictive",
-    "rbct": "sdr_rbct.tracking.rbct:Rbct",
+    "rbct": "sdr_rbct.tracking.recursive.rbct:Rbct",
 }
 DEFAULT_TRACKER = "predictive"
 _BUDGET_SETTINGS = ("loss_budget_db", "max_gap_slots")

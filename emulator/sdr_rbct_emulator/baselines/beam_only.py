@@ -5,11 +5,11 @@ from sdr_rbct.array.steering import confine
 from sdr_rbct.numerics.dtypes import Codes, Complexes
 from sdr_rbct.numerics.jit import entry_kernel, power
 from sdr_rbct.tracking.bound import paper_offset_x
-from sdr_rbct.tracking.lock import verdict
-from sdr_rbct.tracking.point import PointState, PointTracker, StepRule, next_step
-from sdr_rbct.tracking.projection import observe
-from sdr_rbct.tracking.rbct import FADE_GUARD
-from sdr_rbct.tracking.tracker import Plan
+from sdr_rbct.tracking.interface import Plan
+from sdr_rbct.tracking.recursive.lock import verdict
+from sdr_rbct.tracking.recursive.point import PointState, PointTracker, StepRule, next_step
+from sdr_rbct.tracking.recursive.projection import observe
+from sdr_rbct.tracking.recursive.rbct import FADE_GUARD
 
 
 class BeamOnly(PointTracker):

@@ -9,10 +9,10 @@ from sdr_rbct.array.response import direction_from_degrees
 from sdr_rbct.array.steering import confine, shortest
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals
 from sdr_rbct.numerics.jit import entry_kernel, power
-from sdr_rbct.tracking.lock import verdict
-from sdr_rbct.tracking.point import PointState, PointTracker, StepRule, next_step
-from sdr_rbct.tracking.projection import observe
-from sdr_rbct.tracking.tracker import Plan
+from sdr_rbct.tracking.interface import Plan
+from sdr_rbct.tracking.recursive.lock import verdict
+from sdr_rbct.tracking.recursive.point import PointState, PointTracker, StepRule, next_step
+from sdr_rbct.tracking.recursive.projection import observe
 
 _TABLE_POINTS = 513
 

@@ -11,8 +11,8 @@ import numpy as np
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.numerics.dtypes import Codes, Complexes
 from sdr_rbct.reporting.errors import InputError, quote
+from sdr_rbct.tracking.interface import Plan, State, Tracker
 from sdr_rbct.tracking.sweep import cell_centres
-from sdr_rbct.tracking.tracker import Plan, State, Tracker
 
 _BEAMS_PER_BEAMWIDTH = 2
 

@@ -10,8 +10,8 @@ from sdr_rbct.array.steering import ArrayModel, confine, steer
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals, Samples
 from sdr_rbct.numerics.jit import entry_kernel, kernel, power
 from sdr_rbct.reporting.errors import InputError
+from sdr_rbct.tracking.interface import Plan, Tracker, in_degrees
 from sdr_rbct.tracking.sweep import sweep_beams
-from sdr_rbct.tracking.tracker import Plan, Tracker, in_degrees
 
 _PAIRS = 256  # random pairs of probes, used in rotation
 

@@ -8,11 +8,11 @@ from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals
 from sdr_rbct.numerics.jit import entry_kernel, kernel
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.tracking.bound import paper_offset_x
-from sdr_rbct.tracking.lock import verdict
-from sdr_rbct.tracking.point import PointState, PointTracker
-from sdr_rbct.tracking.projection import observe
+from sdr_rbct.tracking.interface import Plan
+from sdr_rbct.tracking.recursive.lock import verdict
+from sdr_rbct.tracking.recursive.point import PointState, PointTracker
+from sdr_rbct.tracking.recursive.projection import observe
 from sdr_rbct.tracking.sweep import Acquisition
-from sdr_rbct.tracking.tracker import Plan
 
 X, RATE, GAIN_RE, GAIN_IM = range(4)
 _FIRST_RATE_ACCELERATIONS = 5  # the rate's first deviation, in slots of acceleration

@@ -9,8 +9,8 @@ from msgspec.structs import asdict
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals
 from sdr_rbct.reporting.errors import InputError
+from sdr_rbct.tracking.interface import Plan, Tracker
 from sdr_rbct.tracking.registry import DEFAULT_TRACKER, TRACKERS, tracker_class, tracker_factory
-from sdr_rbct.tracking.tracker import Plan, Tracker
 from sdr_rbct_emulator.baselines import BASELINES
 
 _BEAMS_PER_GAP = 8

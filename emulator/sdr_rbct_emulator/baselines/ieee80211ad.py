@@ -5,11 +5,11 @@ from sdr_rbct.array.steering import ArrayModel, beam_gains, confine
 from sdr_rbct.numerics.dtypes import Codes, Complexes
 from sdr_rbct.numerics.jit import entry_kernel, kernel, power
 from sdr_rbct.reporting.errors import InputError
-from sdr_rbct.tracking.lock import verdict
-from sdr_rbct.tracking.point import PointState, PointTracker
-from sdr_rbct.tracking.projection import observe
+from sdr_rbct.tracking.interface import Plan
+from sdr_rbct.tracking.recursive.lock import verdict
+from sdr_rbct.tracking.recursive.point import PointState, PointTracker
+from sdr_rbct.tracking.recursive.projection import observe
 from sdr_rbct.tracking.sweep import Acquisition
-from sdr_rbct.tracking.tracker import Plan
 
 
 class SectorTracker(PointTracker):

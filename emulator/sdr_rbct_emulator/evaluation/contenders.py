@@ -9,8 +9,8 @@ from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.files.plugins import load_class
 from sdr_rbct.numerics.dtypes import Complexes, Reals
 from sdr_rbct.reporting.errors import InputError, quote
+from sdr_rbct.tracking.interface import Plan, Tracker
 from sdr_rbct.tracking.registry import TRACKERS, tracker_class
-from sdr_rbct.tracking.tracker import Plan, Tracker
 from sdr_rbct_emulator.baselines import BASELINES, WRAPPERS
 
 KNOWN = TRACKERS | BASELINES

@@ -13,8 +13,8 @@ from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError, RunError
+from sdr_rbct.tracking.interface import Tracker
 from sdr_rbct.tracking.registry import tracker_factory
-from sdr_rbct.tracking.tracker import Tracker
 from sdr_rbct_emulator.evaluation.contenders import Checked, Contender
 from sdr_rbct_emulator.logged_channel import open_channel
 from sdr_rbct_emulator.physics.antenna import Antenna

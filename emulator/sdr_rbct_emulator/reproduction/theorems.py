@@ -10,7 +10,7 @@ from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.reporting.plotting import COLOURS, new_figure, tidy
 from sdr_rbct.tracking.bound import cramer_rao_bound
-from sdr_rbct.tracking.machine import SweepingTracker
+from sdr_rbct.tracking.state_machine import SweepingTracker
 from sdr_rbct.tracking.sweep import Acquisition
 from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.display import draw_curve

@@ -13,8 +13,8 @@ from sdr_rbct.receiver.receiver import Receiver
 from sdr_rbct.receiver.startup import max_report_bytes
 from sdr_rbct.reporting.errors import RunError
 from sdr_rbct.running import Shutdown
+from sdr_rbct.tracking.interface import Plan, Tracker
 from sdr_rbct.tracking.sweep import sweep_beams
-from sdr_rbct.tracking.tracker import Plan, Tracker
 from sdr_rbct.wire.messages import random_id
 from sdr_rbct.wire.sockets import Sockets
 

@@ -24,7 +24,7 @@ from sdr_rbct.receiver.startup import max_report_bytes
 from sdr_rbct.reporting.errors import RunError
 from sdr_rbct.reporting.logs import LimitedLog, log
 from sdr_rbct.running import Shutdown
-from sdr_rbct.tracking.tracker import Plan
+from sdr_rbct.tracking.interface import Plan
 from sdr_rbct.wire.messages import SAMPLE_BYTES, random_id
 from sdr_rbct.wire.wire import Wire
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.numerics.dtypes import Complexes, Integers, Reals
+from sdr_rbct.tracking.interface import in_degrees
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.scene import PLACES
-from sdr_rbct.tracking.predictive.scouts import scouts_for
+from sdr_rbct.tracking.predictive.search_probes import scouts_for
 from sdr_rbct.tracking.sweep import MIN_BEAMS
-from sdr_rbct.tracking.tracker import in_degrees
 
 _CHANCE_DEVIATIONS = 4.0  # a residual this far above the usual one is not chance
 _MAX_AVOIDED = 4

@@ -18,7 +18,7 @@ from sdr_rbct.tracking.predictive.belief import (
 )
 from sdr_rbct.tracking.predictive.correction import correct
 from sdr_rbct.tracking.predictive.likelihood import Fit, Look, fit_at
-from sdr_rbct.tracking.predictive.motion import (
+from sdr_rbct.tracking.predictive.prediction import (
     AGILITIES,
     acceleration,
     add_jump,

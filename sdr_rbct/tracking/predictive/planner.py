@@ -13,8 +13,8 @@ from sdr_rbct.numerics.dtypes import Codes, Integers
 from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.aiming import aim_at
-from sdr_rbct.tracking.predictive.motion import pointing_loss, return_chance, strayed_chance
 from sdr_rbct.tracking.predictive.path import received_power
+from sdr_rbct.tracking.predictive.prediction import pointing_loss, return_chance, strayed_chance
 from sdr_rbct.tracking.predictive.scene import PLACES, Link, lost_share, strongest_path
 
 

@@ -12,9 +12,7 @@ from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.steering import ArrayModel, shortest
 from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.numerics.jit import Record, hold, kernel
-from sdr_rbct.tracking.machine import Event
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.motion import FIRST_HABITS, HABITS, return_chance, strayed_chance
 from sdr_rbct.tracking.predictive.noise import NOISE
 from sdr_rbct.tracking.predictive.path import (
     PATH,
@@ -22,7 +20,14 @@ from sdr_rbct.tracking.predictive.path import (
     received_power,
     strength,
 )
-from sdr_rbct.tracking.predictive.scouts import Scouts, scouts_for
+from sdr_rbct.tracking.predictive.prediction import (
+    FIRST_HABITS,
+    HABITS,
+    return_chance,
+    strayed_chance,
+)
+from sdr_rbct.tracking.predictive.search_probes import Scouts, scouts_for
+from sdr_rbct.tracking.state_machine import Event
 
 MAX_PATHS = 4
 PLACES = MAX_PATHS + 1  # one more, for a newcomer to prove itself in

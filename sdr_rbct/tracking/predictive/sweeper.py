@@ -8,14 +8,14 @@ from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Reals
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.noise import Levels
 from sdr_rbct.tracking.predictive.scene import PLACES, SWEEP_AIM
-from sdr_rbct.tracking.predictive.scouts import scouts_for
-from sdr_rbct.tracking.readings import fit_floor
+from sdr_rbct.tracking.predictive.search_probes import scouts_for
 from sdr_rbct.tracking.sweep import (
     DETECTION_LOG_RATIO,
     Acquisition,
     Sweep,
     Whole,
     best_fit,
+    fit_floor,
     sweep_beams,
 )
 

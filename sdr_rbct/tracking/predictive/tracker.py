@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.numerics.dtypes import Complexes, Integers, Reals
 from sdr_rbct.reporting.errors import InputError
-from sdr_rbct.tracking.machine import NO_PILOTS, TRANSITIONS, Event
+from sdr_rbct.tracking.interface import Plan, State, Tracker
 from sdr_rbct.tracking.predictive.budget import Budget, data_beams
 from sdr_rbct.tracking.predictive.interference import Interference
 from sdr_rbct.tracking.predictive.outlook import Estimate, plan_slot
@@ -21,8 +21,8 @@ from sdr_rbct.tracking.predictive.sweeper import Sweeper, as_scouts, fit_sweep
 from sdr_rbct.tracking.predictive.timing import Timing
 from sdr_rbct.tracking.predictive.tuning import POOR_FIT
 from sdr_rbct.tracking.predictive.update import observe, take_fit
+from sdr_rbct.tracking.state_machine import NO_PILOTS, TRANSITIONS, Event
 from sdr_rbct.tracking.sweep import NO_NOISES, Whole
-from sdr_rbct.tracking.tracker import Plan, State, Tracker
 
 _Shown = tuple[float | None, float | None, float | None, complex | None, float | None, float | None]
 _CHECK_INTERVAL_LOOKS = 12

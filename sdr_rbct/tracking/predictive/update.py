@@ -9,7 +9,6 @@ from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Pair, Reals
 from sdr_rbct.numerics.jit import Record, entry_kernel, kernel, power
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.likelihood import Look
-from sdr_rbct.tracking.predictive.motion import learn_habits
 from sdr_rbct.tracking.predictive.noise import (
     Heard,
     Levels,
@@ -29,6 +28,7 @@ from sdr_rbct.tracking.predictive.path import (
     received_power,
     strength,
 )
+from sdr_rbct.tracking.predictive.prediction import learn_habits
 from sdr_rbct.tracking.predictive.scene import (
     PLACES,
     UNKNOWN_AIM,
@@ -37,7 +37,7 @@ from sdr_rbct.tracking.predictive.scene import (
     settle,
     vacancy,
 )
-from sdr_rbct.tracking.predictive.scouts import Scouts
+from sdr_rbct.tracking.predictive.search_probes import Scouts
 from sdr_rbct.tracking.sweep import DETECTION_LOG_RATIO, MIN_BEAMS, NOISE_FLOOR, Acquisition
 
 _MAX_AGE_SLOTS = 1e6

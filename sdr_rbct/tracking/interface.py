@@ -2,7 +2,8 @@
 
 import abc
 import math
-from typing import Literal, TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, TypeAlias
 
 import msgspec
 import numpy as np
@@ -14,6 +15,7 @@ from sdr_rbct.numerics.jit import kernel
 State: TypeAlias = Literal["sweep", "track", "coast"]
 STATES = ("sweep", "coast", "track")
 MAX_ELAPSED_SLOTS = 1 << 30  # any longer gap is the same to a tracker
+MAX_SPARES = 3  # that a table has columns for
 
 
 class Plan(msgspec.Struct, frozen=True, eq=False, gc=False):
@@ -101,3 +103,19 @@ def std_degrees(x: float, variance_x: float) -> float:
     """A standard deviation of x as one of the angle. Stays finite at endfire."""
     x, std_x = min(max(x, -1.0), 1.0), math.sqrt(variance_x)
     return (degrees_from_x(x + std_x) - degrees_from_x(x - std_x)) / 2
+
+
+def estimate_as_paths(plan: Plan) -> list[Any]:
+    """The paths of a tracker that names none: its estimate, if it has one."""
+    if plan.angle_deg is None:
+        return []
+    return [
+        {"angle_deg": plan.angle_deg, "elevation_deg": plan.elevation_deg, "snr_db": plan.snr_db}
+    ]
+
+
+def spare_values(paths: Sequence[Mapping[str, Any]] | None, key: str) -> list[float]:
+    """One key of each path after the data beam's, filled up to `MAX_SPARES` with NaN."""
+    values = [path.get(key) for path in (paths or ())[1 : 1 + MAX_SPARES]]
+    values += [None] * (MAX_SPARES - len(values))
+    return [math.nan if value is None else value for value in values]

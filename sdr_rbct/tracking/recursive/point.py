@@ -12,10 +12,10 @@ from sdr_rbct.numerics.dtypes import Codes
 from sdr_rbct.numerics.jit import Record, entry_kernel, hold, kernel, power
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.tracking.bound import probe_offsets
-from sdr_rbct.tracking.lock import LOCK, reset_lock
-from sdr_rbct.tracking.machine import SweepingTracker
+from sdr_rbct.tracking.interface import Plan, State, in_degrees
+from sdr_rbct.tracking.recursive.lock import LOCK, reset_lock
+from sdr_rbct.tracking.state_machine import SweepingTracker
 from sdr_rbct.tracking.sweep import Acquisition
-from sdr_rbct.tracking.tracker import Plan, State, in_degrees
 
 StepRule: TypeAlias = Literal["constant", "diminishing"]
 

@@ -13,10 +13,10 @@ from sdr_rbct.numerics.jit import Record, entry_kernel, kernel, power
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import log
 from sdr_rbct.tracking.bound import paper_offset_x
-from sdr_rbct.tracking.lock import verdict
-from sdr_rbct.tracking.point import PointState, PointTracker, StepRule, next_step
-from sdr_rbct.tracking.projection import Projections, Symmetric, fit_move, observe, times
-from sdr_rbct.tracking.tracker import Plan
+from sdr_rbct.tracking.interface import Plan
+from sdr_rbct.tracking.recursive.lock import verdict
+from sdr_rbct.tracking.recursive.point import PointState, PointTracker, StepRule, next_step
+from sdr_rbct.tracking.recursive.projection import Projections, Symmetric, fit_move, observe, times
 
 FADE_GUARD = 0.1  # |β̂|² is never taken as less than this share of its usual value
 _UNSEEN_DRIFT_BEAMWIDTHS = 0.05  # how far the mobile may stray in a slot that goes unmeasured

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sdr_rbct.array.steering import ArrayModel, beam_gains
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Pair
 from sdr_rbct.numerics.jit import Record, kernel, power
-from sdr_rbct.tracking.lock import energy, judge, learn_noise
+from sdr_rbct.tracking.recursive.lock import energy, judge, learn_noise
 
 _BLIND_SHARE = 0.02  # a direction with less of the best one's information counts as unmeasured
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from sdr_rbct.numerics.dtypes import Complexes
 from sdr_rbct.numerics.jit import Record, kernel, power
-from sdr_rbct.tracking.machine import Event
+from sdr_rbct.tracking.state_machine import Event
 from sdr_rbct.tracking.sweep import NOISE_FLOOR
 
 PATIENCE_SLOTS = 20  # of a fade, or of a far weaker signal, before the link counts as lost

@@ -1,14 +1,18 @@
-"""From a slot's raw samples to one complex value for each probe, and its noise power."""
+"""From a slot's raw samples or power readings to what a tracker takes."""
 
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sdr_rbct.numerics.dtypes import Complexes, Reals, Samples
 from sdr_rbct.numerics.jit import entry_kernel, power
-from sdr_rbct.tracking.tracker import Plan, Tracker
+from sdr_rbct.profile.loading import Profile
+from sdr_rbct.reporting.errors import InputError
+from sdr_rbct.tracking.interface import Plan, Tracker
 
 _ROUNDING_SHARE = 1e-13  # of a pilot's power: above what complex64 leaves, below any real noise
+MAX_POWER_DB = 300
 
 
 @entry_kernel
@@ -65,3 +69,30 @@ def update_from_samples(
         if residuals is not None:
             return tracker.update_with_residuals(pilots, residuals, used, elapsed_slots)
     return tracker.update(pilots, used, elapsed_slots)
+
+
+def check_incoherent(profile: Profile) -> None:
+    if profile.pilot.coherence != "none":
+        raise InputError(
+            f"power readings have no phase, but the profile {profile.name} has "
+            f"pilot.coherence: {profile.pilot.coherence}; set it to none"
+        )
+
+
+def linear_powers(powers_db: ArrayLike, probe_count: int, profile: Profile) -> Reals | None:
+    """One power for each probe, or None if any is NaN, infinite or past the limit."""
+    check_incoherent(profile)
+    try:
+        readings_db = np.asarray(powers_db)
+        if readings_db.dtype.kind == "c":
+            raise TypeError("they are complex")
+        readings_db = readings_db.astype(float).ravel()
+    except (TypeError, ValueError) as error:
+        raise InputError(f"powers_db must be a list of real numbers: {error}") from None
+    if len(readings_db) != probe_count:
+        raise InputError(
+            f"powers_db has {len(readings_db)} values; expected {probe_count}, one for each probe"
+        )
+    if not np.abs(readings_db).max(initial=0) <= MAX_POWER_DB:
+        return None
+    return np.asarray(10 ** (readings_db / 10))

@@ -20,9 +20,9 @@ from matplotlib.ticker import LogLocator
 from tracking_cases import BUDGETED, HANDHELD_AT_8000, Case, budget_case, headset, panel, smooth
 
 from sdr_rbct.reporting.plotting import COLOURS, new_figure, tidy
-from sdr_rbct_emulator.demo import child, free_addresses
 from sdr_rbct_emulator.evaluation.pool import run_all
 from sdr_rbct_emulator.evaluation.statistics import Estimate, summarise
+from sdr_rbct_emulator.front_end.local_run import child, free_addresses
 
 SLOT_RATE_HZ = 8000
 HELD_LOSS_DB = 0.3

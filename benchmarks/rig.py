@@ -11,7 +11,7 @@ import numpy as np
 import zmq
 
 from sdr_rbct.wire.messages import MSGPACK, Command, PeerError, Report
-from sdr_rbct_emulator.demo import free_addresses
+from sdr_rbct_emulator.front_end.local_run import free_addresses
 
 RECEIVER = [sys.executable, "-m", "sdr_rbct", "run"]
 ECHO = [sys.executable, str(Path(__file__).with_name("echo.py"))]

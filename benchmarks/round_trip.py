@@ -23,7 +23,7 @@ from rig import (
 
 from sdr_rbct.wire.messages import Command
 from sdr_rbct.wire.pmt import serialise
-from sdr_rbct_emulator.demo import free_addresses
+from sdr_rbct_emulator.front_end.local_run import free_addresses
 
 TURN_SLOTS = 200
 _PANEL = "predictive, 4 × 8"

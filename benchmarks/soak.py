@@ -24,7 +24,7 @@ import zmq
 
 from sdr_rbct.receiver.counters import REJECT_REASONS
 from sdr_rbct.wire.messages import MSGPACK, Command, PeerError, Status
-from sdr_rbct_emulator.demo import free_addresses
+from sdr_rbct_emulator.front_end.local_run import free_addresses
 
 FAULT_CHANCE = 0.01
 KILLS = 20

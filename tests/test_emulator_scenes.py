@@ -8,6 +8,8 @@ import pytest
 
 from sdr_rbct import InputError, load_profile
 from sdr_rbct.tracking.interface import STATES
+from sdr_rbct_emulator.evaluation.score import Score
+from sdr_rbct_emulator.evaluation.trace import TRACE
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.cdl_tables import MODELS
 from sdr_rbct_emulator.physics.channel import Channel
@@ -15,8 +17,6 @@ from sdr_rbct_emulator.physics.directions import Directions
 from sdr_rbct_emulator.physics.paths import arrivals
 from sdr_rbct_emulator.physics.rays import Rays
 from sdr_rbct_emulator.scenario import load_scenario
-from sdr_rbct_emulator.score import Score
-from sdr_rbct_emulator.trace import TRACE
 from support.data import outside_data
 
 PANEL = {"array.rows": "4", "array.elevation_range_deg": "[-35, 35]"}

@@ -44,7 +44,7 @@ from sdr_rbct.tracking.registry import tracker_factory
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.channel import Channel
 from sdr_rbct_emulator.scenario import load_scenario
-from sdr_rbct_emulator.simulate import simulate
+from sdr_rbct_emulator.front_end.radio import simulate
 
 def compiled():
     return sum(len(one.overloads) for one in gc.get_objects() if isinstance(one, Dispatcher))

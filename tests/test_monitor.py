@@ -8,7 +8,7 @@ from selenium.webdriver.support.wait import WebDriverWait
 
 from sdr_rbct.monitor.board import Board
 from sdr_rbct.wire.messages import MSGPACK, Command, Status
-from sdr_rbct_emulator.demo import free_addresses
+from sdr_rbct_emulator.front_end.local_run import free_addresses
 from support.browser import open_browser
 from support.plane import PLANAR, Plane, direction
 from support.processes import PATIENCE_S

@@ -17,7 +17,7 @@ import zmq.auth
 from prometheus_client.parser import text_string_to_metric_families
 
 from sdr_rbct.wire.endpoint import parse_endpoint
-from sdr_rbct_emulator.demo import free_addresses
+from sdr_rbct_emulator.front_end.local_run import free_addresses
 from support.peer import report
 from support.physics import Line
 from support.processes import PATIENCE_S

@@ -53,11 +53,15 @@ def demo(
 ) -> None:
     """Run the emulator and a receiver as two processes, then score and plot the run."""
     from sdr_rbct.profile.loading import load_profile
-    from sdr_rbct_emulator.demo import COMPILING_NOTICE, free_addresses, run_against_receiver
-    from sdr_rbct_emulator.logged_channel import open_channel
+    from sdr_rbct_emulator.evaluation.score import Score
+    from sdr_rbct_emulator.evaluation.trace_plot import plot_traces
+    from sdr_rbct_emulator.front_end.local_run import (
+        COMPILING_NOTICE,
+        free_addresses,
+        run_against_receiver,
+    )
+    from sdr_rbct_emulator.front_end.logged_channel import open_channel
     from sdr_rbct_emulator.physics.antenna import Antenna
-    from sdr_rbct_emulator.score import Score
-    from sdr_rbct_emulator.trace_plot import plot_traces
 
     page = free_addresses(1)[0].removeprefix("tcp://") if monitor else None
     source = click.get_current_context().get_parameter_source

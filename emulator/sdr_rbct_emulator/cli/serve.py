@@ -51,11 +51,11 @@ def serve(
 ) -> None:
     """Act as a front end for a receiver, then score how well it tracked."""
     exit_at_once_on_signals()
-    from sdr_rbct_emulator.bench import Bench
-    from sdr_rbct_emulator.logged_channel import open_channel
+    from sdr_rbct_emulator.evaluation.score import Score
+    from sdr_rbct_emulator.front_end.logged_channel import open_channel
+    from sdr_rbct_emulator.front_end.radio import Bench
+    from sdr_rbct_emulator.front_end.server import Order, Server
     from sdr_rbct_emulator.physics.antenna import Antenna
-    from sdr_rbct_emulator.score import Score
-    from sdr_rbct_emulator.server import Order, Server
 
     scenario = chosen_scenario(scenario_name, changes, slots)
     profile = _load(profile_name, wants_calibration=not scenario.array.replaces_calibration)

@@ -16,11 +16,11 @@ from sdr_rbct_emulator.cli.options import plot_option, seed_option
 def showcase(plot: Path, seed: int) -> None:
     """Run four short scenes against a real receiver, and draw them in one picture."""
     from sdr_rbct.profile.loading import load_profile
-    from sdr_rbct_emulator.demo import COMPILING_NOTICE, run_against_receiver
+    from sdr_rbct_emulator.evaluation.showcase import SCENES, plot_scenes, verdict
+    from sdr_rbct_emulator.front_end.local_run import COMPILING_NOTICE, run_against_receiver
     from sdr_rbct_emulator.physics.antenna import Antenna
     from sdr_rbct_emulator.physics.channel import Channel
     from sdr_rbct_emulator.scenario import load_scenario
-    from sdr_rbct_emulator.showcase import SCENES, plot_scenes, verdict
 
     check_output(plot, IMAGE_SUFFIXES)
     click.echo(COMPILING_NOTICE, err=True)

@@ -67,7 +67,7 @@ def _executor(
     if workers:
         raise InputError("a cluster has its own workers; give --workers or --cluster, not both")
     try:
-        from sdr_rbct_emulator.evaluation.cluster import cluster_executor
+        from sdr_rbct_emulator.evaluation.dask_executor import cluster_executor
     except ImportError as error:
         raise InputError(f"--cluster needs Dask: pip install '.[cluster]' ({error})") from None
     return cluster_executor(cluster)

@@ -16,13 +16,13 @@ from sdr_rbct.reporting.errors import InputError, RunError
 from sdr_rbct.tracking.interface import Tracker
 from sdr_rbct.tracking.registry import tracker_factory
 from sdr_rbct_emulator.evaluation.contenders import Checked, Contender
-from sdr_rbct_emulator.logged_channel import open_channel
+from sdr_rbct_emulator.evaluation.score import Score, recovery_slots
+from sdr_rbct_emulator.evaluation.trace import Trace
+from sdr_rbct_emulator.front_end.logged_channel import open_channel
+from sdr_rbct_emulator.front_end.radio import simulate
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.channel import Channel
 from sdr_rbct_emulator.scenario import Scenario
-from sdr_rbct_emulator.score import Score, recovery_slots
-from sdr_rbct_emulator.simulate import simulate
-from sdr_rbct_emulator.trace import Trace
 
 _array = functools.lru_cache(maxsize=2)(PhasedArray)
 _antenna = functools.lru_cache(maxsize=2)(Antenna)

@@ -16,9 +16,9 @@ from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.display import draw_curve
 from sdr_rbct_emulator.evaluation.statistics import proportion, ratio
 from sdr_rbct_emulator.evaluation.trials import Trials
+from sdr_rbct_emulator.front_end.radio import simulate
 from sdr_rbct_emulator.reproduction.findings import SNR_DB, Claim, Exhibit, Findings, Setup, judge
 from sdr_rbct_emulator.scenario import load_scenario
-from sdr_rbct_emulator.simulate import simulate
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from sdr_rbct.reporting.plotting import (
     side_legend,
 )
 from sdr_rbct.tracking.interface import STATES
-from sdr_rbct_emulator.trace import Trace
+from sdr_rbct_emulator.evaluation.trace import Trace
 
 
 def plot_traces(traces: Mapping[str, Trace], title: str, path: Path) -> None:

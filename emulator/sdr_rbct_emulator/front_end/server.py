@@ -13,10 +13,10 @@ from sdr_rbct.running import Shutdown
 from sdr_rbct.wire.messages import MAX_COMMAND_AGE, PeerError
 from sdr_rbct.wire.silence import Silence
 from sdr_rbct.wire.sockets import POLL_INTERVAL_MS, Sockets
-from sdr_rbct_emulator.bench import Bench
-from sdr_rbct_emulator.orders import Order as Order
-from sdr_rbct_emulator.orders import OrderReader
-from sdr_rbct_emulator.served_link import ServedLink
+from sdr_rbct_emulator.front_end.orders import Order as Order
+from sdr_rbct_emulator.front_end.orders import OrderReader
+from sdr_rbct_emulator.front_end.radio import Bench
+from sdr_rbct_emulator.front_end.served_link import ServedLink
 
 _TEND_INTERVAL_S = POLL_INTERVAL_MS / 1000
 _NAP_S = 50e-6  # sockets wait in whole milliseconds, and spinning would starve the receiver

@@ -6,9 +6,13 @@ from collections import deque
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
+import numpy as np
+
 from sdr_rbct.numerics.dtypes import Reals
+from sdr_rbct.tracking.interface import Plan, Tracker
+from sdr_rbct.tracking.measurement import update_from_samples
+from sdr_rbct_emulator.evaluation.trace import Answer, Journal, Trace, trace_block
 from sdr_rbct_emulator.physics.channel import Channel
-from sdr_rbct_emulator.trace import Answer, Journal, Trace, trace_block
 
 Said = TypeVar("Said", bound=Answer)
 
@@ -126,3 +130,25 @@ class Bench(Generic[Said]):
             self._on_trace(trace_block(self.channel, self._block, slots, self._journal))
             self._journal.forget_before(self.slot)
             self._block_start = self.slot
+
+
+def simulate(tracker: Tracker, channel: Channel, slots: int | None = None) -> Trace:
+    parts: list[Trace] = []
+    bench: Bench[Plan] = Bench(channel, parts.append)
+    reported_slot = None
+    bench.start(tracker.plan)
+    end = slots or channel.slots
+    while (slot := bench.skip(end)) < end:
+        plan: Plan | None = None
+        if heard := bench.measure():
+            elapsed_slots = 1 if reported_slot is None else slot - reported_slot
+            if heard.powers_db is None:
+                updated = update_from_samples(tracker, heard.samples, bench.in_force, elapsed_slots)
+                plan = updated or tracker.update(None, bench.in_force, elapsed_slots)
+            else:
+                powers = 10 ** (heard.powers_db / 10)
+                plan = tracker.update_from_powers(powers, bench.in_force, elapsed_slots)
+            reported_slot = slot
+        bench.finish_slot(plan)
+    bench.flush()
+    return np.concatenate(parts)

@@ -13,10 +13,10 @@ from sdr_rbct.reporting.errors import RunError
 from sdr_rbct.running import Shutdown
 from sdr_rbct.wire.endpoint import Endpoint
 from sdr_rbct.wire.wire import Wire
-from sdr_rbct_emulator.bench import Bench
+from sdr_rbct_emulator.evaluation.trace import TRACE, Trace
+from sdr_rbct_emulator.front_end.radio import Bench
+from sdr_rbct_emulator.front_end.server import Order, Server
 from sdr_rbct_emulator.physics.channel import Channel
-from sdr_rbct_emulator.server import Order, Server
-from sdr_rbct_emulator.trace import TRACE, Trace
 
 COMPILING_NOTICE = "The first run compiles each tracker, which takes up to 20 seconds."
 _WATCHED_SLOT_RATE_HZ = 100

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from sdr_rbct.reporting.plotting import COLOURS, TRUTH_COLOUR, new_figure, tidy
-from sdr_rbct_emulator.score import Score
-from sdr_rbct_emulator.trace import Trace
+from sdr_rbct_emulator.evaluation.score import Score
+from sdr_rbct_emulator.evaluation.trace import Trace
 
 _TRACKER_COLOURS = {"predictive": COLOURS[0], "rbct": COLOURS[1]}
 

@@ -3,8 +3,8 @@
 import math
 
 from sdr_rbct.wire.messages import Report, random_id
-from sdr_rbct_emulator.bench import Bench, Heard
-from sdr_rbct_emulator.orders import Order
+from sdr_rbct_emulator.front_end.orders import Order
+from sdr_rbct_emulator.front_end.radio import Bench, Heard
 
 _LONGEST_SLEEP_SLOTS = 512  # so that silent slots never pile up into one long computation
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from sdr_rbct_emulator.evaluation.trials import Scored
 from sdr_rbct_emulator.physics.channel import Channel, Draw
-from sdr_rbct_emulator.physics.cluster import Cluster
 from sdr_rbct_emulator.physics.motion import Bounce, Still
 from sdr_rbct_emulator.physics.outages import Blockage, Bursts
+from sdr_rbct_emulator.physics.rays import Cluster
 from sdr_rbct_emulator.scenario import SignalPath
 
 Paths: TypeAlias = tuple[SignalPath, ...]

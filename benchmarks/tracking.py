@@ -20,7 +20,7 @@ from sdr_rbct_emulator.evaluation.contenders import KNOWN
 from sdr_rbct_emulator.evaluation.pool import run_all
 from sdr_rbct_emulator.evaluation.statistics import Estimate, ratio, summarise
 from sdr_rbct_emulator.evaluation.trials import ErrorsBySlot
-from sdr_rbct_emulator.reproduction.lineup import LINEUP
+from sdr_rbct_emulator.reproduction.findings import LINEUP
 
 
 def measure(case: Case, trackers: list[str], seed: int, trials: int) -> list[dict[str, Estimate]]:

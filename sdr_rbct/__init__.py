@@ -36,14 +36,14 @@ _HOMES = {
     "Capture": "lab.drivers.interfaces",
     "InputError": "reporting.errors",
     "PhasedArray": "array.phased_array",
-    "Plan": "tracking.tracker",
-    "Profile": "array.profile",
+    "Plan": "tracking.interface",
+    "Profile": "profile.loading",
     "Steering": "lab.drivers.interfaces",
-    "Tracker": "tracking.tracker",
+    "Tracker": "tracking.interface",
     "best_offset": "tracking.bound",
     "cramer_rao_bound": "tracking.bound",
     "fisher_matrix": "tracking.bound",
-    "load_profile": "array.profile",
+    "load_profile": "profile.loading",
 }
 
 if not TYPE_CHECKING:

@@ -5,7 +5,7 @@ from sdr_rbct import cramer_rao_bound
 from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.statistics import summarise
 from sdr_rbct_emulator.evaluation.trials import ErrorsBySlot, Scored
-from sdr_rbct_emulator.reproduction.lineup import LINEUP
+from sdr_rbct_emulator.reproduction.findings import LINEUP
 from sdr_rbct_emulator.scenario import load_scenario
 
 

@@ -10,7 +10,7 @@ from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.statistics import summarise
 from sdr_rbct_emulator.evaluation.trials import Scored
 from sdr_rbct_emulator.physics.antenna import Antenna
-from sdr_rbct_emulator.physics.readings import PowerReadings
+from sdr_rbct_emulator.physics.power_meter import PowerReadings
 from sdr_rbct_emulator.scenario import ArrayFaults, load_scenario
 from support.measured_beams import NUMBERS, powers_db, write_measured_profile, write_patterns
 from support.profiles import write_profile

@@ -11,11 +11,10 @@ from sdr_rbct.tracking.interface import STATES
 from sdr_rbct_emulator.evaluation.score import Score
 from sdr_rbct_emulator.evaluation.trace import TRACE
 from sdr_rbct_emulator.physics.antenna import Antenna
-from sdr_rbct_emulator.physics.cdl_tables import MODELS
+from sdr_rbct_emulator.physics.cdl import MODELS
 from sdr_rbct_emulator.physics.channel import Channel
-from sdr_rbct_emulator.physics.directions import Directions
 from sdr_rbct_emulator.physics.paths import arrivals
-from sdr_rbct_emulator.physics.rays import Rays
+from sdr_rbct_emulator.physics.rays import Directions, Rays
 from sdr_rbct_emulator.scenario import load_scenario
 from support.data import outside_data
 

@@ -27,19 +27,21 @@ LAYERS = [
 ]
 
 
-def imported_packages(folder):
-    nodes = (
-        node for path in folder.rglob("*.py") for node in ast.walk(ast.parse(path.read_text()))
-    )
+def sources(layer):
+    return [*ROOT.glob(f"sdr_rbct/{layer}.py"), *ROOT.glob(f"sdr_rbct/{layer}/**/*.py")]
+
+
+def imported_packages(paths):
+    nodes = (node for path in paths for node in ast.walk(ast.parse(path.read_text())))
     modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
     return {module.split(".")[1] for module in modules if module.startswith("sdr_rbct.")}
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_one_way(layer):
-    folder = ROOT / "sdr_rbct" / layer
-    assert imported_packages(folder) & set(LAYERS[LAYERS.index(layer) + 1 :]) == set()
-    assert not any("sdr_rbct_emulator" in path.read_text() for path in folder.rglob("*.py"))
+    assert (paths := sources(layer))
+    assert imported_packages(paths) & set(LAYERS[LAYERS.index(layer) + 1 :]) == set()
+    assert not any("sdr_rbct_emulator" in path.read_text() for path in paths)
 
 
 def test_the_emulators_physics_borrows_no_steering_maths():

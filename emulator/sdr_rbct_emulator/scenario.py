@@ -16,13 +16,13 @@ from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.profile.geometry import MAX_ELEMENTS
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct_emulator.physics.cdl import Cdl
-from sdr_rbct_emulator.physics.cluster import Cluster
 from sdr_rbct_emulator.physics.motion import Motion
 from sdr_rbct_emulator.physics.orientation import Orientation
 from sdr_rbct_emulator.physics.outages import Blockage as Blockage
 from sdr_rbct_emulator.physics.outages import Bursts
 from sdr_rbct_emulator.physics.playback import Playback
-from sdr_rbct_emulator.physics.readings import PowerReadings
+from sdr_rbct_emulator.physics.power_meter import PowerReadings
+from sdr_rbct_emulator.physics.rays import Cluster
 from sdr_rbct_emulator.physics.slots import MAX_SLOTS as MAX_SLOTS
 from sdr_rbct_emulator.physics.slots import SlotCount
 

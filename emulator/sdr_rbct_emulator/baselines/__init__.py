@@ -1,9 +1,9 @@
 """Rival trackers. The settings are ours; docs/results.md says how they were chosen."""
 
 BASELINES = {
-    "ieee80211ad": f"{__name__}.ieee80211ad:SectorTracker",
+    "ieee80211ad": f"{__name__}.beam_search:SectorTracker",
     "compressed-sensing": f"{__name__}.compressed_sensing:CompressedSensing",
-    "beam-only": f"{__name__}.beam_only:BeamOnly",
+    "beam-only": f"{__name__}.beam_pair:BeamOnly",
     "ekf": f"{__name__}.ekf:ExtendedKalman",
     "beam-pair": f"{__name__}.beam_pair:AuxiliaryBeamPair",
     "neighbours": f"{__name__}.beam_search:NeighbourSearch",

@@ -1,4 +1,4 @@
-"""An auxiliary beam pair: the angle from the ratio of two probes' powers."""
+"""Trackers on a pair of probes that step in x alone, with no model of the motion."""
 
 import functools
 
@@ -9,12 +9,49 @@ from sdr_rbct.array.response import direction_from_degrees
 from sdr_rbct.array.steering import confine, shortest
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals
 from sdr_rbct.numerics.jit import entry_kernel, power
+from sdr_rbct.tracking.bound import paper_offset_x
 from sdr_rbct.tracking.interface import Plan
 from sdr_rbct.tracking.recursive.lock import verdict
 from sdr_rbct.tracking.recursive.point import PointState, PointTracker, StepRule, next_step
 from sdr_rbct.tracking.recursive.projection import observe
+from sdr_rbct.tracking.recursive.rbct import FADE_GUARD
 
 _TABLE_POINTS = 513
+
+
+class BeamOnly(PointTracker):
+    """The authors' earlier tracker, on RBCT's probes.
+
+    Δx = aₙ·Re(eᴴ(y − β̂g))/‖e‖², with e = β̂·dg/dx and β̂ fitted to this slot alone.
+    """
+
+    def __init__(
+        self,
+        array: PhasedArray,
+        *,
+        step: StepRule = "constant",
+        alpha: float = 3.0,
+        reacquire: bool = True,
+    ) -> None:
+        offset_x = paper_offset_x(array, axes=1)
+        super().__init__(array, step=step, alpha=alpha, offset_x=offset_x, reacquire=reacquire)
+
+    def _follow(self, pilots: Complexes, used: Plan, elapsed_slots: int) -> int:
+        return _gradient_step(self._held, used.probes, pilots, elapsed_slots)
+
+
+@entry_kernel
+def _gradient_step(held: PointState, probes: Codes, pilots: Complexes, elapsed_slots: int) -> int:
+    model, points = held.model, held.points
+    point = points[0]
+    usable, seen = observe(model, point, probes, pilots, elapsed_slots)
+    if usable:
+        point.gain = seen.fitted_gain
+        gain_power = max(power(point.gain), FADE_GUARD * point.lock.usual_power)
+        whole_slope_energy = seen.x.energy + power(seen.x.coupling) * seen.beam_energy
+        move_x = (point.gain.conjugate() * seen.x.pull).real / (gain_power * whole_slope_energy)
+        point.x = confine(model, point.x + next_step(point) * move_x, 0)
+    return verdict(point.lock)
 
 
 class AuxiliaryBeamPair(PointTracker):
@@ -36,7 +73,7 @@ class AuxiliaryBeamPair(PointTracker):
     def _follow(self, pilots: Complexes, used: Plan, elapsed_slots: int) -> int:
         centre_x = direction_from_degrees(used.angle_deg or 0.0, used.elevation_deg or 0.0)[0]
         table = self._error_by_ratio
-        return _follow(self._held, used.probes, pilots, elapsed_slots, centre_x, table)
+        return _ratio_step(self._held, used.probes, pilots, elapsed_slots, centre_x, table)
 
 
 @functools.lru_cache(maxsize=4)
@@ -51,7 +88,7 @@ def _error_by_ratio(array: PhasedArray, offset_x: float) -> Reals:
 
 
 @entry_kernel
-def _follow(
+def _ratio_step(
     held: PointState,
     probes: Codes,
     pilots: Complexes,

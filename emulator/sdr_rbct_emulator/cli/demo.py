@@ -10,8 +10,12 @@ from sdr_rbct.cli.common import IMAGE_SUFFIXES, Real, check_output, profile_opti
 from sdr_rbct.reporting.logs import log
 from sdr_rbct.running import Shutdown
 from sdr_rbct.tracking.registry import DEFAULT_TRACKER, TRACKERS
-from sdr_rbct_emulator.cli.options import chosen_scenario, plot_option, scenario_options
-from sdr_rbct_emulator.cli.progress import progress_bar
+from sdr_rbct_emulator.cli.options import (
+    chosen_scenario,
+    plot_option,
+    progress_bar,
+    scenario_options,
+)
 from sdr_rbct_emulator.cli.verdict import echo_scores, exit_on, failures, verdict_options
 
 _MAX_SLOTS = 1_000_000  # the plot keeps every slot in memory

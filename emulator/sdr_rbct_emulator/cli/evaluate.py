@@ -12,11 +12,11 @@ from sdr_rbct_emulator.cli.options import (
     cluster_option,
     make_folder,
     out_option,
+    progress_bar,
     scenario_changes,
     scenario_options,
     workers_option,
 )
-from sdr_rbct_emulator.cli.progress import progress_bar
 from sdr_rbct_emulator.cli.verdict import exit_on, failures, verdict_options
 
 

@@ -8,10 +8,10 @@ from sdr_rbct_emulator.cli.options import (
     cluster_option,
     make_folder,
     out_option,
+    progress_bar,
     seed_option,
     workers_option,
 )
-from sdr_rbct_emulator.cli.progress import progress_bar
 
 
 @click.command()
@@ -26,9 +26,8 @@ def reproduce(out: Path, quick: bool, seed: int, workers: int | None, cluster: s
     from sdr_rbct_emulator.evaluation.pool import run_all, total_slots
     from sdr_rbct_emulator.reproduction.findings import Findings, Part, Setup
     from sdr_rbct_emulator.reproduction.moving import Moving
-    from sdr_rbct_emulator.reproduction.offsets import Offsets
     from sdr_rbct_emulator.reproduction.report import write_report
-    from sdr_rbct_emulator.reproduction.static import Static
+    from sdr_rbct_emulator.reproduction.static import Offsets, Static
     from sdr_rbct_emulator.reproduction.theorems import Convergence, FalseLock, VarianceFactor
 
     make_folder(out)

@@ -10,7 +10,7 @@ import numpy as np
 from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.tracking.interface import STATES
 from sdr_rbct_emulator.evaluation.trace import Trace, in_lock, loss_db
-from sdr_rbct_emulator.physics.directions import Directions
+from sdr_rbct_emulator.physics.rays import Directions
 
 # Each figure is one of a Score's sums over another.
 RATIOS = {

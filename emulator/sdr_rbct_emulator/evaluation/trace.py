@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sdr_rbct.numerics.dtypes import Codes, Integers, Reals
 from sdr_rbct.tracking.interface import MAX_SPARES, STATES, spare_values
 from sdr_rbct_emulator.physics.channel import Block, Channel
-from sdr_rbct_emulator.physics.directions import Directions
+from sdr_rbct_emulator.physics.rays import Directions
 
 _STATE_INDEX = {state: index for index, state in enumerate(STATES)}
 _EVERY_SLOT = np.inf

@@ -6,13 +6,12 @@ import math
 import numpy as np
 
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Reals
+from sdr_rbct.numerics.jit import entry_kernel, power
 from sdr_rbct.profile.loading import Profile
 from sdr_rbct.profile.response_file import read_measurements
 from sdr_rbct.reporting.errors import InputError
-from sdr_rbct_emulator.physics import sums
-from sdr_rbct_emulator.physics.beam_table import BeamTable
-from sdr_rbct_emulator.physics.directions import Directions
-from sdr_rbct_emulator.physics.response_table import ResponseTable
+from sdr_rbct_emulator.physics.measured_tables import BeamTable, ResponseTable
+from sdr_rbct_emulator.physics.rays import Directions
 from sdr_rbct_emulator.physics.slots import batches
 from sdr_rbct_emulator.physics.yardstick import LobeSearch, TwoAngleSearch
 from sdr_rbct_emulator.scenario import ArrayFaults
@@ -73,7 +72,7 @@ class Antenna:
         """The sum of all rays at each element: (slots, rays) in, (slots, M) out."""
         if self.has_geometry:
             along, up = self.placed(directions).sines()
-            return sums.over_rays(gains, along, up, *self._steps, self.errors)
+            return _sum_over_rays(gains, along, up, *self._steps, self.errors)
         elements = np.empty((len(gains), self._channels), complex)
         for slots in batches(len(gains), gains.shape[1] * self._channels):
             batch = Directions(*(angles[slots] for angles in directions))
@@ -93,13 +92,13 @@ class Antenna:
         """Each beam's output, from a row of elements for each beam or from one for all."""
         if self.beams:
             return np.take_along_axis(elements, beams.astype(int), axis=1)[:, 0]
-        return sums.over_elements(self.weight_by_code, beams, elements)
+        return _sum_over_elements(self.weight_by_code, beams, elements)
 
     def best_power(self, elements: Complexes) -> Reals:
         """Each slot's output power with ideal phases on every element, or in the best beam."""
         if self.beams:
             return np.asarray(np.abs(elements).max(axis=1) ** 2)
-        return np.asarray(sums.of_sizes(elements) ** 2 / elements.shape[1])
+        return np.asarray(_sum_of_magnitudes(elements) ** 2 / elements.shape[1])
 
     def placed(self, directions: Directions) -> Directions:
         """With the profile's fixed elevation where none is given."""
@@ -201,3 +200,48 @@ def _element_errors(faults: ArrayFaults, elements: int) -> Complexes:
     errors = 10 ** (faults.gain_error_db * gains_db / 20) + 0j
     errors[list(faults.dead_elements)] = 0
     return np.asarray(errors * np.exp(1j * np.radians(faults.phase_error_deg * phases_deg)))
+
+
+@entry_kernel
+def _sum_over_rays(
+    gains: Complexes, along: Reals, up: Reals, steps: Reals, step_to: Integers, errors: Complexes
+) -> Complexes:
+    """What each element receives. A grid has few distinct steps, so this needs few phasors."""
+    elements = np.zeros((len(gains), len(errors)), np.complex128)
+    phasors = np.empty(len(steps), np.complex128)
+    for slot in range(len(gains)):
+        for ray in range(gains.shape[1]):
+            for step in range(len(steps)):
+                turns = along[slot, ray] * steps[step, 0] + up[slot, ray] * steps[step, 1]
+                phasors[step] = complex(
+                    math.cos(2 * math.pi * turns), math.sin(2 * math.pi * turns)
+                )
+            term = gains[slot, ray]
+            for element in range(len(errors)):
+                term *= phasors[step_to[element]]
+                elements[slot, element] += term * errors[element]
+    return elements
+
+
+@entry_kernel
+def _sum_over_elements(weight_by_code: Complexes, beams: Codes, elements: Complexes) -> Complexes:
+    """Each beam's output, from a row of elements for each beam or from one for all."""
+    outputs, states = np.empty(len(beams), np.complex128), len(weight_by_code)
+    for beam in range(len(beams)):
+        row, output = min(beam, len(elements) - 1), 0j
+        for element in range(elements.shape[1]):
+            code = beams[beam, element]
+            weight = weight_by_code[code] if code < states else weight_by_code[code % states]
+            output += weight * elements[row, element]
+        outputs[beam] = output
+    return outputs
+
+
+@entry_kernel
+def _sum_of_magnitudes(elements: Complexes) -> Reals:
+    """Each slot's Σ|element|."""
+    sizes = np.zeros(len(elements))
+    for slot in range(len(elements)):
+        for element in range(elements.shape[1]):
+            sizes[slot] += math.sqrt(power(elements[slot, element]))
+    return sizes

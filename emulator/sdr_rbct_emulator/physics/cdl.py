@@ -1,24 +1,76 @@
-"""3GPP's CDL channels, for one polarisation and a band so narrow that delays do not matter."""
+"""3GPP's clustered delay line channels (TR 38.901, section 7.7.1), on the arrival side.
+
+They have one polarisation, and a band so narrow that delays do not matter.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from sdr_rbct.files.schema import Range
 from sdr_rbct.numerics.dtypes import Integers, Reals
-from sdr_rbct_emulator.physics.cdl_tables import MODELS, RAY_OFFSETS
-from sdr_rbct_emulator.physics.directions import Directions
 from sdr_rbct_emulator.physics.motion import Speed
-from sdr_rbct_emulator.physics.rays import Arrival, Rays
+from sdr_rbct_emulator.physics.rays import Arrival, Directions, Rays
 from sdr_rbct_emulator.physics.slots import slot_blocks
 
+# Of a cluster's 20 rays, to each side, for an RMS spread of 1 (table 7.5-3).
+RAY_OFFSETS = (0.0447, 0.1413, 0.2492, 0.3715, 0.5129, 0.6797, 0.8844, 1.1481, 1.5195, 2.1551)
 Bearing: TypeAlias = Annotated[float, Range(-360, 360, "deg")]
 
 _LIGHT_M_PER_S = 299_792_458
 _ELEMENT_BEAMWIDTH_RAD = np.radians(65)  # TR 38.901, table 7.3-1
 _ELEMENT_FLOOR_DB = 30
+
+
+class Model(NamedTuple):
+    azimuth_spread_deg: float  # within a cluster
+    zenith_spread_deg: float
+    line_of_sight: bool  # then the first row is one ray, not a cluster
+    rows: tuple[tuple[float, float, float], ...]  # power in dB, azimuth and zenith in degrees
+
+
+# fmt: off
+MODELS = {
+    "a": Model(11, 3, False, (
+        (-13.4, 51.3, 125.4), (0, -152.7, 91.3), (-2.2, -152.7, 91.3), (-4, -152.7, 91.3),
+        (-6, 76.6, 94), (-8.2, 76.6, 94), (-9.9, 76.6, 94), (-10.5, -1.8, 47.1),
+        (-7.5, -41.9, 56), (-15.9, 94.2, 30.1), (-6.6, 51.9, 58.8), (-16.7, -115.9, 26),
+        (-12.4, 26.6, 49.2), (-15.2, 76.6, 143.1), (-10.8, -7, 117.4), (-11.3, -23, 122.7),
+        (-12.7, -47.2, 123.2), (-16.2, 110.4, 32.6), (-18.3, 144.5, 27.2), (-18.9, 155.3, 15.2),
+        (-16.6, 102, 146), (-19.9, -151.8, 150.7), (-29.7, 55.2, 156.1),
+    )),
+    "b": Model(22, 7, False, (
+        (0, -173.3, 78.9), (-2.2, -173.3, 78.9), (-4, -173.3, 78.9), (-3.2, 125.5, 63.3),
+        (-9.8, -88, 59.9), (-1.2, 155.1, 67.5), (-3.4, 155.1, 67.5), (-5.2, 155.1, 67.5),
+        (-7.6, -89.8, 82.6), (-3, 132.1, 66.3), (-8.9, -83.6, 61.6), (-9, 95.3, 58),
+        (-4.8, 103.7, 78.2), (-5.7, -87.8, 82), (-7.5, -92.5, 62.4), (-1.9, -139.1, 78),
+        (-7.6, -90.6, 60.9), (-12.2, 58.6, 82.9), (-9.8, -79, 60.8), (-11.4, 65.8, 57.3),
+        (-14.9, 52.7, 59.9), (-9.2, 88.7, 60.1), (-11.3, -60.4, 62.3),
+    )),
+    "c": Model(15, 7, False, (
+        (-4.4, -101, 87.6), (-1.2, 120, 72.1), (-3.5, 120, 72.1), (-5.2, 120, 72.1),
+        (-2.5, -127.5, 70.1), (0, 170.4, 75.3), (-2.2, 170.4, 75.3), (-3.9, 170.4, 75.3),
+        (-7.4, 55.4, 67.4), (-7.1, 66.5, 63.8), (-10.7, -48.1, 71.4), (-11.1, 46.9, 60.5),
+        (-5.1, 68.1, 90.6), (-6.8, -68.7, 60.1), (-8.7, 81.5, 61), (-13.2, 30.7, 100.7),
+        (-13.9, -16.4, 62.3), (-13.9, 3.8, 66.7), (-15.8, -13.7, 52.9), (-17.1, 9.7, 61.8),
+        (-16, 5.6, 51.9), (-15.7, 0.7, 61.7), (-21.6, -21.9, 58), (-22.8, 33.6, 57),
+    )),
+    "d": Model(8, 3, True, (
+        (-0.2, -180, 81.5), (-13.5, -180, 81.5), (-18.8, 89.2, 86.9), (-21, 89.2, 86.9),
+        (-22.8, 89.2, 86.9), (-17.9, 163, 79.4), (-20.1, 163, 79.4), (-21.9, 163, 79.4),
+        (-22.9, -137, 78.2), (-27.8, 74.5, 73.6), (-23.6, 127.7, 78.3), (-24.8, -119.6, 87),
+        (-30, -9.1, 70.6), (-27.7, -83.8, 72.9),
+    )),
+    "e": Model(11, 7, True, (
+        (-0.03, -180, 80.4), (-22.03, -180, 80.4), (-15.8, 18.2, 80.4), (-18.1, 18.2, 80.4),
+        (-19.8, 18.2, 80.4), (-22.9, 101.8, 80.8), (-22.4, 112.9, 86.3), (-18.6, -155.5, 82.7),
+        (-20.8, -155.5, 82.7), (-22.6, -155.5, 82.7), (-22.3, -143.3, 82.9), (-25.6, -94.7, 88),
+        (-20.2, 147, 81), (-29.8, -36.2, 88.6), (-29.2, -26, 78.3),
+    )),
+}
+# fmt: on
 
 
 @dataclass(frozen=True, kw_only=True)

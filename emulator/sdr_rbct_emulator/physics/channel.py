@@ -12,10 +12,9 @@ from sdr_rbct.numerics.dtypes import Codes, Complexes, Flags, Reals, Samples
 from sdr_rbct.numerics.jit import entry_kernel
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct_emulator.physics.antenna import Antenna
-from sdr_rbct_emulator.physics.directions import Directions
 from sdr_rbct_emulator.physics.paths import arrivals, complex_normal
-from sdr_rbct_emulator.physics.rays import Arrival, Rays
-from sdr_rbct_emulator.physics.readings import PowerReadings
+from sdr_rbct_emulator.physics.power_meter import PowerReadings
+from sdr_rbct_emulator.physics.rays import Arrival, Directions, Rays
 from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS
 from sdr_rbct_emulator.scenario import Scenario
 

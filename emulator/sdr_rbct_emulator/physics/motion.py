@@ -12,8 +12,8 @@ import numpy as np
 from sdr_rbct.files.schema import FieldError, Range
 from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.profile.geometry import Angle
-from sdr_rbct_emulator.physics.directions import Directions
 from sdr_rbct_emulator.physics.orientation import Orientation
+from sdr_rbct_emulator.physics.rays import Directions
 from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS, SlotCount, slot_blocks
 
 Speed: TypeAlias = Annotated[float, Range(-1, 1, "rad")]

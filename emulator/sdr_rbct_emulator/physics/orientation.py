@@ -13,9 +13,9 @@ from sdr_rbct.files.schema import FieldError, Range
 from sdr_rbct.numerics.dtypes import Integers, Reals
 from sdr_rbct.profile.geometry import Angle
 from sdr_rbct.reporting.errors import InputError
-from sdr_rbct_emulator.physics.columns import TraceTable
-from sdr_rbct_emulator.physics.directions import Directions
+from sdr_rbct_emulator.physics.rays import Directions
 from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS, there_and_back
+from sdr_rbct_emulator.physics.trace_table import TraceTable
 
 if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation

@@ -14,9 +14,9 @@ from sdr_rbct.files.table import MAX_BYTES
 from sdr_rbct.files.text import read_text
 from sdr_rbct.numerics.dtypes import Complexes, Integers, Reals
 from sdr_rbct.reporting.errors import InputError
-from sdr_rbct_emulator.physics.columns import TraceTable
-from sdr_rbct_emulator.physics.directions import Directions
+from sdr_rbct_emulator.physics.rays import Directions
 from sdr_rbct_emulator.physics.slots import there_and_back
+from sdr_rbct_emulator.physics.trace_table import TraceTable
 
 _QD_KEYS = ("AOAAZ", "AOAEL", "Gain", "Phase", "Delay")
 _MAX_CELLS = 1 << 22  # steps times the most paths in one step

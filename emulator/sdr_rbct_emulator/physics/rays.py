@@ -1,12 +1,37 @@
-"""What reaches the array in one block of slots."""
+"""Directions, the rays that reach the array from them, and clusters of rays that beat.
+
+As a vector, a direction has x ahead of the array, y along its axis and z up.
+"""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from sdr_rbct.numerics.dtypes import Complexes, Flags, Reals
-from sdr_rbct_emulator.physics.directions import Directions
+from sdr_rbct.files.schema import Range
+from sdr_rbct.numerics.dtypes import Complexes, Flags, Integers, Reals
+
+Spread: TypeAlias = Annotated[float, Range(0, 60, "deg")]
+
+
+class Directions(NamedTuple):
+    azimuth_rad: Reals
+    elevation_rad: Reals  # NaN where none is given, which means the profile's fixed elevation
+
+    @classmethod
+    def from_sines(cls, along: Reals, up: Reals) -> Self:
+        """The direction in front with these parts. A flat array cannot tell it from behind."""
+        ahead = np.sqrt(np.maximum(1 - along**2 - up**2, 0))
+        return cls(np.arctan2(along, ahead), np.arcsin(np.clip(up, -1, 1)))
+
+    def sines(self) -> tuple[Reals, Reals]:
+        """The unit vector's parts along the array's axis, and upward."""
+        return np.sin(self.azimuth_rad) * np.cos(self.elevation_rad), np.sin(self.elevation_rad)
+
+    def vectors(self) -> Reals:
+        ahead = np.cos(self.azimuth_rad) * np.cos(self.elevation_rad)
+        return np.stack([ahead, *self.sines()], axis=-1)
 
 
 class Rays(NamedTuple):
@@ -38,3 +63,41 @@ class Arrival(NamedTuple):
             Rays(*map(np.concatenate, zip(*one, strict=True))) for one in (rays, centres)
         )
         return cls(all_rays, all_centres, np.concatenate(blocked))
+
+
+class Scatter(NamedTuple):
+    """One draw of a cluster: each ray's offset from the centre, and its phase."""
+
+    offsets: Directions
+    phases_rad: Reals
+    dopplers_rad_per_slot: Reals
+
+    def rays(
+        self, slots: Integers, centres: Directions, gains: Complexes
+    ) -> tuple[Directions, Complexes]:
+        """(slots, paths) in, (slots, paths × rays) out, with the same mean power."""
+        phases = self.phases_rad + slots[:, None, None] * self.dopplers_rad_per_slot
+        shares = gains[..., None] * np.exp(1j * phases) / np.sqrt(len(self.phases_rad))
+        angles = (
+            (centre[..., None] + offset).reshape(len(slots), -1)
+            for centre, offset in zip(centres, self.offsets, strict=True)
+        )
+        return Directions(*angles), shares.reshape(len(slots), -1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cluster:
+    spread_deg: Spread  # RMS
+    elevation_spread_deg: Spread = 0.0
+    rays: Annotated[int, Range(2, 100)] = 20
+    peak_doppler_rad_per_slot: Annotated[float, Range(0, 100, "rad")] = 0.0
+
+    def draw(self, rng: np.random.Generator) -> Scatter:
+        offsets = rng.normal(size=(2, self.rays))
+        offsets = (offsets - offsets.mean(1, keepdims=True)) / offsets.std(1, keepdims=True)
+        spreads_rad = np.radians([[self.spread_deg], [self.elevation_spread_deg]])
+        return Scatter(
+            Directions(*(offsets * spreads_rad)),
+            rng.uniform(0, 2 * np.pi, self.rays),
+            rng.uniform(-1, 1, self.rays) * self.peak_doppler_rad_per_slot,
+        )

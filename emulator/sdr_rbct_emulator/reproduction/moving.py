@@ -9,8 +9,16 @@ from sdr_rbct.reporting.plotting import COLOURS, new_figure, side_legend, tidy
 from sdr_rbct_emulator.evaluation.display import draw_curve
 from sdr_rbct_emulator.evaluation.statistics import Estimate, summarise
 from sdr_rbct_emulator.evaluation.trials import Outcome, Scored
-from sdr_rbct_emulator.reproduction.findings import Claim, Exhibit, Findings, Setup, judge
-from sdr_rbct_emulator.reproduction.lineup import LINEUP, RBCT, Entry
+from sdr_rbct_emulator.reproduction.findings import (
+    LINEUP,
+    RBCT,
+    Claim,
+    Entry,
+    Exhibit,
+    Findings,
+    Setup,
+    judge,
+)
 from sdr_rbct_emulator.scenario import load_scenario
 
 PAPER_SPEED = 0.019

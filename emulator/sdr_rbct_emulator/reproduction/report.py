@@ -6,8 +6,7 @@ import importlib.metadata
 from html import escape
 from pathlib import Path
 
-from sdr_rbct_emulator.reproduction.findings import Exhibit, Findings, Setup
-from sdr_rbct_emulator.reproduction.lineup import LINEUP
+from sdr_rbct_emulator.reproduction.findings import LINEUP, Exhibit, Findings, Setup
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; }

@@ -10,7 +10,7 @@ import pytest
 from sdr_rbct import BeamTracker, InputError, load_profile
 from sdr_rbct.lab.bench import Bench, DeviceError
 from sdr_rbct.lab.drivers import adi as drivers
-from sdr_rbct.lab.frontend import FrontEnd
+from sdr_rbct.lab.front_end import FrontEnd
 from sdr_rbct.running import Shutdown
 from sdr_rbct.wire.endpoint import Endpoint
 from sdr_rbct.wire.wire import Wire

@@ -8,7 +8,7 @@ import pytest
 
 from sdr_rbct import InputError, Plan, load_profile
 from sdr_rbct_emulator.evaluation.score import Score
-from sdr_rbct_emulator.front_end.radio import Bench
+from sdr_rbct_emulator.front_end.radio import EmulatedRadio
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.channel import Channel
 from sdr_rbct_emulator.scenario import load_scenario
@@ -45,7 +45,7 @@ def panel_response(azimuth_deg, elevation_deg):
 def run(channel, aim_deg=(0, 0), **estimate):
     codes = (np.rint(-np.angle(panel_response(*aim_deg)) * 2048 / np.pi) % 4096).astype(np.uint16)
     traces, plan = [], Plan("track", codes[None], codes, **estimate)
-    bench = Bench(channel, traces.append)
+    bench = EmulatedRadio(channel, traces.append)
     bench.start(plan)
     for _ in range(8):
         bench.measure()

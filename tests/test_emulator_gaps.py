@@ -12,7 +12,7 @@ from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.score import Score
 from sdr_rbct_emulator.evaluation.trials import Scored
 from sdr_rbct_emulator.front_end.orders import OrderReader
-from sdr_rbct_emulator.front_end.radio import Bench, simulate
+from sdr_rbct_emulator.front_end.radio import EmulatedRadio, simulate
 from sdr_rbct_emulator.front_end.served_link import ServedLink
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.channel import Channel
@@ -108,7 +108,7 @@ def order(array, number, slot, next_slot, schedule=()):
 
 def test_on_a_clock_a_command_takes_over_in_the_slot_of_its_arrival(paper):
     parts, reported = [], []
-    link = ServedLink(0, Bench(channel(paper), parts.append), 1000)
+    link = ServedLink(0, EmulatedRadio(channel(paper), parts.append), 1000)
     link.receive(order(paper, 1, None, None))
     arrivals = {
         0: order(paper, 2, 0, 200, [50]),
@@ -128,7 +128,7 @@ def test_on_a_clock_a_command_takes_over_in_the_slot_of_its_arrival(paper):
 
 
 def test_lockstep_jumps_but_not_on_a_command_for_an_earlier_stream(paper):
-    link = ServedLink(0, Bench(channel(paper), lambda trace: None), 1000)
+    link = ServedLink(0, EmulatedRadio(channel(paper), lambda trace: None), 1000)
     link.receive(order(paper, 1, 700, 900))
     assert link.step().slot == 0
     link.receive(order(paper, 2, 0, 900))

@@ -34,7 +34,7 @@ def errors(finder, sequence, cycles, other, drift=0.0):
     for n, size in enumerate(SWEEP * 5):
         pilot = np.resize(np.roll(sequence, n), COUNT)
         capture = size * pilot * tone(rng, cycles + n * drift) + other(rng, n) + 0.3 * noise(rng)
-        found.append(abs(abs(finder.sight(capture, None, n % 8).value) - size))
+        found.append(abs(abs(finder.detect(capture, None, n % 8).value) - size))
     return max(found)
 
 
@@ -72,7 +72,7 @@ def test_a_tone_with_phase_noise_is_one_carrier(width_bins):
     for n, size in enumerate(SWEEP * 20):
         wander = rng.normal(0, np.sqrt(2 * np.pi * width_bins / COUNT), COUNT).cumsum()
         capture = size * tone(rng, 0.1) * np.exp(1j * wander) + 0.1 * noise(rng)
-        value = finder.sight(capture, None, n % 8).value
+        value = finder.detect(capture, None, n % 8).value
         ratios += [abs(value) / size] if size else []
     assert 1 - width_bins < np.percentile(ratios, 3) < max(ratios) < 1.1
     assert finder.doubt() is None
@@ -83,7 +83,7 @@ def size_errors(finder, capture_at, captures):
     rng, found = np.random.default_rng(0), []
     for n in range(captures):
         capture = capture_at(rng, n, size := SWEEP[n % 8]) + 0.1 * noise(rng)
-        found.append(abs(abs(finder.sight(capture, None, n % 8).value) - size))
+        found.append(abs(abs(finder.detect(capture, None, n % 8).value) - size))
     return np.array(found)
 
 
@@ -127,7 +127,7 @@ def test_two_carriers_are_listed_and_a_window_picks_one():
 
 def test_dc_alone_is_no_pilot():
     rng, finder = np.random.default_rng(0), PilotFinder(TONE)
-    sizes = [abs(finder.sight(10 + noise(rng), None, n).value) for n in range(40)]
+    sizes = [abs(finder.detect(10 + noise(rng), None, n).value) for n in range(40)]
     assert max(sizes[3:]) < 0.1
     assert "only the radio's DC" in finder.doubt()
 
@@ -139,7 +139,7 @@ def test_a_burst_among_louder_traffic(name, cycles):
     for size, start in ((1, 700), (0.3, 2011), (0, 9), (2, 33)):
         capture, end = 3 * noise(rng, 4096), start + len(sequence)
         capture[start:end] = size * sequence + 0.05 * noise(rng, len(sequence))
-        seen = finder.sight(capture * tone(rng, cycles, 4096) + 5, None)
+        seen = finder.detect(capture * tone(rng, cycles, 4096) + 5, None)
         assert abs(seen.value) == pytest.approx(size, abs=0.06 if size else 0.15)
         assert seen.burst_start == (start if size else None)
 
@@ -147,7 +147,7 @@ def test_a_burst_among_louder_traffic(name, cycles):
 def test_long_training_fields_over_the_air():
     stream = read_chunk(outside_data("wifi/dot11n_6.5mbps.dat").read_bytes(), "int16").samples
     finder, spans = PilotFinder(LTF), [(0, 4000), (4000, 5000), (5000, 5600), (6000, 8400)]
-    seen = [finder.sight(stream[first:end].astype(complex), None) for first, end in spans]
+    seen = [finder.detect(stream[first:end].astype(complex), None) for first, end in spans]
     starts = [first + one.burst_start for (first, _), one in zip(spans, seen, strict=True)]
     assert starts == [231, 4385, 5222, 7823]
     assert seen[0].cycles * 20e6 == pytest.approx(-35.1e3, abs=1e3)
@@ -158,7 +158,7 @@ def test_a_report_holds_the_noise_but_not_the_pilots_echo(noise_std):
     rng, finder, left = np.random.default_rng(0), PilotFinder(LTF), []
     for _ in range(8):
         pilot = np.tile(LTF + 0.5 * np.roll(LTF, 3), 16) * tone(rng, 0)
-        seen = finder.sight(pilot + noise_std * noise(rng), None)
+        seen = finder.detect(pilot + noise_std * noise(rng), None)
         left.append(np.sum(abs(finder.samples(seen) - seen.value * LTF) ** 2) / (63 * 64))
     assert np.mean(left) == pytest.approx(noise_std**2 / COUNT, rel=0.2)
 

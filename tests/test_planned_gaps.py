@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sdr_rbct import BeamTracker, InputError, Plan, Tracker, load_profile
-from sdr_rbct.lab import frontend
+from sdr_rbct.lab import front_end
 from sdr_rbct.monitor.board import Board
 from sdr_rbct.receiver.metrics import Metrics
 from sdr_rbct.receiver.pace import Pace
@@ -192,14 +192,14 @@ def drive_front_end(monkeypatch, slot_rate_hz, arrivals, ticks):
         stop.requested = tick[0] >= ticks
 
     clock = SimpleNamespace(monotonic=lambda: tick[0] * 0.1001, time_ns=time.time_ns)
-    monkeypatch.setattr(frontend, "time", clock)
+    monkeypatch.setattr(front_end, "time", clock)
     sockets = SimpleNamespace(codec=MSGPACK, tend=list, wait=wait, send=reports.append)
     sockets.drain = lambda _: [MSGPACK.encode(arrivals[tick[0]])] if tick[0] in arrivals else []
     bench = SimpleNamespace(profile=PAPER, reads_powers=False, is_open=True)
     bench.finder = SimpleNamespace(search=SimpleNamespace(changes=0))
     bench.measure = lambda codes, index: (np.ones(1, "<c8"), False)
     bench.point = lambda codes, index: pointed.append((tick[0], codes[0]))
-    frontend.FrontEnd(bench, sockets, 0, slot_rate_hz).run(stop)
+    front_end.FrontEnd(bench, sockets, 0, slot_rate_hz).run(stop)
     return [MSGPACK.read_report(frame).slot for frame in reports], pointed
 
 

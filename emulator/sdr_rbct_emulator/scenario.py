@@ -79,7 +79,7 @@ class ArrayFaults:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FrontEnd:
+class FrontEndFaults:
     sample_scale: Annotated[float, Range(1e-15, 1e15)] = 1.0
     carrier_offset_rad_per_slot: Radians = 0.0
     carrier_offset_rad_per_pilot: Radians = 0.0
@@ -104,7 +104,7 @@ class Scenario:
     paths: Annotated[tuple[SignalPath, ...], Range(1, 64)] = ()
     sweep_log: Path | None = None  # measured sweeps, in place of paths
     array: ArrayFaults = ArrayFaults()
-    front_end: FrontEnd = FrontEnd()
+    front_end: FrontEndFaults = FrontEndFaults()
     passes: tuple[Reals, ...] = field(init=False, compare=False, repr=False)  # the log's, in dB
 
     def __post_init__(self) -> None:

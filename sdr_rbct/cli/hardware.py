@@ -90,7 +90,7 @@ def frontend(
     """Drive an array and a radio for a receiver."""
     exit_at_once_on_signals()
     from sdr_rbct.lab.bench import Bench
-    from sdr_rbct.lab.frontend import FrontEnd
+    from sdr_rbct.lab.front_end import FrontEnd
     from sdr_rbct.profile.loading import load_uncalibrated
 
     profile = load_uncalibrated(profile_name, dict(map(split_assignment, changes)))

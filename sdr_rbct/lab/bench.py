@@ -110,11 +110,11 @@ class Bench:
         captured, position, clipped = self.capture()
         if captured is None:  # the receiver takes such a slot as an empty one
             return np.full(len(self._sequence), np.nan, np.complex64), False
-        sighting = self.finder.sight(captured, position, (codes.tobytes(), index))
+        detection = self.finder.detect(captured, position, (codes.tobytes(), index))
         if doubt := self.finder.doubt():
             choice = min(self.finder.search.changes, _MAX_REPORTED_CHANGES)  # each is news
             self._warnings.write(f"{doubt.partition(':')[0]} {choice}", doubt, tally=False)
-        return self.finder.samples(sighting).astype(np.complex64), clipped
+        return self.finder.samples(detection).astype(np.complex64), clipped
 
     def discard(self) -> None:
         with self._blaming("capture", "failed"):

@@ -10,7 +10,7 @@ import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.lab.bench import Bench
-from sdr_rbct.lab.finding.detection import Sighting
+from sdr_rbct.lab.finding.detection import Detection
 from sdr_rbct.numerics.dtypes import Codes, Complexes
 from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import RunError
@@ -57,7 +57,7 @@ class Check:
         self._shown = self._capture  # in the strongest beam
         self._pilot_cycles: float | None = None
 
-    def survey(self, beams: list[Beam]) -> list[Sighting]:
+    def survey(self, beams: list[Beam]) -> list[Detection]:
         return [self._patiently(beam) for beam in beams]
 
     def run(self) -> None:
@@ -85,15 +85,15 @@ class Check:
         if not is_good:
             self.faults.append(topic)
 
-    def _sight(self, beam: Beam) -> Sighting:
+    def _sight(self, beam: Beam) -> Detection:
         captured, position, clipped = self._bench.capture()
         if captured is None:
             raise RunError("every capture holds NaN or infinite samples; check their type")
         self._capture, self._clipped = captured, self._clipped or clipped
         self._clipped |= _has_flat_tops(captured)
-        return self._bench.finder.sight(captured, position, (beam[0].tobytes(), beam[1]))
+        return self._bench.finder.detect(captured, position, (beam[0].tobytes(), beam[1]))
 
-    def _patiently(self, beam: Beam) -> Sighting:
+    def _patiently(self, beam: Beam) -> Detection:
         """Without trusting the profile's waits."""
         self._bench.point(*beam)
         time.sleep(self._wait_s)
@@ -102,7 +102,7 @@ class Check:
             self._bench.capture()
         return self._sight(beam)
 
-    def _describe_band(self, repeats: list[Sighting], clear: list[Sighting], size: float) -> bool:
+    def _describe_band(self, repeats: list[Detection], clear: list[Detection], size: float) -> bool:
         finder = self._bench.finder
         if not clear:
             self._note("pilot", False, "", "none; check that the source is on and in the band")
@@ -133,7 +133,7 @@ class Check:
         while stale < _MAX_STALE_CAPTURES and not has_settled(abs(self._sight(strong).value)):
             stale, settling_s = stale + 1, time.monotonic() - started_s
         self._patiently(weak)
-        scale = np.linalg.norm(self._bench.finder.samples(Sighting(1, 0, 0, True)))
+        scale = np.linalg.norm(self._bench.finder.samples(Detection(1, 0, 0, True)))
         is_enough = has_settled(float(np.linalg.norm(self._bench.measure(*strong)[0]) / scale))
         found = f"{settling_s * 1e3:.1f} ms, with {stale * len(self._capture)} stale samples"
         covered, short = f"{found}; the profile covers that", f"{found}; the profile is too hasty"

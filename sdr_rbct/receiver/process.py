@@ -18,7 +18,7 @@ _BURST_COMMANDS = 64
 _MAX_DRAIN_S = 0.1  # a flood must not keep the timers and signals waiting
 
 
-class Recorder(Protocol):
+class RecordSink(Protocol):
     failure: str
 
     def add(self, report: Report, command: Command | None) -> None: ...
@@ -32,7 +32,7 @@ class ReceiverProcess:
         sockets: Sockets,
         profile_name: str,
         *,
-        recorder: Recorder | None = None,
+        recorder: RecordSink | None = None,
         on_processed: Callable[[float], None] | None = None,
         logs_status: bool = True,
     ) -> None:

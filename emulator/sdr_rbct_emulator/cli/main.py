@@ -3,7 +3,7 @@
 import click
 
 from sdr_rbct.cli.common import GROUP_SETTINGS, echo_table
-from sdr_rbct_emulator.cli.bench import bench
+from sdr_rbct_emulator.cli.bench_command import bench
 from sdr_rbct_emulator.cli.demo import demo
 from sdr_rbct_emulator.cli.evaluate import evaluate
 from sdr_rbct_emulator.cli.reproduce import reproduce

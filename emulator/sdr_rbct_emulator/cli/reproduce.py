@@ -24,14 +24,14 @@ def reproduce(out: Path, quick: bool, seed: int, workers: int | None, cluster: s
     """Redraw the paper's figures, and test its claims. Saves images, CSV and report.html."""
     from sdr_rbct.profile.loading import load_profile
     from sdr_rbct_emulator.evaluation.pool import run_all, total_slots
-    from sdr_rbct_emulator.reproduction.findings import Findings, Part, Setup
+    from sdr_rbct_emulator.reproduction.findings import Findings, Part, RunSettings
     from sdr_rbct_emulator.reproduction.moving import Moving
     from sdr_rbct_emulator.reproduction.report import write_report
     from sdr_rbct_emulator.reproduction.static import Offsets, Static
     from sdr_rbct_emulator.reproduction.theorems import Convergence, FalseLock, VarianceFactor
 
     make_folder(out)
-    setup = Setup(load_profile("paper-32"), seed, quick)
+    setup = RunSettings(load_profile("paper-32"), seed, quick)
     kinds = Offsets, Static, Moving, Convergence, FalseLock, VarianceFactor
     parts: list[Part] = [kind(setup) for kind in kinds]
     experiments = [experiment for part in parts for experiment in part.experiments]

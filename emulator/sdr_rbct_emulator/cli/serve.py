@@ -53,19 +53,20 @@ def serve(
     exit_at_once_on_signals()
     from sdr_rbct_emulator.evaluation.score import Score
     from sdr_rbct_emulator.front_end.logged_channel import open_channel
-    from sdr_rbct_emulator.front_end.radio import Bench
+    from sdr_rbct_emulator.front_end.radio import EmulatedRadio
     from sdr_rbct_emulator.front_end.server import Order, Server
     from sdr_rbct_emulator.physics.antenna import Antenna
 
     scenario = chosen_scenario(scenario_name, changes, slots)
     profile = _load(profile_name, wants_calibration=not scenario.array.replaces_calibration)
     antenna, score = Antenna(profile, scenario.array), Score()
-    benches: list[Bench[Order]] = [
-        Bench(open_channel(antenna, scenario, seed, link), score.add) for link in range(links)
+    radios: list[EmulatedRadio[Order]] = [
+        EmulatedRadio(open_channel(antenna, scenario, seed, link), score.add)
+        for link in range(links)
     ]
     with wire.open_front_end(links) as sockets:
         open_channel(antenna, scenario, seed).warm_up()
-        server = Server(profile, benches, sockets, slots=scenario.slots, timeout_s=timeout_s)
+        server = Server(profile, radios, sockets, slots=scenario.slots, timeout_s=timeout_s)
         shutdown = Shutdown().on_signals()
         log.info("serving %r: %s", scenario.name, wire)
         if slot_rate_hz:
@@ -73,8 +74,8 @@ def serve(
         else:
             clock = {}
             server.run_lockstep(shutdown)
-    for bench in benches:
-        bench.flush()
+    for radio in radios:
+        radio.flush()
 
     figures = score.figures()
     missed = failures(figures, limits)

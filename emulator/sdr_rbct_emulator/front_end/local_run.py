@@ -14,7 +14,7 @@ from sdr_rbct.running import Shutdown
 from sdr_rbct.wire.endpoint import Endpoint
 from sdr_rbct.wire.wire import Wire
 from sdr_rbct_emulator.evaluation.trace import TRACE, Trace
-from sdr_rbct_emulator.front_end.radio import Bench
+from sdr_rbct_emulator.front_end.radio import EmulatedRadio
 from sdr_rbct_emulator.front_end.server import Order, Server
 from sdr_rbct_emulator.physics.channel import Channel
 
@@ -62,7 +62,7 @@ def run_against_receiver(
     """Run a channel's scenario on free endpoints: in lockstep, or slowly enough for a monitor."""
     pilots, commands = free_addresses(2)
     parts: list[Trace] = [np.empty(0, TRACE)]
-    bench: Bench[Order] = Bench(channel, parts.append)
+    radio: EmulatedRadio[Order] = EmulatedRadio(channel, parts.append)
     shared = ["--profile", profile_name, "--commands", commands]
     with contextlib.ExitStack() as stack:
         wire = Wire(Endpoint(True, pilots), Endpoint(False, commands))
@@ -77,14 +77,14 @@ def run_against_receiver(
         def on_tick() -> None:
             for check in checks:
                 check()
-            on_progress(bench.slot)
+            on_progress(radio.slot)
 
         profile, slots = channel.antenna.profile, channel.scenario.slots
-        server = Server(profile, [bench], sockets, slots=slots, on_tick=on_tick)
+        server = Server(profile, [radio], sockets, slots=slots, on_tick=on_tick)
         if monitor_at:
             server.run_clocked(shutdown, _WATCHED_SLOT_RATE_HZ)
         else:
             server.run_lockstep(shutdown)
-    on_progress(bench.slot)
-    bench.flush()
+    on_progress(radio.slot)
+    radio.flush()
     return np.concatenate(parts)

@@ -1,4 +1,4 @@
-"""A receiver's commands, checked and unpacked for the bench."""
+"""A receiver's commands, checked and unpacked for the radio."""
 
 import functools
 from typing import NamedTuple

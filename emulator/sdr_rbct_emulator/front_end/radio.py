@@ -17,7 +17,7 @@ from sdr_rbct_emulator.physics.channel import Channel
 Said = TypeVar("Said", bound=Answer)
 
 
-class Heard(NamedTuple):
+class SlotPilots(NamedTuple):
     """What a slot's report carries: samples, or else powers."""
 
     samples: bytes = b""
@@ -25,7 +25,7 @@ class Heard(NamedTuple):
     powers_db: Reals | None = None
 
 
-class Bench(Generic[Said]):
+class EmulatedRadio(Generic[Said]):
     """Call `start`. Then call `skip`, `measure` and `finish_slot` in turn.
 
     An answer's gap and schedule count from its `origin`, by default the slot in which it is given.
@@ -71,7 +71,7 @@ class Bench(Generic[Said]):
                 self.finish_slot(None)
         return self.slot
 
-    def measure(self) -> Heard | None:
+    def measure(self) -> SlotPilots | None:
         """What this slot's probes hear. If that is lost: None, and they stay due."""
         heard = self.listen()
         row = self.slot - self._block_start
@@ -82,16 +82,16 @@ class Bench(Generic[Said]):
             self._due = math.inf
         return heard
 
-    def listen(self) -> Heard:
+    def listen(self) -> SlotPilots:
         """The same, but not counted as spent pilots."""
         self._enter_block()
         row, probes = self.slot - self._block_start, self.in_force.probes
         if self._block.lost[row]:
-            return Heard()
+            return SlotPilots()
         if self.channel.reads_powers:
-            return Heard(powers_db=self.channel.read_powers_db(self._block, row, probes))
+            return SlotPilots(powers_db=self.channel.read_powers_db(self._block, row, probes))
         samples, clipped = self.channel.measure(self._block, row, probes)
-        return Heard(samples.tobytes(), clipped)
+        return SlotPilots(samples.tobytes(), clipped)
 
     def finish_slot(
         self, answer: Said | None, origin: int | None = None, measured_slot: int | None = None
@@ -134,21 +134,21 @@ class Bench(Generic[Said]):
 
 def simulate(tracker: Tracker, channel: Channel, slots: int | None = None) -> Trace:
     parts: list[Trace] = []
-    bench: Bench[Plan] = Bench(channel, parts.append)
+    radio: EmulatedRadio[Plan] = EmulatedRadio(channel, parts.append)
     reported_slot = None
-    bench.start(tracker.plan)
+    radio.start(tracker.plan)
     end = slots or channel.slots
-    while (slot := bench.skip(end)) < end:
+    while (slot := radio.skip(end)) < end:
         plan: Plan | None = None
-        if heard := bench.measure():
+        if heard := radio.measure():
             elapsed_slots = 1 if reported_slot is None else slot - reported_slot
             if heard.powers_db is None:
-                updated = update_from_samples(tracker, heard.samples, bench.in_force, elapsed_slots)
-                plan = updated or tracker.update(None, bench.in_force, elapsed_slots)
+                updated = update_from_samples(tracker, heard.samples, radio.in_force, elapsed_slots)
+                plan = updated or tracker.update(None, radio.in_force, elapsed_slots)
             else:
                 powers = 10 ** (heard.powers_db / 10)
-                plan = tracker.update_from_powers(powers, bench.in_force, elapsed_slots)
+                plan = tracker.update_from_powers(powers, radio.in_force, elapsed_slots)
             reported_slot = slot
-        bench.finish_slot(plan)
-    bench.flush()
+        radio.finish_slot(plan)
+    radio.flush()
     return np.concatenate(parts)

@@ -15,7 +15,7 @@ from sdr_rbct.wire.silence import Silence
 from sdr_rbct.wire.sockets import POLL_INTERVAL_MS, Sockets
 from sdr_rbct_emulator.front_end.orders import Order as Order
 from sdr_rbct_emulator.front_end.orders import OrderReader
-from sdr_rbct_emulator.front_end.radio import Bench
+from sdr_rbct_emulator.front_end.radio import EmulatedRadio
 from sdr_rbct_emulator.front_end.served_link import ServedLink
 
 _TEND_INTERVAL_S = POLL_INTERVAL_MS / 1000
@@ -30,12 +30,12 @@ class Punctuality(NamedTuple):
 
 
 class Server:
-    """Serves `slots` slots on each bench. `on_tick` is called some 50 times a second."""
+    """Serves `slots` slots on each radio. `on_tick` is called some 50 times a second."""
 
     def __init__(
         self,
         profile: Profile,
-        benches: Sequence[Bench[Order]],
+        radios: Sequence[EmulatedRadio[Order]],
         sockets: Sockets,
         *,
         slots: int,
@@ -44,7 +44,7 @@ class Server:
     ) -> None:
         self._reader, self._sockets, self._slots = OrderReader(profile), sockets, slots
         self._timeout_s, self._on_tick = timeout_s, on_tick
-        self._links = [ServedLink(number, bench, slots) for number, bench in enumerate(benches)]
+        self._links = [ServedLink(number, radio, slots) for number, radio in enumerate(radios)]
         self._silence, self._tended_s = Silence(sockets), time.monotonic()
 
     def run_lockstep(self, shutdown: Shutdown) -> None:
@@ -96,7 +96,7 @@ class Server:
                         reports += 1
                         lag_s += time.monotonic() - started_s - link.slot / slot_rate_hz
                     wake_slots[link.number] = link.wake_slot
-        served_slots = min(link.bench.slot for link in self._links)
+        served_slots = min(link.radio.slot for link in self._links)
         reached_hz = served_slots / (time.monotonic() - started_s)
         if reached_hz < 0.95 * slot_rate_hz and not shutdown.requested:
             log.warning("reached only %.0f slots a second", reached_hz)

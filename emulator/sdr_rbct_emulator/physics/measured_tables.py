@@ -88,7 +88,7 @@ class ResponseTable:
         low, high = profile.array.field_of_view_deg
         in_view = (measured.angles_deg >= low - 1) & (measured.angles_deg <= high + 1)
         unit = np.sqrt(np.nanmean(np.abs(levels[:, in_view] if in_view.any() else levels) ** 2))
-        self._cuts = [_Cut(measured.angles_deg, level / unit) for level in levels]
+        self._cuts = [_TableCut(measured.angles_deg, level / unit) for level in levels]
         self._elevations_deg = measured.elevations_deg
         self._elements = count
 
@@ -114,7 +114,7 @@ def _between(lower: Complexes, upper: Complexes, share: Reals) -> Complexes:
     return np.asarray(((1 - share) * np.abs(lower) + share * np.abs(upper)) * np.exp(1j * phases))
 
 
-class _Cut:
+class _TableCut:
     """The response along azimuth, at one elevation."""
 
     def __init__(self, angles_deg: Reals, response: Complexes) -> None:

@@ -13,7 +13,7 @@ SNR_DB = 5.0
 Verdict: TypeAlias = Literal["agrees", "differs", "inconclusive"]
 
 
-class Setup(NamedTuple):
+class RunSettings(NamedTuple):
     profile: Profile
     seed: int
     quick: bool
@@ -52,7 +52,7 @@ def judge(*, holds: bool, fails: bool) -> Verdict:
     return "agrees" if holds else "differs" if fails else "inconclusive"
 
 
-class Entry(NamedTuple):
+class Competitor(NamedTuple):
     label: str
     still: str
     moving: str
@@ -63,29 +63,33 @@ class Entry(NamedTuple):
 
 
 _ONE_SWEEP = ",reacquire=false"
-RBCT = Entry("RBCT", "rbct,step=diminishing" + _ONE_SWEEP, "rbct" + _ONE_SWEEP)
+RBCT = Competitor("RBCT", "rbct,step=diminishing" + _ONE_SWEEP, "rbct" + _ONE_SWEEP)
 LINEUP = (
-    Entry("Predictive", "predictive" + _ONE_SWEEP, "predictive" + _ONE_SWEEP),
+    Competitor("Predictive", "predictive" + _ONE_SWEEP, "predictive" + _ONE_SWEEP),
     RBCT,
-    Entry(
+    Competitor(
         "802.11ad style",
         "ieee80211ad,sectors_per_beamwidth=8" + _ONE_SWEEP,
         "ieee80211ad" + _ONE_SWEEP,
         in_paper=True,
     ),
-    Entry("Compressed sensing", "compressed-sensing,window_slots=0", "compressed-sensing", True),
-    Entry(
+    Competitor(
+        "Compressed sensing", "compressed-sensing,window_slots=0", "compressed-sensing", True
+    ),
+    Competitor(
         "Beam-only",
         "beam-only,step=diminishing,alpha=1.8" + _ONE_SWEEP,
         "beam-only" + _ONE_SWEEP,
         in_paper=True,
     ),
-    Entry("Extended Kalman", "ekf,acceleration=0,gain_change=0" + _ONE_SWEEP, "ekf" + _ONE_SWEEP),
-    Entry(
+    Competitor(
+        "Extended Kalman", "ekf,acceleration=0,gain_change=0" + _ONE_SWEEP, "ekf" + _ONE_SWEEP
+    ),
+    Competitor(
         "Beam pair",
         "beam-pair,step=diminishing,alpha=1,offset_beamwidths=0.6" + _ONE_SWEEP,
         "beam-pair" + _ONE_SWEEP,
     ),
     # With RBCT's own step, which is the likeliest reading of the paper's comparison.
-    Entry("Beam-only, α = 1", "", "beam-only,alpha=1" + _ONE_SWEEP, in_paper=True),
+    Competitor("Beam-only, α = 1", "", "beam-only,alpha=1" + _ONE_SWEEP, in_paper=True),
 )

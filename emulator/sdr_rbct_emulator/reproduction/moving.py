@@ -13,10 +13,10 @@ from sdr_rbct_emulator.reproduction.findings import (
     LINEUP,
     RBCT,
     Claim,
-    Entry,
+    Competitor,
     Exhibit,
     Findings,
-    Setup,
+    RunSettings,
     judge,
 )
 from sdr_rbct_emulator.scenario import load_scenario
@@ -32,7 +32,7 @@ _SLOTS_PER_S = 5  # the paper's example
 
 
 class Moving:
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: RunSettings) -> None:
         self._speeds = _QUICK_SPEEDS if setup.quick else _SPEEDS
         self._trials = 4 if setup.quick else 40
         scenarios = [
@@ -95,7 +95,7 @@ class Moving:
         return float(np.interp(_TARGET_SHARE, shares[pair], np.take(self._speeds, pair), right=0))
 
     def _exhibit(
-        self, curves: dict[Entry, list[dict[str, Estimate]]], stem: str, name: str, label: str
+        self, curves: dict[Competitor, list[dict[str, Estimate]]], stem: str, name: str, label: str
     ) -> Exhibit:
         figure = new_figure(8.5, 4.8)
         axes = figure.subplots()
@@ -121,7 +121,7 @@ class Moving:
         caption += " The speed axis is logarithmic above 0.02."
         return Exhibit(stem, caption, figure, rows)
 
-    def _limits_exhibit(self, limits: dict[Entry, Estimate]) -> Exhibit:
+    def _limits_exhibit(self, limits: dict[Competitor, Estimate]) -> Exhibit:
         figure = new_figure(8.5, 3.2)
         axes = figure.subplots()
         for entry, limit in sorted(limits.items(), key=lambda item: item[1].value):

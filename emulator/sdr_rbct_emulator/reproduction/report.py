@@ -6,7 +6,7 @@ import importlib.metadata
 from html import escape
 from pathlib import Path
 
-from sdr_rbct_emulator.reproduction.findings import LINEUP, Exhibit, Findings, Setup
+from sdr_rbct_emulator.reproduction.findings import LINEUP, Exhibit, Findings, RunSettings
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; }
@@ -19,7 +19,7 @@ figure { margin: 2rem 0; } img { max-width: 100%; } figcaption { color: #444; }
 """
 
 
-def write_report(findings: Findings, setup: Setup, folder: Path) -> Path:
+def write_report(findings: Findings, setup: RunSettings, folder: Path) -> Path:
     figures = "\n".join(_save(exhibit, folder) for exhibit in findings.exhibits)
     claims = "\n".join(
         f"<tr><td>{escape(claim.paper)}<td>{escape(claim.measured)}"

@@ -18,7 +18,7 @@ from sdr_rbct_emulator.reproduction.findings import (
     Claim,
     Exhibit,
     Findings,
-    Setup,
+    RunSettings,
     judge,
 )
 from sdr_rbct_emulator.scenario import load_scenario
@@ -30,7 +30,7 @@ _MUCH_SMALLER = 2.0
 class Offsets:
     experiments = ()
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: RunSettings) -> None:
         self._array = PhasedArray(setup.profile)
         self._offsets_x = np.linspace(-0.125, 0.125, 37 if setup.quick else 121)
 
@@ -73,7 +73,7 @@ class Offsets:
 
 
 class Static:
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: RunSettings) -> None:
         scenario = load_scenario("paper-static")
         self._trials = 200 if setup.quick else 10_000
         self._entries = [entry for entry in LINEUP if entry.still]

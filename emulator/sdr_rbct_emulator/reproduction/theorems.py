@@ -17,7 +17,14 @@ from sdr_rbct_emulator.evaluation.display import draw_curve
 from sdr_rbct_emulator.evaluation.statistics import proportion, ratio
 from sdr_rbct_emulator.evaluation.trials import Trials
 from sdr_rbct_emulator.front_end.radio import simulate
-from sdr_rbct_emulator.reproduction.findings import SNR_DB, Claim, Exhibit, Findings, Setup, judge
+from sdr_rbct_emulator.reproduction.findings import (
+    SNR_DB,
+    Claim,
+    Exhibit,
+    Findings,
+    RunSettings,
+    judge,
+)
 from sdr_rbct_emulator.scenario import load_scenario
 
 
@@ -39,7 +46,13 @@ class Started(Trials):
 
 
 def _started(
-    setup: Setup, trials: int, slots: int, snr_db: float, alpha: float, n0: float, reach: float
+    setup: RunSettings,
+    trials: int,
+    slots: int,
+    snr_db: float,
+    alpha: float,
+    n0: float,
+    reach: float,
 ) -> Started:
     scenario = load_scenario("paper-static", {"slots": str(slots), "snr_db": str(snr_db)})
     contender = Contender.parse(f"rbct,step=diminishing,alpha={alpha},n0={n0},reacquire=false")
@@ -51,7 +64,7 @@ class Convergence:
     _MARKS = (25, 50, 100, 200, 400, 800)
     _SETTLED_BEAMWIDTHS = 0.05
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: RunSettings) -> None:
         # A high SNR keeps the sidelobes audible; on a silent one the tracker would only coast.
         self.experiments = [_started(setup, 400, self._MARKS[-1], 25, alpha=1, n0=2, reach=4)]
 
@@ -89,7 +102,7 @@ class FalseLock:
     _ALPHAS = (0.5, 1.0, 2.0)
     _SNRS_DB = (-18.0, -15.0, -12.0, -9.0, -6.0)
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: RunSettings) -> None:
         self._cases = list(itertools.product(self._ALPHAS, self._SNRS_DB))
         self.experiments = [
             _started(setup, 1000, 40, snr_db, alpha, n0=0, reach=0.9)
@@ -136,7 +149,7 @@ class VarianceFactor:
     _SLOTS = 128
     _TOLERANCE = 0.15
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: RunSettings) -> None:
         array = PhasedArray(setup.profile)
         self._bound = cramer_rao_bound(array, SNR_DB, slots=self._SLOTS) / array.beamwidth_x**2
         # N₀ keeps the first step from exceeding 1.

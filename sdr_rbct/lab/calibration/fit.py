@@ -13,7 +13,7 @@ _POWER_ITERATIONS = 30
 _COHERENT_MARGIN = 1.4  # if trusting the phase leaves this much more noise, it cannot be trusted
 
 
-class Fit(NamedTuple):
+class ElementFit(NamedTuple):
     """`received` is h in y = Wh, or its conjugate if the shifters turn against the profile."""
 
     received: Complexes
@@ -23,7 +23,7 @@ class Fit(NamedTuple):
     mirrored: bool = False  # whether the pilots had to be conjugated to fit
 
 
-def best_fit(weights: Complexes, pilots: Complexes, group_size: int) -> Fit:
+def best_fit(weights: Complexes, pilots: Complexes, group_size: int) -> ElementFit:
     """Fit with each run of `group_size` pilots sharing a phase, or from powers if they do not."""
     solver = _Solver(weights)
     from_powers = solver.fit(pilots, 1)
@@ -45,7 +45,7 @@ class _Solver:
         self._adjoint = self._weights.conj().T
         self._gram = cho_factor(self._adjoint @ self._weights)
 
-    def fit(self, pilots: Complexes, group_size: int) -> Fit:
+    def fit(self, pilots: Complexes, group_size: int) -> ElementFit:
         """Alternate between each group's phase and a least-squares h, from a spectral start."""
         count, elements = self._weights.shape
         unit = math.sqrt(np.mean(np.abs(pilots) ** 2)) or 1.0
@@ -66,6 +66,6 @@ class _Solver:
         freedom = count - elements - len(starts) / 2
         noise_power = unit**2 * float(np.sum(np.abs(aligned - self._weights @ received) ** 2))
         error_power = noise_power / freedom * elements / (count - len(starts) / 2)
-        return Fit(
+        return ElementFit(
             unit * received.astype(complex), noise_power / freedom, error_power, group_size == 1
         )

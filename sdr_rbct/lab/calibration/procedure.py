@@ -10,10 +10,10 @@ import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.files.schema import amended
-from sdr_rbct.lab.calibration.fit import Fit, best_fit
+from sdr_rbct.lab.calibration.fit import ElementFit, best_fit
 from sdr_rbct.lab.calibration.solve import (
-    Sighting,
     Source,
+    SourceFit,
     changes_elevation,
     is_clear,
     level_with,
@@ -54,13 +54,13 @@ def calibrate(
     move_source: Callable[[Source], None],
     elevations_deg: Sequence[float] = (),
 ) -> tuple[Calibration, Scan]:
-    sightings: list[Sighting] = []
+    source_fits: list[SourceFit] = []
     for source in sources(array.profile, angles_deg, elevations_deg):
-        if sightings:
+        if source_fits:
             move_source(source)
         log.info("measuring %d beams with the source at %s", len(beams), source)
         fit, pilots = _fit(array, beams, measure)
-        if not (is_clear(fit) or sightings or is_real(array.matched_filter)):
+        if not (is_clear(fit) or source_fits or is_real(array.matched_filter)):
             array = copy.copy(array)
             array.conjugated = True  # a mirrored baseband would not correlate with this sequence
             fit, pilots = _fit(array, beams, measure)
@@ -70,13 +70,13 @@ def calibrate(
                 f"shifters, then raise its power or --beams. {_LIKELY_FAULTS}"
             )
         _check_explained(array, beams, pilots, fit, measure)
-        sightings.append(Sighting(source, fit))
-    _warn(array, sightings)
-    found = solve(array, sightings)
-    return found, _scan(array, found, sightings[-1].source, measure)
+        source_fits.append(SourceFit(source, fit))
+    _warn(array, source_fits)
+    found = solve(array, source_fits)
+    return found, _scan(array, found, source_fits[-1].source, measure)
 
 
-def _fit(array: PhasedArray, beams: Codes, measure: Measure) -> tuple[Fit, Complexes]:
+def _fit(array: PhasedArray, beams: Codes, measure: Measure) -> tuple[ElementFit, Complexes]:
     coherent = array.profile.pilot.coherence != "none"
     group_size = sweep_beams(array).probes_per_slot if coherent else 1
     pilots = measure(array, beams)
@@ -84,7 +84,7 @@ def _fit(array: PhasedArray, beams: Codes, measure: Measure) -> tuple[Fit, Compl
 
 
 def _check_explained(
-    array: PhasedArray, beams: Codes, pilots: Complexes, fit: Fit, measure: Measure
+    array: PhasedArray, beams: Codes, pilots: Complexes, fit: ElementFit, measure: Measure
 ) -> None:
     """Refuse a fit that misses by more than noise, which shows when beams are measured again."""
     sizes = np.abs(pilots)
@@ -101,12 +101,12 @@ def _check_explained(
         )
 
 
-def _warn(array: PhasedArray, sightings: Sequence[Sighting]) -> None:
-    if sightings[0].fit.from_powers and array.profile.pilot.coherence != "none":
+def _warn(array: PhasedArray, source_fits: Sequence[SourceFit]) -> None:
+    if source_fits[0].fit.from_powers and array.profile.pilot.coherence != "none":
         log.warning("one slot's pilots do not share a phase; set pilot.coherence: none")
-    if len(sightings) == 1:
+    if len(source_fits) == 1:
         log.warning("with one angle the profile's sign is taken on trust; a second one settles it")
-    if array.axes == 2 and not changes_elevation([one.source for one in sightings]):
+    if array.axes == 2 and not changes_elevation([one.source for one in source_fits]):
         log.warning("which way is up is taken on trust; two different --elevation values settle it")
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.lab.calibration.fit import Fit
+from sdr_rbct.lab.calibration.fit import ElementFit
 from sdr_rbct.numerics.dtypes import Codes, Complexes
 from sdr_rbct.profile.calibration_file import Calibration, element_errors
 from sdr_rbct.profile.loading import Profile
@@ -64,9 +64,9 @@ def expected(profile: Profile, places: Sequence[Source], upside_down: bool) -> C
     return np.vstack(rows)
 
 
-class Sighting(NamedTuple):
+class SourceFit(NamedTuple):
     source: Source
-    fit: Fit
+    fit: ElementFit
 
 
 class Wiring(NamedTuple):
@@ -87,7 +87,7 @@ def random_beams(profile: Profile, count: int | None = None) -> Codes:
     return np.random.default_rng(0).integers(profile.states, size=shape, dtype=np.uint16)
 
 
-def is_clear(fit: Fit) -> bool:
+def is_clear(fit: ElementFit) -> bool:
     """Whether a fit shows a signal, and pins the elements down."""
     received_power = float(np.mean(np.abs(fit.received) ** 2))
     # A fit to the powers of noise alone explains them with an apparent SNR of about 2.
@@ -132,10 +132,10 @@ def _agreement(views: Complexes) -> float:
     return float(np.abs(units @ units.conj().T).min())
 
 
-def solve(array: PhasedArray, sightings: Sequence[Sighting]) -> Calibration:
-    """`array` is the uncalibrated one. What the sightings cannot settle is taken on trust."""
-    profile, places = array.profile, [one.source for one in sightings]
-    received = np.array([one.fit.received for one in sightings])
+def solve(array: PhasedArray, source_fits: Sequence[SourceFit]) -> Calibration:
+    """`array` is the uncalibrated one. What the source_fits cannot settle is taken on trust."""
+    profile, places = array.profile, [one.source for one in source_fits]
+    received = np.array([one.fit.received for one in source_fits])
     by_wiring = {wiring: _views(profile, places, received, wiring) for wiring in _wirings(places)}
     (opposite, upside_down), views = max(by_wiring.items(), key=lambda item: _agreement(item[1]))
     if _agreement(views) < _MIN_AGREEMENT:
@@ -149,7 +149,7 @@ def solve(array: PhasedArray, sightings: Sequence[Sighting]) -> Calibration:
     errors = views.sum(axis=0) / strengths
     usual_power = np.median(np.abs(errors[np.abs(errors) > np.abs(errors).max() / 10]) ** 2)
     # An element that is weak by design cannot be judged through the noise, so it is left as it is.
-    noise_shares = max(one.fit.error_power for one in sightings) / (usual_power * strengths)
+    noise_shares = max(one.fit.error_power for one in source_fits) / (usual_power * strengths)
     judged = noise_shares < _DEAD_SHARE
     dead_shares = np.clip(8 * noise_shares, _DEAD_SHARE, 4 * _DEAD_SHARE)  # noise alone gives some
     errors[np.abs(errors) ** 2 < dead_shares * usual_power] = 0
@@ -157,7 +157,7 @@ def solve(array: PhasedArray, sightings: Sequence[Sighting]) -> Calibration:
     if np.count_nonzero(errors) < 2:
         raise RunError("fewer than two elements answer; check that the codes reach the shifters")
 
-    fit, angles = sightings[0].fit, " and ".join(map(str, places))
+    fit, angles = source_fits[0].fit, " and ".join(map(str, places))
     return Calibration(
         profile=profile.name,
         carrier_hz=profile.carrier_hz,

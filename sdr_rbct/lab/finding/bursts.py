@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from sdr_rbct.lab.finding.detection import clear_ratio, turning
+from sdr_rbct.lab.finding.detection import cfar_threshold, turning
 from sdr_rbct.numerics.dtypes import Complexes, Reals
 
 _TRAFFIC_MARGIN = 4.0  # traffic is not white, so it resembles a pilot more often than noise does
@@ -30,7 +30,7 @@ def strongest_burst(capture: Complexes, sequence: Complexes, offsets: Reals) -> 
     energy = float(np.vdot(sequence, sequence).real)
     energies = np.cumsum(np.append(0, np.abs(capture) ** 2))
     local = energies[length:] - energies[:-length] + 1e-12 * energies[-1]
-    odds = clear_ratio(len(capture) * len(offsets)) + _TRAFFIC_MARGIN
+    odds = cfar_threshold(len(capture) * len(offsets)) + _TRAFFIC_MARGIN
     least = -math.expm1(-odds / (length - 1)) * local * energy
     spectrum, best, start, cycles = fft.fft(capture, size), 0.0, 0, 0.0
     for offset in offsets.tolist():

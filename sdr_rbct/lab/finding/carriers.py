@@ -8,7 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from sdr_rbct.lab.finding.detection import OVERSAMPLING, clear_ratio, noise_floor, turning, wrapped
+from sdr_rbct.lab.finding.detection import (
+    OVERSAMPLING,
+    cfar_threshold,
+    noise_floor,
+    turning,
+    wrapped,
+)
 from sdr_rbct.numerics.dtypes import Complexes, Reals
 
 _MAX_LINES = 8
@@ -17,7 +23,7 @@ _SKIRT = 0.1  # of a line's size, a bin away: what its phase noise and drift may
 _SKIRT_BINS = np.linspace([1.5, 4], [4, 16], 11).T  # where a wider one is measured, near and far
 _MAX_CARRIERS = 24
 _NEAR_BINS = 2.0
-_MAX_DRIFT_CYCLES = 0.02  # between two sightings
+_MAX_DRIFT_CYCLES = 0.02  # between two detections
 _TELLING_BEAMS = 4
 _FORGOTTEN_AFTER = 32  # captures, for a line that was seen only once
 
@@ -42,11 +48,13 @@ def split_lines(capture: Complexes, least_power: Callable[[Reals], float] | None
     while True:
         powers = np.abs(fft.fft(rest, len(grid)) / count) ** 2
         noise_power = max(noise_floor(powers), rounding)
-        least = max(noise_power * clear_ratio(len(grid)), least_power(powers) if least_power else 0)
+        least = max(
+            noise_power * cfar_threshold(len(grid)), least_power(powers) if least_power else 0
+        )
         peaks = np.flatnonzero(powers > least)
         bins_away = np.abs((grid[peaks, None] - cycles + 0.5) % 1 - 0.5) * count
         usual = _SKIRT * values * np.clip(np.abs(cycles) * count, 0.05, 1)  # DC has next to none
-        seen = _skirt_powers(powers, cycles, noise_power) * clear_ratio(len(grid))
+        seen = _skirt_powers(powers, cycles, noise_power) * cfar_threshold(len(grid))
         skirts = np.maximum(np.abs(usual) ** 2, seen)
         is_apart = (bins_away > 0.9) & (powers[peaks, None] * bins_away**2 > skirts)
         peaks = peaks[is_apart.all(axis=1)]
@@ -92,8 +100,8 @@ class Carrier:
     value: complex = 0j  # in the latest capture
     largest: float = 0.0
     smallest: float = math.inf  # with an allowance for noise
-    sightings: int = 0
-    missed: int = 0  # captures since the last sighting
+    detections: int = 0
+    missed: int = 0  # captures since the last detection
     is_rival: bool = False  # it came up beside the pilot, so it is something else
     leapt_from: float | None = None  # where it was before a leap, which may have been to another
     is_steady: bool = False  # whether its last step was a short one
@@ -136,7 +144,7 @@ def follow(carriers: list[Carrier], lines: Lines, beam: Hashable) -> None:
                 carrier.leapt_from = carrier.cycles
             carrier.cycles, carrier.missed, carrier.is_steady = wrapped(cycles), 0, is_steady
             carrier.is_dc &= abs(cycles) * count < 1
-            carrier.sightings += 1
+            carrier.detections += 1
         else:
             carrier.value = complex(turning(-carrier.cycles, count) @ lines.rest) / count
             carrier.missed += 1
@@ -145,14 +153,14 @@ def follow(carriers: list[Carrier], lines: Lines, beam: Hashable) -> None:
         carrier.smallest = min(carrier.smallest, size + 3 * math.sqrt(lines.noise_power))
         if len(carrier.beams) < _TELLING_BEAMS:
             carrier.beams.add(beam)
-    kept = [one for one in carriers if one.sightings > 1 or one.missed < _FORGOTTEN_AFTER]
-    carriers[:] = sorted(kept, key=lambda one: one.missed - one.sightings)[:_MAX_CARRIERS]
+    kept = [one for one in carriers if one.detections > 1 or one.missed < _FORGOTTEN_AFTER]
+    carriers[:] = sorted(kept, key=lambda one: one.missed - one.detections)[:_MAX_CARRIERS]
 
 
 def _unlikeliness(pair: tuple[float, int, Carrier], count: int) -> tuple[float, int, int]:
     """Of the carriers near a line, the best known has it: the others may be wisps of its noise."""
     distance_cycles, number, carrier = pair  # lines are numbered from the strongest
-    return distance_cycles * count // _NEAR_BINS, -carrier.sightings, number
+    return distance_cycles * count // _NEAR_BINS, -carrier.detections, number
 
 
 def _undo_false_leap(carrier: Carrier, lines: Lines) -> None:
@@ -171,5 +179,5 @@ def _could_be(carrier: Carrier, distance_cycles: float, size: float, count: int)
     if carrier.is_dc and not carrier.follows_beam:
         return distance_cycles * count < 1
     is_near = distance_cycles * count < _NEAR_BINS
-    is_alike = size < 2 * carrier.largest or carrier.sightings < _TELLING_BEAMS
+    is_alike = size < 2 * carrier.largest or carrier.detections < _TELLING_BEAMS
     return is_near or (distance_cycles < _MAX_DRIFT_CYCLES and is_alike)

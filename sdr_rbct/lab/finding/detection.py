@@ -12,7 +12,7 @@ WHOLE_BAND = (-0.5, 0.5)
 _MARGIN = 8.0  # over the highest of that many noise values, in noise powers
 
 
-class Sighting(NamedTuple):
+class Detection(NamedTuple):
     value: complex
     cycles: float
     noise_power: float  # of `value`
@@ -30,7 +30,7 @@ def noise_floor(powers: Reals) -> float:
     return float(np.median(powers.ravel()[:: 1 + 2 * (powers.size >> 13)])) / math.log(2)
 
 
-def clear_ratio(candidates: int) -> float:
+def cfar_threshold(candidates: int) -> float:
     """How many noise powers the best of so many candidates needs, to be more than chance."""
     return math.log(candidates) + _MARGIN
 

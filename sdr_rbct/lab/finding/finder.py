@@ -6,7 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from sdr_rbct.lab.finding.carriers import Carrier
-from sdr_rbct.lab.finding.detection import WHOLE_BAND, Sighting
+from sdr_rbct.lab.finding.detection import WHOLE_BAND, Detection
 from sdr_rbct.lab.finding.sequence import SequenceSearch
 from sdr_rbct.lab.finding.tone import ToneSearch
 from sdr_rbct.numerics.dtypes import Complexes
@@ -44,19 +44,19 @@ class PilotFinder:
 
     def find(self, capture: Complexes, position: int | None) -> complex:
         """`position` is the capture's place in an unbroken stream, if that is known."""
-        return self.sight(capture, position).value * self._gain
+        return self.detect(capture, position).value * self._gain
 
-    def sight(self, capture: Complexes, position: int | None, beam: Hashable = None) -> Sighting:
+    def detect(self, capture: Complexes, position: int | None, beam: Hashable = None) -> Detection:
         """`beam` is anything that tells this capture's beam from the others."""
-        return self.search.sight(capture, position, beam)
+        return self.search.detect(capture, position, beam)
 
-    def samples(self, sighting: Sighting) -> Complexes:
+    def samples(self, detection: Detection) -> Complexes:
         """One period, for a report: the pilot, and beside it the noise that the capture held."""
-        sequence, noise = self._sequence, sighting.unexplained
+        sequence, noise = self._sequence, detection.unexplained
         if noise is None:
-            return sighting.value * self._gain * sequence
+            return detection.value * self._gain * sequence
         along = np.vdot(sequence, noise) / np.vdot(sequence, sequence)
-        return np.asarray((sighting.value * self._gain - along) * sequence + noise)
+        return np.asarray((detection.value * self._gain - along) * sequence + noise)
 
     def others(self, pilot_size: float) -> list[Carrier]:
         """The carriers that matter beside a pilot of this size, strongest first. DC is none."""
@@ -65,7 +65,7 @@ class PilotFinder:
             for one in self.search.carriers
             if one is not self.search.pilot
             and not one.is_dc
-            and one.sightings >= _NOTABLE_SIGHTINGS
+            and one.detections >= _NOTABLE_SIGHTINGS
             and one.largest > _NOTABLE_SIZE * pilot_size
         ]
         return sorted(notable, key=lambda one: -one.largest)
@@ -76,7 +76,7 @@ class PilotFinder:
             return None
         carriers = self.search.carriers
         if not (pilot := self.search.pilot):
-            if any(one.is_radios_dc and one.sightings > _PATIENT_SIGHTINGS for one in carriers):
+            if any(one.is_radios_dc and one.detections > _PATIENT_SIGHTINGS for one in carriers):
                 return "no pilot stands out, only the radio's DC; is the source on?"
             return None
         low, high = self._window

@@ -11,8 +11,8 @@ from sdr_rbct.lab.finding.bursts import aligned, strongest_burst
 from sdr_rbct.lab.finding.carriers import Carrier, follow, split_lines
 from sdr_rbct.lab.finding.detection import (
     OVERSAMPLING,
-    Sighting,
-    clear_ratio,
+    Detection,
+    cfar_threshold,
     noise_floor,
     turning,
     unexplained,
@@ -54,7 +54,7 @@ class SequenceSearch:
         self._comes_in_bursts, self._missed = False, 0
         self._mean_powers: Reals | float = 0.0
 
-    def sight(self, capture: Complexes, position: int | None, beam: Hashable) -> Sighting:
+    def detect(self, capture: Complexes, position: int | None, beam: Hashable) -> Detection:
         lines = split_lines(capture, self._least_foreign_power)
         follow(self.carriers, lines, beam)
         rest, shifts = lines.rest, self._all_shifts
@@ -76,7 +76,7 @@ class SequenceSearch:
             place = self._place
             value, _ = self._read(rest, position or 0, place, lines.cycles, False)
         noise = None if self._comes_in_bursts else unexplained(rest, place.cycles, self._length)
-        return Sighting(value, place.cycles, noise_power, is_clear, noise)
+        return Detection(value, place.cycles, noise_power, is_clear, noise)
 
     def _least_foreign_power(self, powers: Reals) -> float:
         """The pilot is a comb of lines, so a foreign line is one that stands well above a comb."""
@@ -102,7 +102,7 @@ class SequenceSearch:
         weights *= (self._window[0] - half_bin <= cycles) & (cycles <= self._window[1] + half_bin)
         powers *= weights[..., None]
         peak = int(powers.argmax())
-        is_clear = bool(powers.flat[peak] > noise_power * clear_ratio(powers.size))
+        is_clear = bool(powers.flat[peak] > noise_power * cfar_threshold(powers.size))
         if not (is_clear or self._place):  # a weak pilot still shows in the mean of earlier ones
             peak = int(np.argmax(self._mean_powers))
             self._mean_powers += _MEMORY_RATE * (powers - self._mean_powers)
@@ -129,7 +129,7 @@ class SequenceSearch:
         is_even = each.max() < 1.3 * abs(value) + 3.5 * noise_std
         return value.conjugate() if place.mirrored else value, bool(is_even)
 
-    def _burst(self, rest: Complexes, shifts: Integers) -> tuple[Sighting, _Place] | None:
+    def _burst(self, rest: Complexes, shifts: Integers) -> tuple[Detection, _Place] | None:
         offsets = np.arange(2 * shifts[0], 2 * shifts[-1] + 1) / (2 * self._length)
         offsets = np.unique(offsets.clip(*self._window))
         found = [
@@ -141,5 +141,5 @@ class SequenceSearch:
             return None
         burst, mirrored = max(found, key=lambda one: abs(one[0].value))
         value = burst.value.conjugate() if mirrored else burst.value
-        seen = Sighting(value, burst.cycles, burst.noise_power, True, burst_start=burst.start)
+        seen = Detection(value, burst.cycles, burst.noise_power, True, burst_start=burst.start)
         return seen, _Place(mirrored, burst.cycles, 0)

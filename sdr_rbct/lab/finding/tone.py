@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from sdr_rbct.lab.finding.carriers import Carrier, Lines, follow, split_lines
-from sdr_rbct.lab.finding.detection import Sighting, turning, unexplained
+from sdr_rbct.lab.finding.detection import Detection, turning, unexplained
 from sdr_rbct.numerics.dtypes import Complexes, Reals
 
 _SETTLING_CAPTURES = 8
@@ -31,7 +31,7 @@ class ToneSearch:
         self._captures = 0
         self._mean_powers: Reals | float = 0.0
 
-    def sight(self, capture: Complexes, position: int | None, beam: Hashable) -> Sighting:
+    def detect(self, capture: Complexes, position: int | None, beam: Hashable) -> Detection:
         # While the pilot drifts across 0 Hz, the DC is taken to stay as it was.
         is_crossing = self.pilot and abs(self.pilot.cycles) * len(capture) < _CROSSING_BINS
         held = [one for one in self.carriers if is_crossing and one.is_radios_dc]
@@ -47,7 +47,7 @@ class ToneSearch:
         cycles, value = (chosen.cycles, chosen.value) if chosen else self._faintest(lines)
         is_clear = bool(chosen and not chosen.missed)
         noise = unexplained(lines.rest, cycles, self._length)
-        return Sighting(value, cycles, lines.noise_power, is_clear, noise)
+        return Detection(value, cycles, lines.noise_power, is_clear, noise)
 
     @property
     def has_lost_pilot(self) -> bool:
@@ -71,7 +71,7 @@ class ToneSearch:
             key=lambda one: (one.follows_beam, not one.is_dc, one.largest),
             default=None,
         )
-        if best and best.follows_beam and best.sightings > 1:
+        if best and best.follows_beam and best.detections > 1:
             if self._captures >= _SETTLING_CAPTURES:
                 self._settled.append(best)
                 self._passed_over = list(self.carriers)

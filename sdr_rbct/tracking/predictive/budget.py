@@ -16,7 +16,7 @@ from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.path import ahead, direction
 from sdr_rbct.tracking.predictive.planner import is_sweep_worth_it, side_worth
 from sdr_rbct.tracking.predictive.prediction import pointing_loss
-from sdr_rbct.tracking.predictive.scene import Link, served_path
+from sdr_rbct.tracking.predictive.scene import LinkState, served_path
 
 DEFAULT_MAX_GAP_SLOTS = 512
 _LARGEST_BUDGET_DB = 3.0  # beyond half power, the path would leave the lobe between looks
@@ -45,7 +45,7 @@ class Budget:
         self._usual_gap_slots = 1.0
         self.predicted_loss_db = 0.0
 
-    def gap_slots(self, link: Link, elapsed_slots: int, least: int, most: int) -> int:
+    def gap_slots(self, link: LinkState, elapsed_slots: int, least: int, most: int) -> int:
         """How long to wait for the next look, between two limits that the front end sets."""
         most = max(min(most, self._max_gap_slots), least)
         gap, loss, miss = choose_gap(link, self._trust * self._allowance, least, most)
@@ -82,14 +82,16 @@ class Budget:
         )
 
 
-def data_beams(link: Link, gap_slots: int) -> tuple[Codes, list[tuple[int, Codes]]]:
+def data_beams(link: LinkState, gap_slots: int) -> tuple[Codes, list[tuple[int, Codes]]]:
     """The data beam for now, and the schedule that follows it."""
     starts, beams = schedule_beams(link, gap_slots)
     return beams[0], list(zip(starts[1:].tolist(), beams[1:], strict=True))
 
 
 @entry_kernel
-def choose_gap(link: Link, allowance: float, least: int, most: int) -> tuple[int, float, float]:
+def choose_gap(
+    link: LinkState, allowance: float, least: int, most: int
+) -> tuple[int, float, float]:
     """The longest gap whose mean loss stays within `allowance`, a share of the power.
 
     Also returns that loss, and how far the last look found the path off its course, as a loss.
@@ -110,7 +112,7 @@ def choose_gap(link: Link, allowance: float, least: int, most: int) -> tuple[int
 
 
 @kernel
-def _mean_loss(link: Link, gap_slots: float) -> float:
+def _mean_loss(link: LinkState, gap_slots: float) -> float:
     """Over the slots from the best path's last look until the next, by Simpson's rule."""
     scene = link.scenes[0]
     best, loss = scene.paths[scene.best], 0.0
@@ -121,7 +123,7 @@ def _mean_loss(link: Link, gap_slots: float) -> float:
 
 
 @entry_kernel
-def schedule_beams(link: Link, gap_slots: int) -> tuple[Integers, Codes]:
+def schedule_beams(link: LinkState, gap_slots: int) -> tuple[Integers, Codes]:
     """Slots from now, and the data beam from each on. The first row is for the slots before."""
     model, scene = link.model, link.scenes[0]
     path, horizon = scene.paths[served_path(scene)], gap_slots + max(gap_slots, MIN_RUN_ON_SLOTS)

@@ -35,7 +35,7 @@ class Levels(NamedTuple):
     least_power: float  # what it is at least, however many paths there are
 
 
-class Heard(NamedTuple):
+class Observation(NamedTuple):
     """A look, in the same form whether the front end sends samples or power readings."""
 
     probes: Codes
@@ -47,7 +47,9 @@ class Heard(NamedTuple):
 
 
 @kernel
-def hear(noise: Record, probes: Codes, aims: Integers, values: Complexes, measured: Reals) -> Heard:
+def hear(
+    noise: Record, probes: Codes, aims: Integers, values: Complexes, measured: Reals
+) -> Observation:
     """`values` are pilots, or power readings if there is a floor.
 
     `measured` is empty, or else how many times the usual noise each probe was seen to hold.
@@ -64,7 +66,7 @@ def hear(noise: Record, probes: Codes, aims: Integers, values: Complexes, measur
         noises[probe] *= measured[probe] if len(measured) else 1.0
         highest = max(highest, values[probe].real if floor > 0 else power(values[probe]))
     lowest = floor * math.exp(-0.5 - 8 * scatter) if floor > 0 else 1e-6 * noise.power
-    return Heard(probes, aims, pilots, noises, values, 0 < highest < lowest)
+    return Observation(probes, aims, pilots, noises, values, 0 < highest < lowest)
 
 
 @kernel
@@ -99,7 +101,7 @@ def _learning_rate(noise: Record, pilots: float) -> float:
 
 
 @kernel
-def learn_quiet(noise: Record, heard: Heard, look: Look, probe: int, leak: float) -> None:
+def learn_quiet(noise: Record, heard: Observation, look: Look, probe: int, leak: float) -> None:
     """Take in a probe that should hold only noise, and `leak` from the paths."""
     if noise.floor == 0:
         ratio = power(heard.pilots[probe]) / max(look.noises[probe] - look.padding, noise.power)

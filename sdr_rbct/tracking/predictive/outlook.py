@@ -12,7 +12,7 @@ from sdr_rbct.tracking.interface import in_degrees
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.path import ahead, direction, received_power
 from sdr_rbct.tracking.predictive.planner import choose_probes, is_sweep_worth_it
-from sdr_rbct.tracking.predictive.scene import MAX_PATHS, PLACES, Link, served_path
+from sdr_rbct.tracking.predictive.scene import MAX_PATHS, PLACES, LinkState, served_path
 
 # The fields of a `Plan` from `angle_deg` to `elevation_std_deg`.
 Estimate: TypeAlias = tuple[float, float, float, complex, float, float]
@@ -20,7 +20,7 @@ Estimate: TypeAlias = tuple[float, float, float, complex, float, float]
 
 @entry_kernel
 def plan_slot(
-    link: Link, delay_slots: float, lead_slots: float, may_roam: bool
+    link: LinkState, delay_slots: float, lead_slots: float, may_roam: bool
 ) -> tuple[Codes, Integers, bool, Codes, Estimate, Reals]:
     """The probes for `lead_slots` from now, their aims, and whether to sweep instead; then the
     data beam for `delay_slots` from now (empty if no path is held), the estimate and the spares."""
@@ -52,14 +52,14 @@ def _angles(model: ArrayModel, scene: Record, path: Record) -> tuple[float, floa
 
 
 @kernel
-def _snr_db(link: Link, signal_power: float) -> float:
+def _snr_db(link: LinkState, signal_power: float) -> float:
     noise = link.scenes[0].noise
     noise_power = noise.floor if noise.floor > 0 else noise.power * link.pilot_length
     return 10 * math.log10(max(signal_power / (noise_power + 1e-300), 1e-3))
 
 
 @kernel
-def _spares(link: Link) -> Reals:
+def _spares(link: LinkState) -> Reals:
     """A row for each proven path but the best: its azimuth, elevation and SNR."""
     model, scene = link.model, link.scenes[0]
     rows, count = np.empty((MAX_PATHS - 1, 3)), 0

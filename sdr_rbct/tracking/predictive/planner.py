@@ -15,11 +15,11 @@ from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.aiming import aim_at
 from sdr_rbct.tracking.predictive.path import received_power
 from sdr_rbct.tracking.predictive.prediction import pointing_loss, return_chance, strayed_chance
-from sdr_rbct.tracking.predictive.scene import PLACES, Link, lost_share, strongest_path
+from sdr_rbct.tracking.predictive.scene import PLACES, LinkState, lost_share, strongest_path
 
 
 @kernel
-def choose_probes(link: Link, lead_slots: float, may_roam: bool) -> tuple[Codes, Integers]:
+def choose_probes(link: LinkState, lead_slots: float, may_roam: bool) -> tuple[Codes, Integers]:
     """The probes for `lead_slots` from now, and what each is aimed at. Scouts come last."""
     model, scene, count = link.model, link.scenes[0], link.probe_count
     chosen, worth = 0, 0.0
@@ -52,7 +52,7 @@ def choose_probes(link: Link, lead_slots: float, may_roam: bool) -> tuple[Codes,
 
 
 @kernel
-def side_worth(link: Link) -> float:
+def side_worth(link: LinkState) -> float:
     """The most that a probe is worth anywhere but on the best path."""
     scene, worth = link.scenes[0], _best_scout(link)[1]
     for index in range(PLACES):
@@ -93,7 +93,7 @@ def _path_worth(model: ArrayModel, scene: Record, index: int, lead_slots: float)
 
 
 @kernel
-def _best_scout(link: Link) -> tuple[int, float]:
+def _best_scout(link: LinkState) -> tuple[int, float]:
     """The scout whose part of the view is likeliest to hide a path that it could hear."""
     scouts, scene, sent_looks = link.scouts, link.scenes[0], link.sent_looks
     best, top = scene.paths[scene.best], scene.paths[strongest_path(scene)]

@@ -51,7 +51,7 @@ SCENE = np.dtype(
 )
 
 
-class Link(NamedTuple):
+class LinkState(NamedTuple):
     """All that the kernels know of one link."""
 
     model: ArrayModel
@@ -63,7 +63,7 @@ class Link(NamedTuple):
     pilot_length: int
 
 
-def new_link(array: PhasedArray) -> Link:
+def new_link(array: PhasedArray) -> LinkState:
     pilot, scouts, scenes = array.profile.pilot, scouts_for(array), np.zeros(1, SCENE)
     scenes["coherent"], scenes["habits"]["agilities"] = pilot.coherence != "none", FIRST_HABITS
     scenes["sweep_debt"] = -2 * scouts.sweep_size  # a weak signal may need a second try at once
@@ -71,7 +71,7 @@ def new_link(array: PhasedArray) -> Link:
     probe_count = min(1 + array.axes, pilot.max_probes_per_slot or 1 + array.axes)
     sent_looks = np.zeros(len(scouts.codes))
     return hold(
-        Link(
+        LinkState(
             array.model,
             scouts,
             scenes,
@@ -83,12 +83,12 @@ def new_link(array: PhasedArray) -> Link:
     )
 
 
-def noise_power(link: Link) -> float:
+def noise_power(link: LinkState) -> float:
     """Of one pilot, or 0 before the first sweep."""
     return float(link.scenes["noise"]["power"][0])
 
 
-def fits_poorly(link: Link) -> bool:
+def fits_poorly(link: LinkState) -> bool:
     """Whether the misfit is large, and larger than the noise that could mimic it."""
     scene = link.scenes[0]
     noise, best = scene["noise"], scene["paths"][scene["best"]]

@@ -10,8 +10,8 @@ from sdr_rbct.numerics.jit import Record, entry_kernel, kernel, power
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.likelihood import Look
 from sdr_rbct.tracking.predictive.noise import (
-    Heard,
     Levels,
+    Observation,
     hear,
     learn_quiet,
     learn_residual,
@@ -32,7 +32,7 @@ from sdr_rbct.tracking.predictive.prediction import learn_habits
 from sdr_rbct.tracking.predictive.scene import (
     PLACES,
     UNKNOWN_AIM,
-    Link,
+    LinkState,
     add_regret,
     settle,
     vacancy,
@@ -46,7 +46,7 @@ _MAX_DEBT_SWEEPS = 3.5  # so that sweeps never stop for more than some 500 looks
 
 @entry_kernel
 def observe(
-    link: Link,
+    link: LinkState,
     probes: Codes,
     aims: Integers,
     values: Complexes,
@@ -79,7 +79,7 @@ def observe(
 
 
 @entry_kernel
-def take_fit(link: Link, found: Acquisition, levels: Levels) -> None:
+def take_fit(link: LinkState, found: Acquisition, levels: Levels) -> None:
     """Take in a whole sweep's best fit and its levels, before `observe` hears its scouts."""
     model, scene = link.model, link.scenes[0]
     change = take_levels(scene.noise, levels, scene.paths[scene.best].heard)
@@ -105,7 +105,7 @@ def take_fit(link: Link, found: Acquisition, levels: Levels) -> None:
 
 
 @kernel
-def _pay_for_sweep(link: Link, beams: int) -> None:
+def _pay_for_sweep(link: LinkState, beams: int) -> None:
     scene = link.scenes[0]
     best = scene.paths[scene.best]
     scene.swept_power, scene.regret_looks = strength(best), 0.0
@@ -118,7 +118,7 @@ def _pay_for_sweep(link: Link, beams: int) -> None:
 
 
 @kernel
-def _is_usable(scene: Record, heard: Heard) -> bool:
+def _is_usable(scene: Record, heard: Observation) -> bool:
     """One wild look is interference. If it lasts, the front end's scale has changed."""
     best, factor, is_empty = scene.paths[scene.best], 1.0, len(heard.pilots) == 0
     for probe in range(len(heard.pilots) if best.count else 0):
@@ -142,7 +142,7 @@ def _is_usable(scene: Record, heard: Heard) -> bool:
 
 
 @kernel
-def _beam_powers(model: ArrayModel, scene: Record, heard: Heard) -> Reals:
+def _beam_powers(model: ArrayModel, scene: Record, heard: Observation) -> Reals:
     """The |g|² that each path is expected to have in each probe."""
     probes, aims = heard.probes, heard.aims
     powers, is_needed = np.empty((PLACES, len(probes))), False
@@ -164,7 +164,7 @@ def _beam_powers(model: ArrayModel, scene: Record, heard: Heard) -> Reals:
 
 
 @kernel
-def _look_for(scene: Record, number: int, heard: Heard, beam_powers: Reals) -> Look:
+def _look_for(scene: Record, number: int, heard: Observation, beam_powers: Reals) -> Look:
     """A look as one path meets it: to that path, the others are noise. Scouts meet all as noise."""
     noises, mean_power, best = np.empty(len(heard.pilots)), 0.0, scene.paths[scene.best]
     for pilot in heard.pilots:
@@ -188,7 +188,7 @@ def _leak(scene: Record, number: int, beam_powers: Reals, probe: int) -> float:
 
 
 @kernel
-def _weigh_paths(model: ArrayModel, scene: Record, heard: Heard) -> None:
+def _weigh_paths(model: ArrayModel, scene: Record, heard: Observation) -> None:
     """Update each path that the probes were aimed at, or that lies in one's main lobe."""
     beam_powers, aims = _beam_powers(model, scene, heard), heard.aims
     for index in range(PLACES):
@@ -211,7 +211,7 @@ def _weigh_paths(model: ArrayModel, scene: Record, heard: Heard) -> None:
 
 
 @kernel
-def _hear_scouts(model: ArrayModel, scouts: Scouts, scene: Record, heard: Heard) -> None:
+def _hear_scouts(model: ArrayModel, scouts: Scouts, scene: Record, heard: Observation) -> None:
     """Quiet scouts teach the noise. The loudest that no path explains may be a new path."""
     if heard.aims[-1] < PLACES:  # scouts come last
         return

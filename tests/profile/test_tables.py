@@ -15,7 +15,7 @@ from sdr_rbct.profile.pattern_file import read_patterns
 from sdr_rbct.profile.response_file import read_measurements
 from support.profiles import write_profile
 
-TABLES = Path(__file__).parent / "data/tables"
+TABLES = Path(__file__).parents[1] / "data/tables"
 ANGLES_DEG = np.arange(-60, 61, 5.0)
 LINE = np.exp(1j * np.pi * np.outer(np.sin(np.radians(ANGLES_DEG)), np.arange(4)))
 PAIRS = "re0,im0,re1,im1,re2,im2,re3,im3"

@@ -17,7 +17,7 @@ from sdr_rbct.wire.messages import Command, PeerError, Report, Status
 from sdr_rbct.wire.pmt import Pair, PmtError, PmtReader, pdu_codec, serialise
 from support.tools import required_tool
 
-FRAMES = Path(__file__).parent / "data/gnuradio-3.10.5"
+FRAMES = Path(__file__).parents[1] / "data/gnuradio-3.10.5"
 DIALECTS = ["3.8.0", "3.8", "3.9", "3.10.5"]
 REPORT = Report(1, "pilots", 7, 0, 2**40, 9, 3, np.array([1 + 2j, 3 - 4j], "<c8").tobytes())
 CAPTURED = {
@@ -128,7 +128,7 @@ def test_our_processes_speak_pdus(start, endpoints):
 
 def test_the_flowgraph_closes_the_loop(start, tmp_path, addresses, endpoints):
     compiler = required_tool("grcc")
-    flowgraph = Path(__file__).parents[1] / "deploy/gnuradio/closed_loop.grc"
+    flowgraph = Path(__file__).parents[2] / "deploy/gnuradio/closed_loop.grc"
     environment = os.environ | {"HOME": str(tmp_path)}
     subprocess.run([compiler, "-o", tmp_path, flowgraph], check=True, env=environment, timeout=60)
     python = Path(compiler).read_text().splitlines()[0].removeprefix("#!").split()

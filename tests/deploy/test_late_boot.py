@@ -16,7 +16,7 @@ from sdr_rbct.wire.http import listening
 
 @pytest.mark.parametrize("role", ["frontend", "receiver", "monitor"])
 def test_a_unit_has_no_start_limit(role):
-    text = (Path(__file__).parents[1] / f"deploy/systemd/sdr-rbct-{role}@.service").read_text()
+    text = (Path(__file__).parents[2] / f"deploy/systemd/sdr-rbct-{role}@.service").read_text()
     unit, service = (set(part.splitlines()) for part in text.split("[Service]"))
     assert {"StartLimitIntervalSec=0", "Wants=network-online.target"} <= unit
     assert {"Restart=always", "RestartPreventExitStatus=2"} <= service

@@ -8,7 +8,7 @@ from sdr_rbct.array.summary import notes
 from sdr_rbct.profile.loading import standalone_bytes
 from sdr_rbct.recording.layout import Setup, meta_text, read_setup
 
-KEPT = Path(__file__).parent / "data/version-1/profile.yaml"
+KEPT = Path(__file__).parents[1] / "data/version-1/profile.yaml"
 RANGE = "elevation_range_deg: [-20, 20]"
 
 

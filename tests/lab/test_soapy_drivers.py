@@ -34,7 +34,7 @@ def module(tmp_path_factory):
     ):
         assert not os.environ.get("SDR_RBCT_REQUIRE_TOOLS"), "libsoapysdr-dev is missing"
         pytest.skip("SoapySDR and its headers (libsoapysdr-dev) are not installed")
-    source = Path(__file__).parent / "support/soapy_module.cpp"
+    source = Path(__file__).parents[1] / "support/soapy_module.cpp"
     built = tmp_path_factory.mktemp("soapy") / "pretend.so"
     subprocess.run([compiler, "-shared", "-fPIC", source, "-o", built, "-lSoapySDR"], check=True)
     soapy_library.library().SoapySDR_loadModule(bytes(built))  # and so it loads no others

@@ -23,7 +23,7 @@ from support.physics import Line
 from support.processes import PATIENCE_S
 from support.tools import required_tool
 
-DEPLOY = Path(__file__).parents[1] / "deploy"
+DEPLOY = Path(__file__).parents[2] / "deploy"
 RUN = ("sdr-rbct", "run", "--profile", "paper-32")
 
 

@@ -20,7 +20,7 @@ from support.physics import Line
 from support.plane import PLANAR, Plane, direction
 from support.profiles import write_profile
 
-KEPT = Path(__file__).parent / "data/version-1/run"
+KEPT = Path(__file__).parents[1] / "data/version-1/run"
 RUN = ("sdr-rbct", "run", "--profile", "paper-32", "--record", "run")
 
 

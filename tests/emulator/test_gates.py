@@ -9,7 +9,7 @@ import pytest
 from sdr_rbct.profile.loading import PROFILES
 from sdr_rbct_emulator.evaluation.study import Parameter, plan_study
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 
 
 def figures(profile, scenario, changes=None):

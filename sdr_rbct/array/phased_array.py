@@ -47,7 +47,7 @@ class PhasedArray:
         self._index_by_beam: dict[bytes, int] = {beam.tobytes(): n for beam, n in numbered}
         self.model = self._responding = hold(model)
         if profile.patterns:
-            sizes = model.stored_sizes
+            sizes = model.stored_magnitudes
             self._responding = hold(model._replace(gain=sizes, phase_turns=np.zeros_like(sizes)))
         self.conjugated = bool(profile.corrections and profile.corrections.conjugated)
         self.axes = profile.axes

@@ -20,38 +20,40 @@ def surround(model: ArrayModel, x: float, y: float, offsets: Reals, probes: Code
         for probe in range(len(probes)):
             steer(model, x + offsets[probe, 0], y + offsets[probe, 1], probes[probe])
         return
-    suspects = np.empty((1 + 2 * model.axes, 3))
-    for index in range(len(suspects)):
-        suspects[index, 0], suspects[index, 1], suspects[index, 2] = x, y, 1.0
+    hypotheses = np.empty((1 + 2 * model.axes, 3))
+    for index in range(len(hypotheses)):
+        hypotheses[index, 0], hypotheses[index, 1], hypotheses[index, 2] = x, y, 1.0
         if index:
             axis, side = (index - 1) // 2, 2 * (index % 2) - 1
-            suspects[index, axis] += side * _DOUBT_BEAMWIDTHS * model.beamwidth[axis]
-    most_telling(model, suspects, _DOUBT_SNR, 0.0, probes)
+            hypotheses[index, axis] += side * _DOUBT_BEAMWIDTHS * model.beamwidth[axis]
+    select_probes(model, hypotheses, _DOUBT_SNR, 0.0, probes)
 
 
 @kernel
-def most_telling(
-    model: ArrayModel, suspects: Reals, snr: float, steadiness: float, probes: Codes
+def select_probes(
+    model: ArrayModel, hypotheses: Reals, snr: float, steadiness: float, probes: Codes
 ) -> None:
-    """Write the stored beams whose powers best tell the first suspect from the others.
+    """Write the stored beams whose powers best tell the first hypothesis from the others.
 
-    Each suspect is a row of x, y and a weight. `snr` is that of the best beam toward the first, and
-    `steadiness` is its amplitude's square over its variance: 0 if the amplitude is unknown.
+    Each hypothesis is a row of x, y and a weight. `snr` is that of the best beam toward the first,
+    and `steadiness` is its amplitude's square over its variance: 0 if the amplitude is unknown.
     """
-    sizes = np.empty((len(suspects), len(model.stored_beams)))
-    for index in range(len(suspects)):
-        x, y = confine(model, suspects[index, 0], 0), confine(model, suspects[index, 1], 1)
-        own = interpolate(model.stored_sizes, locate(model.stored_sizes, x, y))
-        for beam in range(sizes.shape[1]):
-            sizes[index, beam] = own[0, beam]
+    magnitudes = np.empty((len(hypotheses), len(model.stored_beams)))
+    for index in range(len(hypotheses)):
+        x, y = confine(model, hypotheses[index, 0], 0), confine(model, hypotheses[index, 1], 1)
+        own = interpolate(model.stored_magnitudes, locate(model.stored_magnitudes, x, y))
+        for beam in range(magnitudes.shape[1]):
+            magnitudes[index, beam] = own[0, beam]
     chosen, loudest = np.empty(len(probes), np.int64), 0
-    for beam in range(sizes.shape[1]):
-        loudest = beam if sizes[0, beam] > sizes[0, loudest] else loudest
+    for beam in range(magnitudes.shape[1]):
+        loudest = beam if magnitudes[0, beam] > magnitudes[0, loudest] else loudest
     for probe in range(len(probes)):
         chosen[probe] = loudest
     for turn in range(_PASSES * len(probes)):  # replace each in turn by the best, given the others
         probe = turn % len(probes)
-        merits = _merits(sizes, suspects, chosen, probe, sizes[0, loudest] ** 2, snr, steadiness)
+        merits = _merits(
+            magnitudes, hypotheses, chosen, probe, magnitudes[0, loudest] ** 2, snr, steadiness
+        )
         for beam in range(len(merits)):
             chosen[probe] = beam if merits[beam] > merits[chosen[probe]] else chosen[probe]
     for probe in range(len(probes)):
@@ -60,8 +62,8 @@ def most_telling(
 
 @kernel
 def _merits(
-    sizes: Reals,
-    suspects: Reals,
+    magnitudes: Reals,
+    hypotheses: Reals,
     chosen: Integers,
     replaced: int,
     peak_power: float,
@@ -70,25 +72,31 @@ def _merits(
 ) -> Reals:
     """How well the chosen probes would do with each beam in place of one of them."""
     noise = (peak_power + 1e-30) / snr
-    merits = np.empty(sizes.shape[1])
+    merits = np.empty(magnitudes.shape[1])
     for beam in range(len(merits)):
         merits[beam] = 1e-9
     energy = 0.0
-    for index in range(len(suspects)):
+    for index in range(len(hypotheses)):
         energy = apart = along = 0.0
         for probe in range(len(chosen)):
             if probe != replaced:
-                size = sizes[0, chosen[probe]]
-                change = sizes[index, chosen[probe]] - size
-                energy, apart, along = energy + size**2, apart + change**2, along + size * change
+                magnitude = magnitudes[0, chosen[probe]]
+                change = magnitudes[index, chosen[probe]] - magnitude
+                energy, apart, along = (
+                    energy + magnitude**2,
+                    apart + change**2,
+                    along + magnitude * change,
+                )
         for beam in range(len(merits)):
-            size, change = sizes[0, beam], sizes[index, beam] - sizes[0, beam]
+            magnitude, change = magnitudes[0, beam], magnitudes[index, beam] - magnitudes[0, beam]
             # A change of amplitude can mimic the part of the difference that lies along the gains.
-            mimicked = (along + size * change) ** 2 / (energy + size**2 + (steadiness + 1) * noise)
+            mimicked = (along + magnitude * change) ** 2 / (
+                energy + magnitude**2 + (steadiness + 1) * noise
+            )
             distance = apart + change**2 - mimicked
-            merits[beam] += suspects[index, 2] * distance / (distance + _TOLD_APART * noise)
+            merits[beam] += hypotheses[index, 2] * distance / (distance + _TOLD_APART * noise)
     for beam in range(len(merits)):
-        total = energy + sizes[0, beam] ** 2
+        total = energy + magnitudes[0, beam] ** 2
         merits[beam] *= total / (total + _LOUD_SHARE * peak_power + 1e-30)
     for probe in range(len(chosen)):
         if probe != replaced:

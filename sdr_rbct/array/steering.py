@@ -32,7 +32,7 @@ class ArrayModel(NamedTuple):
     low: Pair  # estimates are kept between these two
     high: Pair
     stored_beams: Codes  # (B, M) with a codebook, (B, 1) for measured beams, or else empty
-    stored_sizes: Reals  # |wᴴa| of each stored beam, in a table like `gain`
+    stored_magnitudes: Reals  # |wᴴa| of each stored beam, in a table like `gain`
 
 
 class Place(NamedTuple):
@@ -140,9 +140,9 @@ def respond(model: ArrayModel, x: Reals, y: Reals) -> Complexes:
     response = np.empty((len(x), model.gain.shape[2]), np.complex128)
     for direction in range(len(x)):
         place = locate(model.gain, x[direction], y[direction])
-        sizes, turns = interpolate(model.gain, place), interpolate(model.phase_turns, place)
+        magnitudes, turns = interpolate(model.gain, place), interpolate(model.phase_turns, place)
         for element in range(response.shape[1]):
-            response[direction, element] = sizes[0, element] * _phasor(turns[0, element])
+            response[direction, element] = magnitudes[0, element] * _phasor(turns[0, element])
     return response
 
 
@@ -151,23 +151,30 @@ def beam_gains(model: ArrayModel, beams: Codes, x: float, y: float) -> Complexes
     """Three rows, with a column for each of the `beams`: g = Wᴴa(x, y), ∂g/∂x and ∂g/∂y."""
     out = np.empty((3, len(beams)), np.complex128)
     if beams.shape[1] == 1:  # measured beams, whose one code is a column of the table
-        stored = interpolate(model.stored_sizes, locate(model.stored_sizes, x, y))
+        stored = interpolate(model.stored_magnitudes, locate(model.stored_magnitudes, x, y))
         for beam in range(len(beams)):
             for row in range(3):
                 out[row, beam] = stored[row, beams[beam, 0]]
         return out
     place = locate(model.gain, x, y)
-    sizes, turns = interpolate(model.gain, place), interpolate(model.phase_turns, place)
+    magnitudes, turns = interpolate(model.gain, place), interpolate(model.phase_turns, place)
     phasors = np.empty(beams.shape[1], np.complex128)
     for element in range(len(phasors)):
         phasors[element] = _phasor(turns[0, element])
     for beam in range(len(beams)):
         gain = slope_x = slope_y = 0j
         for element in range(len(phasors)):
-            term, size = model.weights[beams[beam, element]] * phasors[element], sizes[0, element]
-            gain += complex(size * term.real, size * term.imag)
-            slope_x += term * complex(sizes[1, element], 2 * math.pi * size * turns[1, element])
-            slope_y += term * complex(sizes[2, element], 2 * math.pi * size * turns[2, element])
+            term, magnitude = (
+                model.weights[beams[beam, element]] * phasors[element],
+                magnitudes[0, element],
+            )
+            gain += complex(magnitude * term.real, magnitude * term.imag)
+            slope_x += term * complex(
+                magnitudes[1, element], 2 * math.pi * magnitude * turns[1, element]
+            )
+            slope_y += term * complex(
+                magnitudes[2, element], 2 * math.pi * magnitude * turns[2, element]
+            )
         out[0, beam], out[1, beam], out[2, beam] = gain, slope_x, slope_y
     return out
 
@@ -177,17 +184,20 @@ def steer(model: ArrayModel, x: float, y: float, codes: Codes) -> float:
     """Write the codes of the beam toward a direction, and return its power gain |wᴴa|²."""
     x, y = confine(model, x, 0), confine(model, y, 1)
     if len(model.stored_beams):
-        stored, best = interpolate(model.stored_sizes, locate(model.stored_sizes, x, y)), 0
+        stored, best = (
+            interpolate(model.stored_magnitudes, locate(model.stored_magnitudes, x, y)),
+            0,
+        )
         for beam in range(len(model.stored_beams)):
             best = beam if stored[0, beam] > stored[0, best] else best
         copy_beam(model.stored_beams[best], codes)
         return float(stored[0, best] ** 2)
     place, states = locate(model.gain, x, y), len(model.weights)
-    sizes, wanted = interpolate(model.gain, place)[0], interpolate(model.phase_turns, place)[0]
+    magnitudes, wanted = interpolate(model.gain, place)[0], interpolate(model.phase_turns, place)[0]
     for element in range(len(codes)):  # the unrounded codes that cancel the elements' phases
         turns = -model.sign * wanted[element]
         wanted[element] = (turns - np.floor(turns)) * states
-    round_up_from = _best_rounding(sizes, wanted, states) if states <= _COARSE_STATES else 0.5
+    round_up_from = _best_rounding(magnitudes, wanted, states) if states <= _COARSE_STATES else 0.5
     real = imaginary = 0.0
     for element in range(len(codes)):
         code = int(wanted[element] + 1 - round_up_from)
@@ -195,8 +205,8 @@ def steer(model: ArrayModel, x: float, y: float, codes: Codes) -> float:
         # The phase error is small, once centred on the rounding point, so a short series will do.
         error = (code - wanted[element] + round_up_from - 0.5) * (2 * math.pi / states)
         squared = error * error
-        real += sizes[element] * (1 - squared * (1 / 2 - squared * (1 / 24)))
-        imaginary += sizes[element] * error * (1 - squared * (1 / 6 - squared * (1 / 120)))
+        real += magnitudes[element] * (1 - squared * (1 / 2 - squared * (1 / 24)))
+        imaginary += magnitudes[element] * error * (1 - squared * (1 / 6 - squared * (1 / 120)))
     return (real * real + imaginary * imaginary) / len(codes)
 
 
@@ -207,7 +217,7 @@ def copy_beam(beam: Codes, codes: Codes) -> None:
 
 
 @kernel
-def _best_rounding(sizes: Reals, wanted: Reals, states: int) -> float:
+def _best_rounding(magnitudes: Reals, wanted: Reals, states: int) -> float:
     """The fraction from which to round codes up that gives the strongest beam.
 
     A beam's common phase is free, so any fraction steers the same way; with coarse shifters some
@@ -216,9 +226,9 @@ def _best_rounding(sizes: Reals, wanted: Reals, states: int) -> float:
     by_fraction, total = np.empty(_ROUNDING_CHOICES, np.complex128), 0j
     for choice in range(_ROUNDING_CHOICES):
         by_fraction[choice] = 0
-    for element in range(len(sizes)):
+    for element in range(len(magnitudes)):
         fraction = wanted[element] - np.floor(wanted[element])
-        rounded_down = sizes[element] * _phasor(-fraction / states)
+        rounded_down = magnitudes[element] * _phasor(-fraction / states)
         by_fraction[int(fraction * _ROUNDING_CHOICES)] += rounded_down
         total += rounded_down
     rounding_up = _phasor(1 / states) - 1

@@ -41,8 +41,8 @@ def with_codebook(model: ArrayModel, codebook: Codebook) -> ArrayModel:
     ]
     x, weights = np.linspace(-1, 1, counts[0]), model.weights[beams].T
     rows_y = np.linspace(-1, 1, counts[1] if model.axes == 2 else 2)
-    sizes = np.array([np.abs(respond(held, x, y + 0 * x) @ weights) for y in rows_y])
-    return model._replace(stored_beams=beams, stored_sizes=sizes)
+    magnitudes = np.array([np.abs(respond(held, x, y + 0 * x) @ weights) for y in rows_y])
+    return model._replace(stored_beams=beams, stored_magnitudes=magnitudes)
 
 
 def measured_model(profile: Profile, patterns: Patterns) -> ArrayModel:
@@ -60,10 +60,10 @@ def measured_model(profile: Profile, patterns: Patterns) -> ArrayModel:
     resolvable = [2 / width for width in beamwidth[:axes]]
     density = min(affordable / math.prod(resolvable) ** (1 / axes), _POINTS_PER_BEAMWIDTH)
     x, y, *_ = *(np.linspace(-1, 1, math.ceil(n * density) + 1) for n in resolvable), np.zeros(2)
-    sizes = sizes_at(x, y)
+    magnitudes = sizes_at(x, y)
     for axis in range(axes):
-        sizes = blurred(sizes, 1 - axis, int(density * _BLUR_BEAMWIDTHS))
-    sizes *= math.sqrt(math.prod(resolvable)) / np.median(in_view.max(axis=2))
+        magnitudes = blurred(magnitudes, 1 - axis, int(density * _BLUR_BEAMWIDTHS))
+    magnitudes *= math.sqrt(math.prod(resolvable)) / np.median(in_view.max(axis=2))
     return ArrayModel(
         gain=np.ones((2, 2, 1)),
         phase_turns=np.zeros((2, 2, 1)),
@@ -76,7 +76,7 @@ def measured_model(profile: Profile, patterns: Patterns) -> ArrayModel:
         low=(view[0][0], view[1][0] if axes == 2 else -1.0),
         high=(view[0][1], view[1][1] if axes == 2 else 1.0),
         stored_beams=np.arange(count, dtype=np.uint16).reshape(-1, 1),
-        stored_sizes=np.ascontiguousarray(sizes),
+        stored_magnitudes=np.ascontiguousarray(magnitudes),
     )
 
 

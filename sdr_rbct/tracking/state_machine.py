@@ -16,19 +16,19 @@ NO_PILOTS = np.empty(0, np.complex128)
 class Event(enum.IntEnum):
     """What one slot says about the signal."""
 
-    HEARD = 0
+    DETECTED = 0
     FADED = 1
     LOST = 2
 
 
 TRANSITIONS: dict[tuple[State, int], State] = {
-    ("sweep", Event.HEARD): "track",
+    ("sweep", Event.DETECTED): "track",
     ("sweep", Event.FADED): "sweep",
     ("sweep", Event.LOST): "sweep",
-    ("track", Event.HEARD): "track",
+    ("track", Event.DETECTED): "track",
     ("track", Event.FADED): "coast",
     ("track", Event.LOST): "sweep",
-    ("coast", Event.HEARD): "track",
+    ("coast", Event.DETECTED): "track",
     ("coast", Event.FADED): "coast",
     ("coast", Event.LOST): "sweep",
 }
@@ -40,7 +40,7 @@ class SweepingTracker(Tracker):
     def __init__(self, array: PhasedArray) -> None:
         super().__init__(array)
         self._sweep = Sweep(array)
-        self._evidence = 0.0
+        self._log_ratio = 0.0
         self.plan = Plan("sweep", self._sweep.next_probes(), self._sweep.beams.middle)
 
     def update(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> Plan:
@@ -49,8 +49,8 @@ class SweepingTracker(Tracker):
             if whole := self._sweep.take(NO_PILOTS if pilots is None else pilots, used.probes):
                 found = best_fit(self.array, whole)
                 # A weak signal shows over several sweeps, so evidence for one carries over.
-                self._evidence = max(self._evidence + found.log_ratio, 0.0)
-                if self._evidence >= DETECTION_LOG_RATIO:
+                self._log_ratio = max(self._log_ratio + found.log_ratio, 0.0)
+                if self._log_ratio >= DETECTION_LOG_RATIO:
                     return self.start(found)
             event: int = Event.FADED
         elif used.state == "sweep":
@@ -61,9 +61,9 @@ class SweepingTracker(Tracker):
 
     def start(self, found: Acquisition) -> Plan:
         """Begin to follow from a sweep's estimate."""
-        self._evidence = 0.0
+        self._log_ratio = 0.0
         self._begin(found)
-        return self._enter(TRANSITIONS["sweep", Event.HEARD])
+        return self._enter(TRANSITIONS["sweep", Event.DETECTED])
 
     def _enter(self, state: State) -> Plan:
         if state == "sweep":

@@ -1,4 +1,8 @@
-"""Stage 1: sweep the field of view, decide whether a signal is there, and estimate β and (x, y)."""
+"""Stage 1: sweep the field of view, decide whether a signal is there, and estimate β and (x, y).
+
+The estimate is the maximum-likelihood one, from a grid and Gauss–Newton steps. The decision is a
+likelihood-ratio test that needs no noise level, and for power readings an F test.
+"""
 
 import math
 import operator
@@ -130,7 +134,7 @@ class Sweep:
     def __init__(self, array: PhasedArray) -> None:
         self._array = array
         self._measured: dict[int, tuple[Complexes, Reals]] = {}
-        self._last_part, self._loudest_size = -1, 0.0
+        self._last_part, self._loudest_magnitude = -1, 0.0
         self.is_begun = False  # whether a part has been asked for since the last whole sweep
         self.loudest = self.beams.middle  # the best beam heard so far
 
@@ -157,8 +161,8 @@ class Sweep:
         if len(values) == 0 or (part is None and len(probes) < MIN_BEAMS):
             return None
         sizes = np.abs(values) / (np.sqrt(noises) if len(noises) else 1)
-        if sizes.max() > self._loudest_size:
-            self.loudest, self._loudest_size = probes[sizes.argmax()], sizes.max()
+        if sizes.max() > self._loudest_magnitude:
+            self.loudest, self._loudest_magnitude = probes[sizes.argmax()], sizes.max()
         if part is None:  # another release's sweep, in a replay
             whole = Whole(SweepBeams(self._array, probes), values, noises)
         else:
@@ -168,7 +172,7 @@ class Sweep:
             parts = (self._measured[part] for part in sorted(self._measured))
             whole = Whole(self.beams, *map(np.concatenate, zip(*parts, strict=True)))
         self._measured.clear()
-        self._last_part, self._loudest_size, self.is_begun = -1, 0.0, False
+        self._last_part, self._loudest_magnitude, self.is_begun = -1, 0.0, False
         return whole
 
 
@@ -209,8 +213,8 @@ def _refine(
         residual = pilots - group_gains[group] * gains[0]
         sensitivity = (tangents.conj() @ tangents.T).real
         sensitivity += (1e-12 * sensitivity.trace() + 1e-300) * np.eye(axes)
-        spread = np.linalg.inv(sensitivity)
-        move = spread @ (tangents.conj() @ residual).real
+        inverse_information = np.linalg.inv(sensitivity)
+        move = inverse_information @ (tangents.conj() @ residual).real
         step[:axes] = move.clip(-beams.grid_step / 2, beams.grid_step / 2)
     gain = complex(group_gains[energies.argmax()])
     left = max(float(np.vdot(residual, residual).real), NOISE_FLOOR * abs(gain) ** 2, 1e-300)
@@ -218,7 +222,7 @@ def _refine(
     snrs = abs(gain) ** 2 * energies * len(pilots) / left
     noise_power = left / (len(pilots) - (1 + axes) / 2 - float(np.sum(snrs / (1 + snrs))) / 2)
     noise_power = max(noise_power, NOISE_FLOOR * abs(gain) ** 2)
-    variances[:axes] = np.minimum(spread.diagonal(), 2 / noise_power) * noise_power / 2
+    variances[:axes] = np.minimum(inverse_information.diagonal(), 2 / noise_power) * noise_power / 2
     variance_x, variance_y = variances.tolist()
     mean_power = float(np.mean(np.abs(pilots) ** 2))
     return Acquisition(x, gain, noise_power, variance_x, math.inf, mean_power, y, variance_y)

@@ -103,7 +103,7 @@ def test_a_recording_holds_the_beams(folder):
     (folder / "run.sigmf-meta").write_text(meta_text(Setup(profile, "rbct", {}, 1, 1)))
     (folder / "each").rename(folder / "gone")
     before, after = map(PhasedArray, (profile, read_setup(folder / "run.sigmf-meta").profile))
-    assert np.array_equal(before.model.stored_sizes, after.model.stored_sizes)
+    assert np.array_equal(before.model.stored_magnitudes, after.model.stored_magnitudes)
     assert np.array_equal(before.profile.patterns.numbers, after.profile.patterns.numbers)
 
 

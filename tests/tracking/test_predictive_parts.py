@@ -79,7 +79,7 @@ def test_the_fit_matches_integrating_the_phase_out(paper, path, coherent):
     fits = [fit_at(paper.model, path, look, place, 0.0) for place in places]
     assert [fit.log_ratio for fit in fits] == pytest.approx(twin, abs=0.5)
     slopes = np.gradient(twin, places)
-    assert [fit.pull_x for fit in fits[1:-1]] == pytest.approx(slopes[1:-1], abs=0.5)
+    assert [fit.score_x for fit in fits[1:-1]] == pytest.approx(slopes[1:-1], abs=0.5)
     assert fits[10].fisher_xx == pytest.approx(-np.gradient(slopes, places)[10], rel=0.2)
 
 

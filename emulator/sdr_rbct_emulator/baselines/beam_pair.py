@@ -49,7 +49,7 @@ def _gradient_step(held: PointState, probes: Codes, pilots: Complexes, elapsed_s
         point.gain = seen.fitted_gain
         gain_power = max(power(point.gain), FADE_GUARD * point.lock.usual_power)
         whole_slope_energy = seen.x.energy + power(seen.x.coupling) * seen.beam_energy
-        move_x = (point.gain.conjugate() * seen.x.pull).real / (gain_power * whole_slope_energy)
+        move_x = (point.gain.conjugate() * seen.x.score).real / (gain_power * whole_slope_energy)
         point.x = confine(model, point.x + next_step(point) * move_x, 0)
     return verdict(point.lock)
 

@@ -87,17 +87,17 @@ def _correct(
     noise: float,
 ) -> None:
     """Take in one real measurement. `change` is the state's move from the linearisation point."""
-    spread = np.zeros(4)
+    cross_covariance = np.zeros(4)
     variance = noise
     for row in range(4):
         for column in range(4):
-            spread[row] += covariance[row, column] * jacobian[column]
-        variance += jacobian[row] * spread[row]
+            cross_covariance[row] += covariance[row, column] * jacobian[column]
+        variance += jacobian[row] * cross_covariance[row]
         residual -= jacobian[row] * change[row]
     for row in range(4):
-        change[row] += spread[row] * residual / variance
+        change[row] += cross_covariance[row] * residual / variance
         for column in range(4):
-            covariance[row, column] -= spread[row] * spread[column] / variance
+            covariance[row, column] -= cross_covariance[row] * cross_covariance[column] / variance
 
 
 @kernel

@@ -21,9 +21,9 @@ def aim_at(model: ArrayModel, scene: Record, path: Record, slots: float, probes:
     """Surround the leading lobe if the path will be there, or else search its belief."""
     lead, snr = ahead(model, path, slots), path.amplitude**2 * path.beam_power / scene.noise.power
     turn_rad = _GOLDEN_TURN_RAD * scene.looks
-    if path.confidence < 1 - tuning.REDRAW_CHANCE or not _is_narrow(lead) or len(probes) < 2:
+    if path.confidence < 1 - tuning.MODE_SWITCH_CHANCE or not _is_narrow(lead) or len(probes) < 2:
         pool = np.empty(MAX_BRANCHES, HYPOTHESIS)
-        count = predict(model, path, scene.habits, path.age_slots + slots, path.age_looks + 1, pool)
+        count = predict(model, path, scene.priors, path.age_slots + slots, path.age_looks + 1, pool)
         count = add_jump(model, path, path.age_looks + 1, pool, count)
         confidence, visible = summarise(pool, count, path.lead[1:])
         if confidence < tuning.SURE * visible or not _is_narrow(lead) or len(probes) < 2:
@@ -51,9 +51,9 @@ def _search(model: ArrayModel, pool: Record, snr: float, turn_rad: float, probes
     for probe in range(len(probes)):
         best, most, heaviest = (0.0, 0.0, 1.0, 1.0), -1.0, 0.0
         for one in pool:
-            heaviest = max(heaviest, 0.0 if one.hidden else one.weight)
+            heaviest = max(heaviest, 0.0 if one.blocked else one.weight)
         for candidate in pool:
-            if candidate.hidden or candidate.weight < heaviest / 8:
+            if candidate.blocked or candidate.weight < heaviest / 8:
                 continue
             # Off-centre, and to another side each time, so that a wide hypothesis is covered.
             first, second, angle_rad = candidate.axes[0], candidate.axes[1], turn_rad + 2 * probe
@@ -61,23 +61,23 @@ def _search(model: ArrayModel, pool: Record, snr: float, turn_rad: float, probes
             y = second.place + math.sin(angle_rad) * math.sqrt(second.variance)
             for doublings in range(1 if len(model.stored_beams) else 5 - model.axes):
                 width = float(1 << doublings)
-                heard = snr / (snr + tuning.WEAK_SNR / 2 * width**model.axes)
+                detected = snr / (snr + tuning.WEAK_SNR / 2 * width**model.axes)
                 chance = 0.0
                 for one in pool:
                     chance += one.weight * _covered(model, one, x, y, width)
-                value = _entropy(chance * heard) - chance * _entropy(heard)
+                value = _entropy(chance * detected) - chance * _entropy(detected)
                 if value > most:
-                    best, most = (x, y, width, heard), value
-        x, y, width, heard = best
+                    best, most = (x, y, width, detected), value
+        x, y, width, detected = best
         steer_wide(model, x * model.beamwidth[0], y * model.beamwidth[1], width, probes[probe])
         for one in pool:
-            one.weight *= 1 - _covered(model, one, x, y, width) * (1 + heard) / 2
+            one.weight *= 1 - _covered(model, one, x, y, width) * (1 + detected) / 2
 
 
 @kernel
 def _covered(model: ArrayModel, hypothesis: Record, x: float, y: float, width: float) -> float:
     """Roughly the chance that a beam of this width, at this place, has a hypothesis in it."""
-    share, reach = 0.0 if hypothesis.hidden else 1.0, (0.4 * width) ** 2
+    share, reach = 0.0 if hypothesis.blocked else 1.0, (0.4 * width) ** 2
     for axis in range(model.axes):
         own = hypothesis.axes[axis]
         apart = (own.place - (y if axis else x)) ** 2 / (reach + own.variance)

@@ -1,7 +1,7 @@
-"""A belief about one path: a few weighted Gaussian hypotheses over its place and its rate.
+"""A Gaussian-sum belief about one path: a few weighted hypotheses over its place and its rate.
 
-Places are x and y in beamwidths. The two axes are kept uncorrelated, so one angle is simply the
-first axis alone.
+Like hypotheses are merged by moment matching, and light ones are pruned. Places are x and y in
+beamwidths. The two axes are kept uncorrelated, so one angle is simply the first axis alone.
 """
 
 import math
@@ -21,8 +21,8 @@ HYPOTHESIS = np.dtype(
     [
         ("weight", float),
         ("axes", AXIS, (2,)),
-        ("agility", np.int32),  # a level; 0 is still
-        ("hidden", np.bool_),  # the path is there, but blocked
+        ("mode", np.int32),  # a level; 0 is still
+        ("blocked", np.bool_),  # the path is there, but blocked
     ],
     align=True,
 )
@@ -44,7 +44,7 @@ def admit(pool: Record, count: int) -> int:
         return count
     for index in range(count):
         old = pool[index]
-        if old.agility == new.agility and old.hidden == new.hidden and _are_alike(old, new):
+        if old.mode == new.mode and old.blocked == new.blocked and _are_alike(old, new):
             absorb(old, new, new.weight)
             return count
         lightest = index if old.weight < pool[lightest].weight else lightest
@@ -127,7 +127,7 @@ def share_near(hypothesis: Record, x: float, y: float) -> float:
 def summarise(belief: Record, count: int, lead: Record) -> tuple[float, float]:
     """Write the heaviest lobe's hypotheses, as one, to `lead[0]`.
 
-    Returns the chance that the path can be heard in that lobe, and the chance that it can anywhere.
+    Returns the chance that the path can be detected in that lobe, and that it can anywhere.
     """
     centre, most = 0, 0.0
     for candidate in range(count):
@@ -145,7 +145,7 @@ def summarise(belief: Record, count: int, lead: Record) -> tuple[float, float]:
         near = one.weight * share_near(one, x, y)
         if near > 0:
             absorb(merged, one, near)
-        if not one.hidden:
+        if not one.blocked:
             confidence, visible = confidence + near, visible + one.weight
-    merged.hidden = False
+    merged.blocked = False
     return confidence, visible

@@ -99,9 +99,9 @@ def choose_gap(
     scene = link.scenes[0]
     best = scene.paths[scene.best]
     low, high = float(least), float(most)
-    is_busy = is_sweep_worth_it(scene, link.scouts.sweep_size)
+    is_busy = is_sweep_worth_it(scene, link.search.sweep_size)
     is_busy |= side_worth(link) > tuning.SIDE_ALLOWANCE * allowance
-    if is_busy or not (best.count and best.heard and best.confidence > tuning.SURE):
+    if is_busy or not (best.count and best.detected and best.confidence > tuning.SURE):
         high = low
     elif _mean_loss(link, high) < allowance:
         low = high
@@ -118,7 +118,7 @@ def _mean_loss(link: LinkState, gap_slots: float) -> float:
     best, loss = scene.paths[scene.best], 0.0
     for point in range(3):
         slots = point / 2 * (best.age_slots + gap_slots - 1)
-        loss += pointing_loss(link.model, best, scene.habits, slots, 1.0) * (4 if point == 1 else 1)
+        loss += pointing_loss(link.model, best, scene.priors, slots, 1.0) * (4 if point == 1 else 1)
     return loss / 6
 
 

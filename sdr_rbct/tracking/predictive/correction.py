@@ -1,7 +1,8 @@
-"""Bayes' rule for one path: a Kalman update for each hypothesis.
+"""Bayes' rule for one path: an iterated extended Kalman update for each hypothesis.
 
-A wide hypothesis is first cut into nodes, each narrow enough for the beams to be nearly linear
-across it. So the posterior may have several peaks, and holes where the probes heard nothing.
+With the score s and the Fisher information J of a look, P ← (P⁻¹ + J)⁻¹ and x ← x + P·s. A wide
+hypothesis is first cut into nodes, each narrow enough for the beams to be nearly linear across
+it. So the posterior may have several peaks, and holes where the probes found nothing.
 """
 
 import math
@@ -19,18 +20,18 @@ _MAX_EXPONENT = 600.0
 
 @kernel
 def correct(
-    model: ArrayModel, path: Record, look: Look, priors: Record, count: int, out: Record
+    model: ArrayModel, path: Record, look: Look, predicted: Record, count: int, out: Record
 ) -> tuple[int, float]:
     """Fill `out` with the posterior. Returns its count, and ln of the unit of its weights."""
     ceiling, size, total = best_log_ratio(look), 0, 0.0
     log_unit = min(ceiling, _MAX_EXPONENT / 2)
-    fit = fit_at(model, path, look, priors[0].axes[0].place, priors[0].axes[1].place)
+    fit = fit_at(model, path, look, predicted[0].axes[0].place, predicted[0].axes[1].place)
     squeeze = log_unit / ceiling if ceiling > log_unit else 1.0  # so that no weight overflows
     most = math.exp(ceiling * squeeze - log_unit)
     width_x, width_y = model.beamwidth
     for index in range(count):
-        prior = priors[index]
-        if prior.hidden:
+        prior = predicted[index]
+        if prior.blocked:
             total += draft(out, size, prior, prior.weight * math.exp(-log_unit)).weight
             size = admit(out, size)
             continue
@@ -96,20 +97,20 @@ def _update(
         elif step:
             break
         off_x, off_y = x - fit.x, y - fit.y
-        pull_x = fit.pull_x - fit.fisher_xx * off_x - fit.fisher_xy * off_y
-        pull_y = fit.pull_y - fit.fisher_xy * off_x - fit.fisher_yy * off_y
+        score_x = fit.score_x - fit.fisher_xx * off_x - fit.fisher_xy * off_y
+        score_y = fit.score_y - fit.fisher_xy * off_x - fit.fisher_yy * off_y
         gain_x, gain_y = 1 + variance_x * fit.fisher_xx, 1 + variance_y * fit.fisher_yy
         crossed = variance_x * variance_y * fit.fisher_xy
         determinant = max(gain_x * gain_y - crossed * fit.fisher_xy, 1.0)
         left_x, left_y = variance_x * gain_y / determinant, variance_y * gain_x / determinant
-        move_x = left_x * pull_x - crossed / determinant * pull_y
-        move_y = left_y * pull_y - crossed / determinant * pull_x
+        move_x = left_x * score_x - crossed / determinant * score_y
+        move_y = left_y * score_y - crossed / determinant * score_x
         # The quadratic holds only so far, so a longer step is cut short.
         share = min(2 * tuning.NODE_SPREAD / math.sqrt(move_x**2 + move_y**2 + 1e-300), 1.0)
         log_mass = (
-            fit.log_ratio + (off_x * (fit.pull_x + pull_x) + off_y * (fit.pull_y + pull_y)) / 2
+            fit.log_ratio + (off_x * (fit.score_x + score_x) + off_y * (fit.score_y + score_y)) / 2
         )
-        log_mass += (move_x * pull_x + move_y * pull_y) * share * (1 - share / 2)
+        log_mass += (move_x * score_x + move_y * score_y) * share * (1 - share / 2)
         log_mass -= math.log(determinant) / 2
         new_x, new_y = x + share * move_x, y + share * move_y
     return fit, log_mass, (new_x, new_y, left_x, left_y)

@@ -9,7 +9,7 @@ from sdr_rbct.numerics.dtypes import Complexes, Integers, Reals
 from sdr_rbct.tracking.interface import in_degrees
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.scene import PLACES
-from sdr_rbct.tracking.predictive.search_probes import scouts_for
+from sdr_rbct.tracking.predictive.search_probes import search_probes_for
 from sdr_rbct.tracking.sweep import MIN_BEAMS
 
 _CHANCE_DEVIATIONS = 4.0  # a residual this far above the usual one is not chance
@@ -19,11 +19,11 @@ _MEMORY = 0.7  # of a direction's level, at each quieter visit: a source may com
 
 class Interference:
     def __init__(self, array: PhasedArray) -> None:
-        self._array, self._scouts = array, scouts_for(array)
+        self._array, self._search = array, search_probes_for(array)
         self._length = len(array.matched_filter)
         self._chance_factor = 1 + _CHANCE_DEVIATIONS / math.sqrt(max(self._length - 1, 1))
         self._usual_power = 0.0  # of a probe that holds noise alone
-        self._levels = np.zeros(self._scouts.sweep_size)  # by direction, over the usual power
+        self._levels = np.zeros(self._search.sweep_size)  # by direction, over the usual power
         self.avoided: tuple[tuple[float, float | None], ...] = ()
 
     def noise_factors(self, residuals: Reals, noise_power: float) -> Reals:
@@ -36,18 +36,18 @@ class Interference:
         return np.where(factors > self._chance_factor, factors, 1.0)
 
     def note(self, aims: Integers, pilots: Complexes, factors: Reals) -> bool:
-        """Remember where scouts met interference. Returns whether there is a new such direction."""
-        scouts = aims - PLACES
-        narrow = (scouts >= 0) & (scouts < len(self._levels))
+        """Remember where search probes met interference. Returns whether a direction is new."""
+        search = aims - PLACES
+        narrow = (search >= 0) & (search < len(self._levels))
         # A strong pilot with a frequency offset also leaves some over, but less than itself.
         foreign = factors * (factors * self._usual_power * self._length > np.abs(pilots) ** 2)
-        levels = self._levels[scouts[narrow]]
-        self._levels[scouts[narrow]] = np.maximum(foreign[narrow], _MEMORY * levels)
+        levels = self._levels[search[narrow]]
+        self._levels[search[narrow]] = np.maximum(foreign[narrow], _MEMORY * levels)
         before, self.avoided = len(self.avoided), self._peaks()
         return len(self.avoided) > before
 
     def _peaks(self) -> tuple[tuple[float, float | None], ...]:
-        levels, places = self._levels.copy(), self._scouts.places[: len(self._levels)]
+        levels, places = self._levels.copy(), self._search.places[: len(self._levels)]
         least = max(tuning.WEAK_SNR, levels.max() / tuning.WEAK_SNR)
         found: list[tuple[float, float | None]] = []
         while levels.max() > least and len(found) < _MAX_AVOIDED:

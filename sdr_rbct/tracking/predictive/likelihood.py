@@ -27,12 +27,12 @@ class Fit(NamedTuple):
     x: float
     y: float
     log_ratio: float
-    pull_x: float  # the gradient
-    pull_y: float
+    score_x: float  # the gradient
+    score_y: float
     fisher_xx: float  # the information about the place
     fisher_xy: float
     fisher_yy: float
-    size: float  # the least-squares |β|
+    magnitude: float  # the least-squares |β|
     precision: float  # one over its variance
     phasor: complex  # of β, if the pilots share one
 
@@ -56,12 +56,14 @@ def best_log_ratio(look: Look) -> float:
 
 
 @kernel
-def _size_prior(path: Record, size: float, precision: float) -> tuple[float, float, float]:
+def _amplitude_prior(
+    path: Record, magnitude: float, precision: float
+) -> tuple[float, float, float]:
     """The mean, variance and log chance of the prior that better explains a measured |β|."""
     chance = tuning.CHANGE_CHANCE + (1 - path.visible) / 2
     mean, variance = math.sqrt(path.usual_power / 2), path.usual_power / 4
     steady, changed = path.scatter + 1 / precision, variance + 1 / precision
-    advantage = (size - path.amplitude) ** 2 / steady - (size - mean) ** 2 / changed
+    advantage = (magnitude - path.amplitude) ** 2 / steady - (magnitude - mean) ** 2 / changed
     if advantage > 0 and advantage > math.log(changed / steady / chance**2):
         return mean, variance, math.log(chance)
     return path.amplitude, path.scatter, 0.0
@@ -84,25 +86,25 @@ def fit_at(model: ArrayModel, path: Record, look: Look, x: float, y: float) -> F
         precision += weight * power(gain)
         match += weight * gain.conjugate() * pilot
     phasor, strength = _unit(match), math.sqrt(power(match))
-    mean, variance, log_ratio = _size_prior(path, strength / precision, precision)
+    mean, variance, log_ratio = _amplitude_prior(path, strength / precision, precision)
     firmness = precision + 1 / variance
-    size = (mean / variance + strength) / firmness
-    log_ratio -= ((size - mean) ** 2 / variance + size**2 * precision) / 2
+    magnitude = (mean / variance + strength) / firmness
+    log_ratio -= ((magnitude - mean) ** 2 / variance + magnitude**2 * precision) / 2
     log_ratio -= math.log(variance * firmness) / 2
-    log_phase, trust = log_bessel(size * strength)
+    log_phase, trust = log_bessel(magnitude * strength)
     log_ratio += log_phase if look.coherent else 0.0
 
-    pull_x = pull_y = xx = xy = yy = 0.0
+    score_x = score_y = xx = xy = yy = 0.0
     along_x = along_y = 0j
     for probe in range(len(look.pilots)):
         gain, pilot, weight = gains[0, probe], look.pilots[probe], 2 / look.noises[probe]
         if not look.coherent:
-            log_phase, trust = log_bessel(size * weight * (gain.conjugate() * pilot).real)
+            log_phase, trust = log_bessel(magnitude * weight * (gain.conjugate() * pilot).real)
             log_ratio += log_phase
         slope_x, slope_y = gains[1, probe] * width_x, gains[2, probe] * width_y
-        left = weight * (trust * pilot * phasor.conjugate() - size * gain)
-        pull_x += (slope_x.conjugate() * left).real
-        pull_y += (slope_y.conjugate() * left).real
+        left = weight * (trust * pilot * phasor.conjugate() - magnitude * gain)
+        score_x += (slope_x.conjugate() * left).real
+        score_y += (slope_y.conjugate() * left).real
         xx, yy = xx + weight * power(slope_x), yy + weight * power(slope_y)
         xy += weight * (slope_x.conjugate() * slope_y).real
         along_x += weight * gain.conjugate() * slope_x
@@ -111,14 +113,14 @@ def fit_at(model: ArrayModel, path: Record, look: Look, x: float, y: float) -> F
     xx -= along_x.real**2 / firmness + along_x.imag**2 / precision
     yy -= along_y.real**2 / firmness + along_y.imag**2 / precision
     xy -= along_x.real * along_y.real / firmness + along_x.imag * along_y.imag / precision
-    snr = size**2 * precision / (2 if look.coherent else 2 * len(look.pilots))
-    scale = size**2 * (snr + 0.5) / (snr + 1)  # an uncertain phase blurs a weak pilot
+    snr = magnitude**2 * precision / (2 if look.coherent else 2 * len(look.pilots))
+    scale = magnitude**2 * (snr + 0.5) / (snr + 1)  # an uncertain phase blurs a weak pilot
     fisher = scale * max(xx, 0.0), scale * xy, scale * max(yy, 0.0)
     measured = strength / precision, precision, phasor
-    return Fit(x, y, log_ratio, size * pull_x, size * pull_y, *fisher, *measured)
+    return Fit(x, y, log_ratio, magnitude * score_x, magnitude * score_y, *fisher, *measured)
 
 
 @kernel
 def _unit(value: complex) -> complex:
-    size = math.sqrt(power(value))
-    return value * (1 / size) if size > 0 else 1 + 0j
+    magnitude = math.sqrt(power(value))
+    return value * (1 / magnitude) if magnitude > 0 else 1 + 0j

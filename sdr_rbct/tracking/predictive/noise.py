@@ -47,7 +47,7 @@ class Observation(NamedTuple):
 
 
 @kernel
-def hear(
+def as_observation(
     noise: Record, probes: Codes, aims: Integers, values: Complexes, measured: Reals
 ) -> Observation:
     """`values` are pilots, or power readings if there is a floor.
@@ -101,15 +101,15 @@ def _learning_rate(noise: Record, pilots: float) -> float:
 
 
 @kernel
-def learn_quiet(noise: Record, heard: Observation, look: Look, probe: int, leak: float) -> None:
+def learn_quiet(noise: Record, observed: Observation, look: Look, probe: int, leak: float) -> None:
     """Take in a probe that should hold only noise, and `leak` from the paths."""
     if noise.floor == 0:
-        ratio = power(heard.pilots[probe]) / max(look.noises[probe] - look.padding, noise.power)
+        ratio = power(observed.pilots[probe]) / max(look.noises[probe] - look.padding, noise.power)
         rate = _learning_rate(noise, (noise.power / look.noises[probe]) ** 2)
         noise.power *= 1 + rate * (min(ratio, 2 * tuning.BIRTH_SNR) - 1)
         return
     rate = _learning_rate(noise, (noise.power / (noise.power + leak / 2)) ** 2)
-    deviations = (heard.values[probe].real - leak - noise.floor) / noise.power
+    deviations = (observed.values[probe].real - leak - noise.floor) / noise.power
     deviations = min(max(deviations, -tuning.BIRTH_SNR), tuning.BIRTH_SNR)
     noise.floor = max(noise.floor + rate * deviations * noise.power, noise.floor / 2)
     noise.power *= math.sqrt(1 + rate * (deviations**2 - 1))
@@ -118,7 +118,7 @@ def learn_quiet(noise: Record, heard: Observation, look: Look, probe: int, leak:
 
 @kernel
 def learn_residual(noise: Record, look: Look, fit: Fit, path: Record) -> None:
-    """Take in what the fit left of a look at a path that is heard."""
+    """Take in what the fit left of a look at a path that is observed."""
     count, received, mean_power, mean_noise = len(look.pilots), 0.0, 0.0, 0.0
     for probe in range(count):
         received += power(look.pilots[probe]) / look.noises[probe]
@@ -129,11 +129,11 @@ def learn_residual(noise: Record, look: Look, fit: Fit, path: Record) -> None:
     absorbed = fit.fisher_xx * lead.axes[0].variance + fit.fisher_yy * lead.axes[1].variance
     freedom = (count - 1) * (2 if look.coherent else 1)
     padded_noise, mean_noise = mean_noise, max(mean_noise - look.padding, 1e-6 * mean_noise)
-    left = max(2 * received - fit.size**2 * fit.precision, 0.0) * padded_noise / mean_noise
+    left = max(2 * received - fit.magnitude**2 * fit.precision, 0.0) * padded_noise / mean_noise
     ratio = min((left + min(absorbed, freedom)) / freedom, 2 * tuning.BIRTH_SNR)
     change = tuning.MISFIT_RATE * (ratio - 1) * mean_noise / max(mean_power, mean_noise)
     # The wildest motion can mimic any misfit, and is far rarer.
-    change += tuning.MISFIT_RATE * tuning.FIRST_MISFIT * path.agilities[-1]
+    change += tuning.MISFIT_RATE * tuning.FIRST_MISFIT * path.mode_weights[-1]
     noise.misfit = min(max(noise.misfit + change, 0.0), _MAX_MISFIT)
     if noise.floor == 0:
         rate = _learning_rate(noise, freedom / 2 * (noise.power / mean_noise) ** 2)

@@ -26,7 +26,7 @@ def plan_slot(
     data beam for `delay_slots` from now (empty if no path is held), the estimate and the spares."""
     model, scene = link.model, link.scenes[0]
     probes, aims = choose_probes(link, lead_slots, may_roam)
-    wants_sweep = may_roam and is_sweep_worth_it(scene, link.scouts.sweep_size)
+    wants_sweep = may_roam and is_sweep_worth_it(scene, link.search.sweep_size)
     served, best = scene.paths[served_path(scene)], scene.paths[scene.best]
     data = np.empty(model.stored_beams.shape[1], np.uint16)
     steer(model, *direction(model, ahead(model, served, delay_slots)), data)
@@ -60,12 +60,12 @@ def _snr_db(link: LinkState, signal_power: float) -> float:
 
 @kernel
 def _spares(link: LinkState) -> Reals:
-    """A row for each proven path but the best: its azimuth, elevation and SNR."""
+    """A row for each confirmed path but the best: its azimuth, elevation and SNR."""
     model, scene = link.model, link.scenes[0]
     rows, count = np.empty((MAX_PATHS - 1, 3)), 0
     for index in range(PLACES):
         path = scene.paths[index]
-        if path.count and path.proven and index != scene.best and count < len(rows):
+        if path.count and path.confirmed and index != scene.best and count < len(rows):
             rows[count, 0], _, rows[count, 1], _ = _angles(model, scene, path)
             rows[count, 2], count = _snr_db(link, received_power(path)), count + 1
     return rows[:count]

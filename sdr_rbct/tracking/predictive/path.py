@@ -1,4 +1,8 @@
-"""One path: its belief, its power, and whether it is heard. It knows nothing of other paths."""
+"""One path's track: its belief, its amplitude, and whether it is detected.
+
+A tentative track is confirmed by Wald's sequential probability ratio test (SPRT): once the sum of
+its looks' log-likelihood ratios over noise passes a threshold. It knows nothing of other paths.
+"""
 
 import math
 
@@ -19,7 +23,7 @@ from sdr_rbct.tracking.predictive.belief import (
 from sdr_rbct.tracking.predictive.correction import correct
 from sdr_rbct.tracking.predictive.likelihood import Fit, Look, fit_at
 from sdr_rbct.tracking.predictive.prediction import (
-    AGILITIES,
+    MODES,
     acceleration,
     add_jump,
     advance,
@@ -33,24 +37,24 @@ PATH = np.dtype(
         ("count", np.int64),  # of hypotheses; 0 if there is no path here
         ("belief", HYPOTHESIS, (MAX_KEPT,)),
         ("lead", HYPOTHESIS, (2,)),  # the heaviest lobe as one hypothesis, and room to advance it
-        ("agilities", float, (AGILITIES,)),  # the weight of each level
-        ("confidence", float),  # the chance that it can be heard in the leading lobe
+        ("mode_weights", float, (MODES,)),  # the weight of each level
+        ("confidence", float),  # the chance that it can be detected in the leading lobe
         ("visible", float),  # and anywhere
         ("age_slots", float),  # since the belief was brought up to date
         ("age_looks", float),
         ("miss", float),  # the mean loss of a beam on its course, up to the last look
         ("amplitude", float),  # the mean of |β|
         ("scatter", float),  # its variance from look to look
-        ("size_looks", float),  # how many looks the amplitude rests on
+        ("amplitude_looks", float),  # how many looks the amplitude rests on
         ("total_looks", float),  # at it, since it was found
-        ("drift", float),  # the recent mean of its surprises
+        ("drift", float),  # the recent mean of its innovations
         ("usual_power", float),  # the highest |β|² in a long while
         ("gain", complex),  # β in the last look
         ("beam_power", float),  # |wᴴa|² of a beam on target
-        ("evidence", float),  # ln of the likelihood ratio over noise, since it was last heard
-        ("unheard_looks", float),
-        ("heard", np.bool_),
-        ("proven", np.bool_),  # whether it has ever been heard
+        ("log_ratio", float),  # ln of the likelihood ratio over noise, since it was last detected
+        ("undetected_looks", float),
+        ("detected", np.bool_),
+        ("confirmed", np.bool_),  # whether it has ever been detected
     ],
     align=True,
 )
@@ -60,57 +64,59 @@ PATH = np.dtype(
 def begin(
     model: ArrayModel,
     path: Record,
-    habits: Record,
+    priors: Record,
     place: Pair,
     variances: Pair,
-    size: float,
+    magnitude: float,
     rates: Pair,
 ) -> None:
-    """Start a path at a place, with any of the agilities and the rates that go with them."""
-    for agility in range(AGILITIES):
-        guess = path.belief[agility]
-        guess.weight = (habits.agilities[agility] + tuning.HABIT_FLOOR) / (
-            1 + AGILITIES * tuning.HABIT_FLOOR
+    """Start a path at a place, with any of the modes and the rates that go with them."""
+    for mode in range(MODES):
+        guess = path.belief[mode]
+        guess.weight = (priors.mode_weights[mode] + tuning.PRIOR_FLOOR) / (
+            1 + MODES * tuning.PRIOR_FLOOR
         )
-        guess.agility, guess.hidden = agility, False
+        guess.mode, guess.blocked = mode, False
         for index in range(2):
             axis, is_tracked = guess.axes[index], index < model.axes
             axis.place, axis.rate, axis.covariance = (
                 place[index] * is_tracked,
-                rates[index] * (agility > 0),
+                rates[index] * (mode > 0),
                 0.0,
             )
             axis.variance = min(max(variances[index], 1e-12), tuning.MAX_SPREAD**2) * is_tracked
             axis.rate_variance = is_tracked * max(
-                acceleration(agility) * tuning.FIRST_RATE_SPAN, habits.rate_variance * (agility > 0)
+                acceleration(mode) * tuning.FIRST_RATE_SPAN, priors.rate_variance * (mode > 0)
             )
     path.total_looks = 1.0
-    path.count, path.age_slots, path.age_looks = AGILITIES, 0.0, 0.0
-    path.amplitude, path.scatter, path.drift = size, (size / 4) ** 2, 0.0
-    path.usual_power, path.gain, path.size_looks = size**2, complex(size), 1.0
-    path.evidence, path.unheard_looks, path.heard, path.proven = 0.0, 0.0, False, False
+    path.count, path.age_slots, path.age_looks = MODES, 0.0, 0.0
+    path.amplitude, path.scatter, path.drift = magnitude, (magnitude / 4) ** 2, 0.0
+    path.usual_power, path.gain, path.amplitude_looks = magnitude**2, complex(magnitude), 1.0
+    path.log_ratio, path.undetected_looks, path.detected, path.confirmed = 0.0, 0.0, False, False
     _take_stock(model, path)
 
 
 @kernel
-def follow(model: ArrayModel, path: Record, habits: Record, look: Look, may_jump: bool) -> Fit:
+def follow(model: ArrayModel, path: Record, priors: Record, look: Look, may_jump: bool) -> Fit:
     """Bring the belief up to date and weigh a look. Returns the fit at the new estimate."""
-    priors, posterior = np.empty(MAX_BRANCHES, HYPOTHESIS), np.empty(MAX_BRANCHES, HYPOTHESIS)
+    predicted, posterior = np.empty(MAX_BRANCHES, HYPOTHESIS), np.empty(MAX_BRANCHES, HYPOTHESIS)
     course = ahead(model, path, 0.0)
-    count = predict(model, path, habits, path.age_slots, path.age_looks, priors)
-    count = add_jump(model, path, path.age_looks, priors, count) if may_jump else count
+    count = predict(model, path, priors, path.age_slots, path.age_looks, predicted)
+    count = add_jump(model, path, path.age_looks, predicted, count) if may_jump else count
     prior_total = 0.0
     for index in range(count):
-        prior_total += priors[index].weight
-    count, log_unit = correct(model, path, look, priors, count, posterior)
+        prior_total += predicted[index].weight
+    count, log_unit = correct(model, path, look, predicted, count, posterior)
     path.count, total = prune(posterior, count, path.belief)
-    path.size_looks /= 1 + max(path.age_looks - 1, 0) * path.size_looks * tuning.SIZE_RATE
+    path.amplitude_looks /= (
+        1 + max(path.age_looks - 1, 0) * path.amplitude_looks * tuning.AMPLITUDE_RATE
+    )
     path.total_looks += 1
     path.age_slots = path.age_looks = 0.0
     _take_stock(model, path)
     path.miss = path.confidence * loss_on_course(model, course, path.lead[0])
-    path.miss += (1 - path.confidence) * tuning.UNHEARD_LOSS
-    judge(path, log_unit + math.log(total / prior_total))
+    path.miss += (1 - path.confidence) * tuning.UNDETECTED_LOSS
+    sequential_test(path, log_unit + math.log(total / prior_total))
     return fit_at(model, path, look, path.lead[0].axes[0].place, path.lead[0].axes[1].place)
 
 
@@ -127,54 +133,56 @@ def _take_stock(model: ArrayModel, path: Record) -> None:
             else:
                 own.place += shift  # all alike, so that neighbours stay neighbours
     path.confidence, path.visible = summarise(path.belief, path.count, path.lead)
-    for agility in range(AGILITIES):
-        path.agilities[agility] = 0.0
+    for mode in range(MODES):
+        path.mode_weights[mode] = 0.0
     for index in range(path.count):
-        path.agilities[path.belief[index].agility] += path.belief[index].weight
+        path.mode_weights[path.belief[index].mode] += path.belief[index].weight
     x, y = direction(model, path.lead[0])
     codes = np.empty(model.stored_beams.shape[1], np.uint16)
     path.beam_power = steer(model, x, y, codes) + 1e-9
 
 
 @kernel
-def judge(path: Record, log_ratio: float) -> None:
-    """Decide whether the path is heard, given a look's likelihood ratio over noise alone."""
-    if path.heard:
+def sequential_test(path: Record, log_ratio: float) -> None:
+    """Decide whether the path is detected, given a look's likelihood ratio over noise alone."""
+    if path.detected:
         # It must keep earning its place, or noise could pass for a path that grows ever weaker.
-        path.evidence = min(path.evidence + log_ratio - tuning.PROOF_RATE / 2, 0.0)
-        path.heard = path.confidence > 1 - tuning.SURE and path.evidence > -DETECTION_LOG_RATIO / 2
-        path.evidence *= path.heard
+        path.log_ratio = min(path.log_ratio + log_ratio - tuning.CONFIRMATION_RATE / 2, 0.0)
+        path.detected = (
+            path.confidence > 1 - tuning.SURE and path.log_ratio > -DETECTION_LOG_RATIO / 2
+        )
+        path.log_ratio *= path.detected
         return
     owed = DETECTION_LOG_RATIO
-    path.evidence += log_ratio
-    if path.proven:
-        path.evidence = max(path.evidence, 0.0)
-        owed = min(tuning.PROOF_RATE * path.unheard_looks, owed)
-    if path.confidence > tuning.SURE and path.evidence >= owed:
-        path.heard, path.proven, path.evidence, path.unheard_looks = True, True, 0.0, 0.0
+    path.log_ratio += log_ratio
+    if path.confirmed:
+        path.log_ratio = max(path.log_ratio, 0.0)
+        owed = min(tuning.CONFIRMATION_RATE * path.undetected_looks, owed)
+    if path.confidence > tuning.SURE and path.log_ratio >= owed:
+        path.detected, path.confirmed, path.log_ratio, path.undetected_looks = True, True, 0.0, 0.0
 
 
 @kernel
-def learn_size(path: Record, fit: Fit, noise_power: float) -> None:
-    """Take in the |β| that a look measured. A run of like surprises is followed quickly."""
+def learn_amplitude(path: Record, fit: Fit, noise_power: float) -> None:
+    """Take in the |β| that a look measured. A run of like innovations is followed quickly."""
     error = 1 / fit.precision
-    surprise = math.sqrt(max(fit.size**2 - error, 0.0)) - path.amplitude
-    likeliest = path.amplitude + surprise * path.scatter / (path.scatter + error)
+    innovation = math.sqrt(max(fit.magnitude**2 - error, 0.0)) - path.amplitude
+    likeliest = path.amplitude + innovation * path.scatter / (path.scatter + error)
     path.gain = likeliest * path.confidence * fit.phasor
     if path.confidence < 0.5 or (
-        path.proven and not path.heard and fit.log_ratio < tuning.BIRTH_SNR
+        path.confirmed and not path.detected and fit.log_ratio < tuning.BIRTH_SNR
     ):
         return
     trust = path.usual_power / (path.usual_power + tuning.WEAK_SNR * error)
-    path.drift += trust * tuning.DRIFT_RATE * (surprise - path.drift)
-    path.scatter += trust * tuning.SCATTER_RATE * (surprise**2 - error - path.scatter)
+    path.drift += trust * tuning.DRIFT_RATE * (innovation - path.drift)
+    path.scatter += trust * tuning.SCATTER_RATE * (innovation**2 - error - path.scatter)
     path.scatter = max(path.scatter, (tuning.SCATTER_RATE * path.amplitude) ** 2)
-    path.size_looks = min(path.size_looks + trust, 1 / tuning.SIZE_RATE)
+    path.amplitude_looks = min(path.amplitude_looks + trust, 1 / tuning.AMPLITUDE_RATE)
     rate = trust * max(
-        path.drift**2 / (path.drift**2 + path.scatter + error), 1 / max(path.size_looks, 1.0)
+        path.drift**2 / (path.drift**2 + path.scatter + error), 1 / max(path.amplitude_looks, 1.0)
     )
     weakest = math.sqrt(tuning.MIN_SNR * noise_power / path.beam_power)
-    path.amplitude = max(path.amplitude + rate * surprise, weakest)
+    path.amplitude = max(path.amplitude + rate * innovation, weakest)
     path.usual_power = max(path.usual_power * (1 - tuning.USUAL_RATE), path.amplitude**2)
 
 
@@ -202,4 +210,4 @@ def received_power(path: Record) -> float:
 @kernel
 def strength(path: Record) -> float:
     """The |β|² that can be counted on, whatever the array makes of that direction."""
-    return float(path.confidence * path.amplitude**2) if path.count and path.proven else 0.0
+    return float(path.confidence * path.amplitude**2) if path.count and path.confirmed else 0.0

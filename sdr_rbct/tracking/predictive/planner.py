@@ -1,7 +1,7 @@
 """From the scene alone: what to probe next, or whether to sweep.
 
 One rule: a probe goes where it is expected to win back the largest share of the data beam's power.
-Refining the best path, revisiting a spare and scouting are all valued so.
+Refining the best path, revisiting a spare and searching are all valued so.
 """
 
 import math
@@ -20,32 +20,32 @@ from sdr_rbct.tracking.predictive.scene import PLACES, LinkState, lost_share, st
 
 @kernel
 def choose_probes(link: LinkState, lead_slots: float, may_roam: bool) -> tuple[Codes, Integers]:
-    """The probes for `lead_slots` from now, and what each is aimed at. Scouts come last."""
+    """The probes for `lead_slots` from now, and what each is aimed at. Search probes come last."""
     model, scene, count = link.model, link.scenes[0], link.probe_count
     chosen, worth = 0, 0.0
     for index in range(PLACES):
         own = _path_worth(model, scene, index, lead_slots) if scene.paths[index].count else 0.0
         chosen, worth = (index, own) if own > worth else (chosen, worth)
     path, for_path = scene.paths[chosen], count
-    scout, scout_worth = _best_scout(link)
+    beam, search_worth = _best_search_probe(link)
     is_there = worth > 0 and path.visible > 0.5
     if worth == 0:
         for_path = 0
     elif may_roam and is_there and scene.noise.floor > 0 and link.may_add_probe:
-        # Power readings fade too much between slots to compare, so a scout rides along.
-        count += scene.paths[scene.best].heard and scout_worth > tuning.PROBE_PRICE
-    elif may_roam and scout_worth > worth:
+        # Power readings fade too much between slots to compare, so a search probe rides along.
+        count += scene.paths[scene.best].detected and search_worth > tuning.PROBE_PRICE
+    elif may_roam and search_worth > worth:
         # Probes around a lobe are of use only together, and those that search for it are not.
-        for_path = 0 if is_there or scout_worth > count * worth else 1
+        for_path = 0 if is_there or search_worth > count * worth else 1
 
     probes = np.empty((count, model.stored_beams.shape[1]), np.uint16)
     aims = np.empty(count, np.int64)
     for probe in range(count):
-        aims[probe] = chosen if probe < for_path else PLACES + scout
+        aims[probe] = chosen if probe < for_path else PLACES + beam
         if probe >= for_path:
-            copy_beam(link.scouts.codes[scout], probes[probe])
-            link.sent_looks[scout] = scene.looks + 0.5
-            scout, _ = _best_scout(link)
+            copy_beam(link.search.codes[beam], probes[probe])
+            link.sent_looks[beam] = scene.looks + 0.5
+            beam, _ = _best_search_probe(link)
     if for_path:
         aim_at(model, scene, path, lead_slots, probes[:for_path])
     return probes, aims
@@ -54,7 +54,7 @@ def choose_probes(link: LinkState, lead_slots: float, may_roam: bool) -> tuple[C
 @kernel
 def side_worth(link: LinkState) -> float:
     """The most that a probe is worth anywhere but on the best path."""
-    scene, worth = link.scenes[0], _best_scout(link)[1]
+    scene, worth = link.scenes[0], _best_search_probe(link)[1]
     for index in range(PLACES):
         if scene.paths[index].count and index != scene.best:
             worth = max(worth, _path_worth(link.model, scene, index, 1.0))
@@ -74,42 +74,42 @@ def _path_worth(model: ArrayModel, scene: Record, index: int, lead_slots: float)
     path = scene.paths[index]
     changes = path.visible * tuning.FADE_CHANCE + (1 - path.visible) * return_chance(path)
     changes += (tuning.DOUBT_LOOKS / path.total_looks) ** 2  # a new path's rate is unknown
-    doubt = (path.age_looks + 1) * changes + (0.0 if path.heard else path.visible)
+    doubt = (path.age_looks + 1) * changes + (0.0 if path.detected else path.visible)
     doubt += pointing_loss(
-        model, path, scene.habits, path.age_slots + lead_slots, tuning.REVERSAL_COST
+        model, path, scene.priors, path.age_slots + lead_slots, tuning.REVERSAL_COST
     )
-    doubt = min(doubt + path.visible * strayed_chance(scene.habits, path.age_slots), 1.0)
+    doubt = min(doubt + path.visible * strayed_chance(scene.priors, path.age_slots), 1.0)
     best = scene.paths[scene.best]
-    if index == scene.best and path.proven:  # the longer it goes unseen, the more that costs
+    if index == scene.best and path.confirmed:  # the longer it goes unseen, the more that costs
         return min(doubt + tuning.FADE_CHANCE * path.age_looks**2 * path.visible, 1.0)
-    if path.proven:
+    if path.confirmed:
         own, top = path.usual_power * path.beam_power, scene.paths[strongest_path(scene)]
         stake = max(1 - received_power(best) / own, tuning.SPARE_WORTH)
         stake *= own / (top.usual_power * top.beam_power)
     else:
-        existence = 1 / (1 + math.exp(min(tuning.PROOF_RATE - path.evidence, 50.0)))
+        existence = 1 / (1 + math.exp(min(tuning.CONFIRMATION_RATE - path.log_ratio, 50.0)))
         stake = existence * max(lost_share(scene), tuning.SPARE_WORTH)
-    return min(doubt * stake, 2 * tuning.SIDE_WORTH if best.heard else 1.0)
+    return min(doubt * stake, 2 * tuning.SIDE_WORTH if best.detected else 1.0)
 
 
 @kernel
-def _best_scout(link: LinkState) -> tuple[int, float]:
-    """The scout whose part of the view is likeliest to hide a path that it could hear."""
-    scouts, scene, sent_looks = link.scouts, link.scenes[0], link.sent_looks
+def _best_search_probe(link: LinkState) -> tuple[int, float]:
+    """The search probe whose part of the view is likeliest to hide a path that it could hear."""
+    search, scene, sent_looks = link.search, link.scenes[0], link.sent_looks
     best, top = scene.paths[scene.best], scene.paths[strongest_path(scene)]
-    faint = tuning.WEAK_SNR * scene.noise.power / top.usual_power if top.proven else 0.0
+    faint = tuning.WEAK_SNR * scene.noise.power / top.usual_power if top.confirmed else 0.0
     # A misfit tells of a cluster's other rays, or that the lobe in hand is a sidelobe.
     unchecked = 1 + (tuning.UNCHECKED_LOOKS / best.total_looks) ** 2
-    nearby = 1 + tuning.NEARBY_URGENCY * scene.noise.misfit * unchecked * best.proven
+    nearby = 1 + tuning.NEARBY_URGENCY * scene.noise.misfit * unchecked * best.confirmed
     x, y = best.lead[0].axes[0].place, best.lead[0].axes[1].place
-    places, shares, beam_powers = scouts.places, scouts.shares, scouts.beam_powers
+    places, shares, beam_powers = search.places, search.shares, search.beam_powers
     chosen, most = 0, 0.0
-    for scout in range(len(sent_looks)):
-        unseen = (scene.looks + 1 - sent_looks[scout]) * shares[scout]
-        apart = (places[scout, 0] - x) ** 2 + (places[scout, 1] - y) ** 2
-        if scout < scouts.sweep_size and (2 * tuning.LOBE) ** 2 < apart < tuning.NEARBY**2:
+    for beam in range(len(sent_looks)):
+        unseen = (scene.looks + 1 - sent_looks[beam]) * shares[beam]
+        apart = (places[beam, 0] - x) ** 2 + (places[beam, 1] - y) ** 2
+        if beam < search.sweep_size and (2 * tuning.LOBE) ** 2 < apart < tuning.NEARBY**2:
             unseen *= nearby
-        unseen *= beam_powers[scout] / (beam_powers[scout] + faint)
-        chosen, most = (scout, unseen) if unseen > most else (chosen, most)
+        unseen *= beam_powers[beam] / (beam_powers[beam] + faint)
+        chosen, most = (beam, unseen) if unseen > most else (chosen, most)
     chance = tuning.BIRTH_CHANCE * (1 + tuning.LOSS_URGENCY * lost_share(scene) ** 2)
     return chosen, min(most * chance, tuning.SIDE_WORTH)  # so that no path is ever starved

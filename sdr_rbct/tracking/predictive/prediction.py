@@ -1,4 +1,9 @@
-"""Prediction: what a path may have done over any number of slots."""
+"""Prediction over any number of slots, with interacting multiple models (IMM).
+
+Each mode is a constant-velocity model with white acceleration of its own power q, so over t slots
+it adds q·[[t³/3, t²/2], [t²/2, t]] to the covariance of place and rate. The mode priors are
+learned from the link's past. See Blom and Bar-Shalom, IEEE Trans. Automatic Control 33(8), 1988.
+"""
 
 import math
 
@@ -9,30 +14,32 @@ from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.belief import admit, draft, share_near
 
-AGILITIES = 10  # still, then nine levels that reach from a head at 8,000 slots a second to the top
+MODES = 10  # still, then nine levels that reach from a head at 8,000 slots a second to the top
 _ACCELERATIONS = np.append(
-    0, tuning.TOP_AGILITY * tuning.AGILITY_RATIO ** np.arange(2 - AGILITIES, 1)
+    0, tuning.TOP_ACCELERATION * tuning.MODE_RATIO ** np.arange(2 - MODES, 1)
 )
 _LOSS_VARIANCE = 3 / math.pi**2  # a beam loses δ²/this of its power at δ beamwidths off
 
-# How this link has moved so far, and so how a new path is expected to.
-HABITS = np.dtype([("agilities", float, (AGILITIES,)), ("rate_variance", float)])
-FIRST_HABITS = np.array([0.4, 0.02, 0.02, 0.02, 0.02, 0.04, 0.1, 0.14, 0.14, 0.1])  # still, or not
+# The mode priors: how this link has moved so far, and so how a new path is expected to.
+MODE_PRIORS = np.dtype([("mode_weights", float, (MODES,)), ("rate_variance", float)])
+FIRST_MODE_WEIGHTS = np.array(
+    [0.4, 0.02, 0.02, 0.02, 0.02, 0.04, 0.1, 0.14, 0.14, 0.1]
+)  # still, or not
 
 
 @kernel
-def learn_habits(habits: Record, path: Record) -> None:
-    for agility in range(AGILITIES):
-        change = path.agilities[agility] - habits.agilities[agility]
-        habits.agilities[agility] += tuning.HABIT_RATE * change
+def learn_mode_priors(priors: Record, path: Record) -> None:
+    for mode in range(MODES):
+        change = path.mode_weights[mode] - priors.mode_weights[mode]
+        priors.mode_weights[mode] += tuning.PRIOR_RATE * change
     speed_squared = path.lead[0].axes[0].rate ** 2 + path.lead[0].axes[1].rate ** 2
-    habits.rate_variance += tuning.DRIFT_RATE * (speed_squared - habits.rate_variance)
+    priors.rate_variance += tuning.DRIFT_RATE * (speed_squared - priors.rate_variance)
 
 
 @kernel
-def acceleration(agility: int) -> float:
+def acceleration(mode: int) -> float:
     """The deviation of the rate's random change in a slot."""
-    return float(_ACCELERATIONS[agility])
+    return float(_ACCELERATIONS[mode])
 
 
 @kernel
@@ -48,7 +55,7 @@ def advance(model: ArrayModel, hypothesis: Record, slots: float) -> None:
     turn_squared = turn_rate_squared * slots**2
     cosine = 1 - turn_squared * (1 / 2 - turn_squared * (1 / 24))
     seen_slots = slots * (1 - turn_squared * (1 / 6 - turn_squared * (1 / 120)))
-    noise = acceleration(hypothesis.agility) ** 2 * slots
+    noise = acceleration(hypothesis.mode) ** 2 * slots
     for index in range(model.axes):
         axis = hypothesis.axes[index]
         if depth_squared < 0:  # past endfire, where only a line's repeating pattern goes on
@@ -83,37 +90,39 @@ def _limit_spread(axis: Record) -> None:
 @kernel
 def return_chance(path: Record) -> float:
     """That a blockage ends in one look."""
-    return float(1 / (tuning.RETURN_LOOKS + path.unheard_looks))
+    return float(1 / (tuning.RETURN_LOOKS + path.undetected_looks))
 
 
 @kernel
-def redraw_chance(habits: Record, agility: int, slots: float) -> float:
+def mode_switch_chance(priors: Record, mode: int, slots: float) -> float:
     """What a link has done before, it is the likelier to do again the longer it goes unseen."""
-    seen = habits.agilities[agility] * min(1 + slots / tuning.HABIT_SLOTS, 1 / tuning.REDRAW_CHANCE)
-    return float(tuning.REDRAW_CHANCE * (seen + tuning.HABIT_FLOOR))
+    seen = priors.mode_weights[mode] * min(
+        1 + slots / tuning.PRIOR_SLOTS, 1 / tuning.MODE_SWITCH_CHANCE
+    )
+    return float(tuning.MODE_SWITCH_CHANCE * (seen + tuning.PRIOR_FLOOR))
 
 
 @kernel
 def predict(
-    model: ArrayModel, path: Record, habits: Record, slots: float, looks: float, pool: Record
+    model: ArrayModel, path: Record, priors: Record, slots: float, looks: float, pool: Record
 ) -> int:
     """Fill `pool` with what a path's belief may have become. Returns how many hypotheses."""
     count = 0
     returns = min(return_chance(path) * looks, 0.5)
-    for index in range(path.count):  # each carries on, and a hidden one may come back
+    for index in range(path.count):  # each carries on, and a blocked one may come back
         parent = path.belief[index]
-        back = parent.weight * returns if parent.hidden else 0.0
+        back = parent.weight * returns if parent.blocked else 0.0
         advance(model, draft(pool, count, parent, parent.weight - back), slots)
         count += 1
         if back > 0:
-            draft(pool, count, pool[count - 1], back / 2).hidden = False
+            draft(pool, count, pool[count - 1], back / 2).blocked = False
             count = admit(pool, count)
-    count = _manoeuvre(model, path, habits, slots, pool, count)
+    count = _manoeuvre(model, path, priors, slots, pool, count)
 
     lead = _parent(path)
     faded = draft(pool, count, lead, path.confidence * min(tuning.FADE_CHANCE * looks, 0.5))
     advance(model, faded, slots)
-    faded.hidden = True
+    faded.blocked = True
     return admit(pool, count)
 
 
@@ -126,7 +135,7 @@ def add_jump(model: ArrayModel, path: Record, looks: float, pool: Record, count:
         axis = jumped.axes[index]
         axis.variance, axis.covariance = (tuning.NEARBY / 2) ** 2 / model.axes, 0.0
         axis.rate, axis.rate_variance = 0.0, axis.rate_variance + axis.rate**2
-    jumped.agility = max(jumped.agility, 1)
+    jumped.mode = max(jumped.mode, 1)
     return admit(pool, count)
 
 
@@ -136,28 +145,28 @@ def _parent(path: Record) -> Record:
     lead = path.lead[0]
     for index in range(path.count):
         one = path.belief[index]
-        if not one.hidden and share_near(one, lead.axes[0].place, lead.axes[1].place) > 0:
+        if not one.blocked and share_near(one, lead.axes[0].place, lead.axes[1].place) > 0:
             return one
     return lead
 
 
 @kernel
 def _manoeuvre(
-    model: ArrayModel, path: Record, habits: Record, slots: float, pool: Record, count: int
+    model: ArrayModel, path: Record, priors: Record, slots: float, pool: Record, count: int
 ) -> int:
-    """Add the leading lobe with each other agility, and turned back on each axis."""
+    """Add the leading lobe with each other mode, and turned back on each axis."""
     lead = _parent(path)
     is_moving = _is_moving(lead.axes[0]) or _is_moving(lead.axes[1])
     unrest = 1.0 if is_moving else min(tuning.REST_SHARE * slots, 1.0)
-    for agility in range(AGILITIES):
+    for mode in range(MODES):
         # After a long gap, all levels from some one up could be anywhere, and it stands for them.
-        is_last = acceleration(agility) ** 2 * slots**3 / 3 > tuning.MAX_SPREAD**2 and agility > 0
+        is_last = acceleration(mode) ** 2 * slots**3 / 3 > tuning.MAX_SPREAD**2 and mode > 0
         chance = 0.0
-        for level in range(agility, AGILITIES if is_last else agility + 1):
-            chance += (1 - path.agilities[level]) * redraw_chance(habits, level, slots)
+        for level in range(mode, MODES if is_last else mode + 1):
+            chance += (1 - path.mode_weights[level]) * mode_switch_chance(priors, level, slots)
         child = draft(pool, count, lead, unrest * path.confidence * chance)
-        child.agility = agility
-        for index in range(model.axes if agility == 0 else 0):
+        child.mode = mode
+        for index in range(model.axes if mode == 0 else 0):
             axis = child.axes[index]
             axis.rate = axis.covariance = axis.rate_variance = 0.0
         advance(model, child, slots)
@@ -173,7 +182,7 @@ def _manoeuvre(
             axis.place += 2 * axis.rate * onward_slots
             if kind == 2:
                 axis.variance += (axis.rate * slots) ** 2 / 3
-                child.agility = min(child.agility + 1, AGILITIES - 1)
+                child.mode = min(child.mode + 1, MODES - 1)
             axis.rate, axis.covariance = -axis.rate, -axis.covariance
             advance(model, child, slots)
             count = admit(pool, count)
@@ -187,21 +196,21 @@ def _is_moving(axis: Record) -> bool:
 
 @kernel
 def pointing_loss(
-    model: ArrayModel, path: Record, habits: Record, slots: float, reversal_cost: float
+    model: ArrayModel, path: Record, priors: Record, slots: float, reversal_cost: float
 ) -> float:
     """The share of power that a beam along the leading lobe's course is expected to lose."""
     lead, loss = path.lead[0], 0.0
     for index in range(path.count):
         one, variance = path.belief[index], 0.0
-        noise = acceleration(one.agility) ** 2 * slots
+        noise = acceleration(one.mode) ** 2 * slots
         for axis in range(model.axes):
             own, led = one.axes[axis], lead.axes[axis]
             apart = own.place - led.place + slots * (own.rate - led.rate)
             variance += variance_after(own, noise, slots) + apart**2
-        loss += 0.0 if one.hidden else one.weight * _saturated(variance)
-    for agility in range(AGILITIES):
-        variance = model.axes * acceleration(agility) ** 2 * slots**3 / 3
-        loss += path.confidence * redraw_chance(habits, agility, slots) * _saturated(variance)
+        loss += 0.0 if one.blocked else one.weight * _saturated(variance)
+    for mode in range(MODES):
+        variance = model.axes * acceleration(mode) ** 2 * slots**3 / 3
+        loss += path.confidence * mode_switch_chance(priors, mode, slots) * _saturated(variance)
     for axis in range(model.axes):
         missed = 2 * lead.axes[axis].rate * slots
         loss += path.confidence * reversal_cost * tuning.REVERSAL_CHANCE * _saturated(missed**2)
@@ -226,8 +235,8 @@ def _saturated(variance: float) -> float:
 
 
 @kernel
-def strayed_chance(habits: Record, slots: float) -> float:
+def strayed_chance(priors: Record, slots: float) -> float:
     """That a path has left its lobe unseen, if it moves as fast as the best one does."""
     return float(
-        habits.rate_variance * slots**2 / (habits.rate_variance * slots**2 + tuning.NEARBY)
+        priors.rate_variance * slots**2 / (priors.rate_variance * slots**2 + tuning.NEARBY)
     )

@@ -21,17 +21,17 @@ from sdr_rbct.tracking.predictive.path import (
     strength,
 )
 from sdr_rbct.tracking.predictive.prediction import (
-    FIRST_HABITS,
-    HABITS,
+    FIRST_MODE_WEIGHTS,
+    MODE_PRIORS,
     return_chance,
     strayed_chance,
 )
-from sdr_rbct.tracking.predictive.search_probes import Scouts, scouts_for
+from sdr_rbct.tracking.predictive.search_probes import SearchProbes, search_probes_for
 from sdr_rbct.tracking.state_machine import Event
 
 MAX_PATHS = 4
-PLACES = MAX_PATHS + 1  # one more, for a newcomer to prove itself in
-# What a probe was aimed at is a path's number, or PLACES + a scout's number, or one of these.
+PLACES = MAX_PATHS + 1  # one more, for a tentative path to prove itself in
+# What a probe was aimed at is a path's number, or PLACES + a search probe's, or one of these.
 UNKNOWN_AIM, SWEEP_AIM = -1, -2
 
 SCENE = np.dtype(
@@ -39,7 +39,7 @@ SCENE = np.dtype(
         ("paths", PATH, (PLACES,)),
         ("best", np.int64),  # the path that the data beam follows
         ("noise", NOISE),
-        ("habits", HABITS),
+        ("priors", MODE_PRIORS),
         ("looks", float),
         ("doubted_looks", float),  # in a row, empty or wild
         ("swept_power", float),  # the most that the data beam has had since the last sweep
@@ -55,25 +55,28 @@ class LinkState(NamedTuple):
     """All that the kernels know of one link."""
 
     model: ArrayModel
-    scouts: Scouts
+    search: SearchProbes
     scenes: Record  # an array of one SCENE
-    sent_looks: Reals  # the look at which each scout was last sent
+    sent_looks: Reals  # the look at which each search probe was last sent
     probe_count: int
     may_add_probe: bool
     pilot_length: int
 
 
 def new_link(array: PhasedArray) -> LinkState:
-    pilot, scouts, scenes = array.profile.pilot, scouts_for(array), np.zeros(1, SCENE)
-    scenes["coherent"], scenes["habits"]["agilities"] = pilot.coherence != "none", FIRST_HABITS
-    scenes["sweep_debt"] = -2 * scouts.sweep_size  # a weak signal may need a second try at once
+    pilot, search, scenes = array.profile.pilot, search_probes_for(array), np.zeros(1, SCENE)
+    scenes["coherent"], scenes["priors"]["mode_weights"] = (
+        pilot.coherence != "none",
+        FIRST_MODE_WEIGHTS,
+    )
+    scenes["sweep_debt"] = -2 * search.sweep_size  # a weak signal may need a second try at once
     scenes["paths"]["total_looks"] = 1
     probe_count = min(1 + array.axes, pilot.max_probes_per_slot or 1 + array.axes)
-    sent_looks = np.zeros(len(scouts.codes))
+    sent_looks = np.zeros(len(search.codes))
     return hold(
         LinkState(
             array.model,
-            scouts,
+            search,
             scenes,
             sent_looks,
             probe_count,
@@ -93,16 +96,16 @@ def fits_poorly(link: LinkState) -> bool:
     scene = link.scenes[0]
     noise, best = scene["noise"], scene["paths"][scene["best"]]
     stands_out = noise["misfit"] * best["amplitude"] ** 2 * best["beam_power"] > 2 * noise["power"]
-    return bool(best["heard"] and noise["misfit"] > tuning.POOR_FIT and stands_out)
+    return bool(best["detected"] and noise["misfit"] > tuning.POOR_FIT and stands_out)
 
 
 @kernel
 def strongest_path(scene: Record) -> int:
-    """The proven path that has been strongest in a long while, or else the best."""
+    """The confirmed path that has been strongest in a long while, or else the best."""
     chosen, most = scene.best, 0.0
     for index in range(PLACES):
         path = scene.paths[index]
-        if path.count and path.proven and path.usual_power * path.beam_power > most:
+        if path.count and path.confirmed and path.usual_power * path.beam_power > most:
             chosen, most = index, path.usual_power * path.beam_power
     return int(chosen)
 
@@ -111,17 +114,17 @@ def strongest_path(scene: Record) -> int:
 def lost_share(scene: Record) -> float:
     """How much of that path's power the data beam now lacks."""
     top, best = scene.paths[strongest_path(scene)], scene.paths[scene.best]
-    if not (best.count and best.proven):
+    if not (best.count and best.confirmed):
         return 1.0
     return max(1 - received_power(best) / (top.usual_power * top.beam_power), 0.0)
 
 
 @kernel
 def served_path(scene: Record) -> int:
-    """The best path; or while that is unheard, a newcomer that has been heard loudly once."""
-    for index in range(0 if scene.paths[scene.best].heard else PLACES):
+    """The best path; or while that is undetected, a tentative one that was loud once."""
+    for index in range(0 if scene.paths[scene.best].detected else PLACES):
         path = scene.paths[index]
-        if path.count and not path.proven and path.evidence > tuning.BIRTH_SNR:
+        if path.count and not path.confirmed and path.log_ratio > tuning.BIRTH_SNR:
             return index
     return int(scene.best)
 
@@ -132,7 +135,7 @@ def vacancy(scene: Record) -> int:
     chosen, least = 0, math.inf
     for index in range(PLACES):
         path = scene.paths[index]
-        worth = path.usual_power * path.beam_power * path.proven / (1 + path.unheard_looks)
+        worth = path.usual_power * path.beam_power * path.confirmed / (1 + path.undetected_looks)
         if path.count == 0:
             return index
         if index != scene.best and worth < least:
@@ -146,28 +149,28 @@ def add_regret(scene: Record) -> None:
     best = scene.paths[scene.best]
     now = strength(best)
     scene.swept_power = max(scene.swept_power * (1 - tuning.USUAL_RATE), now)
-    lost = 1 - now / scene.swept_power if best.count and best.heard else 1.0
-    if best.count and not best.proven and best.age_looks < tuning.DOUBT_LOOKS:
-        lost = tuning.DEEP_LOSS  # wait for the newcomer's proof, if it is being sought
-    proven_paths = 0
+    lost = 1 - now / scene.swept_power if best.count and best.detected else 1.0
+    if best.count and not best.confirmed and best.age_looks < tuning.DOUBT_LOOKS:
+        lost = tuning.DEEP_LOSS  # wait for the tentative path's confirmation, if it is being sought
+    confirmed_paths = 0
     for path in scene.paths:
-        proven_paths += path.count > 0 and path.proven
+        confirmed_paths += path.count > 0 and path.confirmed
     regret = (lost - tuning.DEEP_LOSS) / (1 - tuning.DEEP_LOSS)
-    if proven_paths == 1 and not best.heard:  # a lone path is likelier blocked than replaced
-        regret *= max(1 / tuning.DOUBT_LOOKS, strayed_chance(scene.habits, best.unheard_looks))
+    if confirmed_paths == 1 and not best.detected:  # a lone path is likelier blocked than replaced
+        regret *= max(1 / tuning.DOUBT_LOOKS, strayed_chance(scene.priors, best.undetected_looks))
     scene.regret_looks = max(scene.regret_looks + regret, 0.0)
     scene.sweep_debt -= tuning.SWEEP_ALLOWANCE * (scene.sweep_debt > 0)
 
 
 @kernel
 def _standing(scene: Record, index: int) -> tuple[int, float]:
-    """What ranks paths: being heard, then having been heard, then power."""
+    """What ranks paths: being detected, then having been detected, then power."""
     path = scene.paths[index]
     if path.count == 0:
         return -1, 0.0
-    if path.proven and not path.heard:
+    if path.confirmed and not path.detected:
         return 1, received_power(path) + path.usual_power * path.beam_power * return_chance(path)
-    return 2 * int(path.heard), received_power(path)
+    return 2 * int(path.detected), received_power(path)
 
 
 @kernel
@@ -175,11 +178,11 @@ def settle(model: ArrayModel, scene: Record) -> int:
     """Drop the paths that are refuted or held twice, and choose the best. Returns an `Event`."""
     for index in range(PLACES):
         path = scene.paths[index]
-        lifetime_looks = tuning.COAST_LOOKS * (PLACES if path.proven else 1)
-        is_refuted = not path.proven and (
-            path.evidence < tuning.HOPELESS_LOG_RATIO or path.visible < 1 - tuning.SURE
+        lifetime_looks = tuning.COAST_LOOKS * (PLACES if path.confirmed else 1)
+        is_refuted = not path.confirmed and (
+            path.log_ratio < tuning.HOPELESS_LOG_RATIO or path.visible < 1 - tuning.SURE
         )
-        if is_refuted or path.unheard_looks > lifetime_looks:
+        if is_refuted or path.undetected_looks > lifetime_looks:
             path.count = 0
         for earlier in range(index):
             if path.count and scene.paths[earlier].count:
@@ -191,26 +194,28 @@ def settle(model: ArrayModel, scene: Record) -> int:
         if (rank, own_power / (1 + margin)) > _standing(scene, scene.best):
             scene.best = index
     best = scene.paths[scene.best]
-    if best.count and best.heard:
-        return Event.HEARD.value
-    is_fading = best.count and best.proven and best.unheard_looks <= tuning.COAST_LOOKS
+    if best.count and best.detected:
+        return Event.DETECTED.value
+    is_fading = best.count and best.confirmed and best.undetected_looks <= tuning.COAST_LOOKS
     return Event.FADED.value if is_fading else Event.LOST.value
 
 
 @kernel
 def _drop_twin(model: ArrayModel, scene: Record, first: int, second: int) -> None:
-    """Of two paths in one lobe, keep the one that is heard, or else knows its rate better."""
+    """Of two paths in one lobe, keep the one that is detected, or else knows its rate better."""
     one, other, apart = scene.paths[first], scene.paths[second], 0.0
     here, there = ahead(model, one, 0.0), ahead(model, other, 0.0)
     for axis in range(model.axes):
         width = model.beamwidth[axis]
         offset = (here.axes[axis].place - there.axes[axis].place) * width
         apart += (shortest(model, offset, axis) / width) ** 2
-    # A newcomer may be noise, so it must be heard before it takes a proven path's place.
-    if apart > tuning.LOBE**2 or (one.proven != other.proven and not (one.heard or other.heard)):
+    # A tentative path may be noise, so it must be detected before it replaces a confirmed one.
+    if apart > tuning.LOBE**2 or (
+        one.confirmed != other.confirmed and not (one.detected or other.detected)
+    ):
         return
-    own = one.heard, one.confidence > 0.5, -here.axes[0].rate_variance
-    if own < (other.heard, other.confidence > 0.5, -there.axes[0].rate_variance):
+    own = one.detected, one.confidence > 0.5, -here.axes[0].rate_variance
+    if own < (other.detected, other.confidence > 0.5, -there.axes[0].rate_variance):
         one, other, first, second = other, one, second, first
-    one.usual_power = max(one.usual_power, other.usual_power * other.proven)
+    one.usual_power = max(one.usual_power, other.usual_power * other.confirmed)
     other.count, scene.best = 0, first if scene.best == second else scene.best

@@ -14,7 +14,7 @@ from sdr_rbct.tracking.sweep import cell_centres, sweep_beams
 _WIDE_CELLS = 4  # a wide beam covers this many of the sweep's, and is as much weaker
 
 
-class Scouts(NamedTuple):
+class SearchProbes(NamedTuple):
     """The sweep's beams come first, in its order."""
 
     codes: Codes
@@ -26,7 +26,7 @@ class Scouts(NamedTuple):
 
 
 @functools.lru_cache(maxsize=2)
-def scouts_for(array: PhasedArray) -> Scouts:
+def search_probes_for(array: PhasedArray) -> SearchProbes:
     sweep = sweep_beams(array)
     wide = _wide_beams(array)
     patterns = np.hstack([sweep.pattern, array.pattern(wide, *sweep.grid.T)])
@@ -43,7 +43,7 @@ def scouts_for(array: PhasedArray) -> Scouts:
         places[:, axis] += (shifts := np.sum(weights * offsets, axis=0))
         variances[:, axis] = 2 * np.sum(weights * (offsets - shifts) ** 2, axis=0)
     shares = [1 / len(beams) for beams in (sweep.codes, wide) for _ in beams]
-    scouts = Scouts(
+    search = SearchProbes(
         np.vstack([sweep.codes, wide]),
         places,
         variances,
@@ -51,7 +51,7 @@ def scouts_for(array: PhasedArray) -> Scouts:
         np.array(shares),
         len(sweep.codes),
     )
-    return hold(scouts)
+    return hold(search)
 
 
 def _wide_beams(array: PhasedArray) -> Codes:

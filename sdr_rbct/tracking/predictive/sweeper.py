@@ -8,7 +8,7 @@ from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Reals
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.noise import Levels
 from sdr_rbct.tracking.predictive.scene import PLACES, SWEEP_AIM
-from sdr_rbct.tracking.predictive.search_probes import scouts_for
+from sdr_rbct.tracking.predictive.search_probes import search_probes_for
 from sdr_rbct.tracking.sweep import (
     DETECTION_LOG_RATIO,
     Acquisition,
@@ -50,8 +50,8 @@ class Sweeper:
         return whole
 
 
-def as_scouts(array: PhasedArray, whole: Whole) -> Integers:
-    """The aims of a sweep's beams, which are the first scouts unless another release chose them."""
+def search_aims(array: PhasedArray, whole: Whole) -> Integers:
+    """The aims of a sweep's beams: the first search probes, unless another release chose them."""
     count = len(whole.values)
     is_ours = whole.beams is sweep_beams(array)
     return PLACES + np.arange(count) if is_ours else np.full(count, SWEEP_AIM)
@@ -69,12 +69,12 @@ def _fit_samples(array: PhasedArray, whole: Whole) -> tuple[Acquisition, Levels]
     left = found.noise_power if found.log_ratio > DETECTION_LOG_RATIO else found.mean_power
     least = median - tuning.BIRTH_SNR * tuning.MODEL_ERROR * float(powers.sum())
     noise_power = min(left, tuning.BIRTH_SNR * median)
-    # Far from the path, a surprise is another path. In a sweep of many slots, it is motion.
-    places = scouts_for(array).places[: len(powers)] * array.model.beamwidth
+    # Far from the path, an innovation is another path. In a sweep of many slots, it is motion.
+    places = search_probes_for(array).places[: len(powers)] * array.model.beamwidth
     apart = np.linalg.norm((places - (found.x, found.y)) / array.model.beamwidth, axis=1)
     is_telling = whole.beams is sweep_beams(array) and len(whole.beams.parts) == 1
-    surprises = _surprises(array, whole, found) if is_telling else np.zeros(1)
-    near = surprises[apart < tuning.NEARBY] if is_telling else surprises
+    innovations = _innovations(array, whole, found) if is_telling else np.zeros(1)
+    near = innovations[apart < tuning.NEARBY] if is_telling else innovations
     excess = max(near.max(initial=0) - 2 * tuning.BIRTH_SNR * min(noise_power, median), 0.0)
     return found, Levels(
         noise_power, 0.0, tuning.FIRST_MISFIT * excess / (powers.max() + 1e-300), least
@@ -83,14 +83,14 @@ def _fit_samples(array: PhasedArray, whole: Whole) -> tuple[Acquisition, Levels]
 
 def _fit_readings(array: PhasedArray, whole: Whole) -> tuple[Acquisition, Levels]:
     floor = fit_floor(whole.beams, whole.values.real)
-    sizes = np.sqrt(np.maximum(whole.values.real - floor.power, 0)).astype(complex)
-    whole = whole._replace(values=sizes)
+    magnitudes = np.sqrt(np.maximum(whole.values.real - floor.power, 0)).astype(complex)
+    whole = whole._replace(values=magnitudes)
     found = best_fit(array, whole)._replace(log_ratio=floor.log_ratio)
-    share = _surprises(array, whole, found).max() / (sizes.real.max() ** 2 + 1e-300)
+    share = _innovations(array, whole, found).max() / (magnitudes.real.max() ** 2 + 1e-300)
     return found, Levels(floor.deviation, floor.power, tuning.FIRST_MISFIT * share, 0.0)
 
 
-def _surprises(array: PhasedArray, whole: Whole, found: Acquisition) -> Reals:
+def _innovations(array: PhasedArray, whole: Whole, found: Acquisition) -> Reals:
     """Each beam's squared error. A single look has too few probes to show such errors."""
     gains = gains_toward(array.model, whole.beams.codes, found.x, found.y)[0]
     errors = np.abs(whole.values - found.gain * gains)

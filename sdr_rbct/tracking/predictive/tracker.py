@@ -17,7 +17,7 @@ from sdr_rbct.tracking.predictive.scene import (
     new_link,
     noise_power,
 )
-from sdr_rbct.tracking.predictive.sweeper import Sweeper, as_scouts, fit_sweep
+from sdr_rbct.tracking.predictive.sweeper import Sweeper, fit_sweep, search_aims
 from sdr_rbct.tracking.predictive.timing import Timing
 from sdr_rbct.tracking.predictive.tuning import POOR_FIT
 from sdr_rbct.tracking.predictive.update import observe, take_fit
@@ -43,7 +43,7 @@ class Predictive(Tracker):
     """Follows the directions and rates of a few paths, whatever β's phase does.
 
     Args:
-        reacquire: whether to scout and sweep again once a signal has been found.
+        reacquire: whether to search and sweep again once a signal has been found.
         loss_budget_db: ask for as few pilots as keep the data beam's mean loss within this.
         max_gap_slots: the longest that a budget may leave the link unmeasured.
     """
@@ -152,7 +152,7 @@ class Predictive(Tracker):
 
     def _take_sweep(self, swept: Whole) -> int:
         found, levels = fit_sweep(self.array, swept, self._has_readings)
-        aims = as_scouts(self.array, swept)
+        aims = search_aims(self.array, swept)
         if levels.misfit > POOR_FIT and not self._has_readings:
             self._warn_of_poor_fit()  # two probes, one to each side, cannot see a beam's width
         if len(swept.noises):
@@ -186,7 +186,7 @@ def _unaimed(plan: Plan, slot: int) -> AimedPlan:
 def _published(
     state: State, estimate: Estimate, spares: Reals, axes: int
 ) -> tuple[_Shown, list[dict[str, float | None]]]:
-    """A plan's estimate and its paths. An unproven path gets the data beam, but is not claimed."""
+    """A plan's estimate and its paths. A tentative path gets the data beam, but is not claimed."""
     if state == "sweep":
         return (None, None, None, None, None, None), []
     rows = [(estimate[0], estimate[4], estimate[2]), *spares.tolist()]

@@ -5,20 +5,20 @@ slot, so that they hold at any slot rate.
 """
 
 # Motion
-TOP_AGILITY = 0.3  # beamwidths/slot^1.5: the wildest motion that two probes can still follow
-AGILITY_RATIO = 5.0  # between levels: any motion is then within a factor of 2.2 of one
-REDRAW_CHANCE = 0.02  # a look: that the agility changes. More costs a still source its accuracy
+TOP_ACCELERATION = 0.3  # beamwidths/slot^1.5: the wildest motion that two probes can still follow
+MODE_RATIO = 5.0  # between levels: any motion is then within a factor of 2.2 of one
+MODE_SWITCH_CHANCE = 0.02  # a look: that the mode changes. More costs a still source its accuracy
 REST_SHARE = 0.05  # share: of that chance, for a path that is not seen to move
-HABIT_RATE = 0.01  # a look: how fast the agilities seen become the ones expected
-HABIT_SLOTS = 7.0  # slots: unseen, that give a known habit one more look's chance to recur
-HABIT_FLOOR = 0.02  # share: of redraws that each level keeps, so that none is ever ruled out
+PRIOR_RATE = 0.01  # a look: how fast the modes seen become the ones expected
+PRIOR_SLOTS = 7.0  # slots: unseen, that give a known mode one more look's chance to recur
+PRIOR_FLOOR = 0.02  # share: of redraws that each level keeps, so that none is ever ruled out
 FIRST_RATE_SPAN = 6.0  # beamwidths: the run-up in which a new path may have gathered its rate
 REVERSAL_CHANCE = 0.02  # a look: of turning back on an axis, as at a wall
 UNTIMED_SHARE = 0.2  # share: of that chance, for turns that fall between two slots
 JUMP_CHANCE = 3e-4  # a look: of being elsewhere nearby, as when one ray gives way to another
 FADE_CHANCE = 0.004  # a look: of being blocked
 RETURN_LOOKS = 12.0  # looks: a fresh blockage's expected length. An old one lasts its age again
-MAX_SPREAD = 2.5  # beamwidths: a wider hypothesis costs more to weigh than scouts do
+MAX_SPREAD = 2.5  # beamwidths: a wider hypothesis costs more to weigh than search probes do
 
 # Filter
 NODE_SPREAD = 0.15  # beamwidths: over this much a beam is nearly linear
@@ -28,9 +28,11 @@ LOBE = 0.6  # beamwidths: directions this close are served by one beam
 NEARBY = 3.0  # beamwidths: the reach of a lobe's strong sidelobes, and of a cluster's rays
 
 # Levels
-FIRST_MISFIT = 0.2  # share: of a sweep's worst surprise beside the path that is misfit
+FIRST_MISFIT = 0.2  # share: of a sweep's worst innovation beside the path that is misfit
 POOR_FIT = 0.02  # share: of the pilots' power. A larger misfit is worth a warning
-SIZE_RATE = 0.2  # a look: the least at which an amplitude is learned, and forgotten while unseen
+AMPLITUDE_RATE = (
+    0.2  # a look: the least at which an amplitude is learned, and forgotten while unseen
+)
 CHANGE_CHANCE = 0.02  # a look: that the amplitude has nothing to do with the last one
 SCATTER_RATE = 0.05  # a look: how fast the depth of fading is learned
 DRIFT_RATE = 0.25  # a look: how fast a trend in the amplitude is told from fading
@@ -43,10 +45,12 @@ WILD_FACTOR = 100.0  # times the usual power: a louder slot is interference, or 
 DOUBT_LOOKS = 3.0  # looks: wild or empty ones in a row, before they are believed
 
 # Scene
-BIRTH_SNR = 5.0  # in a scout: noise passes it once in 150, and costs a look when it does
-HOPELESS_LOG_RATIO = -1.5  # nats: at which a newcomer is taken for noise
-SURE = 0.85  # chance: from which a path counts as heard. It stays so down to 1 − SURE
-PROOF_RATE = 2.0  # nats a look: a long search gives noise many chances, so a return owes proof
+BIRTH_SNR = 5.0  # in a search probe: noise passes it once in 150, and costs a look when it does
+HOPELESS_LOG_RATIO = -1.5  # nats: at which a tentative path is taken for noise
+SURE = 0.85  # chance: from which a path counts as detected. It stays so down to 1 − SURE
+CONFIRMATION_RATE = (
+    2.0  # nats a look: a long search gives noise many chances, so a return owes proof
+)
 COAST_LOOKS = 100.0  # looks: without a signal, before the estimate is withdrawn
 SWITCH_MARGIN = 0.6  # share: by which a spare must beat a path at its best, or equals would flap
 
@@ -54,7 +58,7 @@ SWITCH_MARGIN = 0.6  # share: by which a spare must beat a path at its best, or 
 PROBE_OFFSET = 0.6  # beamwidths: the paper's ⅔, drawn in for weak signals and for two angles
 WEAK_SNR = 20.0  # in a beam on target: below it the beams' skirts, and wide beams, are too faint
 SPARE_WORTH = 0.25  # share: the chance that a spare is needed before it would have been found anew
-SIDE_WORTH = 0.08  # share: the most that a scout is worth, so that it never starves a path
+SIDE_WORTH = 0.08  # share: the most that a search probe is worth, so that it never starves a path
 REVERSAL_COST = 6.0  # looks: lost, if a path turns back while the probes are elsewhere
 BIRTH_CHANCE = 6e-4  # a look: that a better path has appeared, unseen
 LOSS_URGENCY = 50.0  # factor: on that chance, once a stronger path has been lost
@@ -64,7 +68,7 @@ PROBE_PRICE = 0.044  # share: of the data beam's power, that one more power read
 DEEP_LOSS = 0.6  # share: of the signal. Less is ordinary fading, and no reason to sweep
 SWEEP_PATIENCE = 0.12  # looks a beam: of lost signal, which pay for a sweep
 SWEEP_BACKOFF = 4.0  # factor: on that patience, after each sweep that hears nothing
-HEARD_SWEEP_SHARE = 0.33  # share: of that back-off, for a sweep that hears a path
+DETECTED_SWEEP_SHARE = 0.33  # share: of that back-off, for a sweep that hears a path
 SWEEP_ALLOWANCE = 0.09  # pilots a look: spent in the long run on sweeps that find nothing
 
 # The published deviation
@@ -75,5 +79,7 @@ MISFIT_BIAS = 0.25  # beamwidths²: of bias, for each unit of misfit
 BUDGET_SHARE = 0.9  # share: of the allowance that is aimed at, since rare misses go unmeasured
 TRUST_RATE = 0.02  # a look: how fast the misses found correct the filter's forecast
 TRUST_RANGE = 3.0  # factor: the most that they correct it by, or a long rest would blind it
-UNHEARD_LOSS = 0.3  # share: charged for a look that misses the path, which may only be blocked
-SIDE_ALLOWANCE = 0.25  # share: of the allowance. A scout or a spare worth more is looked at now
+UNDETECTED_LOSS = 0.3  # share: charged for a look that misses the path, which may only be blocked
+SIDE_ALLOWANCE = (
+    0.25  # share: of the allowance. A search probe or a spare worth more is looked at now
+)

@@ -12,7 +12,7 @@ from sdr_rbct.tracking.predictive.likelihood import Look
 from sdr_rbct.tracking.predictive.noise import (
     Levels,
     Observation,
-    hear,
+    as_observation,
     learn_quiet,
     learn_residual,
     rescale,
@@ -23,12 +23,12 @@ from sdr_rbct.tracking.predictive.path import (
     begin,
     direction,
     follow,
-    judge,
-    learn_size,
+    learn_amplitude,
     received_power,
+    sequential_test,
     strength,
 )
-from sdr_rbct.tracking.predictive.prediction import learn_habits
+from sdr_rbct.tracking.predictive.prediction import learn_mode_priors
 from sdr_rbct.tracking.predictive.scene import (
     PLACES,
     UNKNOWN_AIM,
@@ -37,7 +37,7 @@ from sdr_rbct.tracking.predictive.scene import (
     settle,
     vacancy,
 )
-from sdr_rbct.tracking.predictive.search_probes import Scouts
+from sdr_rbct.tracking.predictive.search_probes import SearchProbes
 from sdr_rbct.tracking.sweep import DETECTION_LOG_RATIO, MIN_BEAMS, NOISE_FLOOR, Acquisition
 
 _MAX_AGE_SLOTS = 1e6
@@ -57,12 +57,12 @@ def observe(
     """Let `slots` pass, and take in a look, whose `values` may be empty. Returns an `Event`.
 
     `values` and `noises` are as `hear` takes them. A whole sweep's parts have each been a look
-    already, so only its scouts are heard.
+    already, so only its search probes are observed.
     """
     model, scene = link.model, link.scenes[0]
-    heard = hear(scene.noise, probes, aims, values, noises)
+    observed = as_observation(scene.noise, probes, aims, values, noises)
     if is_whole_sweep:
-        _hear_scouts(model, link.scouts, scene, heard)
+        _weigh_search_probes(model, link.search, scene, observed)
         event = settle(model, scene)
         _pay_for_sweep(link, len(probes))
         return event
@@ -70,19 +70,19 @@ def observe(
     for path in scene.paths:
         path.age_slots = min(path.age_slots + slots, _MAX_AGE_SLOTS)
         path.age_looks += 1
-        path.unheard_looks += not path.heard
-    if _is_usable(scene, heard):
-        _weigh_paths(model, scene, heard)
-        _hear_scouts(model, link.scouts, scene, heard)
+        path.undetected_looks += not path.detected
+    if _is_usable(scene, observed):
+        _weigh_paths(model, scene, observed)
+        _weigh_search_probes(model, link.search, scene, observed)
     add_regret(scene)
     return settle(model, scene)
 
 
 @entry_kernel
 def take_fit(link: LinkState, found: Acquisition, levels: Levels) -> None:
-    """Take in a whole sweep's best fit and its levels, before `observe` hears its scouts."""
+    """Take in a whole sweep's best fit and its levels, before `observe` hears its search probes."""
     model, scene = link.model, link.scenes[0]
-    change = take_levels(scene.noise, levels, scene.paths[scene.best].heard)
+    change = take_levels(scene.noise, levels, scene.paths[scene.best].detected)
     for path in scene.paths:  # none outlives a new scale
         path.count *= 1 / tuning.WILD_FACTOR < change < tuning.WILD_FACTOR
     if found.log_ratio > tuning.HOPELESS_LOG_RATIO:
@@ -93,14 +93,14 @@ def take_fit(link: LinkState, found: Acquisition, levels: Levels) -> None:
         begin(
             model,
             path,
-            scene.habits,
+            scene.priors,
             place,
             variances,
             math.sqrt(power(found.gain)),
             _rates(scene, place),
         )
         path.gain = found.gain
-        judge(path, found.log_ratio)
+        sequential_test(path, found.log_ratio)
         settle(model, scene)
 
 
@@ -109,23 +109,23 @@ def _pay_for_sweep(link: LinkState, beams: int) -> None:
     scene = link.scenes[0]
     best = scene.paths[scene.best]
     scene.swept_power, scene.regret_looks = strength(best), 0.0
-    scene.sweep_debt += beams * (tuning.HEARD_SWEEP_SHARE if best.heard else 1.0)
+    scene.sweep_debt += beams * (tuning.DETECTED_SWEEP_SHARE if best.detected else 1.0)
     scene.sweep_debt = min(scene.sweep_debt, _MAX_DEBT_SWEEPS * beams)
-    if best.proven:
+    if best.confirmed:
         scene.sweep_debt = max(scene.sweep_debt, 0.0)
-    for scout in range(len(link.sent_looks)):
-        link.sent_looks[scout] = scene.looks
+    for beam in range(len(link.sent_looks)):
+        link.sent_looks[beam] = scene.looks
 
 
 @kernel
-def _is_usable(scene: Record, heard: Observation) -> bool:
+def _is_usable(scene: Record, observed: Observation) -> bool:
     """One wild look is interference. If it lasts, the front end's scale has changed."""
-    best, factor, is_empty = scene.paths[scene.best], 1.0, len(heard.pilots) == 0
-    for probe in range(len(heard.pilots) if best.count else 0):
-        usual_power = heard.noises[probe] + best.usual_power * best.beam_power
-        if heard.aims[probe] < PLACES:  # a scout may well find something far louder
-            factor = max(factor, power(heard.pilots[probe]) / usual_power)
-    if heard.is_below_noise:
+    best, factor, is_empty = scene.paths[scene.best], 1.0, len(observed.pilots) == 0
+    for probe in range(len(observed.pilots) if best.count else 0):
+        usual_power = observed.noises[probe] + best.usual_power * best.beam_power
+        if observed.aims[probe] < PLACES:  # a search probe may well find something far louder
+            factor = max(factor, power(observed.pilots[probe]) / usual_power)
+    if observed.is_below_noise:
         scene.regret_looks = math.inf  # a sweep will find the new scale
     if not is_empty and factor < tuning.WILD_FACTOR:
         scene.doubted_looks = 0.0
@@ -134,7 +134,7 @@ def _is_usable(scene: Record, heard: Observation) -> bool:
     if scene.doubted_looks >= tuning.DOUBT_LOOKS:
         rescale(scene.noise, factor)
         for path in scene.paths:
-            path.heard &= not is_empty
+            path.detected &= not is_empty
             path.amplitude *= math.sqrt(factor)
             path.scatter *= factor
             path.usual_power *= factor
@@ -142,9 +142,9 @@ def _is_usable(scene: Record, heard: Observation) -> bool:
 
 
 @kernel
-def _beam_powers(model: ArrayModel, scene: Record, heard: Observation) -> Reals:
+def _beam_powers(model: ArrayModel, scene: Record, observed: Observation) -> Reals:
     """The |g|² that each path is expected to have in each probe."""
-    probes, aims = heard.probes, heard.aims
+    probes, aims = observed.probes, observed.aims
     powers, is_needed = np.empty((PLACES, len(probes))), False
     for index in range(PLACES):
         is_needed |= scene.paths[index].count > 0 and index != aims[-1]
@@ -164,16 +164,16 @@ def _beam_powers(model: ArrayModel, scene: Record, heard: Observation) -> Reals:
 
 
 @kernel
-def _look_for(scene: Record, number: int, heard: Observation, beam_powers: Reals) -> Look:
-    """A look as one path meets it: to that path, the others are noise. Scouts meet all as noise."""
-    noises, mean_power, best = np.empty(len(heard.pilots)), 0.0, scene.paths[scene.best]
-    for pilot in heard.pilots:
+def _look_for(scene: Record, number: int, observed: Observation, beam_powers: Reals) -> Look:
+    """A look as one path meets it, with the others as noise. To search probes, all are noise."""
+    noises, mean_power, best = np.empty(len(observed.pilots)), 0.0, scene.paths[scene.best]
+    for pilot in observed.pilots:
         mean_power += power(pilot) / len(noises)
-    padding = tuning.MODEL_ERROR * max(received_power(best) * best.heard, mean_power)
+    padding = tuning.MODEL_ERROR * max(received_power(best) * best.detected, mean_power)
     for probe in range(len(noises)):
-        noises[probe] = heard.noises[probe] + scene.noise.misfit * mean_power + padding
+        noises[probe] = observed.noises[probe] + scene.noise.misfit * mean_power + padding
         noises[probe] += _leak(scene, number, beam_powers, probe)
-    return Look(heard.probes, heard.pilots, noises, padding, scene.coherent)
+    return Look(observed.probes, observed.pilots, noises, padding, scene.coherent)
 
 
 @kernel
@@ -182,66 +182,70 @@ def _leak(scene: Record, number: int, beam_powers: Reals, probe: int) -> float:
     total = 0.0
     for index in range(PLACES):
         other = scene.paths[index]
-        if other.count and index != number and (other.heard or number == PLACES):
+        if other.count and index != number and (other.detected or number == PLACES):
             total += other.confidence * other.amplitude**2 * beam_powers[index, probe]
     return total
 
 
 @kernel
-def _weigh_paths(model: ArrayModel, scene: Record, heard: Observation) -> None:
+def _weigh_paths(model: ArrayModel, scene: Record, observed: Observation) -> None:
     """Update each path that the probes were aimed at, or that lies in one's main lobe."""
-    beam_powers, aims = _beam_powers(model, scene, heard), heard.aims
+    beam_powers, aims = _beam_powers(model, scene, observed), observed.aims
     for index in range(PLACES):
         path, is_aimed_at, is_lit = scene.paths[index], False, False
         for probe in range(len(aims) if path.count else 0):
             is_aimed_at |= index == (scene.best if aims[probe] == UNKNOWN_AIM else aims[probe])
             is_lit |= beam_powers[index, probe] > path.beam_power / 4
         if is_aimed_at or is_lit:
-            look = _look_for(scene, index, heard, beam_powers)
-            if not scene.paths[scene.best].proven:  # noise measured too low would pass for a path
-                path.evidence -= tuning.PROOF_RATE * MIN_BEAMS / scene.noise.pilots
-            fit = follow(model, path, scene.habits, look, is_aimed_at)
-            learn_size(path, fit, scene.noise.power)
-            if is_aimed_at and path.heard and path.confidence > tuning.SURE:
+            look = _look_for(scene, index, observed, beam_powers)
+            if not scene.paths[
+                scene.best
+            ].confirmed:  # noise measured too low would pass for a path
+                path.log_ratio -= tuning.CONFIRMATION_RATE * MIN_BEAMS / scene.noise.pilots
+            fit = follow(model, path, scene.priors, look, is_aimed_at)
+            learn_amplitude(path, fit, scene.noise.power)
+            if is_aimed_at and path.detected and path.confidence > tuning.SURE:
                 learn_residual(scene.noise, look, fit, path)
                 if index == scene.best:
-                    learn_habits(scene.habits, path)
+                    learn_mode_priors(scene.priors, path)
     least = NOISE_FLOOR * received_power(scene.paths[scene.best])
     scene.noise.power = max(scene.noise.power, least)
 
 
 @kernel
-def _hear_scouts(model: ArrayModel, scouts: Scouts, scene: Record, heard: Observation) -> None:
-    """Quiet scouts teach the noise. The loudest that no path explains may be a new path."""
-    if heard.aims[-1] < PLACES:  # scouts come last
+def _weigh_search_probes(
+    model: ArrayModel, search: SearchProbes, scene: Record, observed: Observation
+) -> None:
+    """Quiet search probes teach the noise. The loudest that no path explains may be a new path."""
+    if observed.aims[-1] < PLACES:  # search probes come last
         return
-    beam_powers, count = _beam_powers(model, scene, heard), len(heard.aims)
-    look, loudest, loudest_snr = _look_for(scene, PLACES, heard, beam_powers), count - 1, 0.0
+    beam_powers, count = _beam_powers(model, scene, observed), len(observed.aims)
+    look, loudest, loudest_snr = _look_for(scene, PLACES, observed, beam_powers), count - 1, 0.0
     for probe in range(count):
-        if heard.aims[probe] >= PLACES:
+        if observed.aims[probe] >= PLACES:
             leak = _leak(scene, PLACES, beam_powers, probe)
-            learn_quiet(scene.noise, heard, look, probe, leak)
-            snr = power(heard.pilots[probe]) / look.noises[probe]
+            learn_quiet(scene.noise, observed, look, probe, leak)
+            snr = power(observed.pilots[probe]) / look.noises[probe]
             loudest, loudest_snr = (probe, snr) if snr > loudest_snr else (loudest, loudest_snr)
-    best, scout = scene.paths[scene.best], heard.aims[loudest] - PLACES
-    is_alone = not (best.count and best.proven) and count < scouts.sweep_size
+    best, beam = scene.paths[scene.best], observed.aims[loudest] - PLACES
+    is_alone = not (best.count and best.confirmed) and count < search.sweep_size
     if is_alone and loudest_snr > 2 * tuning.BIRTH_SNR:
         scene.regret_looks = math.inf  # only a sweep can tell a signal from a change of scale
     elif loudest_snr > tuning.BIRTH_SNR + math.log(count / 2):
         path = scene.paths[vacancy(scene)]
-        place = scouts.places[scout, 0], scouts.places[scout, 1]
-        variances = scouts.variances[scout, 0], scouts.variances[scout, 1]
-        size = math.sqrt(power(heard.pilots[loudest]) / scouts.beam_powers[scout])
-        begin(model, path, scene.habits, place, variances, size, _rates(scene, place))
-        learn_size(path, follow(model, path, scene.habits, look, False), scene.noise.power)
-        path.heard = path.proven = False  # one loud look may be interference
-        path.evidence = min(loudest_snr - tuning.BIRTH_SNR, DETECTION_LOG_RATIO / 2)
+        place = search.places[beam, 0], search.places[beam, 1]
+        variances = search.variances[beam, 0], search.variances[beam, 1]
+        magnitude = math.sqrt(power(observed.pilots[loudest]) / search.beam_powers[beam])
+        begin(model, path, scene.priors, place, variances, magnitude, _rates(scene, place))
+        learn_amplitude(path, follow(model, path, scene.priors, look, False), scene.noise.power)
+        path.detected = path.confirmed = False  # one loud look may be interference
+        path.log_ratio = min(loudest_snr - tuning.BIRTH_SNR, DETECTION_LOG_RATIO / 2)
 
 
 @kernel
 def _rates(scene: Record, place: Pair) -> Pair:
-    """Near a path that is heard, a newcomer is its main lobe or its cluster, and moves with it."""
+    """Near a detected path, a new one is its main lobe or its cluster, and moves with it."""
     best = scene.paths[scene.best]
     first, second = best.lead[0].axes[0], best.lead[0].axes[1]
     is_near = (first.place - place[0]) ** 2 + (second.place - place[1]) ** 2 < tuning.NEARBY**2
-    return (first.rate, second.rate) if best.count and best.heard and is_near else (0.0, 0.0)
+    return (first.rate, second.rate) if best.count and best.detected and is_near else (0.0, 0.0)

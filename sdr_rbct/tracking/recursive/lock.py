@@ -1,4 +1,8 @@
-"""Whether the signal is still there, judged from the probes' energy alone."""
+"""Whether the signal is still there: Page's CUSUM test on the probes' energy.
+
+S ← max(S + ℓ, 0), where ℓ is a slot's log-likelihood ratio against the present belief. The belief
+changes when S passes a threshold.
+"""
 
 import math
 
@@ -27,7 +31,7 @@ LOCK = np.dtype(
         ("noise_slots", float),  # how many slots the noise estimate rests on
         ("usual_power", float),  # slow average of |β|²
         ("recent_power", float),  # fast average of |β|²
-        ("doubt", float),  # log likelihood ratio summed against the present belief
+        ("cusum", float),  # S
         ("troubled_slots", np.int64),
         ("faded", np.bool_),
         ("reacquire", np.bool_),
@@ -40,7 +44,7 @@ LOCK = np.dtype(
 def reset_lock(lock: Record, gain_power: float, noise_power: float) -> None:
     lock.noise_power, lock.noise_slots = noise_power, _SWEEP_NOISE_SLOTS
     lock.usual_power = lock.recent_power = gain_power
-    lock.doubt, lock.troubled_slots, lock.faded = 0.0, 0, False
+    lock.cusum, lock.troubled_slots, lock.faded = 0.0, 0, False
 
 
 @kernel
@@ -75,9 +79,9 @@ def judge(lock: Record, pilots: Complexes, beam_energy: float, elapsed_slots: in
     else:
         for_signal = -_MISSING_LOG_RATIO
 
-    lock.doubt = max(lock.doubt + (for_signal if lock.faded else -for_signal), 0.0)
-    if lock.doubt > (_RETURN_LOG_RATIO if lock.faded else _FADE_LOG_RATIO):
-        lock.faded, lock.doubt = not lock.faded, 0.0
+    lock.cusum = max(lock.cusum + (for_signal if lock.faded else -for_signal), 0.0)
+    if lock.cusum > (_RETURN_LOG_RATIO if lock.faded else _FADE_LOG_RATIO):
+        lock.faded, lock.cusum = not lock.faded, 0.0
     if lock.faded or lock.recent_power < _SIDELOBE_SHARE * lock.usual_power:
         lock.troubled_slots += min(elapsed_slots, PATIENCE_SLOTS // 4)
     else:
@@ -101,4 +105,4 @@ def verdict(lock: Record) -> int:
     """The `Event` for the slot just judged."""
     if lock.reacquire and lock.troubled_slots > PATIENCE_SLOTS:
         return Event.LOST.value
-    return Event.FADED.value if lock.faded else Event.HEARD.value
+    return Event.FADED.value if lock.faded else Event.DETECTED.value

@@ -24,7 +24,7 @@ class Slope(NamedTuple):
 
     coupling: complex  # gᴴd/‖g‖²
     energy: float  # ‖d⊥‖²
-    pull: complex  # d⊥ᴴy
+    score: complex  # d⊥ᴴy
 
 
 class Projections(NamedTuple):
@@ -33,7 +33,7 @@ class Projections(NamedTuple):
     x: Slope
     y: Slope
     information: Symmetric  # Re(D⊥ᴴD⊥), with D⊥ = [d⊥ of x, d⊥ of y]
-    spread: Symmetric  # its inverse, within the directions that these probes measure
+    inverse_information: Symmetric  # its inverse, within the directions that these probes measure
     measured_axes: int  # how many directions those are
 
 
@@ -69,21 +69,21 @@ def _project(rows: Complexes, pilots: Complexes, beamwidth: Pair) -> Projections
     for probe in range(len(pilots)):
         shared += (rows[1, probe].conjugate() * rows[2, probe]).real
     information = Symmetric(x.energy, shared, y.energy)
-    spread, axes = _invert(information, beamwidth, len(pilots))
-    return Projections(beam_energy, fitted_gain, x, y, information, spread, axes)
+    inverse_information, axes = _invert(information, beamwidth, len(pilots))
+    return Projections(beam_energy, fitted_gain, x, y, information, inverse_information, axes)
 
 
 @kernel
 def _slope(gains: Complexes, slopes: Complexes, pilots: Complexes, beam_energy: float) -> Slope:
-    coupling = pull = 0j
+    coupling = score = 0j
     for probe in range(len(pilots)):
         coupling += gains[probe].conjugate() * slopes[probe] * (1 / beam_energy)
     slope_energy = 1e-100  # two equal probes say nothing about the direction
     for probe in range(len(pilots)):
         across = slopes[probe] - coupling * gains[probe]
         slope_energy += power(across)
-        pull += across.conjugate() * pilots[probe]
-    return Slope(coupling, slope_energy, pull)
+        score += across.conjugate() * pilots[probe]
+    return Slope(coupling, slope_energy, score)
 
 
 @kernel
@@ -105,8 +105,11 @@ def _invert(information: Symmetric, beamwidth: Pair, probes: int) -> tuple[Symme
 @kernel
 def fit_move(seen: Projections, gain: complex, gain_power: float) -> Pair:
     """The move in x and y that best explains the pilots, if β is `gain`."""
-    pull_x, pull_y = (gain.conjugate() * seen.x.pull).real, (gain.conjugate() * seen.y.pull).real
-    return times(seen.spread, pull_x / gain_power, pull_y / gain_power)
+    score_x, score_y = (
+        (gain.conjugate() * seen.x.score).real,
+        (gain.conjugate() * seen.y.score).real,
+    )
+    return times(seen.inverse_information, score_x / gain_power, score_y / gain_power)
 
 
 @kernel
@@ -114,6 +117,6 @@ def _noise_sample(seen: Projections, pilots: Complexes) -> float:
     """An estimate of the noise power from what neither β nor a move can explain in one slot."""
     fitted_power = max(power(seen.fitted_gain), 1e-150)
     move_x, move_y = fit_move(seen, seen.fitted_gain, fitted_power)
-    by_move = (seen.fitted_gain.conjugate() * (move_x * seen.x.pull + move_y * seen.y.pull)).real
+    by_move = (seen.fitted_gain.conjugate() * (move_x * seen.x.score + move_y * seen.y.score)).real
     unexplained = energy(pilots) - fitted_power * seen.beam_energy - by_move
     return max(unexplained, 0.0) / max(len(pilots) - 1 - seen.measured_axes / 2, 0.5)

@@ -82,15 +82,22 @@ def _newton_direction(
 @kernel
 def _update_covariance(point: Record, seen: Projections, step: float) -> None:
     """P ← A·P·Aᵀ + aₙ²·(one slot's covariance), where A keeps what the step leaves of an error."""
-    spread, old = seen.spread, Symmetric(point.variance_x, point.covariance, point.variance_y)
-    x_by_x, x_by_y = times(seen.information, spread.xx, spread.xy)
-    y_by_x, y_by_y = times(seen.information, spread.xy, spread.yy)
+    inverse_information, old = (
+        seen.inverse_information,
+        Symmetric(point.variance_x, point.covariance, point.variance_y),
+    )
+    x_by_x, x_by_y = times(seen.information, inverse_information.xx, inverse_information.xy)
+    y_by_x, y_by_y = times(seen.information, inverse_information.xy, inverse_information.yy)
     kept_x, kept_y = (1 - step * x_by_x, -step * x_by_y), (-step * y_by_x, 1 - step * y_by_y)
     with_x, with_y = times(old, *kept_x), times(old, *kept_y)
     noise = step**2 * point.lock.noise_power / (2 * point.lock.usual_power)
-    point.variance_x = min(kept_x[0] * with_x[0] + kept_x[1] * with_x[1] + noise * spread.xx, 1)
-    point.variance_y = min(kept_y[0] * with_y[0] + kept_y[1] * with_y[1] + noise * spread.yy, 1)
-    shared = kept_x[0] * with_y[0] + kept_x[1] * with_y[1] + noise * spread.xy
+    point.variance_x = min(
+        kept_x[0] * with_x[0] + kept_x[1] * with_x[1] + noise * inverse_information.xx, 1
+    )
+    point.variance_y = min(
+        kept_y[0] * with_y[0] + kept_y[1] * with_y[1] + noise * inverse_information.yy, 1
+    )
+    shared = kept_x[0] * with_y[0] + kept_x[1] * with_y[1] + noise * inverse_information.xy
     limit = math.sqrt(abs(point.variance_x * point.variance_y))
     point.covariance = min(max(shared, -limit), limit)
 

@@ -120,7 +120,7 @@ def test_on_a_clock_a_command_takes_over_in_the_slot_of_its_arrival(paper):
             reported.append((now, report.slot))
         if now in arrivals:
             link.receive(arrivals[now], now)
-    link.bench.flush()
+    link.radio.flush()
     trace = np.concatenate(parts)
     assert reported == [(slot, slot) for slot in (0, 200, 500, 601)]
     assert on_target(trace) == spans((50, 600), (900, 1000))

@@ -118,7 +118,7 @@ def learn_quiet(noise: Record, observed: Observation, look: Look, probe: int, le
 
 @kernel
 def learn_residual(noise: Record, look: Look, fit: Fit, path: Record) -> None:
-    """Take in what the fit left of a look at a path that is observed."""
+    """Take in what the fit left of a look at a path that is detected."""
     count, received, mean_power, mean_noise = len(look.pilots), 0.0, 0.0, 0.0
     for probe in range(count):
         received += power(look.pilots[probe]) / look.noises[probe]

@@ -30,9 +30,7 @@ NEARBY = 3.0  # beamwidths: the reach of a lobe's strong sidelobes, and of a clu
 # Levels
 FIRST_MISFIT = 0.2  # share: of a sweep's worst innovation beside the path that is misfit
 POOR_FIT = 0.02  # share: of the pilots' power. A larger misfit is worth a warning
-AMPLITUDE_RATE = (
-    0.2  # a look: the least at which an amplitude is learned, and forgotten while unseen
-)
+AMPLITUDE_RATE = 0.2  # a look: how slowly an amplitude may be learned, and forgotten unseen
 CHANGE_CHANCE = 0.02  # a look: that the amplitude has nothing to do with the last one
 SCATTER_RATE = 0.05  # a look: how fast the depth of fading is learned
 DRIFT_RATE = 0.25  # a look: how fast a trend in the amplitude is told from fading
@@ -48,9 +46,7 @@ DOUBT_LOOKS = 3.0  # looks: wild or empty ones in a row, before they are believe
 BIRTH_SNR = 5.0  # in a search probe: noise passes it once in 150, and costs a look when it does
 HOPELESS_LOG_RATIO = -1.5  # nats: at which a tentative path is taken for noise
 SURE = 0.85  # chance: from which a path counts as detected. It stays so down to 1 − SURE
-CONFIRMATION_RATE = (
-    2.0  # nats a look: a long search gives noise many chances, so a return owes proof
-)
+CONFIRMATION_RATE = 2.0  # nats a look: a return owes proof, since noise has had many chances
 COAST_LOOKS = 100.0  # looks: without a signal, before the estimate is withdrawn
 SWITCH_MARGIN = 0.6  # share: by which a spare must beat a path at its best, or equals would flap
 
@@ -67,8 +63,8 @@ UNCHECKED_LOOKS = 70.0  # looks: for which a new path may well be a sidelobe of 
 PROBE_PRICE = 0.044  # share: of the data beam's power, that one more power reading must be worth
 DEEP_LOSS = 0.6  # share: of the signal. Less is ordinary fading, and no reason to sweep
 SWEEP_PATIENCE = 0.12  # looks a beam: of lost signal, which pay for a sweep
-SWEEP_BACKOFF = 4.0  # factor: on that patience, after each sweep that hears nothing
-DETECTED_SWEEP_SHARE = 0.33  # share: of that back-off, for a sweep that hears a path
+SWEEP_BACKOFF = 4.0  # factor: on that patience, after each sweep that finds nothing
+DETECTED_SWEEP_SHARE = 0.33  # share: of that back-off, for a sweep that finds a path
 SWEEP_ALLOWANCE = 0.09  # pilots a look: spent in the long run on sweeps that find nothing
 
 # The published deviation
@@ -80,6 +76,4 @@ BUDGET_SHARE = 0.9  # share: of the allowance that is aimed at, since rare misse
 TRUST_RATE = 0.02  # a look: how fast the misses found correct the filter's forecast
 TRUST_RANGE = 3.0  # factor: the most that they correct it by, or a long rest would blind it
 UNDETECTED_LOSS = 0.3  # share: charged for a look that misses the path, which may only be blocked
-SIDE_ALLOWANCE = (
-    0.25  # share: of the allowance. A search probe or a spare worth more is looked at now
-)
+SIDE_ALLOWANCE = 0.25  # share: of the allowance. A search or a spare worth more is due now

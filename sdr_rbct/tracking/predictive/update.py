@@ -56,8 +56,8 @@ def observe(
 ) -> int:
     """Let `slots` pass, and take in a look, whose `values` may be empty. Returns an `Event`.
 
-    `values` and `noises` are as `hear` takes them. A whole sweep's parts have each been a look
-    already, so only its search probes are observed.
+    `values` and `noises` are as `as_observation` takes them. A whole sweep's parts have each been
+    a look already, so only its search probes are observed.
     """
     model, scene = link.model, link.scenes[0]
     observed = as_observation(scene.noise, probes, aims, values, noises)
@@ -80,7 +80,7 @@ def observe(
 
 @entry_kernel
 def take_fit(link: LinkState, found: Acquisition, levels: Levels) -> None:
-    """Take in a whole sweep's best fit and its levels, before `observe` hears its search probes."""
+    """Take in a whole sweep's best fit and its levels, before `observe` weighs its beams."""
     model, scene = link.model, link.scenes[0]
     change = take_levels(scene.noise, levels, scene.paths[scene.best].detected)
     for path in scene.paths:  # none outlives a new scale

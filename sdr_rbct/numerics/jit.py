@@ -6,13 +6,10 @@ import inspect
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
-from numba.core import event, typed_passes, types, untyped_passes
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core import event, types
 from numba.experimental import structref
 from numba.extending import overload, register_jitable
 
@@ -24,58 +21,18 @@ Fields = TypeVar("Fields", bound=tuple[Any, ...])
 # One element of a structured array. Kernels read and write its fields by name.
 Record: TypeAlias = Any
 
+TESTED_NUMBA_VERSIONS = ("0.68.1",)  # add one once `make test` passes on it
+
 # No fastmath: it lets each cached copy of a kernel round differently, and replay must be exact.
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-# Kernels have no closures, comprehensions or array expressions, which these would look for.
-_NEEDLESS_PASSES = untyped_passes.InlineClosureLikes, typed_passes.NopythonRewrites
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+_PART_OPTIONS: dict[str, Any] = {}
+if numba.__version__ in TESTED_NUMBA_VERSIONS:
+    from sdr_rbct.numerics.quick_linking import PartCompiler
+
+    _OPTIONS["no_cfunc_wrapper"] = True
+    _PART_OPTIONS = {"pipeline_class": PartCompiler, "no_cpython_wrapper": False}
 
 on_first_compile: list[Callable[[], None]] = []
-
-
-class _Part(JITCodeLibrary):  # type: ignore[misc]
-    """Code that is only ever linked into an entry kernel, which optimises and assembles it.
-
-    Numba would do both for every function, with all that it calls, and so take twice as long.
-    """
-
-    codegen = SimpleNamespace(set_env=lambda name, environment: None)
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
-    def finalize(self) -> None:
-        self._finalized = True  # linking here would copy each callee once for every caller
-
-    def _get_module_for_linking(self) -> Any:
-        """This part with all that it calls, each linked once."""
-        own_module = JITCodeLibrary._get_module_for_linking
-        *callees, _ = _callees_first(self, {})
-        module = own_module(self).clone()
-        for library in reversed(callees):  # LLVM takes only what is already called
-            module.link_in(own_module(library), preserve=True)
-        return module
-
-    def get_pointer_to_function(self, name: str) -> int:
-        return 0
-
-
-def _callees_first(library: Any, found: dict[Any, None]) -> dict[Any, None]:
-    if library not in found:
-        for callee in library._linking_libraries if isinstance(library, _Part) else ():
-            _callees_first(callee, found)
-        found[library] = None
-    return found
-
-
-class _PartCompiler(Compiler):  # type: ignore[misc]
-    def define_pipelines(self) -> Any:
-        # As an option this would make kernels compile twice: for entry kernels, and for others.
-        self.state.flags.no_cpython_wrapper = True
-        self.state.library = _Part(self.state.targetctx.codegen(), self.state.func_id.func_name)
-        (pipeline,) = super().define_pipelines()
-        pipeline.passes = [one for one in pipeline.passes if one[0] not in _NEEDLESS_PASSES]
-        pipeline.finalize()
-        return [pipeline]
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
@@ -99,8 +56,7 @@ event.register("numba:compile", _CompileNotice())
 
 def kernel(function: Function) -> Function:
     """Compile `function` into the entry kernels that call it. From Python it runs as it is."""
-    options = {"pipeline_class": _PartCompiler, "no_cpython_wrapper": False, **_OPTIONS}
-    return cast(Function, register_jitable(**options)(function))
+    return cast(Function, register_jitable(**_OPTIONS, **_PART_OPTIONS)(function))
 
 
 def entry_kernel(function: Function) -> Function:

@@ -79,3 +79,18 @@ def test_only_a_start_that_compiles_says_so(start, tmp_path):
         (process := start("use.py", env=environment)).finish()
         notices.append(process.log.count("compiling"))
     assert notices == [1, 0]
+
+
+ON_ANOTHER_NUMBA = """
+import sys, numba
+numba.__version__ = "0.999.0"
+from sdr_rbct import PhasedArray, load_profile
+array = PhasedArray(load_profile("paper-32"))
+print(*array.steer(0.3)[0], "sdr_rbct.numerics.quick_linking" in sys.modules)
+"""
+
+
+def test_an_untested_numba_compiles_plainly_to_the_same_result(start, tmp_path, paper):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    *codes, uses_internals = start("-c", ON_ANOTHER_NUMBA, env=environment).finish().split()
+    assert (list(map(int, codes)), uses_internals) == (paper.steer(0.3)[0].tolist(), "False")

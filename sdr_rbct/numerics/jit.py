@@ -2,7 +2,6 @@
 
 import functools
 import hashlib
-import inspect
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -62,8 +61,8 @@ def kernel(function: Function) -> Function:
 def entry_kernel(function: Function) -> Function:
     """For Python to call. It compiles at its first call, and is cached wherever Numba can write."""
     # Numba's cache notices edits to a kernel's own file only. Its file names come from
-    # __qualname__, so a digest there makes it notice edits to the kernels that this one calls.
-    function.__qualname__ += "_" + _source_digest(function.__module__)
+    # __qualname__, so a digest there makes it notice edits to any kernel or constant.
+    function.__qualname__ += "_" + source_digest(function.__module__.partition(".")[0])
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # a read-only install with no writable cache folder
@@ -71,18 +70,15 @@ def entry_kernel(function: Function) -> Function:
 
 
 @functools.cache
-def _source_digest(module_name: str) -> str:
-    """A digest of a module's source and of the sdr_rbct modules it takes names from."""
-    module = sys.modules[module_name]
-    origins = {
-        value.__name__ if inspect.ismodule(value) else str(getattr(value, "__module__", ""))
-        for value in vars(module).values()
-    }
-    digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
-    for origin in sorted(origins - {module_name}):
-        if origin.startswith("sdr_rbct"):
-            digest.update(_source_digest(origin).encode())
-    return digest.hexdigest()[:8]
+def source_digest(package: str) -> str:
+    """A digest of all the source of a package and of this one, whatever its line ends."""
+    digest = hashlib.sha256()
+    for name in sorted({package, "sdr_rbct"}):
+        folders = getattr(sys.modules.get(name), "__path__", ())
+        files = (file for folder in folders for file in Path(folder).rglob("*.py"))
+        for file in sorted(files, key=Path.as_posix):
+            digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:12]
 
 
 @kernel
@@ -121,7 +117,7 @@ def _holder(kind: type[Any]) -> Callable[[Any], Any]:
     def make(fields: Any) -> Any:
         return _new_held(fields)
 
-    make.__qualname__ = f"hold_{kind.__name__}_{_source_digest(kind.__module__)}"
+    make.__qualname__ = f"hold_{kind.__name__}_{source_digest(kind.__module__.partition('.')[0])}"
     return entry_kernel(make)
 
 

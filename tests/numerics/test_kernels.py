@@ -1,12 +1,15 @@
 """How kernels are compiled, cached and called."""
 
 import os
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import sdr_rbct
 from sdr_rbct.array.steering import _phasor
 from sdr_rbct.numerics.jit import entry_kernel
 from sdr_rbct.tracking.measurement import correlate
@@ -94,3 +97,16 @@ def test_an_untested_numba_compiles_plainly_to_the_same_result(start, tmp_path, 
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     *codes, uses_internals = start("-c", ON_ANOTHER_NUMBA, env=environment).finish().split()
     assert (list(map(int, codes)), uses_internals) == (paper.steer(0.3)[0].tolist(), "False")
+
+
+def test_editing_a_constant_in_another_file_compiles_again(start, tmp_path):
+    package = tmp_path / "sdr_rbct"
+    shutil.copytree(Path(sdr_rbct.__file__).parent, package, ignore=lambda *_: ["__pycache__"])
+    (package / "frozen.py").write_text(
+        "from sdr_rbct.numerics.jit import entry_kernel\nfrom sdr_rbct.setting import VALUE\n"
+        "@entry_kernel\ndef value():\n    return VALUE\n"
+    )
+    for value in ("1", "20"):
+        (package / "setting.py").write_text(f"VALUE = {value}\n")
+        script = "from sdr_rbct.frozen import value; print(value())"
+        assert start("-c", script).finish().strip() == value

@@ -6,16 +6,15 @@ from typing import Any
 
 from msgspec import UNSET
 
-from sdr_rbct.numerics.dtypes import Codes, Reals
+from sdr_rbct.numerics.dtypes import Codes
 from sdr_rbct.receiver.clock import SlotClock
 from sdr_rbct.receiver.counters import Counters
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.tracking.interface import Plan, Tracker, estimate_as_paths
-from sdr_rbct.tracking.measurement import MAX_POWER_DB, linear_powers, update_from_samples
+from sdr_rbct.tracking.measurement import MAX_POWER_DB, Measurement, from_powers, from_samples
 from sdr_rbct.wire.messages import (
     MAX_COMMAND_AGE,
     MAX_SCHEDULED_BEAMS,
-    SAMPLE_BYTES,
     Avoided,
     Command,
     PeerError,
@@ -36,10 +35,8 @@ class Link:
         self._new_tracker = new_tracker
         self._tracker = new_tracker()
         self._array = self._tracker.array
-        self._pilot_length = len(self._array.matched_filter)
         self._has_codebook = self._array.profile.codebook is not None
         self._has_codes = self._array.profile.patterns is None
-        self._probe_bytes = self._pilot_length * SAMPLE_BYTES
         self._plans: deque[Plan] = deque(maxlen=MAX_COMMAND_AGE + 1)  # newest first
         self._clock = SlotClock()
         self._repeated_ids: deque[int] = deque(maxlen=_REMEMBERED_REPEATS)
@@ -76,17 +73,8 @@ class Link:
         tracker = self._tracker
         if report.clipped:
             self._counters.warn("clipped", f"link {self._number} overloads; lower the gain")
-        if report.powers_db is None:
-            samples, plan = report.samples or b"", None
-            if len(samples) == len(used.probes) * self._probe_bytes:
-                plan = update_from_samples(tracker, samples, used, elapsed_slots)
-            if plan is None:
-                self._explain_unusable(samples, used)
-                plan = tracker.update(None, used, elapsed_slots)
-        elif (powers := self._powers(report, used)) is None:
-            plan = tracker.update(None, used, elapsed_slots)
-        else:
-            plan = tracker.update_from_powers(powers, used, elapsed_slots)
+        look = self._measurement(report, used.probes)
+        plan = tracker.update_from_measurement(look, used, elapsed_slots)
         if tracker.notices:
             for notice in tracker.notices:
                 self._counters.warnings.write("notice", f"link {self._number}: {notice}")
@@ -205,23 +193,19 @@ class Link:
         self._tracker.gap_limit_slots = clock.period_slots and (clock.period_slots - 1) // 2
         return elapsed_slots
 
-    def _powers(self, report: Report, used: Plan) -> Reals | None:
-        powers, problem = None, "both samples and powers_db; expected one of the two"
-        if not report.samples:
-            problem = f"NaN or infinite powers_db; expected numbers within ±{MAX_POWER_DB}"
-            try:
-                powers = linear_powers(report.powers_db, len(used.probes), self._array.profile)  # type: ignore[arg-type]
-            except InputError as error:
-                problem = f"a report that it cannot use: {error}"
-        if powers is None:
+    def _measurement(self, report: Report, probes: Codes) -> Measurement:
+        """A report that cannot be used is an empty slot, with a warning that says why."""
+        try:
+            if report.powers_db is None:
+                look = from_samples(self._array, probes, report.samples or b"")
+                problem = "NaN or infinite samples; expected finite ones"
+            elif report.samples:
+                raise InputError("both samples and powers_db; expected one of the two")
+            else:
+                look = from_powers(self._array, probes, report.powers_db)  # type: ignore[arg-type]
+                problem = f"NaN or infinite powers_db; expected numbers within ±{MAX_POWER_DB}"
+        except InputError as error:
+            look, problem = Measurement(probes), f"a report that it cannot use: {error}"
+        if not len(look.values):
             self._counters.warn("unusable_samples", f"link {self._number} got {problem}")
-        return powers
-
-    def _explain_unusable(self, samples: bytes, used: Plan) -> None:
-        problem = "NaN or infinite samples; expected finite ones"
-        if len(samples) != (expected_bytes := len(used.probes) * self._probe_bytes):
-            problem = (
-                f"{len(samples)} bytes of samples; expected {expected_bytes} "
-                f"({len(used.probes)} probes × {self._pilot_length} complex64)"
-            )
-        self._counters.warn("unusable_samples", f"link {self._number} got {problem}")
+        return look

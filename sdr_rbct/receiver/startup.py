@@ -12,7 +12,7 @@ from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.numerics.jit import on_first_compile
 from sdr_rbct.running import available_cores
 from sdr_rbct.tracking.interface import Tracker
-from sdr_rbct.tracking.measurement import update_from_samples
+from sdr_rbct.tracking.measurement import from_powers, from_samples
 from sdr_rbct.tracking.sweep import sweep_beams
 
 _ROOM_FOR_KEYS_BYTES = 1 << 16
@@ -46,7 +46,8 @@ def _rehearse(tracker: Tracker) -> None:
         samples = np.outer(array.weights(plan.probes) @ response, sequence).astype(np.complex64)
         samples[:, 0] *= 1.001  # a flaw, so that a longer pilot leaves a residual
         samples = samples.conj() if array.conjugated else samples
-        plan = update_from_samples(tracker, samples.tobytes(), plan, 1) or plan
+        look = from_samples(array, plan.probes, samples.tobytes())
+        plan = tracker.update_from_measurement(look, plan, 1)
     tracker.update(None, plan, 2)
 
 
@@ -54,7 +55,8 @@ def _rehearse_powers(tracker: Tracker) -> None:
     array, plan = tracker.array, tracker.plan
     for _ in range(len(sweep_beams(array).parts) + _REHEARSED_SLOTS):
         powers = np.abs(array.pattern(plan.probes, sum(array.search_range_x) / 2)[0]) ** 2
-        plan = tracker.update_from_powers(powers + 0.01, plan, 1)
+        look = from_powers(array, plan.probes, 10 * np.log10(powers + 0.01))
+        plan = tracker.update_from_measurement(look, plan, 1)
 
 
 @contextlib.contextmanager

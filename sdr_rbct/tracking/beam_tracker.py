@@ -11,12 +11,12 @@ from msgspec.structs import force_setattr
 from numpy.typing import ArrayLike
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.numerics.dtypes import Samples
+from sdr_rbct.numerics.dtypes import Codes, Samples
 from sdr_rbct.profile.loading import Profile, load_profile
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import log
 from sdr_rbct.tracking.interface import MAX_ELAPSED_SLOTS, Plan, Tracker, estimate_as_paths
-from sdr_rbct.tracking.measurement import linear_powers, update_from_samples
+from sdr_rbct.tracking.measurement import Measurement, from_powers, from_samples
 from sdr_rbct.tracking.registry import DEFAULT_TRACKER, tracker_factory
 
 
@@ -87,24 +87,23 @@ class BeamTracker:
             elapsed_slots = self.plan.gap_slots or 1
         elif not (isinstance(elapsed_slots, Real) and 1 <= elapsed_slots < math.inf):
             raise InputError(f"elapsed_slots must be 1 or more, and finite: {elapsed_slots!r:.60}")
-        if samples is not None and powers_db is not None:
-            raise InputError("give samples or powers_db, not both")
-        plan = self._update(samples, powers_db, used, min(int(elapsed_slots), MAX_ELAPSED_SLOTS))
+        look = self._measurement(used.probes, samples, powers_db)
+        plan = self._tracker.update_from_measurement(
+            look, used, min(int(elapsed_slots), MAX_ELAPSED_SLOTS)
+        )
         self._slot += int(elapsed_slots)
         return self._publish(plan)
 
-    def _update(
-        self, samples: ArrayLike | None, powers_db: ArrayLike | None, used: Plan, elapsed_slots: int
-    ) -> Plan:
+    def _measurement(
+        self, probes: Codes, samples: ArrayLike | None, powers_db: ArrayLike | None
+    ) -> Measurement:
+        if samples is not None and powers_db is not None:
+            raise InputError("give samples or powers_db, not both")
         if powers_db is not None:
-            powers = linear_powers(powers_db, len(used.probes), self.array.profile)
-            if powers is not None:
-                return self._tracker.update_from_powers(powers, used, elapsed_slots)
-        plan = None
+            return from_powers(self.array, probes, powers_db)
         if samples is not None:
-            raw = self._raw(samples, len(used.probes))
-            plan = update_from_samples(self._tracker, raw, used, elapsed_slots)
-        return plan or self._tracker.update(None, used, elapsed_slots)
+            return from_samples(self.array, probes, self._raw(samples, len(probes)))
+        return Measurement(probes)
 
     def _raw(self, samples: ArrayLike, probe_count: int) -> bytes:
         try:

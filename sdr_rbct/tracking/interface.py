@@ -11,6 +11,7 @@ import numpy as np
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals
 from sdr_rbct.numerics.jit import kernel
+from sdr_rbct.tracking.measurement import NO_PILOTS, Measurement
 
 State: TypeAlias = Literal["sweep", "track", "coast"]
 STATES = ("sweep", "coast", "track")
@@ -57,6 +58,16 @@ class Tracker(abc.ABC):
     def __init__(self, array: PhasedArray) -> None:
         self.array = array
 
+    def update_from_measurement(self, look: Measurement, used: Plan, elapsed_slots: int) -> Plan:
+        """The one way in for every look. It calls whichever of the three methods below suits."""
+        if not len(look.values):
+            return self.update(None, used, elapsed_slots)
+        if look.are_powers:
+            return self.update_from_powers(look.values.real.copy(), used, elapsed_slots)
+        if len(look.noise_powers):
+            return self.update_with_residuals(look.values, look.noise_powers, used, elapsed_slots)
+        return self.update(look.values, used, elapsed_slots)
+
     @abc.abstractmethod
     def update(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> Plan:
         """Take in one slot and return the next plan.
@@ -79,6 +90,18 @@ class Tracker(abc.ABC):
     def update_from_powers(self, powers: Reals, used: Plan, elapsed_slots: int) -> Plan:
         """The same for each probe's averaged power: linear, at any scale, noise floor included."""
         return self.update(np.sqrt(powers).astype(complex), used, elapsed_slots)
+
+
+class MeasurementTracker(Tracker):
+    """A tracker that takes each look whole, in place of the three methods for its kinds."""
+
+    @abc.abstractmethod
+    def update_from_measurement(self, look: Measurement, used: Plan, elapsed_slots: int) -> Plan:
+        """Take in one slot and return the next plan."""
+
+    def update(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> Plan:
+        look = Measurement(used.probes, NO_PILOTS if pilots is None else pilots)
+        return self.update_from_measurement(look, used, elapsed_slots)
 
 
 @kernel

@@ -1,18 +1,31 @@
-"""From a slot's raw samples or power readings to what a tracker takes."""
+"""One look, in the same form whatever the radio gives, and how to make it from a report."""
 
 import math
 
+import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdr_rbct.numerics.dtypes import Complexes, Reals, Samples
+from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals, Samples
 from sdr_rbct.numerics.jit import entry_kernel, power
 from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError
-from sdr_rbct.tracking.interface import Plan, Tracker
 
 _ROUNDING_SHARE = 1e-13  # of a pilot's power: above what complex64 leaves, below any real noise
 MAX_POWER_DB = 300
+_SAMPLE_BYTES = 8
+NO_PILOTS: Complexes = np.empty(0, np.complex128)
+NO_NOISES: Reals = np.empty(0)
+
+
+class Measurement(msgspec.Struct, frozen=True, eq=False, gc=False):
+    """What one look gave. With no `values`, it is a slot in which nothing was measured."""
+
+    beams: Codes  # (N, M): the beam behind each value
+    values: Complexes = NO_PILOTS  # β·wᴴa plus noise, or else linear powers with their floor
+    noise_powers: Reals = NO_NOISES  # each value's own, if the pilot is long enough to show it
+    are_powers: bool = False
 
 
 @entry_kernel
@@ -56,19 +69,19 @@ def residual_powers(
     return residuals if has_noise else None
 
 
-def update_from_samples(
-    tracker: Tracker, raw: bytes, used: Plan, elapsed_slots: int
-) -> Plan | None:
-    """Give a tracker a slot's samples. None, with the tracker untouched, if any is not finite."""
-    array = tracker.array
+def from_samples(array: PhasedArray, probes: Codes, raw: bytes) -> Measurement:
+    """From L complex64 samples for each probe. It is empty if any is not finite."""
+    length = len(array.matched_filter)
+    if len(raw) != (expected_bytes := len(probes) * length * _SAMPLE_BYTES):
+        raise InputError(
+            f"{len(raw)} bytes of samples; expected {expected_bytes} "
+            f"({len(probes)} probes × {length} complex64)"
+        )
     pilots = correlate(raw, array.matched_filter, array.conjugated)
-    if pilots is None:
-        return None
-    if len(array.matched_filter) > 1:
-        residuals = residual_powers(raw, array.matched_filter, array.conjugated, pilots)
-        if residuals is not None:
-            return tracker.update_with_residuals(pilots, residuals, used, elapsed_slots)
-    return tracker.update(pilots, used, elapsed_slots)
+    if pilots is None or length == 1:
+        return Measurement(probes, NO_PILOTS if pilots is None else pilots)
+    residuals = residual_powers(raw, array.matched_filter, array.conjugated, pilots)
+    return Measurement(probes, pilots, NO_NOISES if residuals is None else residuals)
 
 
 def check_incoherent(profile: Profile) -> None:
@@ -79,9 +92,9 @@ def check_incoherent(profile: Profile) -> None:
         )
 
 
-def linear_powers(powers_db: ArrayLike, probe_count: int, profile: Profile) -> Reals | None:
-    """One power for each probe, or None if any is NaN, infinite or past the limit."""
-    check_incoherent(profile)
+def from_powers(array: PhasedArray, probes: Codes, powers_db: ArrayLike) -> Measurement:
+    """From one power for each probe. It is empty if any is NaN, infinite or past the limit."""
+    check_incoherent(array.profile)
     try:
         readings_db = np.asarray(powers_db)
         if readings_db.dtype.kind == "c":
@@ -89,10 +102,10 @@ def linear_powers(powers_db: ArrayLike, probe_count: int, profile: Profile) -> R
         readings_db = readings_db.astype(float).ravel()
     except (TypeError, ValueError) as error:
         raise InputError(f"powers_db must be a list of real numbers: {error}") from None
-    if len(readings_db) != probe_count:
+    if len(readings_db) != len(probes):
         raise InputError(
-            f"powers_db has {len(readings_db)} values; expected {probe_count}, one for each probe"
+            f"powers_db has {len(readings_db)} values; expected {len(probes)}, one for each probe"
         )
     if not np.abs(readings_db).max(initial=0) <= MAX_POWER_DB:
-        return None
-    return np.asarray(10 ** (readings_db / 10))
+        return Measurement(probes)
+    return Measurement(probes, (10 ** (readings_db / 10)).astype(complex), are_powers=True)

@@ -3,14 +3,11 @@
 import abc
 import enum
 
-import numpy as np
-
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.numerics.dtypes import Codes, Complexes
 from sdr_rbct.tracking.interface import Plan, State, Tracker
+from sdr_rbct.tracking.measurement import NO_PILOTS
 from sdr_rbct.tracking.sweep import DETECTION_LOG_RATIO, Acquisition, Sweep, best_fit
-
-NO_PILOTS = np.empty(0, np.complex128)
 
 
 class Event(enum.IntEnum):

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.steering import ArrayModel, confine, gains_toward
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Reals
+from sdr_rbct.tracking.measurement import NO_NOISES
 
 MIN_BEAMS = 16  # fewer leave too few samples to tell a signal from noise of unknown power
 _GRID_POINTS_PER_BEAM = 8  # the paper's M₀/M, on each axis
@@ -24,7 +25,6 @@ _REFINING_STEPS = 3
 _CANDIDATE_BEAM_SNRS = np.array([4.0, 32.0, 1000.0])
 # Noise alone reaches a likelihood ratio of T in a sweep with a chance of at most 1/T.
 DETECTION_LOG_RATIO = math.log(1e7)
-NO_NOISES: Reals = np.empty(0)
 NOISE_FLOOR = 1e-12  # relative to the signal: what complex64 samples can resolve
 MIN_SCATTER = 0.05  # of the floor: stored beams' own floors differ by this much
 _COARSE_SCATTER = 0.2  # readings in whole dB, or stuck at a lowest value, show less than they have

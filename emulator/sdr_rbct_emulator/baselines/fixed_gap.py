@@ -7,9 +7,10 @@ import numpy as np
 from msgspec.structs import asdict
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals
+from sdr_rbct.numerics.dtypes import Codes, Reals
 from sdr_rbct.reporting.errors import InputError
-from sdr_rbct.tracking.interface import Plan, Tracker
+from sdr_rbct.tracking.interface import MeasurementTracker, Plan
+from sdr_rbct.tracking.measurement import Measurement
 from sdr_rbct.tracking.registry import DEFAULT_TRACKER, TRACKERS, tracker_class, tracker_factory
 from sdr_rbct_emulator.baselines import BASELINES
 
@@ -21,7 +22,7 @@ class _Spaced(Plan, frozen=True, eq=False, gc=False):
     inner: Plan | None = None  # trackers may know their own plans by identity
 
 
-class FixedGap(Tracker):
+class FixedGap(MeasurementTracker):
     """The tracker takes each gap for one slot, so it sees a fast film of the motion.
 
     Args:
@@ -48,22 +49,10 @@ class FixedGap(Tracker):
         self._step = np.zeros(2)  # in x and y, over one gap
         self._space(self._inner.plan)
 
-    def update(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> Plan:
-        return self._space(self._inner.update(pilots, *self._as_seen(used, elapsed_slots)))
-
-    def update_with_residuals(
-        self, pilots: Complexes, residuals: Reals, used: Plan, elapsed_slots: int
-    ) -> Plan:
-        seen = self._as_seen(used, elapsed_slots)
-        return self._space(self._inner.update_with_residuals(pilots, residuals, *seen))
-
-    def update_from_powers(self, powers: Reals, used: Plan, elapsed_slots: int) -> Plan:
-        seen = self._as_seen(used, elapsed_slots)
-        return self._space(self._inner.update_from_powers(powers, *seen))
-
-    def _as_seen(self, used: Plan, elapsed_slots: int) -> tuple[Plan, int]:
+    def update_from_measurement(self, look: Measurement, used: Plan, elapsed_slots: int) -> Plan:
         inner = used.inner if isinstance(used, _Spaced) else None
-        return inner or used, max(round(elapsed_slots / self._gap_slots), 1)
+        gaps = max(round(elapsed_slots / self._gap_slots), 1)
+        return self._space(self._inner.update_from_measurement(look, inner or used, gaps))
 
     def _space(self, plan: Plan) -> Plan:
         fields = {name: value for name, value in asdict(plan).items() if hasattr(Plan, name)}

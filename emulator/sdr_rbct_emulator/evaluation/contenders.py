@@ -7,9 +7,9 @@ from typing import Any, Self
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.files.plugins import load_class
-from sdr_rbct.numerics.dtypes import Complexes, Reals
 from sdr_rbct.reporting.errors import InputError, quote
-from sdr_rbct.tracking.interface import Plan, Tracker
+from sdr_rbct.tracking.interface import MeasurementTracker, Plan, Tracker
+from sdr_rbct.tracking.measurement import Measurement
 from sdr_rbct.tracking.registry import TRACKERS, tracker_class
 from sdr_rbct_emulator.baselines import BASELINES, WRAPPERS
 
@@ -53,7 +53,7 @@ def _literal(text: str) -> Any:
     return value if isinstance(value, int | float | str | None) else text
 
 
-class Checked(Tracker):
+class Checked(MeasurementTracker):
     """Stands between a user's tracker and the emulator's kernels, which trust their input."""
 
     def __init__(self, array: PhasedArray, inner: Tracker) -> None:
@@ -61,19 +61,8 @@ class Checked(Tracker):
         self._inner = inner
         self.plan = self._check(getattr(inner, "plan", None))
 
-    def update(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> Plan:
-        self.plan = self._check(self._inner.update(pilots, used, elapsed_slots))
-        return self.plan
-
-    def update_with_residuals(
-        self, pilots: Complexes, residuals: Reals, used: Plan, elapsed_slots: int
-    ) -> Plan:
-        plan = self._inner.update_with_residuals(pilots, residuals, used, elapsed_slots)
-        self.plan = self._check(plan)
-        return self.plan
-
-    def update_from_powers(self, powers: Reals, used: Plan, elapsed_slots: int) -> Plan:
-        self.plan = self._check(self._inner.update_from_powers(powers, used, elapsed_slots))
+    def update_from_measurement(self, look: Measurement, used: Plan, elapsed_slots: int) -> Plan:
+        self.plan = self._check(self._inner.update_from_measurement(look, used, elapsed_slots))
         return self.plan
 
     def _check(self, plan: object) -> Plan:

@@ -10,7 +10,7 @@ import numpy as np
 
 from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.tracking.interface import Plan, Tracker
-from sdr_rbct.tracking.measurement import update_from_samples
+from sdr_rbct.tracking.measurement import from_powers, from_samples
 from sdr_rbct_emulator.evaluation.trace import Answer, Journal, Trace, trace_block
 from sdr_rbct_emulator.physics.channel import Channel
 
@@ -142,12 +142,12 @@ def simulate(tracker: Tracker, channel: Channel, slots: int | None = None) -> Tr
         plan: Plan | None = None
         if heard := radio.measure():
             elapsed_slots = 1 if reported_slot is None else slot - reported_slot
+            used = radio.in_force
             if heard.powers_db is None:
-                updated = update_from_samples(tracker, heard.samples, radio.in_force, elapsed_slots)
-                plan = updated or tracker.update(None, radio.in_force, elapsed_slots)
+                look = from_samples(tracker.array, used.probes, heard.samples)
             else:
-                powers = 10 ** (heard.powers_db / 10)
-                plan = tracker.update_from_powers(powers, radio.in_force, elapsed_slots)
+                look = from_powers(tracker.array, used.probes, heard.powers_db)
+            plan = tracker.update_from_measurement(look, used, elapsed_slots)
             reported_slot = slot
         radio.finish_slot(plan)
     radio.flush()

@@ -6,7 +6,8 @@ from msgspec.structs import replace
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.numerics.dtypes import Complexes, Integers, Reals
 from sdr_rbct.reporting.errors import InputError
-from sdr_rbct.tracking.interface import Plan, State, Tracker
+from sdr_rbct.tracking.interface import MeasurementTracker, Plan, State
+from sdr_rbct.tracking.measurement import Measurement
 from sdr_rbct.tracking.predictive.budget import Budget, data_beams
 from sdr_rbct.tracking.predictive.interference import Interference
 from sdr_rbct.tracking.predictive.outlook import Estimate, plan_slot
@@ -20,9 +21,9 @@ from sdr_rbct.tracking.predictive.scene import (
 from sdr_rbct.tracking.predictive.sweeper import Sweeper, fit_sweep, search_aims
 from sdr_rbct.tracking.predictive.timing import Timing
 from sdr_rbct.tracking.predictive.tuning import POOR_FIT
-from sdr_rbct.tracking.predictive.update import observe, take_fit
-from sdr_rbct.tracking.state_machine import NO_PILOTS, TRANSITIONS, Event
-from sdr_rbct.tracking.sweep import NO_NOISES, Whole
+from sdr_rbct.tracking.predictive.update import observe, take_sweep
+from sdr_rbct.tracking.state_machine import TRANSITIONS, Event
+from sdr_rbct.tracking.sweep import Whole
 
 _Shown = tuple[float | None, float | None, float | None, complex | None, float | None, float | None]
 _CHECK_INTERVAL_LOOKS = 12
@@ -39,7 +40,7 @@ class AimedPlan(Plan, frozen=True, eq=False, gc=False, kw_only=True):
     issued_slot: int
 
 
-class Predictive(Tracker):
+class Predictive(MeasurementTracker):
     """Follows the directions and rates of a few paths, whatever β's phase does.
 
     Args:
@@ -70,36 +71,20 @@ class Predictive(Tracker):
         probes, aims = self._sweeper.next_part(0)
         self.plan = AimedPlan("sweep", probes, self._sweeper.loudest, aims=aims, issued_slot=0)
 
-    def update(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> Plan:
-        return self._slot(NO_PILOTS if pilots is None else pilots, NO_NOISES, used, elapsed_slots)
-
-    def update_with_residuals(
-        self, pilots: Complexes, residuals: Reals, used: Plan, elapsed_slots: int
-    ) -> Plan:
-        factors = self._interference.noise_factors(residuals, noise_power(self._link))
-        if isinstance(used, AimedPlan) and used.aims[-1] >= PLACES:
-            self._note_interference(used.aims, pilots, factors)
-        return self._slot(pilots, factors, used, elapsed_slots)
-
-    def update_from_powers(self, powers: Reals, used: Plan, elapsed_slots: int) -> Plan:
-        return self._slot(powers.astype(complex), NO_NOISES, used, elapsed_slots, are_readings=True)
-
-    def _slot(
-        self,
-        values: Complexes,
-        noises: Reals,
-        used: Plan,
-        elapsed_slots: int,
-        are_readings: bool = False,
-    ) -> Plan:
-        if len(values) and are_readings != self._has_readings:  # no level carries over
-            self._link, self._has_readings = new_link(self.array), are_readings
+    def update_from_measurement(self, look: Measurement, used: Plan, elapsed_slots: int) -> Plan:
+        values, noises = look.values, look.noise_powers
+        if len(noises):
+            noises = self._interference.noise_factors(noises, noise_power(self._link))
+            if isinstance(used, AimedPlan) and used.aims[-1] >= PLACES:
+                self._note_interference(used.aims, values, noises)
+        if len(values) and look.are_powers != self._has_readings:  # no level carries over
+            self._link, self._has_readings = new_link(self.array), look.are_powers
         link, timing, sweeper = self._link, self._timing, self._sweeper
         used = used if isinstance(used, AimedPlan) else _unaimed(used, timing.slot)
         timing.advance(used.issued_slot, used.gap_slots, elapsed_slots)
 
         # The scene takes in the look, and the state table its verdict.
-        event = observe(link, used.probes, used.aims, values, noises, elapsed_slots, False)
+        event = observe(link, look.beams, used.aims, values, noises, elapsed_slots)
         if self._is_wanted_sweep(used) and (swept := sweeper.take(values, used.probes, noises)):
             event, self._swept_slot = self._take_sweep(swept), timing.slot
         if event == Event.LOST and not self._reacquire:
@@ -157,8 +142,8 @@ class Predictive(Tracker):
             self._warn_of_poor_fit()  # two probes, one to each side, cannot see a beam's width
         if len(swept.noises):
             self._note_interference(aims, swept.values, swept.noises)
-        take_fit(self._link, found, levels)
-        return observe(self._link, swept.beams.codes, aims, swept.values, swept.noises, 0, True)
+        beams = swept.beams.codes
+        return take_sweep(self._link, found, levels, beams, aims, swept.values, swept.noises)
 
     def _note_interference(self, aims: Integers, pilots: Complexes, factors: Reals) -> None:
         if self._interference.note(aims, pilots, factors):

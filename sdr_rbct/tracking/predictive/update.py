@@ -46,26 +46,14 @@ _MAX_DEBT_SWEEPS = 3.5  # so that sweeps never stop for more than some 500 looks
 
 @entry_kernel
 def observe(
-    link: LinkState,
-    probes: Codes,
-    aims: Integers,
-    values: Complexes,
-    noises: Reals,
-    slots: int,
-    is_whole_sweep: bool,
+    link: LinkState, probes: Codes, aims: Integers, values: Complexes, noises: Reals, slots: int
 ) -> int:
     """Let `slots` pass, and take in a look, whose `values` may be empty. Returns an `Event`.
 
-    `values` and `noises` are as `as_observation` takes them. A whole sweep's parts have each been
-    a look already, so only its search probes are observed.
+    `values` and `noises` are as `as_observation` takes them.
     """
     model, scene = link.model, link.scenes[0]
     observed = as_observation(scene.noise, probes, aims, values, noises)
-    if is_whole_sweep:
-        _weigh_search_probes(model, link.search, scene, observed)
-        event = settle(model, scene)
-        _pay_for_sweep(link, len(probes))
-        return event
     scene.looks += 1
     for path in scene.paths:
         path.age_slots = min(path.age_slots + slots, _MAX_AGE_SLOTS)
@@ -79,8 +67,16 @@ def observe(
 
 
 @entry_kernel
-def take_fit(link: LinkState, found: Acquisition, levels: Levels) -> None:
-    """Take in a whole sweep's best fit and its levels, before `observe` weighs its beams."""
+def take_sweep(
+    link: LinkState,
+    found: Acquisition,
+    levels: Levels,
+    probes: Codes,
+    aims: Integers,
+    values: Complexes,
+    noises: Reals,
+) -> int:
+    """Take in a whole sweep's best fit and its levels, then search its beams for more paths."""
     model, scene = link.model, link.scenes[0]
     change = take_levels(scene.noise, levels, scene.paths[scene.best].detected)
     for path in scene.paths:  # none outlives a new scale
@@ -102,6 +98,11 @@ def take_fit(link: LinkState, found: Acquisition, levels: Levels) -> None:
         path.gain = found.gain
         sequential_test(path, found.log_ratio)
         settle(model, scene)
+    observed = as_observation(scene.noise, probes, aims, values, noises)
+    _weigh_search_probes(model, link.search, scene, observed)
+    event = settle(model, scene)
+    _pay_for_sweep(link, len(probes))
+    return event
 
 
 @kernel
@@ -198,9 +199,8 @@ def _weigh_paths(model: ArrayModel, scene: Record, observed: Observation) -> Non
             is_lit |= beam_powers[index, probe] > path.beam_power / 4
         if is_aimed_at or is_lit:
             look = _look_for(scene, index, observed, beam_powers)
-            if not scene.paths[
-                scene.best
-            ].confirmed:  # noise measured too low would pass for a path
+            # Noise that was measured too low would pass for a path.
+            if not scene.paths[scene.best].confirmed:
                 path.log_ratio -= tuning.CONFIRMATION_RATE * MIN_BEAMS / scene.noise.pilots
             fit = follow(model, path, scene.priors, look, is_aimed_at)
             learn_amplitude(path, fit, scene.noise.power)

@@ -1,6 +1,7 @@
 """A front end's slot numbers, which may skip, wrap or be corrupt, as the time that has passed."""
 
 from collections import deque
+from typing import Literal
 
 from sdr_rbct.tracking.interface import MAX_ELAPSED_SLOTS
 from sdr_rbct.wire.messages import MAX_COMMAND_AGE
@@ -15,11 +16,12 @@ class SlotClock:
     def __init__(self) -> None:
         self.slot: int | None = None  # the last one taken in
         self.period_slots: int | None = None  # about where the count wraps, once it has
+        self.step_back: Literal["wrap", "reset"] | None = None  # what the last step was, if back
         self._taken: deque[tuple[int, int]] = deque(maxlen=MAX_COMMAND_AGE)
         self._newest_id = 0
         self._elapsed_slots = 1  # in the last step
         # The slots planned and taken in the last step to a newer command, and within one command.
-        self._habits: dict[bool, tuple[int, int]] = {}
+        self._last_steps: dict[bool, tuple[int, int]] = {}
         self._slot_before_step_back: int | None = None
 
     def is_stale(self, slot: int, command_id: int, planned_slots: int) -> bool:
@@ -33,9 +35,9 @@ class SlotClock:
             return False
         # A front end on a clock names one command in several slots, and may wrap among them.
         is_copy = (slot, command_id) in self._taken
-        return is_older or is_copy or not self.wraps(slot, command_id, planned_slots)
+        return is_older or is_copy or not self._wraps(slot, command_id, planned_slots)
 
-    def wraps(self, slot: int, command_id: int, planned_slots: int) -> bool:
+    def _wraps(self, slot: int, command_id: int, planned_slots: int) -> bool:
         """Whether a step back to this slot looks like a counter that has started again."""
         assert self.slot is not None
         expected_slots = self._expected_slots(command_id, planned_slots)
@@ -45,12 +47,13 @@ class SlotClock:
     def advance(self, slot: int, command_id: int, planned_slots: int) -> int:
         """Take in a report that is not stale. Returns how many slots have passed."""
         last, before = self.slot, self._slot_before_step_back
-        self._slot_before_step_back = None
+        self._slot_before_step_back = self.step_back = None
         if last is None:
             elapsed_slots = 1
         elif slot <= last:
             elapsed_slots = self._expected_slots(command_id, planned_slots)
-            if self.wraps(slot, command_id, planned_slots):
+            self.step_back = "wrap" if self._wraps(slot, command_id, planned_slots) else "reset"
+            if self.step_back == "wrap":
                 elapsed_slots = max(elapsed_slots, slot + 1)
                 self.period_slots = last + elapsed_slots - slot
             self._slot_before_step_back = last
@@ -62,7 +65,7 @@ class SlotClock:
             self.period_slots = None
         self.slot, self._elapsed_slots = slot, elapsed_slots
         if last is not None:
-            self._habits[command_id > self._newest_id] = planned_slots, elapsed_slots
+            self._last_steps[command_id > self._newest_id] = planned_slots, elapsed_slots
         self._taken.append((slot, command_id))
         if command_id > self._newest_id:
             self._newest_id = command_id
@@ -76,7 +79,7 @@ class SlotClock:
     def _expected_slots(self, command_id: int, planned_slots: int) -> int:
         """The step that the front end would have taken, to judge by its last one of this kind."""
         last_step = planned_slots, self._elapsed_slots
-        was_planned, was_taken = self._habits.get(command_id > self._newest_id, last_step)
+        was_planned, was_taken = self._last_steps.get(command_id > self._newest_id, last_step)
         if 2 * was_taken < was_planned:  # it does not wait for `next_slot`
             return was_taken
         late_slots = was_taken - was_planned

@@ -180,13 +180,12 @@ class Link:
 
     def _let_time_pass(self, report: Report, planned_slots: int) -> int:
         clock, last_slot = self._clock, self._clock.slot
-        steps_back = last_slot is not None and report.slot <= last_slot
-        if steps_back and clock.wraps(report.slot, report.command, planned_slots):
+        elapsed_slots = clock.advance(report.slot, report.command, planned_slots)
+        if clock.step_back == "wrap":
             self._counters.note("clock_resets", "a front end's slot counter wraps")
-        elif steps_back:
+        elif clock.step_back:
             explanation = f"link {self._number} goes on from slot {report.slot}, after {last_slot}"
             self._counters.warn("clock_resets", explanation)
-        elapsed_slots = clock.advance(report.slot, report.command, planned_slots)
         if elapsed_slots > planned_slots:
             self._counters.missed_slots += elapsed_slots - planned_slots
         # Over half a period, a slot that is to come could not be told from one that is past.

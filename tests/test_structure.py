@@ -1,7 +1,9 @@
 """Imports run one way, and the public API is what the docs list."""
 
 import ast
+import doctest
 import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -67,3 +69,18 @@ def test_help_and_profile_check_do_not_import_the_heavy_libraries(start):
         process.finish()
         assert "click" in process.log
         assert not re.search(r"\| +(numba|scipy|matplotlib|zmq)$", process.log, re.MULTILINE)
+
+
+@pytest.mark.parametrize("name", [name for name in sdr_rbct.__all__ if name[0].isupper()])
+def test_each_public_class_has_an_example_that_runs(name):
+    public = {name: getattr(sdr_rbct, name) for name in sdr_rbct.__all__}
+    example = doctest.DocTestParser().get_doctest(public[name].__doc__, public, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert (failed, attempted > 0) == (0, True)
+
+
+def test_one_name_means_one_thing():
+    paths = [*ROOT.glob("sdr_rbct/**/*.py"), *ROOT.glob("emulator/**/*.py")]
+    names = [path.name for path in paths if path.stem not in ("__init__", "__main__", "main")]
+    names += [name for one in paths for name in re.findall(r"(?m)^class (\w+)", one.read_text())]
+    assert [name for name, count in Counter(names).items() if count > 1] == []

@@ -32,6 +32,10 @@ class PhasedArray:
 
     With a `pattern_file`, a beam has one code, its column in the table. `response` then holds every
     beam's real gain, and `weights` picks among them.
+
+    >>> array = PhasedArray(load_profile("paper-32"))
+    >>> round(abs(array.pattern(array.steer(0.3), 0.3).item()) ** 2)  # the gain of 32 elements
+    32
     """
 
     def __init__(self, profile: Profile) -> None:

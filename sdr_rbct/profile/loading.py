@@ -110,7 +110,12 @@ class Codebook:
 
 @dataclass(frozen=True, kw_only=True)
 class Profile:
-    """An array, its phase shifters and its pilot. Make one with `load_profile`."""
+    """An array, its phase shifters and its pilot. Make one with `load_profile`.
+
+    >>> profile = load_profile("paper-32", {"phase_shifter.bits": "6"})
+    >>> profile.elements, profile.states
+    (32, 64)
+    """
 
     version: Literal[1] = 1
     extends: tuple[str, ...] = field(default=(), compare=False)  # its ancestors, nearest first

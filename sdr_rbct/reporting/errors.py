@@ -7,7 +7,14 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """The caller's mistake: a bad file, flag or argument. Commands exit with status 2."""
+    """The caller's mistake: a bad file, flag or argument. Commands exit with status 2.
+
+    >>> try:
+    ...     BeamTracker("paper-32").step([1j])
+    ... except InputError as error:
+    ...     print(error)
+    got 1 samples; expected 1 for each of 32 probes
+    """
 
 
 class RunError(RuntimeError):

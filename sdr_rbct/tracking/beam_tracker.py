@@ -34,6 +34,11 @@ class BeamTracker:
         profile: a profile's name, path or dict, a `Profile`, or a `PhasedArray` to share.
         tracker: a tracker's name, or a subclass of `Tracker`.
         settings: passed to the tracker, such as `step="diminishing"` for rbct.
+
+    >>> tracker = BeamTracker("paper-32")
+    >>> plan = tracker.step(tracker.array.pattern(tracker.plan.probes, 0.5)[0])  # x = sin 30°
+    >>> plan.state, round(plan.angle_deg)
+    ('track', 30)
     """
 
     def __init__(

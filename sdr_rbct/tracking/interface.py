@@ -23,6 +23,10 @@ class Plan(msgspec.Struct, frozen=True, eq=False, gc=False):
     """What to measure next, where to point meanwhile, and the estimate behind both.
 
     Its arrays must not be changed afterwards: late reports are read against them.
+
+    >>> plan = BeamTracker("paper-32").plan
+    >>> plan.state, plan.probes.shape, plan.data.shape
+    ('sweep', (32, 32), (32,))
     """
 
     state: State
@@ -48,7 +52,18 @@ class Plan(msgspec.Struct, frozen=True, eq=False, gc=False):
 
 
 class Tracker(abc.ABC):
-    """Follows one mobile. A subclass sets `plan` when it is made, and implements `update`."""
+    """Follows one mobile. A subclass sets `plan` when it is made, and implements `update`.
+
+    >>> class Broadside(Tracker):
+    ...     def __init__(self, array):
+    ...         super().__init__(array)
+    ...         self.plan = Plan("track", array.steer(0), array.steer(0)[0], angle_deg=0.0)
+    ...
+    ...     def update(self, pilots, used, elapsed_slots):
+    ...         return self.plan
+    >>> BeamTracker("paper-32", Broadside).step([1j]).angle_deg
+    0.0
+    """
 
     plan: Plan
     avoided: tuple[tuple[float, float | None], ...] = ()  # other transmitters' angles, in degrees

@@ -16,7 +16,14 @@ Value = TypeVar("Value")
 
 
 class Steering(abc.ABC):
-    """Sets an array's beam. It is made as `Driver(profile, **options)`."""
+    """Sets an array's beam. It is made as `Driver(profile, **options)`.
+
+    >>> class Console(Steering):
+    ...     def load(self, codes, index):
+    ...         print("SET", *codes)  # to your serial port
+    >>> Console().load(PhasedArray(load_profile("phaser")).steer(0)[0], None)
+    SET 0 0 0 0 0 0 0 0
+    """
 
     @abc.abstractmethod
     def load(self, codes: Codes, index: int | None) -> None:
@@ -33,6 +40,12 @@ class Capture(abc.ABC):  # noqa: B024
     """Listens to a radio. It is made as `Driver(profile, **options)`.
 
     A subclass implements `capture`, or else `power_db` if the radio gives only a power.
+
+    >>> class Tone(Capture):
+    ...     def capture(self, count):
+    ...         return [1j**number for number in range(count)]  # from your radio
+    >>> len(Tone().capture(1024))
+    1024
     """
 
     # A driver may set these at each capture.

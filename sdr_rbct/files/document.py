@@ -8,7 +8,7 @@ from pathlib import Path
 
 import yaml
 
-from sdr_rbct.files.text import read_text
+from sdr_rbct.files.text import HeldFile, read_text
 from sdr_rbct.reporting.errors import InputError, quote
 from sdr_rbct.reporting.logs import log
 
@@ -40,6 +40,8 @@ class Node:
 
 def read_document(path: Path) -> Node:
     """Parse a YAML file."""
+    if isinstance(path, HeldFile):
+        return as_document(path.content)
     return parse_document(read_text(path, MAX_BYTES), str(path), path)
 
 

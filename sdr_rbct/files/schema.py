@@ -68,12 +68,14 @@ def load(
     overrides: Mapping[str, str] | None = None,
     inheritance: Inheritance | None = None,
     root: Node | None = None,
+    held: Mapping[str, Path] | None = None,
 ) -> Schema:
     """Read the file at `path` as `schema`, after setting any dotted keys in `overrides`.
 
-    If its `root` is given, `path` only names it in messages.
+    If its `root` is given, `path` only names it in messages. If `held` is given, the file may
+    name only those files.
     """
-    reader = _Reader(path, schema)
+    reader = _Reader(path, schema, held)
     roots = inheritance.read(path, root) if inheritance else [root or read_document(path)]
     for root in roots:
         reader.check_version(root)
@@ -124,8 +126,8 @@ def _join(parent: str, key: str) -> str:
 
 
 class _Reader:
-    def __init__(self, path: Path, schema: Any) -> None:
-        self._path, self._schema = path, schema
+    def __init__(self, path: Path, schema: Any, held: Mapping[str, Path] | None) -> None:
+        self._path, self._schema, self._held = path, schema, held
 
     def read_root(self, root: Node) -> Any:
         return self._section(self._schema, root, "")
@@ -162,9 +164,11 @@ class _Reader:
         if not isinstance(node.value, str):
             raise self._error(node, key, "needs a single value here")
         try:
-            if hint is Path:
-                return file_path(node, self._path)
-            return self._scalar(hint, node.text, limits)
+            if hint is not Path:
+                return self._scalar(hint, node.text, limits)
+            if self._held is not None and node.text not in self._held:
+                raise InputError(f"names the outside file {quote(node.text)}, which is not read")
+            return self._held[node.text] if self._held else file_path(node, self._path)
         except InputError as error:
             raise self._error(node, key, str(error)) from None
 

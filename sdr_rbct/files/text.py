@@ -2,6 +2,7 @@
 
 import codecs
 from pathlib import Path
+from typing import Any
 
 from sdr_rbct.reporting.errors import InputError
 
@@ -16,11 +17,20 @@ _MARKS = (
 _INVISIBLES = str.maketrans("\u00a0\u202f\u2009", "   ", "\ufeff\u200b\x1a")
 
 
+class HeldFile(type(Path())):  # type: ignore[misc]  # Path itself takes subclasses from Python 3.12
+    """A file that another holds, as a recording does. Its readers never go to the disk."""
+
+    content: Any  # a table's text, or a document's dicts and lists
+
+
 def read_text(path: Path, max_bytes: int) -> str:
     """Read a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends."""
     try:
-        with path.open("rb") as file:
-            raw = file.read(max_bytes + 1)
+        if isinstance(path, HeldFile):
+            raw = path.content.encode()
+        else:
+            with path.open("rb") as file:
+                raw = file.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(raw) > max_bytes:

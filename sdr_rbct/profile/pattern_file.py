@@ -9,6 +9,7 @@ import numpy as np
 
 from sdr_rbct.files.columns import Columns, Reading
 from sdr_rbct.files.power_columns import BEAM_WORDS, take_beam_columns, take_power
+from sdr_rbct.files.text import HeldFile
 from sdr_rbct.numerics.dtypes import Integers, Reals
 from sdr_rbct.profile.measured_directions import Grid, MeasuredDirections, take_directions
 from sdr_rbct.reporting.errors import InputError
@@ -63,11 +64,7 @@ def read_patterns(
     points = _Points(*map(np.concatenate, zip(*parts, strict=True)))
     grid = Grid(MeasuredDirections(*points[:2]), path)
     numbers, beams = np.unique(points.numbers, return_inverse=True)
-    if not 2 <= len(numbers) <= MAX_STORED_BEAMS or numbers[-1] > 65535:
-        raise InputError(
-            f"{path}: has {len(numbers)} beams, numbered up to {numbers[-1]}; "
-            f"give 2 to {MAX_STORED_BEAMS}, numbered up to 65535"
-        )
+    check_beam_numbers(numbers, path)
     powers_db = grid.mean(points.powers_db[:, None], beams[:, None])
     if not np.nanmax(np.abs(powers_db - np.nanmax(points.powers_db))) > 0:
         raise InputError(f"{path}: has the same power everywhere, so it tells no direction")
@@ -77,8 +74,18 @@ def read_patterns(
     return Patterns(numbers, grid.angles_deg, grid.elevations_deg, powers_db, reading)
 
 
+def check_beam_numbers(numbers: Integers, source: object) -> None:
+    if not 2 <= len(numbers) <= MAX_STORED_BEAMS or numbers[-1] > 65535:
+        raise InputError(
+            f"{source}: has {len(numbers)} beams, numbered up to {numbers.max(initial=0)}; "
+            f"give 2 to {MAX_STORED_BEAMS}, numbered up to 65535"
+        )
+
+
 def _files(path: Path) -> dict[Path, int | None]:
     """Each file, and the number of its beam if it holds only one."""
+    if isinstance(path, HeldFile):
+        return {path: None}
     if path.is_dir():
         files = [one for one in path.glob("[!.]*") if one.suffix.lower() in _SUFFIXES]
     elif path.exists() or not re.search(r"[*?[]", str(path)):

@@ -4,16 +4,15 @@ import dataclasses
 import importlib.metadata
 import json
 import re
-import tempfile
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import msgspec
 
-from sdr_rbct.files import table
-from sdr_rbct.files.text import read_text
-from sdr_rbct.profile.loading import Profile, load_profile
+from sdr_rbct.files import document, schema, table
+from sdr_rbct.files.text import HeldFile, read_text
+from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.wire.messages import Command, Report
 from sdr_rbct.wire.wire import MAX_LINKS
@@ -118,29 +117,22 @@ def read_setup(path: Path) -> Setup:
 
 
 def _restore_profile(path: Path, ours: dict[str, Any]) -> Profile:
-    """Unpack the profile and the files it names, so that they pass the usual checks."""
-
-    def as_yaml(section: object) -> str:
-        return json.dumps(section, ensure_ascii=False)
-
+    """The profile and the files that it holds pass the usual checks. No other file is read."""
     profile, calibration = ours["profile"], ours["calibration"]
-    profile["calibration"] = calibration and "calibration.yaml"
-    profile["array"]["response_file"] = ours["response_table"] and "response.csv"
+    if len(json.dumps(profile, ensure_ascii=False)) > document.MAX_BYTES:
+        raise ValueError("its profile is too large")
+    profile["calibration"] = calibration and "calibration"
+    profile["array"]["response_file"] = ours["response_table"] and "response_table"
     if ours["response_table"]:  # before this key, a table's broadside was always its 0
         profile["array"].setdefault("broadside_deg", 0)
     if "pattern_table" in ours:  # its angles already count from broadside
-        profile["codebook"]["pattern_file"] = "patterns.csv"
+        profile["codebook"]["pattern_file"] = "pattern_table"
         profile["array"]["broadside_deg"] = 0
-    contents = {
-        "patterns.csv": ours.get("pattern_table", ""),
-        "profile.yaml": as_yaml(profile),
-        "calibration.yaml": as_yaml(calibration),
-        "response.csv": ours["response_table"] or "",
-    }
-    with tempfile.TemporaryDirectory() as folder:
-        for name, text in contents.items():
-            Path(folder, name).write_text(text, encoding="utf-8")
-        try:
-            return load_profile(Path(folder, "profile.yaml"))
-        except InputError as error:
-            raise InputError(f"{path}: its {str(error).replace(f'{folder}/', '')}") from None
+    held = {}
+    for name in ("profile", "calibration", "response_table", "pattern_table"):
+        held[name] = HeldFile(name)
+        held[name].content = ours.get(name) or ""
+    try:
+        return schema.load(Profile, held.pop("profile"), held=held)
+    except InputError as error:
+        raise InputError(f"{path}: its {error}") from None

@@ -186,3 +186,18 @@ def test_damage_is_named(kept, part, change, message):
     file.write_text(change(file.read_text()))
     with pytest.raises(InputError, match=message):
         Replay(kept).run()
+
+
+def test_a_recording_cannot_make_replay_read_a_local_file(kept, tmp_path):
+    (local := tmp_path / "local.csv").write_text("1\n-1\n")
+    meta, before = json.loads(Files.at(kept).meta.read_text()), Replay(kept).setup.profile
+
+    def replayed_with(**keys):
+        meta["global"]["sdr_rbct:profile"] |= keys
+        Files.at(kept).meta.write_text(json.dumps(meta))
+        return Replay(kept).setup.profile
+
+    assert replayed_with(extends=str(local)) == before  # a name, which is not followed
+    for keys in ({"codebook": {"pattern_file": str(local)}}, {"pilot": {"file": str(local)}}):
+        with pytest.raises(InputError, match="file: names the outside file"):
+            replayed_with(**{"codebook": None} | keys)

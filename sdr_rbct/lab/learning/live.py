@@ -4,7 +4,6 @@ import contextlib
 import logging
 import math
 import signal
-import tempfile
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -13,11 +12,12 @@ from pathlib import Path
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.files.schema import amended
 from sdr_rbct.files.table import MAX_BYTES
 from sdr_rbct.lab.calibration.survey import Surveyor
 from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.profile.loading import Codebook, Profile
-from sdr_rbct.profile.pattern_file import Patterns
+from sdr_rbct.profile.pattern_file import Patterns, check_beam_numbers
 from sdr_rbct.receiver.process import ReceiverProcess
 from sdr_rbct.receiver.receiver import Receiver
 from sdr_rbct.receiver.startup import max_report_bytes
@@ -34,14 +34,11 @@ _LOWEST_POWER = 1e-29  # zero has no dB
 
 def unknown_beams(count: int, first_index: int, carrier_hz: float) -> Profile:
     """A profile that steers by index. Its patterns are placeholders, which a sweep never uses."""
-    angles_deg = np.linspace(-45, 45, count + 2)
+    check_beam_numbers(numbers := first_index + np.arange(count), "the sweep")
     powers_db = 20 * np.eye(count + 2)[None, :, 1:-1]
-    patterns = Patterns(first_index + np.arange(count), angles_deg, None, powers_db)
-    with tempfile.TemporaryDirectory() as folder:
-        table = Path(folder, "beams.csv")
-        table.write_text(patterns.as_csv(), encoding="utf-8")
-        codebook = Codebook(pattern_file=table)
-        return Profile(name=f"{count} beams", carrier_hz=carrier_hz, codebook=codebook)
+    patterns = Patterns(numbers, np.linspace(-45, 45, count + 2), None, powers_db)
+    codebook = amended(Codebook(pattern_file=Path("placeholders")), patterns=patterns)
+    return Profile(name=f"{count} beams", carrier_hz=carrier_hz, codebook=codebook)
 
 
 class _Sweeper(Surveyor):

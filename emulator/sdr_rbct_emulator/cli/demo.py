@@ -1,7 +1,9 @@
-"""`sdr-rbct-emulator demo`."""
+"""`sdr-rbct-emulator demo`, and `showcase`, its preset of four scenes."""
 
 import json
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 import click
 from click.core import ParameterSource
@@ -15,10 +17,60 @@ from sdr_rbct_emulator.cli.options import (
     plot_option,
     progress_bar,
     scenario_options,
+    seed_option,
 )
 from sdr_rbct_emulator.cli.verdict import echo_scores, exit_on, failures, verdict_options
 
+if TYPE_CHECKING:
+    from sdr_rbct.profile.loading import Profile
+    from sdr_rbct_emulator.evaluation.trace import Trace
+    from sdr_rbct_emulator.scenario import Scenario
+
 _MAX_SLOTS = 1_000_000  # the plot keeps every slot in memory
+
+
+class Scene(NamedTuple):
+    title: str
+    profile: str
+    scenario: str
+    changes: Mapping[str, str]
+    trackers: Sequence[str] = ("predictive",)
+    loss_budget_db: float | None = None
+
+
+SCENES = (
+    Scene(
+        "Two angles on few pilots: a 4 × 8 panel in the hand",
+        "stingray-2d",
+        "handheld",
+        {"paths.0.motion.peak_speed_rad_per_slot": "0.00125", "slots": "16000"},
+        loss_budget_db=0.2,
+    ),
+    Scene(
+        "63 stored beams, and powers in whole dB",
+        "sivers",
+        "swaying",
+        {
+            "paths.0.motion.peak_speed_rad_per_slot": "0.02",
+            "paths.0.motion.limits_deg": "[-40, 40]",
+            "front_end.power_readings": "{scatter_db: 0.5, step_db: 1}",
+        },
+    ),
+    Scene(
+        "The paper's channel, where its RBCT holds",
+        "paper-32",
+        "paper-moving",
+        {"slots": "500"},
+        ("predictive", "rbct"),
+    ),
+    Scene(
+        "Nearly four times as fast, with a new phase in each slot",
+        "paper-32",
+        "free-running",
+        {"slots": "200"},
+        ("predictive", "rbct"),
+    ),
+)
 
 
 @click.command()
@@ -59,13 +111,7 @@ def demo(
     from sdr_rbct.profile.loading import load_profile
     from sdr_rbct_emulator.evaluation.score import Score
     from sdr_rbct_emulator.evaluation.trace_plot import plot_traces
-    from sdr_rbct_emulator.front_end.local_run import (
-        COMPILING_NOTICE,
-        free_addresses,
-        run_against_receiver,
-    )
-    from sdr_rbct_emulator.front_end.logged_channel import open_channel
-    from sdr_rbct_emulator.physics.antenna import Antenna
+    from sdr_rbct_emulator.front_end.local_run import COMPILING_NOTICE, free_addresses
 
     page = free_addresses(1)[0].removeprefix("tcp://") if monitor else None
     source = click.get_current_context().get_parameter_source
@@ -84,18 +130,24 @@ def demo(
     click.echo(f"{title}\n{COMPILING_NOTICE}", err=True)
     if monitor:
         click.echo(f"Open http://{page}/ to watch. Ctrl-C ends it.", err=True)
-    log.setLevel("ERROR")  # the bar shows the wait
     shutdown = Shutdown().on_signals()
     traces, scores = {}, {}
     for tracker in dict.fromkeys(trackers):
-        channel, score = open_channel(Antenna(profile, scenario.array), scenario, seed), Score()
         with progress_bar(f"{tracker:<10}", scenario.slots) as on_progress:
-            traces[tracker] = run_against_receiver(
-                channel, profile_name, tracker, shutdown, on_progress, page, loss_budget_db
+            traces[tracker] = _run(
+                profile_name,
+                profile,
+                scenario,
+                seed,
+                tracker,
+                shutdown,
+                loss_budget_db,
+                on_progress,
+                page,
             )
         if shutdown.requested:
             return
-        score.add(traces[tracker])
+        (score := Score()).add(traces[tracker])
         scores[tracker] = score.figures()
 
     missed = failures(scores[trackers[0]], limits)
@@ -107,3 +159,52 @@ def demo(
     plot_traces(traces, title, plot)
     click.echo(f"Saved the plot to {plot}", err=True)
     exit_on(missed)
+
+
+@click.command()
+@plot_option
+@seed_option
+def showcase(plot: Path, seed: int) -> None:
+    """Run four short scenes against a real receiver, and draw them in one picture."""
+    from sdr_rbct.profile.loading import load_profile
+    from sdr_rbct_emulator.evaluation.trace_plot import caption, plot_scenes
+    from sdr_rbct_emulator.front_end.local_run import COMPILING_NOTICE
+    from sdr_rbct_emulator.scenario import load_scenario
+
+    check_output(plot, IMAGE_SUFFIXES)
+    click.echo(COMPILING_NOTICE, err=True)
+    shutdown = Shutdown().on_signals()
+    runs: dict[str, dict[str, Trace]] = {scene.title: {} for scene in SCENES}
+    for title, name, scenario_name, changes, trackers, loss_budget_db in SCENES:
+        click.echo(title)
+        profile, scenario = load_profile(name), load_scenario(scenario_name, changes)
+        for tracker in trackers:
+            trace = _run(name, profile, scenario, seed, tracker, shutdown, loss_budget_db)
+            if shutdown.requested:
+                return
+            runs[title][tracker] = trace
+            click.echo(f"  {caption(tracker, trace)}")
+    plot_scenes(runs, plot)
+    click.echo(f"Saved the plot to {plot}", err=True)
+
+
+def _run(
+    profile_name: str,
+    profile: "Profile",
+    scenario: "Scenario",
+    seed: int,
+    tracker: str,
+    shutdown: Shutdown,
+    loss_budget_db: float | None,
+    on_progress: Callable[[int], None] = lambda done: None,
+    page: str | None = None,
+) -> "Trace":
+    from sdr_rbct_emulator.front_end.local_run import run_against_receiver
+    from sdr_rbct_emulator.front_end.logged_channel import open_channel
+    from sdr_rbct_emulator.physics.antenna import Antenna
+
+    log.setLevel("ERROR")  # waiting for each receiver is no news
+    channel = open_channel(Antenna(profile, scenario.array), scenario, seed)
+    return run_against_receiver(
+        channel, profile_name, tracker, shutdown, on_progress, page, loss_budget_db
+    )

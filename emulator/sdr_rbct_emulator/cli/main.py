@@ -4,11 +4,10 @@ import click
 
 from sdr_rbct.cli.common import GROUP_SETTINGS, echo_table
 from sdr_rbct_emulator.cli.bench_command import bench
-from sdr_rbct_emulator.cli.demo import demo
+from sdr_rbct_emulator.cli.demo import demo, showcase
 from sdr_rbct_emulator.cli.evaluate import evaluate
 from sdr_rbct_emulator.cli.reproduce import reproduce
 from sdr_rbct_emulator.cli.serve import serve
-from sdr_rbct_emulator.cli.showcase import showcase
 
 
 @click.group(

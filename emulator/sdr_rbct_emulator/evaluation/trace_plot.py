@@ -1,21 +1,27 @@
-"""The demo's picture: true and tracked angles, SNR and state, slot by slot."""
+"""Pictures of traces: true and tracked angles, SNR and state, slot by slot."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from sdr_rbct.reporting.plotting import (
     COLOURS,
     TRUTH_COLOUR,
+    new_figure,
     plain,
     plot_spares,
     run_figure,
     side_legend,
+    tidy,
 )
 from sdr_rbct.tracking.interface import STATES
+from sdr_rbct_emulator.evaluation.score import Score
 from sdr_rbct_emulator.evaluation.trace import Trace
+
+_TRACKER_COLOURS = {"predictive": COLOURS[0], "rbct": COLOURS[1]}
 
 
 def plot_traces(traces: Mapping[str, Trace], title: str, path: Path) -> None:
@@ -46,6 +52,40 @@ def plot_traces(traces: Mapping[str, Trace], title: str, path: Path) -> None:
     for axes in (angles[0], snr):
         side_legend(axes, markerscale=4)
     figure.savefig(path)
+
+
+def caption(tracker: str, trace: Trace) -> str:
+    score = Score()
+    score.add(trace)
+    share, pilots = score.rate_bits / score.capacity_bits, score.pilots / score.slots
+    return f"{tracker}: {share:.1%} of capacity on {pilots:.2g} pilots a slot"
+
+
+def plot_scenes(runs: Mapping[str, Mapping[str, Trace]], path: Path) -> None:
+    """Draw the angles of four scenes, each given by its title."""
+    figure = new_figure(12, 7.5)
+    figure.suptitle("sdr-rbct on emulated channels. The true direction is grey")
+    for axes, (title, traces) in zip(figure.subplots(2, 2).flat, runs.items(), strict=True):
+        _plot_scene(axes, traces)
+        axes.set(title=title, xlabel="Slot")
+    figure.savefig(path)
+
+
+def _plot_scene(axes: Axes, traces: Mapping[str, Trace]) -> None:
+    truth = next(iter(traces.values()))
+    for field in ("true_deg", "true_elevation_deg"):
+        axes.plot(truth[field], color=TRUTH_COLOUR, linewidth=6)
+    for tracker, trace in traces.items():
+        colour, label = _TRACKER_COLOURS[tracker], caption(tracker, trace)
+        axes.plot(
+            trace["angle_deg"], ".", markersize=3 - (tracker == "rbct"), c=colour, label=label
+        )
+        if np.isfinite(trace["elevation_deg"]).any():
+            label = "its elevation. Each dot is a slot with pilots"
+            axes.plot(trace["elevation_deg"], ".", markersize=3, color=COLOURS[2], label=label)
+    axes.set(ylabel="Angle (deg)")
+    axes.legend(loc="upper left", bbox_to_anchor=(0, -0.16), frameon=False, markerscale=3)
+    tidy(axes)
 
 
 def _decibels(snr: np.ndarray) -> np.ndarray:

@@ -156,7 +156,8 @@ def _is_numbering(cells: list[str], is_log: bool) -> bool:
     names = sum(1 for _ in itertools.takewhile(lambda cell: not cell[:1].isdigit(), cells))
     counts = [[str(first + n) for n in range(len(cells) - names)] for first in (0, 1)]
     is_named = (names > 0 or is_log) and not any(map(_is_number, cells[:names]))
-    return is_named and len(cells) - names > 2 and cells[names:] in counts
+    is_indexed = len(cells) > 1 and cells == ["", *counts[0]]  # the index has no name
+    return is_indexed or (is_named and len(cells) - names > 2 and cells[names:] in counts)
 
 
 def _is_comment(line: str) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sdr_rbct.files.table import read_cells
+from sdr_rbct.files.columns import Columns
 from sdr_rbct.numerics.dtypes import Complexes
 from sdr_rbct.reporting.errors import InputError, quote
 from sdr_rbct.reporting.logs import log
@@ -107,14 +107,17 @@ def _counts(values: Complexes) -> bool:
 
 
 def _read_table(path: Path) -> Complexes:
-    cells = read_cells(path)
-    values, titles = cells.values, cells.titles if cells.has_header else None
-    if values.shape[1] > 1 and np.isnan(values[0, 0]) and _counts(values[1:, 0]):
-        values = values[1:]  # pandas' header above its index: ,0,1
-    elif titles is None and _counts(values[0]):
+    table = Columns(path)
+    kept = table.left
+    if len(kept) > 1 and len(table.lines) > 2 and _counts(kept[0].values):
+        kept = kept[1:]  # a count of the samples, under a name that Columns does not know, or none
+    if not kept:
+        raise table.error("holds no samples")
+    values = np.column_stack([one.values for one in kept]).astype(complex)
+    is_named = table.has_header and not all(one.title.isdecimal() for one in kept)
+    titles = [one.title for one in kept] if is_named else None
+    if not table.has_header and _counts(np.array([one.values[0] for one in table.left])):
         log.warning("%s: its first row is taken as a sample; if it is a header, remove it", path)
-    if values.shape[1] > 1 and len(values) > 2 and _counts(values[:, 0]):
-        values, titles = values[:, 1:], titles and titles[1:]
     rows, columns = values.shape
     if columns == 1 or (rows == 1 and titles is None):
         return values.ravel()

@@ -292,6 +292,12 @@ def load_uncalibrated(name_or_path: str, overrides: Mapping[str, str] | None = N
     return load_profile(name_or_path, {**(overrides or {}), "calibration": ""})
 
 
+def names_calibration(name_or_path: str) -> bool:
+    """Whether a profile names or inherits one. Neither that nor any table is read."""
+    node = _INHERITANCE.merge(_INHERITANCE.read(PROFILES.find(name_or_path))).child("calibration")
+    return bool(node and node.value is not None)
+
+
 def standalone_bytes(name_or_path: str | os.PathLike[str], folder: Path) -> bytes:
     """A profile's file as it would stand in `folder`, with all that it inherits written out."""
     path = PROFILES.find(name_or_path)

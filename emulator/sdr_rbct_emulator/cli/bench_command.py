@@ -33,7 +33,7 @@ def bench(profile_name: str, out: Path, commands: Endpoint) -> None:
     import yaml
     import zmq
 
-    from sdr_rbct.profile.loading import PROFILES, load_uncalibrated
+    from sdr_rbct.profile.loading import PROFILES, load_uncalibrated, names_calibration
     from sdr_rbct_emulator.virtual_bench import SAMPLE_RATE_HZ, VirtualBench
 
     check_output(out, (".yaml", ".yml"))
@@ -53,7 +53,7 @@ def bench(profile_name: str, out: Path, commands: Endpoint) -> None:
     }
     parent = str(PROFILES.find(profile_name).resolve())
     keys: dict[str, object] = {"extends": parent, "pilot": {"coherence": "none"}}
-    if _names_calibration(profile_name):  # which is for the real array
+    if names_calibration(profile_name):  # which is for the real array
         keys["calibration"] = None
     text = yaml.safe_dump(keys | {"bench": section}, sort_keys=False)
     out.write_text(text, encoding="utf-8")
@@ -79,12 +79,3 @@ def bench(profile_name: str, out: Path, commands: Endpoint) -> None:
             stop.request()
             watcher.join()
     context.destroy(linger=0)
-
-
-def _names_calibration(profile_name: str) -> bool:
-    from sdr_rbct.profile.loading import load_profile
-
-    try:
-        return load_profile(profile_name).calibration is not None
-    except InputError:  # all but the calibration has been read before
-        return True

@@ -63,8 +63,8 @@ class Check:
     def run(self) -> None:
         beams = trial_beams(self._bench.profile, _BEAMS)
         self.survey(beams[: _BEAMS // 3])  # which lets the finder settle on a carrier
-        sizes = [abs(one.value) for one in self.survey(beams)]
-        weak, strong = beams[np.argmin(sizes)], beams[np.argmax(sizes)]
+        magnitudes = [abs(one.value) for one in self.survey(beams)]
+        weak, strong = beams[np.argmin(magnitudes)], beams[np.argmax(magnitudes)]
         low = abs(self._patiently(weak).value)
         repeats = [self._patiently(strong), *(self._sight(strong) for _ in range(_REPEATS))]
         self._shown = self._capture
@@ -102,13 +102,15 @@ class Check:
             self._bench.capture()
         return self._sight(beam)
 
-    def _describe_band(self, repeats: list[Detection], clear: list[Detection], size: float) -> bool:
+    def _describe_band(
+        self, repeats: list[Detection], clear: list[Detection], magnitude: float
+    ) -> bool:
         finder = self._bench.finder
         if not clear:
             self._note("pilot", False, "", "none; check that the source is on and in the band")
             return False
         self._pilot_cycles = clear[-1].cycles
-        snr_db = _db(size, math.sqrt(clear[-1].noise_power))
+        snr_db = _db(magnitude, math.sqrt(clear[-1].noise_power))
         self._note(
             "pilot",
             len(clear) == len(repeats),
@@ -116,16 +118,18 @@ class Check:
             f"in only {len(clear)} of {len(repeats)} captures; raise its power or bench.samples",
         )
         dc = [one for one in finder.search.carriers if one.is_dc and one is not finder.search.pilot]
-        level = f"{_db(dc[0].largest, size):+.0f} dB against the pilot" if dc else "none seen"
+        level = f"{_db(dc[0].largest, magnitude):+.0f} dB against the pilot" if dc else "none seen"
         if finder.is_tone and not dc and abs(clear[-1].cycles) * len(self._capture) < 1:
             level = "cannot be told from a pilot at 0 Hz, and would bend the angles; tune off it"
         self.findings["DC"] = level
-        self.findings["other carriers"] = finder.listing(finder.others(size), size) or "none"
+        self.findings["other carriers"] = (
+            finder.listing(finder.others(magnitude), magnitude) or "none"
+        )
         return True
 
     def _time_settling(self, weak: Beam, strong: Beam, low: float, high: float) -> None:
-        def has_settled(size: float) -> bool:
-            return size > high - 0.2 * (high - low)
+        def has_settled(magnitude: float) -> bool:
+            return magnitude > high - 0.2 * (high - low)
 
         self._patiently(weak)
         self._bench.point(*strong)
@@ -165,11 +169,11 @@ class Check:
     def plot(self, path: Path, rate_hz: float | None) -> None:
         """The spectrum in the strongest beam."""
         figure, window = new_figure(9, 4), np.blackman(len(self._shown))
-        sizes = np.abs(np.fft.fftshift(np.fft.fft(self._shown * window))) / window.sum()
+        magnitudes = np.abs(np.fft.fftshift(np.fft.fft(self._shown * window))) / window.sum()
         scale = rate_hz / 1e3 if rate_hz else 1
-        offsets = np.fft.fftshift(np.fft.fftfreq(len(sizes))) * scale
+        offsets = np.fft.fftshift(np.fft.fftfreq(len(magnitudes))) * scale
         axes = figure.subplots()
-        axes.plot(offsets, 20 * np.log10(sizes + 1e-12), color=COLOURS[0], linewidth=0.8)
+        axes.plot(offsets, 20 * np.log10(magnitudes + 1e-12), color=COLOURS[0], linewidth=0.8)
         if self._pilot_cycles is not None:
             axes.axvline(self._pilot_cycles * scale, color=COLOURS[1], linestyle=":", label="pilot")
             axes.legend(frameon=False)
@@ -185,15 +189,15 @@ def _has_flat_tops(capture: Complexes) -> bool:
     return len(levels) > 32 and bool(counts[-1] > max(_FLAT_TOP_SHARE * counts.sum(), 4))
 
 
-def _db(size: float, reference: float) -> float:
-    return 20 * math.log10((size + 1e-30) / (reference + 1e-30))
+def _db(magnitude: float, reference: float) -> float:
+    return 20 * math.log10((magnitude + 1e-30) / (reference + 1e-30))
 
 
 def find_source_hz(profile: Profile, rate_hz: float, allow_code: bool) -> float | None:
     """The profile's own carrier if a source is heard there, or else the strongest in the band."""
 
     def listen(carrier_hz: float) -> tuple[float, float]:
-        """The size and offset of a carrier that changes with the beam, or zeros."""
+        """The magnitude and offset of a carrier that changes with the beam, or zeros."""
         tuned = dataclasses.replace(profile, carrier_hz=carrier_hz)
         with contextlib.closing(Bench(tuned, allow_code=allow_code)) as bench:
             bench.open()
@@ -204,9 +208,9 @@ def find_source_hz(profile: Profile, rate_hz: float, allow_code: bool) -> float 
     if listen(profile.carrier_hz)[0]:
         return profile.carrier_hz
     steps_hz = np.arange(_BAND_HZ[0], _BAND_HZ[1] + _STEP * rate_hz, _STEP * rate_hz).tolist()
-    (size, offset_hz), step_hz = max((listen(step_hz), step_hz) for step_hz in steps_hz)
+    (magnitude, offset_hz), step_hz = max((listen(step_hz), step_hz) for step_hz in steps_hz)
     misses_hz = {}
-    for sign in (-1, 1) if size else ():  # the baseband may be mirrored, so both are tried
+    for sign in (-1, 1) if magnitude else ():  # the baseband may be mirrored, so both are tried
         source_hz = step_hz - _TUNED_OFFSET_HZ + sign * offset_hz
         if (heard := listen(source_hz))[0]:
             misses_hz[source_hz] = abs(abs(heard[1]) - _TUNED_OFFSET_HZ)

@@ -138,8 +138,10 @@ class Board:
         """The data beam and then the probes, in dB below the data beam's peak, over ±90°."""
         if self._array is None or (beams := _drawn_beams(command, self._array)) is None:
             return None
-        sizes = np.abs(self._array.pattern(beams, np.sin(np.radians(_PATTERN_DEG)))).T + 1e-9
-        decibels: list[list[float]] = (20 * np.log10(sizes / sizes[0].max())).round(1).tolist()
+        magnitudes = np.abs(self._array.pattern(beams, np.sin(np.radians(_PATTERN_DEG)))).T + 1e-9
+        decibels: list[list[float]] = (
+            (20 * np.log10(magnitudes / magnitudes[0].max())).round(1).tolist()
+        )
         return decibels
 
 
@@ -182,6 +184,6 @@ def peaks_deg(array: PhasedArray, beams: Codes) -> list[tuple[float, float]]:
     for refinement in range(_REFINEMENTS):
         near = np.clip(peaks[:, None] + _NEIGHBOURS * steps / 2**refinement, -1, 1)
         responses = array.response(*near.reshape(-1, 2).T).reshape(*near.shape[:2], -1)
-        sizes = np.abs(np.einsum("bnm,bm->bn", responses, weights))
-        peaks = near[np.arange(len(beams)), sizes.argmax(axis=1)]
+        magnitudes = np.abs(np.einsum("bnm,bm->bn", responses, weights))
+        peaks = near[np.arange(len(beams)), magnitudes.argmax(axis=1)]
     return [in_degrees(x, y, 0.0, 0.0)[::2] for x, y in peaks.tolist()]

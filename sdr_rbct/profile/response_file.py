@@ -13,7 +13,7 @@ from sdr_rbct.profile.measured_directions import Grid, MeasuredDirections, take_
 from sdr_rbct.reporting.errors import InputError, quote
 
 _SUMMARY = "sum|mean|avg|average|combined"  # of all the elements
-_FORMS = (("complex",), ("re", "im"), ("size", "phase"))
+_FORMS = (("complex",), ("re", "im"), ("magnitude", "phase"))
 _MEANINGS = {"complex": "complex values", "re": "real parts", "im": "imaginary parts"}
 
 _Element = dict[str, Column]  # by part
@@ -83,9 +83,9 @@ def _part(column: Column) -> str:
     if column.unit == "deg" or column.says("pha?s?e?|arg|c?ang|angle"):
         return "phase"
     if column.unit not in ("dB", "W") and column.says("re|real|im|imag|imaginary"):
-        return "im" if column.says("im.*") else "re"  # even beside a word for size, as in gain_re
+        return "im" if column.says("im.*") else "re"  # even in a name like gain_re
     if column.unit in ("dB", "W") or column.says("mag.*|amp.*|abs|level|gain|power"):
-        return "size"
+        return "magnitude"
     if column.says("im.*|q"):
         return "im"
     return "re" if column.says("re|real.*|re[es]|i") else ""
@@ -121,12 +121,12 @@ def _guess_parts(table: Columns) -> dict[Column, str]:
     return {column: ("re", "im")[position % 2] for position, column in enumerate(columns)}
 
 
-def _polar_units(sizes: Reals, phases: Reals) -> str:
+def _polar_units(magnitudes: Reals, phases: Reals) -> str:
     reach, span = np.abs(phases).max(), np.ptp(phases)
-    kind = "dB" if sizes.min() < 0 else "magnitudes"
-    if reach <= 360 and span > 180 and phases.std() > 3 * sizes.std():
+    kind = "dB" if magnitudes.min() < 0 else "magnitudes"
+    if reach <= 360 and span > 180 and phases.std() > 3 * magnitudes.std():
         return f"{kind} and degrees"
-    one_sided = sizes.shape[1] > 2 and (sizes.min() >= 0 or sizes.max() <= 0)
+    one_sided = magnitudes.shape[1] > 2 and (magnitudes.min() >= 0 or magnitudes.max() <= 0)
     return f"{kind} and radians" if one_sided and reach < 6.3 and 5 < span < 6.3 else ""
 
 
@@ -188,27 +188,29 @@ def _values(table: Columns, element: _Element) -> Complexes:
         return element["complex"].values.astype(complex)
     if "re" in element:
         return np.asarray(element["re"].values + 1j * element["im"].values)
-    size, phase = element["size"], element["phase"]
-    if size.unit == "dB":
-        sizes = 10 ** (size.values.clip(max=1000) / 20)
-    elif np.any(size.values < 0):
-        raise table.error(f"has {quote(size.title)} below 0; if it is in dB, say so in its name")
+    magnitude, phase = element["magnitude"], element["phase"]
+    if magnitude.unit == "dB":
+        magnitudes = 10 ** (magnitude.values.clip(max=1000) / 20)
+    elif np.any(magnitude.values < 0):
+        raise table.error(
+            f"has {quote(magnitude.title)} below 0; if it is in dB, say so in its name"
+        )
     else:
-        sizes = np.sqrt(size.values) if _is_power(size) else size.values
+        magnitudes = np.sqrt(magnitude.values) if _is_power(magnitude) else magnitude.values
     phases_rad = np.radians(phase.values) if _in_degrees(table, phase) else phase.values
-    return np.asarray(sizes * np.exp(1j * phases_rad))
+    return np.asarray(magnitudes * np.exp(1j * phases_rad))
 
 
-def _is_power(size: Column) -> bool:
-    return size.unit == "W" or size.says("power")
+def _is_power(magnitude: Column) -> bool:
+    return magnitude.unit == "W" or magnitude.says("power")
 
 
 def _meaning(table: Columns, part: str, column: Column) -> str:
     if part == "phase" and not column.unit:
         return f"phases, taken to be in {'degrees' if _in_degrees(table, column) else 'radians'}"
-    if part == "size" and column.unit == "dB":
+    if part == "magnitude" and column.unit == "dB":
         return "levels in dB"
-    if part == "size":
+    if part == "magnitude":
         return "linear powers" if _is_power(column) else "linear magnitudes"
     return _MEANINGS.get(part, "phases")
 

@@ -6,7 +6,7 @@ import sys
 import tempfile
 import threading
 
-from support.nursery import Forked
+from support.fork_server import Forked
 
 PATIENCE_S = 120  # long enough for a first compilation on a busy machine
 MODULES = {"sdr-rbct": "sdr_rbct", "sdr-rbct-emulator": "sdr_rbct_emulator"}

@@ -1,4 +1,7 @@
-"""Compressed sensing: random quarter-turn probes, and matching pursuit for one path."""
+"""Compressed sensing: random quarter-turn probes, and matching pursuit for one path.
+
+That is the first step of Mallat and Zhang (1993): the direction whose pattern best fits the pilots.
+"""
 
 import functools
 from collections import deque

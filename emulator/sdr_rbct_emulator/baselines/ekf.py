@@ -1,4 +1,7 @@
-"""An iterated extended Kalman filter over direction, its rate, and the complex gain."""
+"""An iterated extended Kalman filter over direction, its rate, and the complex gain.
+
+Each pass of the update is a Gauss–Newton step (Bell and Cathey, 1993).
+"""
 
 import numpy as np
 
@@ -25,7 +28,7 @@ class ExtendedKalman(PointTracker):
 
     Args:
         acceleration: the rate's random change each slot, in beamwidths a slot.
-        gain_change: β's random change each slot, as a share of its size.
+        gain_change: β's random change each slot, as a share of its magnitude.
     """
 
     knows_variance = True

@@ -240,8 +240,8 @@ def _sum_over_elements(weight_by_code: Complexes, beams: Codes, elements: Comple
 @entry_kernel
 def _sum_of_magnitudes(elements: Complexes) -> Reals:
     """Each slot's Σ|element|."""
-    sizes = np.zeros(len(elements))
+    magnitudes = np.zeros(len(elements))
     for slot in range(len(elements)):
         for element in range(elements.shape[1]):
-            sizes[slot] += math.sqrt(power(elements[slot, element]))
-    return sizes
+            magnitudes[slot] += math.sqrt(power(elements[slot, element]))
+    return magnitudes

@@ -107,7 +107,7 @@ class Cdl:
         """The array turns so that it sees the strongest cluster in the directions of `views`."""
         clusters, powers = self._clusters()
         rays, owners = self._rays(clusters, rng)
-        sizes = np.sqrt(powers[owners] / np.bincount(owners)[owners])
+        magnitudes = np.sqrt(powers[owners] / np.bincount(owners)[owners])
         phases_rad = rng.uniform(0, 2 * np.pi, len(owners))
         heading_deg, start_deg = rng.uniform(-180, 180, 2)
         if self.heading_deg is not None:
@@ -121,7 +121,7 @@ class Cdl:
         for slots, view in zip(slot_blocks(), views, strict=False):
             turns = _turns(view, clusters.elevation_rad[strongest])
             ray_loss_db, loss_db = (self._shade_db(slots, start_deg, d) for d in (rays, clusters))
-            gains = sizes * np.exp(1j * (phases_rad + np.outer(slots, dopplers_rad)))
+            gains = magnitudes * np.exp(1j * (phases_rad + np.outer(slots, dopplers_rad)))
             heard = self._heard(rays, turns, ray_loss_db)
             centres = self._heard(clusters, turns, loss_db - 10 * np.log10(powers))
             blocked = loss_db[:, strongest] > 0

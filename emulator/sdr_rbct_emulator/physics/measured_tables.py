@@ -72,7 +72,7 @@ def _true_patterns(profile: Profile, faults: ArrayFaults) -> Patterns:
 
 
 class ResponseTable:
-    """A measured response, noise and all, joined by straight lines in size and in phase."""
+    """A measured response, noise and all, joined by straight lines in magnitude and in phase."""
 
     def __init__(self, measured: Measurements, profile: Profile) -> None:
         if (count := measured.response.shape[-1]) != profile.elements:
@@ -126,7 +126,7 @@ class _TableCut:
 
     def at(self, angles_deg: Reals) -> Complexes:
         columns = [
-            np.interp(angles_deg, at, sizes) * np.exp(1j * np.interp(angles_deg, at, phases))
-            for at, sizes, phases in self._elements
+            np.interp(angles_deg, at, magnitudes) * np.exp(1j * np.interp(angles_deg, at, phases))
+            for at, magnitudes, phases in self._elements
         ]
         return np.stack(columns, axis=-1)

@@ -136,15 +136,15 @@ class Playback:
         there = _successors(here, steps.rows(np.minimum(step + 1, len(steps.gains) - 1)))
         share = (into / self.slots_per_step)[:, None]
         delays_s = here.delays_s + share * (there.delays_s - here.delays_s)
-        sizes = np.abs(here.gains) + share * (np.abs(there.gains) - np.abs(here.gains))
-        strongest = sizes.max(axis=1, keepdims=True)
+        magnitudes = np.abs(here.gains) + share * (np.abs(there.gains) - np.abs(here.gains))
+        strongest = magnitudes.max(axis=1, keepdims=True)
         unit = strongest if self.level == "each_slot" else self._peak_gain
         phases = np.angle(here.gains) - 2 * np.pi * carrier_hz * delays_s
         directions = Directions(
             here.angles_rad + share * (there.angles_rad - here.angles_rad),
             here.elevations_rad + share * (there.elevations_rad - here.elevations_rad),
         )
-        return directions, sizes / np.maximum(unit, 1e-300) * np.exp(1j * phases)
+        return directions, magnitudes / np.maximum(unit, 1e-300) * np.exp(1j * phases)
 
 
 def _in_front(angles_rad: Reals) -> Reals:

@@ -16,7 +16,7 @@ _GAIN = "(?:path_)?(?:gain|h|coeff?|amplitude)"
 _GAIN_PARTS = {
     "re": f"({_GAIN}_)?(re|real)|(re|real)_{_GAIN}",
     "im": f"({_GAIN}_)?(im|imag)|(im|imag)_{_GAIN}",
-    "size": f"{_GAIN}|({_GAIN}_)?(mag|magnitude|abs|power)",
+    "magnitude": f"{_GAIN}|({_GAIN}_)?(mag|magnitude|abs|power)",
     "phase": f"({_GAIN}_)?phase",
 }
 
@@ -48,7 +48,7 @@ class TraceTable(Columns):
         if not self.has_header:
             parts = dict(zip(("re", "im"), self.left, strict=False))
         given = {part: column for part, column in parts.items() if column}
-        for part in {"re", "size"} & set(given):
+        for part in {"re", "magnitude"} & set(given):
             if given[part].values.dtype == complex:
                 given = {"complex": given[part]}
                 break

@@ -47,8 +47,10 @@ class TwoAngleSearch:
         # Summing each row first makes the grid cost its side, not its area, for each element.
         by_row = zip(self._rows, self._row_weights, strict=True)
         row_sums = np.stack([elements[:, row] @ weights for row, weights in by_row], axis=1)
-        sizes = np.abs(self._height_weights @ row_sums) * self._real
-        up, along = np.unravel_index(sizes.reshape(len(sizes), -1).argmax(axis=1), self._real.shape)
+        magnitudes = np.abs(self._height_weights @ row_sums) * self._real
+        up, along = np.unravel_index(
+            magnitudes.reshape(len(magnitudes), -1).argmax(axis=1), self._real.shape
+        )
         return np.column_stack([self._grids[0][along], self._grids[1][up]])
 
     def _climb(self, elements: Complexes, sines: Reals) -> Reals:
@@ -89,15 +91,15 @@ class LobeSearch:
 
     def offsets_to_top(self, terms: Complexes) -> Reals:
         """In sines, as (slots, axes), from elements that are already turned toward the start."""
-        sizes = np.abs(terms @ self._weights.T)
-        around = sizes.reshape(len(terms), *[2 * _LOBE_REACH_POINTS + 1] * self._axes)
+        magnitudes = np.abs(terms @ self._weights.T)
+        around = magnitudes.reshape(len(terms), *[2 * _LOBE_REACH_POINTS + 1] * self._axes)
         for _ in range(self._axes):  # each inner point's highest neighbour, an axis at a time
             highest = np.maximum(np.maximum(around[:, :-2], around[:, 2:]), around[:, 1:-1])
             around = np.moveaxis(highest, 1, -1)
         around = np.pad(around, [(0, 0)] + [(1, 1)] * self._axes, constant_values=np.inf)
-        is_top = sizes >= around.reshape(sizes.shape)
+        is_top = magnitudes >= around.reshape(magnitudes.shape)
         distances = np.where(is_top, np.linalg.norm(self._offsets, axis=1), np.inf)
-        chosen = np.where(is_top.any(axis=1), distances.argmin(axis=1), sizes.argmax(axis=1))
+        chosen = np.where(is_top.any(axis=1), distances.argmin(axis=1), magnitudes.argmax(axis=1))
         terms, offsets = terms * self._weights[chosen], self._offsets[chosen]
         for moves, weights in self._climb:
             chosen = np.abs(terms @ weights.T).argmax(axis=1)

@@ -1,4 +1,8 @@
-"""What each element receives, from the pilots of many random beams."""
+"""What each element receives, from the pilots of many random beams.
+
+This is phase retrieval by alternating minimisation from a spectral start (Netrapalli, Jain and
+Sanghavi, 2013), with one unknown phase for each group of pilots.
+"""
 
 import math
 from typing import NamedTuple

@@ -87,13 +87,13 @@ def _check_explained(
     array: PhasedArray, beams: Codes, pilots: Complexes, fit: ElementFit, measure: Measure
 ) -> None:
     """Refuse a fit that misses by more than noise, which shows when beams are measured again."""
-    sizes = np.abs(pilots)
-    power = np.mean(sizes**2)
-    misfit = np.mean((sizes - np.abs(array.weights(beams) @ fit.received)) ** 2) / power
+    magnitudes = np.abs(pilots)
+    power = np.mean(magnitudes**2)
+    misfit = np.mean((magnitudes - np.abs(array.weights(beams) @ fit.received)) ** 2) / power
     if misfit <= _MAX_MISFIT_SHARE:
         return
     again = np.abs(measure(array, beams[:_REPEATED_BEAMS]))
-    noise = np.mean((again - sizes[: len(again)]) ** 2) / 2 / power
+    noise = np.mean((again - magnitudes[: len(again)]) ** 2) / 2 / power
     if misfit > _MAX_MISFIT_SHARE + 2 * noise:
         raise RunError(
             f"the fit leaves {misfit:.0%} of the measured power unexplained, and noise accounts "

@@ -1,4 +1,7 @@
-"""A few periods of a sequence, somewhere among other traffic."""
+"""A few periods of a sequence, somewhere among other traffic.
+
+The detector is the normalised matched filter, |sᴴy|² / (‖s‖²‖y‖²), over delay and frequency.
+"""
 
 import math
 from typing import NamedTuple
@@ -10,7 +13,7 @@ from sdr_rbct.lab.finding.detection import cfar_threshold, turning
 from sdr_rbct.numerics.dtypes import Complexes, Reals
 
 _TRAFFIC_MARGIN = 4.0  # traffic is not white, so it resembles a pilot more often than noise does
-_ALIKE = 0.7  # the least size of a burst's period, against its strongest
+_ALIKE = 0.7  # the least magnitude of a burst's period, against its strongest
 
 
 class Burst(NamedTuple):

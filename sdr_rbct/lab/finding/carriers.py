@@ -1,4 +1,8 @@
-"""A capture as a few spectral lines and the rest, and those carriers followed over captures."""
+"""A capture as a few spectral lines and the rest, and those carriers followed over captures.
+
+Lines are found by Newtonized orthogonal matching pursuit (Mamandipoor, Ramasamy and Madhow, 2016),
+with Gauss–Newton steps. They join carriers by greedy nearest-neighbour association.
+"""
 
 import math
 from collections.abc import Callable, Hashable
@@ -19,7 +23,7 @@ from sdr_rbct.numerics.dtypes import Complexes, Reals
 
 _MAX_LINES = 8
 _DYNAMIC_RANGE = 1e-10  # in power: below it lies the rounding of a capture with no noise
-_SKIRT = 0.1  # of a line's size, a bin away: what its phase noise and drift may leave
+_SKIRT = 0.1  # of a line's magnitude, a bin away: what its phase noise and drift may leave
 _SKIRT_BINS = np.linspace([1.5, 4], [4, 16], 11).T  # where a wider one is measured, near and far
 _MAX_CARRIERS = 24
 _NEAR_BINS = 2.0
@@ -52,7 +56,7 @@ def split_lines(capture: Complexes, least_power: Callable[[Reals], float] | None
             noise_power * cfar_threshold(len(grid)), least_power(powers) if least_power else 0
         )
         peaks = np.flatnonzero(powers > least)
-        bins_away = np.abs((grid[peaks, None] - cycles + 0.5) % 1 - 0.5) * count
+        bins_away = np.abs(wrapped(grid[peaks, None] - cycles)) * count
         usual = _SKIRT * values * np.clip(np.abs(cycles) * count, 0.05, 1)  # DC has next to none
         seen = _skirt_powers(powers, cycles, noise_power) * cfar_threshold(len(grid))
         skirts = np.maximum(np.abs(usual) ** 2, seen)
@@ -109,7 +113,7 @@ class Carrier:
 
     @property
     def follows_beam(self) -> bool:
-        """Whether its size has changed by 6 dB. What the radio itself adds never does."""
+        """Whether its magnitude has changed by 6 dB. What the radio itself adds never does."""
         return self.smallest < self.largest / 2
 
     @property
@@ -148,9 +152,9 @@ def follow(carriers: list[Carrier], lines: Lines, beam: Hashable) -> None:
         else:
             carrier.value = complex(turning(-carrier.cycles, count) @ lines.rest) / count
             carrier.missed += 1
-        size = abs(carrier.value)
-        carrier.largest = max(carrier.largest, size)
-        carrier.smallest = min(carrier.smallest, size + 3 * math.sqrt(lines.noise_power))
+        magnitude = abs(carrier.value)
+        carrier.largest = max(carrier.largest, magnitude)
+        carrier.smallest = min(carrier.smallest, magnitude + 3 * math.sqrt(lines.noise_power))
         if len(carrier.beams) < _TELLING_BEAMS:
             carrier.beams.add(beam)
     kept = [one for one in carriers if one.detections > 1 or one.missed < _FORGOTTEN_AFTER]
@@ -168,16 +172,16 @@ def _undo_false_leap(carrier: Carrier, lines: Lines) -> None:
     if carrier.leapt_from is None:
         return
     old, new = (
-        np.abs((lines.cycles - cycles + 0.5) % 1 - 0.5) * len(lines.rest) < _NEAR_BINS
+        np.abs(wrapped(lines.cycles - cycles)) * len(lines.rest) < _NEAR_BINS
         for cycles in (carrier.leapt_from, carrier.cycles)
     )
     if (old & ~new).any() and (new & ~old).any():
         carrier.cycles, carrier.leapt_from = carrier.leapt_from, None
 
 
-def _could_be(carrier: Carrier, distance_cycles: float, size: float, count: int) -> bool:
+def _could_be(carrier: Carrier, distance_cycles: float, magnitude: float, count: int) -> bool:
     if carrier.is_dc and not carrier.follows_beam:
         return distance_cycles * count < 1
     is_near = distance_cycles * count < _NEAR_BINS
-    is_alike = size < 2 * carrier.largest or carrier.detections < _TELLING_BEAMS
+    is_alike = magnitude < 2 * carrier.largest or carrier.detections < _TELLING_BEAMS
     return is_near or (distance_cycles < _MAX_DRIFT_CYCLES and is_alike)

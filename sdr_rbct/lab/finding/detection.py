@@ -1,7 +1,11 @@
-"""What a search makes of one capture. Frequencies here are in cycles a sample."""
+"""What a search makes of one capture. Frequencies here are in cycles a sample.
+
+Detection is order-statistic CFAR (Rohling, 1983). Noise powers are exponential, so their mean is
+the median over ln 2, and the best of N passes ln N + m means with a chance of about exp(−m).
+"""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,6 +14,8 @@ from sdr_rbct.numerics.dtypes import Complexes, Reals
 OVERSAMPLING = 4  # in frequency: at most 0.2 dB is lost between bins
 WHOLE_BAND = (-0.5, 0.5)
 _MARGIN = 8.0  # over the highest of that many noise values, in noise powers
+
+Cycles = TypeVar("Cycles", float, Reals)
 
 
 class Detection(NamedTuple):
@@ -21,7 +27,7 @@ class Detection(NamedTuple):
     burst_start: int | None = None
 
 
-def wrapped(cycles: float) -> float:
+def wrapped(cycles: Cycles) -> Cycles:
     return (cycles + 0.5) % 1 - 0.5
 
 

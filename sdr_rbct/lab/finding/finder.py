@@ -35,7 +35,7 @@ class PilotFinder:
             window = window_hz[0] / sample_rate_hz, window_hz[1] / sample_rate_hz
         self._window, powers = window, np.abs(np.fft.fft(sequence)) ** 2
         self.is_tone = bool(powers.max() > 0.99 * powers.sum())
-        # A tone search gives the carrier's own size, whatever the scale of the sequence.
+        # A tone search gives the carrier's own magnitude, whatever the scale of the sequence.
         self._gain = complex(np.fft.fft(sequence)[powers.argmax()].conj() / powers.mean())
         self._gain = self._gain if self.is_tone else 1
         self.search = (
@@ -58,15 +58,15 @@ class PilotFinder:
         along = np.vdot(sequence, noise) / np.vdot(sequence, sequence)
         return np.asarray((detection.value * self._gain - along) * sequence + noise)
 
-    def others(self, pilot_size: float) -> list[Carrier]:
-        """The carriers that matter beside a pilot of this size, strongest first. DC is none."""
+    def others(self, reference: float) -> list[Carrier]:
+        """Carriers that matter beside a pilot of this magnitude, strongest first. DC is none."""
         notable = [
             one
             for one in self.search.carriers
             if one is not self.search.pilot
             and not one.is_dc
             and one.detections >= _NOTABLE_SIGHTINGS
-            and one.largest > _NOTABLE_SIZE * pilot_size
+            and one.largest > _NOTABLE_SIZE * reference
         ]
         return sorted(notable, key=lambda one: -one.largest)
 
@@ -99,8 +99,8 @@ class PilotFinder:
             return f"{cycles * self._rate_hz / 1e3:+.1f} kHz"
         return f"{cycles:+.4f} of the sample rate"
 
-    def listing(self, carriers: list[Carrier], pilot_size: float) -> str:
+    def listing(self, carriers: list[Carrier], reference: float) -> str:
         return ", ".join(
-            f"{self.frequency(one.cycles)} ({20 * math.log10(one.largest / pilot_size):+.0f} dB)"
+            f"{self.frequency(one.cycles)} ({20 * math.log10(one.largest / reference):+.0f} dB)"
             for one in carriers
         )

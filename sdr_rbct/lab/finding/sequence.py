@@ -1,4 +1,7 @@
-"""A sequence at an unknown delay and frequency, repeated without pause or sent in bursts."""
+"""A sequence at an unknown delay and frequency, repeated without pause or sent in bursts.
+
+It is the peak of the cross-ambiguity function, |Σ y[n] s*[n − τ] exp(−j2πfn)|², found by FFT.
+"""
 
 import math
 from collections.abc import Hashable
@@ -45,8 +48,8 @@ class SequenceSearch:
         # A mirrored baseband holds the sequence's conjugate, which is another sequence unless real.
         self._forms = np.array([sequence] if is_real(sequence) else [sequence, sequence.conj()])
         self._filters = fft.fft(self._forms).conj() / self._energy
-        sizes = np.abs(self._filters[0])
-        self._strong_lines = int(np.sum(sizes > sizes.max() / 2))
+        magnitudes = np.abs(self._filters[0])
+        self._strong_lines = int(np.sum(magnitudes > magnitudes.max() / 2))
         reach = min(_REACH, length // 2)
         self._all_shifts = round(sum(window) / 2 * length) + np.arange(-reach, reach + 1)
         self.carriers: list[Carrier] = []

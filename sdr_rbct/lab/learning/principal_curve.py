@@ -35,12 +35,12 @@ def unit(rows: Reals) -> Reals:
 def find_spine(signal: Signal, weights: Reals) -> Reals:
     """Typical sweeps, in order from one end of the source's travel to the other."""
     rows = unit(_bridge_gaps(signal))
-    trunk = _trunk(rows, weights)
+    path = _longest_path(rows, weights)
     # A strong echo that never moves links far directions. Numbers in angular order overrule it.
     numbered = _by_best_beam(rows)
-    if _is_in_order(numbered) and not _follows_numbers(trunk):
+    if _is_in_order(numbered) and not _follows_numbers(path):
         return numbered
-    return trunk
+    return path
 
 
 def _by_best_beam(rows: Reals) -> Reals:
@@ -59,11 +59,11 @@ def _follows_numbers(shapes: Reals) -> bool:
     return bool(np.abs(np.diff(best)).sum() <= 1.3 * abs(best[-1] - best[0]))
 
 
-def _trunk(rows: Reals, weights: Reals) -> Reals:
+def _longest_path(rows: Reals, weights: Reals) -> Reals:
     """The order that the sweeps' likeness gives.
 
-    Sweeps from nearby directions look alike. So the shortest tree that joins the typical ones has
-    the directions for its trunk, and echoes for its twigs.
+    Sweeps from nearby directions look alike. So in a minimum spanning tree of the typical ones,
+    the directions lie along the longest path, and echoes on side branches.
     """
     landmarks = _landmarks(rows, weights)
     nearest = np.argmax(rows @ landmarks.T, axis=1)
@@ -73,7 +73,7 @@ def _trunk(rows: Reals, weights: Reals) -> Reals:
     moves += moves.T
     costs = (cdist(landmarks, landmarks) + 1e-6) * (1 + 1 / (1 + moves))
     tree = minimum_spanning_tree(costs).toarray() > 0
-    # The trunk is the path through the most rows, with a long stay counted for less.
+    # The longest path is that through the most rows, with a long stay counted for less.
     support = np.bincount(nearest, weights, len(landmarks)) ** 0.5 + 1e-6
     lengths, before = shortest_path(
         tree * np.add.outer(support, support), directed=False, return_predecessors=True

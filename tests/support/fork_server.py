@@ -1,4 +1,4 @@
-"""A process with our libraries loaded, which forks to run each command.
+"""A fork server: a process with our libraries loaded, which forks to run each command.
 
 Importing Numba and loading the kernels takes longer than most tests that start a process.
 """
@@ -25,7 +25,7 @@ class Forked:
         stderr, their_stderr = os.pipe()
         request = json.dumps([arguments, str(folder), dict(os.environ)]).encode()
         socket.send_fds(
-            _nursery(), [request], [their_status.fileno(), stdout.fileno(), their_stderr]
+            _fork_server(), [request], [their_status.fileno(), stdout.fileno(), their_stderr]
         )
         their_status.close()
         os.close(their_stderr)
@@ -53,7 +53,7 @@ class Forked:
 
 
 @functools.cache
-def _nursery():
+def _fork_server():
     ours, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
     with theirs:
         subprocess.Popen([sys.executable, "-P", __file__], stdin=theirs, stdout=subprocess.DEVNULL)

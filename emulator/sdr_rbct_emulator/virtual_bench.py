@@ -14,8 +14,8 @@ from sdr_rbct.numerics.dtypes import Codes
 from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.logs import log
 from sdr_rbct.running import Shutdown
-from sdr_rbct.wire.codes import unpack_beams
 from sdr_rbct.wire.messages import PeerError
+from sdr_rbct.wire.session import unpack_beams
 from sdr_rbct.wire.sockets import Sockets
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.scenario import ArrayFaults

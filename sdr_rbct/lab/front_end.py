@@ -4,27 +4,28 @@ import contextlib
 import logging
 import time
 from collections import deque
-from typing import Any
+from itertools import zip_longest
+from typing import Any, NamedTuple
 
 from sdr_rbct.lab.bench import Bench, DeviceError
+from sdr_rbct.numerics.dtypes import Codes
 from sdr_rbct.reporting.logs import LimitedLog, log
 from sdr_rbct.running import Heartbeat, Shutdown
 from sdr_rbct.tracking.measurement import check_incoherent
-from sdr_rbct.wire.codes import ScheduledBeam, unpack_beams, unpack_schedule
-from sdr_rbct.wire.messages import (
-    MAX_COMMAND_AGE,
-    REPEAT_INTERVAL_S,
-    Command,
-    PeerError,
-    Report,
-    random_id,
-)
+from sdr_rbct.wire.messages import REPEAT_INTERVAL_S, PeerError, Report
+from sdr_rbct.wire.session import CommandedPlan, CommandReader, FrontEndSession
 from sdr_rbct.wire.silence import Silence
 from sdr_rbct.wire.sockets import Sockets
 
 _REOPEN_INTERVAL_S = 1.0
 _EMPTY_SLOT_S = 0.1
 _MAX_DRAIN_S = 0.1
+
+
+class _DataBeam(NamedTuple):
+    slot: int  # the first in which it carries data
+    codes: Codes
+    stored_index: int | None
 
 
 class FrontEnd:
@@ -40,40 +41,42 @@ class FrontEnd:
         if bench.reads_powers:
             check_incoherent(bench.profile)
         self._heartbeat, self._other_profile = Heartbeat(), ""
-        self._stream, self._slot = random_id(), -1
+        self._session, self._slot = FrontEndSession(CommandReader(bench.profile), link), -1
         self._warnings = LimitedLog(logging.WARNING, burst=1)
         self._silence = Silence(sockets)
-        self._started_s = self._reopen_due_s = time.monotonic()
-        self._reported_slots: deque[int] = deque(maxlen=MAX_COMMAND_AGE)
-        self._served, self._served_s = (0, 0), self._started_s  # a command's session and id
-        self._data_beam: ScheduledBeam | None = None  # the one in force
-        self._schedule: deque[ScheduledBeam] = deque()  # those to come
+        self._started_s = self._reopen_due_s = self._served_s = time.monotonic()
+        self._data_beam: _DataBeam | None = None  # the one in force
+        self._schedule: deque[_DataBeam] = deque()  # those to come
         self._has_jumped = False
 
     def run(self, shutdown: Shutdown) -> None:
-        command = None
+        plan = None
         while not shutdown.requested:
             self._heartbeat.beat()
-            if newest := self._newest_command():
-                self._adopt(command := newest)
+            if newest := self._newest_plan():
+                self._adopt(plan := newest)
             self._play_schedule()
-            if command is None:
+            if plan is None:
                 self._silence.log_if_long(f"none is for link {self._link}")
-            elif self._slot_is_due(command.next_slot):
-                self._serve(command, shutdown)
-                command = None
+            elif self._slot_is_due(plan.next_slot):
+                self._serve(plan, shutdown)
+                plan = None
         log.info(f"stopped at slot {self._slot}" if self._slot >= 0 else "stopped before any slot")
 
-    def _newest_command(self) -> Command | None:
+    def _newest_plan(self) -> CommandedPlan | None:
         newest = None
         self._sockets.tend()
         self._sockets.wait(0.001 if self._rate_hz else 0.02)
         for frame in self._sockets.drain(time.monotonic() + _MAX_DRAIN_S):
             try:
                 command = self._sockets.codec.read_command(frame)
-                if command.link == self._link and not self._crossed_report(command):
-                    self._check(command)
-                    newest = command
+                if command.link != self._link:
+                    continue
+                plan, is_new = self._session.take(command)
+                # A repeat may have left before its report arrived. Measuring again wastes pilots.
+                is_early = time.monotonic() < self._served_s + REPEAT_INTERVAL_S
+                if is_new or command.next_slot is None or not is_early:
+                    newest = plan
                     self._silence.end()
             except PeerError as error:
                 if error.reason == "unknown_type":
@@ -81,11 +84,6 @@ class FrontEnd:
                 else:
                     self._silence.note_refusal(error)
         return newest
-
-    def _crossed_report(self, command: Command) -> bool:
-        """Whether this repeat left before its report arrived. Measuring again wastes pilots."""
-        is_served = command.next_slot is not None and (command.session, command.id) == self._served
-        return is_served and time.monotonic() < self._served_s + REPEAT_INTERVAL_S
 
     def _compare_profiles(self, frame: bytes) -> None:
         """Codes for coarser shifters are valid here too, so only the name can show a mismatch."""
@@ -95,21 +93,20 @@ class FrontEnd:
                 self._other_profile = theirs
                 log.warning("the receiver's profile is %.60r, but this side's is %r", theirs, ours)
 
-    def _check(self, command: Command) -> None:
-        probes, _ = unpack_beams(command, self._bench.profile)
-        if self._bench.profile.codebook and len(command.probe_indices or ()) != len(probes):
-            raise PeerError("wrong_array", "it has no beam indices; give both sides one profile")
-        unpack_schedule(command, self._bench.profile)
-
-    def _adopt(self, command: Command) -> None:
-        """Replace the data beams with this command's."""
-        if command.slot not in self._reported_slots:  # it counts by an earlier front end's clock
-            command.next_slot, command.schedule = None, []
-        index = command.data_index if isinstance(command.data_index, int) else None
-        self._data_beam = ScheduledBeam(0, unpack_beams(command, self._bench.profile)[1], index)
+    def _adopt(self, plan: CommandedPlan) -> None:
+        """Replace the data beams with this plan's."""
+        self._data_beam = _DataBeam(0, plan.data, plan.data_index)
         self._schedule.clear()
-        if self._rate_hz and (command.next_slot is not None or command.schedule):
-            self._schedule += self._data_beam, *unpack_schedule(command, self._bench.profile)
+        if (
+            self._rate_hz
+            and plan.slot is not None
+            and (plan.next_slot is not None or plan.schedule)
+        ):
+            self._schedule.append(self._data_beam)
+            for (ahead, codes), index in zip(
+                plan.schedule or (), plan.schedule_indices, strict=True
+            ):
+                self._schedule.append(_DataBeam(plan.slot + ahead, codes, index))
 
     def _play_schedule(self) -> None:
         if self._advance_schedule() and self._bench.is_open:
@@ -143,20 +140,18 @@ class FrontEnd:
         self._slot = slot
         return True
 
-    def _serve(self, command: Command, shutdown: Shutdown) -> None:
-        names = self._stream, self._link, self._slot, command.session, command.id
-        report = Report(1, "pilots", *names, b"", time.time_ns(), False)
+    def _serve(self, plan: CommandedPlan, shutdown: Shutdown) -> None:
+        report = self._session.report(self._slot, plan)
+        report.time_ns, report.clipped = time.time_ns(), False
         try:
             if self._bench.is_open or self._reopen():
-                self._measure(command, report, shutdown)
+                self._measure(plan, report, shutdown)
         except DeviceError as error:  # the empty report makes the receiver coast
             self._note_failure(error)
         if report.clipped:
             self._warnings.write("clipped", "the converter overloads; lower the gain")
         if not shutdown.requested:
             self._sockets.send(self._sockets.codec.encode(report))
-        self._reported_slots.append(self._slot)
-        self._served = command.session, command.id
         self._served_s = time.monotonic()
         self._silence.end()  # a planned gap was none
 
@@ -172,11 +167,10 @@ class FrontEnd:
         self._warnings.write("reopened", "the drivers are open again")
         return True
 
-    def _measure(self, command: Command, report: Report, shutdown: Shutdown) -> None:
-        probes, _ = unpack_beams(command, self._bench.profile)
-        indices: list[int | None] = [*(command.probe_indices or ()), *[None] * len(probes)]
+    def _measure(self, plan: CommandedPlan, report: Report, shutdown: Shutdown) -> None:
         measure = self._bench.read_power_db if self._bench.reads_powers else self._bench.measure
-        beams, search = list(zip(probes, indices, strict=False)), self._bench.finder.search
+        beams = list(zip_longest(plan.probes, plan.probe_indices or ()))
+        search = self._bench.finder.search
         measured: list[tuple[Any, bool]] = []
         misread = 0  # how many were read before the finder last changed its mind about the pilot
         for beam in beams:

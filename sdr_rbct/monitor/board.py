@@ -11,8 +11,8 @@ from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.numerics.dtypes import Codes, Reals, Samples
 from sdr_rbct.profile.loading import PROFILES, load_profile
 from sdr_rbct.tracking.interface import MAX_SPARES, in_degrees
-from sdr_rbct.wire.codes import unpack_beams
 from sdr_rbct.wire.messages import Codec, Command, PeerError, Status
+from sdr_rbct.wire.session import unpack_beams
 from sdr_rbct.wire.wire import MAX_LINKS
 
 HISTORY_S = 30

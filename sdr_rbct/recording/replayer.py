@@ -19,8 +19,8 @@ from sdr_rbct.reporting.logs import log
 from sdr_rbct.tracking.interface import MAX_SPARES, spare_values
 from sdr_rbct.tracking.registry import tracker_factory
 from sdr_rbct.tracking.sweep import sweep_beams
-from sdr_rbct.wire.codes import unpack_beams
 from sdr_rbct.wire.messages import SAMPLE_BYTES, Command, PeerError
+from sdr_rbct.wire.session import unpack_beams
 
 _MAX_LINE_BYTES = 64 << 20
 _MAX_INTEGER = 2**63 - 1

@@ -7,11 +7,11 @@ import pytest
 
 from sdr_rbct import Plan, Tracker
 from sdr_rbct.wire.messages import Command
+from sdr_rbct.wire.session import CommandReader
 from sdr_rbct_emulator.baselines.beam_search import sweep_beams
 from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.score import Score
 from sdr_rbct_emulator.evaluation.trials import Scored
-from sdr_rbct_emulator.front_end.orders import OrderReader
 from sdr_rbct_emulator.front_end.radio import EmulatedRadio, simulate
 from sdr_rbct_emulator.front_end.served_link import ServedLink
 from sdr_rbct_emulator.physics.antenna import Antenna
@@ -99,21 +99,23 @@ def test_turns_reach_their_peak_speed_between_rests():
     assert 498 <= min(rests) < max(rests) <= 3000
 
 
-def order(array, number, slot, next_slot, schedule=()):
+def command_of(array, number, slot, next_slot, schedule=()):
     ahead, aside = (beam.tobytes() for beam in array.steer([0, 0.5]))
     command = Command(1, "command", 1, 0, number, "track", ahead, aside, slot, 0.0, 1.0)
     command.next_slot, command.schedule = next_slot, [(first, ahead) for first in schedule]
-    return OrderReader(array.profile).read(command)
+    return command
 
 
 def test_on_a_clock_a_command_takes_over_in_the_slot_of_its_arrival(paper):
     parts, reported = [], []
-    link = ServedLink(0, EmulatedRadio(channel(paper), parts.append), 1000)
-    link.receive(order(paper, 1, None, None))
+    link = ServedLink(
+        CommandReader(paper.profile), 0, EmulatedRadio(channel(paper), parts.append), 1000
+    )
+    link.receive(command_of(paper, 1, None, None))
     arrivals = {
-        0: order(paper, 2, 0, 200, [50]),
-        230: order(paper, 3, 200, 500, [210]),
-        600: order(paper, 4, 500, 550, [900]),
+        0: command_of(paper, 2, 0, 200, [50]),
+        230: command_of(paper, 3, 200, 500, [210]),
+        600: command_of(paper, 4, 500, 550, [900]),
     }
     for now in range(1001):
         if link.wake_slot <= now and (report := link.step(now)):
@@ -128,10 +130,12 @@ def test_on_a_clock_a_command_takes_over_in_the_slot_of_its_arrival(paper):
 
 
 def test_lockstep_jumps_but_not_on_a_command_for_an_earlier_stream(paper):
-    link = ServedLink(0, EmulatedRadio(channel(paper), lambda trace: None), 1000)
-    link.receive(order(paper, 1, 700, 900))
+    link = ServedLink(
+        CommandReader(paper.profile), 0, EmulatedRadio(channel(paper), lambda trace: None), 1000
+    )
+    link.receive(command_of(paper, 1, 700, 900))
     assert link.step().slot == 0
-    link.receive(order(paper, 2, 0, 900))
+    link.receive(command_of(paper, 2, 0, 900))
     assert link.step().slot == 900
 
 

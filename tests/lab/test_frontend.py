@@ -138,7 +138,7 @@ def test_it_measures_the_newest_command_then_restores_the_data_beam(
     start, tmp_path, context, addresses, endpoints
 ):
     (tmp_path / "mine.py").write_text(DRIVER)
-    profile = write_profile(tmp_path, bench=CUSTOM, codebook={"angles_deg": [0, 9]})
+    profile = write_profile(tmp_path, bench=CUSTOM, codebook={"codes": [[0] * 32] * 202})
     commands, reports = context.socket(zmq.XPUB), context.socket(zmq.SUB)
     commands.rcvtimeo = reports.rcvtimeo = PATIENCE_S * 1000
     commands.bind(addresses[1])

@@ -17,9 +17,9 @@ from sdr_rbct.receiver.metrics import Metrics
 from sdr_rbct.receiver.pace import Pace
 from sdr_rbct.receiver.receiver import Receiver
 from sdr_rbct.receiver.status import StatusReporter
-from sdr_rbct.wire.codes import unpack_schedule
 from sdr_rbct.wire.messages import MSGPACK, Command, PeerError, Report, Status
 from sdr_rbct.wire.pmt import pdu_codec
+from sdr_rbct.wire.session import unpack_schedule
 from support.profiles import make_array
 
 PAPER = load_profile("paper-32")
@@ -58,9 +58,9 @@ def test_a_plan_goes_out_on_the_front_ends_clock(tmp_path, paper, codec, stored)
     array = make_array(tmp_path, codebook={"angles_deg": [30, 0]}) if stored else paper
     sent = take(receiver_of(array), 5000)
     assert codec.read_command(codec.encode(sent)) == sent
-    first, second = unpack_schedule(sent, array.profile)
-    assert (sent.next_slot, first.slot, second.slot) == (5100, 5010, 5150)
-    assert first.codes.tolist() == np.ravel(array.steer(0.5)).tolist()
+    offsets, beams, _ = unpack_schedule(sent, array.profile)
+    assert (sent.next_slot, [entry[0] for entry in sent.schedule]) == (5100, [5010, 5150])
+    assert (offsets, beams[0].tolist()) == ([10, 150], np.ravel(array.steer(0.5)).tolist())
     assert [entry[2:] for entry in sent.schedule] == ([(0,), (1,)] if stored else [(), ()])
 
 
@@ -86,7 +86,7 @@ def test_a_wrong_schedule_is_explained(schedule, hint):
 @given(st.lists(st.lists(st.integers() | st.binary() | st.just(bytes(64)), max_size=4).map(tuple)))
 def test_any_schedule_is_read_or_explained(schedule):
     with contextlib.suppress(PeerError):
-        assert len(unpack_schedule(command(0, schedule=schedule), PAPER)) == len(schedule)
+        assert len(unpack_schedule(command(0, schedule=schedule), PAPER)[1]) == len(schedule)
 
 
 def test_only_slots_after_the_one_asked_for_are_missed(paper):

@@ -15,9 +15,9 @@ from sdr_rbct.recording.layout import Setup
 from sdr_rbct.recording.recorder import Recorder
 from sdr_rbct.recording.replayer import Replay
 from sdr_rbct.tracking.registry import tracker_factory
-from sdr_rbct.wire.codes import unpack_beams
 from sdr_rbct.wire.messages import MSGPACK, PeerError, Report
 from sdr_rbct.wire.pmt import Pair, pdu_codec, serialise
+from sdr_rbct.wire.session import unpack_beams
 from support.measured_beams import NUMBERS, powers_db, write_measured_profile
 from support.profiles import make_array
 

@@ -51,16 +51,17 @@ def serve(
 ) -> None:
     """Act as a front end for a receiver, then score how well it tracked."""
     exit_at_once_on_signals()
+    from sdr_rbct.wire.session import CommandedPlan
     from sdr_rbct_emulator.evaluation.score import Score
     from sdr_rbct_emulator.front_end.logged_channel import open_channel
     from sdr_rbct_emulator.front_end.radio import EmulatedRadio
-    from sdr_rbct_emulator.front_end.server import Order, Server
+    from sdr_rbct_emulator.front_end.server import Server
     from sdr_rbct_emulator.physics.antenna import Antenna
 
     scenario = chosen_scenario(scenario_name, changes, slots)
     profile = _load(profile_name, wants_calibration=not scenario.array.replaces_calibration)
     antenna, score = Antenna(profile, scenario.array), Score()
-    radios: list[EmulatedRadio[Order]] = [
+    radios: list[EmulatedRadio[CommandedPlan]] = [
         EmulatedRadio(open_channel(antenna, scenario, seed, link), score.add)
         for link in range(links)
     ]

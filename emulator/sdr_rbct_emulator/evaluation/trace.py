@@ -1,15 +1,15 @@
 """What happened in each slot: the truth beside what the tracker said and achieved."""
 
 import bisect
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sdr_rbct.numerics.dtypes import Codes, Integers, Reals
-from sdr_rbct.tracking.interface import MAX_SPARES, STATES, spare_values
+from sdr_rbct.tracking.interface import MAX_SPARES, STATES, Plan, spare_values
 from sdr_rbct_emulator.physics.channel import Block, Channel
 from sdr_rbct_emulator.physics.rays import Directions
 
@@ -49,56 +49,29 @@ _BLANK = np.array(
 ).tobytes()
 
 
-class Answer(Protocol):
-    """The tracker's word after a slot. A `Plan` is one."""
-
-    @property
-    def state(self) -> str: ...
-    @property
-    def probes(self) -> Codes: ...
-    @property
-    def data(self) -> Codes: ...
-    @property
-    def angle_deg(self) -> float | None: ...
-    @property
-    def std_deg(self) -> float | None: ...
-    @property
-    def snr_db(self) -> float | None: ...
-    @property
-    def elevation_deg(self) -> float | None: ...
-    @property
-    def elevation_std_deg(self) -> float | None: ...
-    @property
-    def paths(self) -> Sequence[Mapping[str, Any]] | None: ...
-    @property
-    def gap_slots(self) -> int | None: ...
-    @property
-    def schedule(self) -> Sequence[tuple[int, Codes]] | None: ...
-
-
 @dataclass
 class Journal:
-    """What was said and done in a block. An answer or a beam holds from its slot to the next's."""
+    """What was said and done in a block. A plan or a beam holds from its slot to the next's."""
 
-    answer_slots: list[int] = field(default_factory=list)
-    answers: list[Answer] = field(default_factory=list)
-    # An answer that leaves a gap estimates one slot alone. For any other this is _EVERY_SLOT.
+    plan_slots: list[int] = field(default_factory=list)
+    plans: list[Plan] = field(default_factory=list)
+    # A plan that leaves a gap estimates one slot alone. For any other this is _EVERY_SLOT.
     estimated_slots: list[float] = field(default_factory=list)
     beam_slots: list[int] = field(default_factory=list)
     beams: list[Codes] = field(default_factory=list)
     pilot_counts: dict[int, int] = field(default_factory=dict)  # by row of the block
 
-    def note_answer(self, slot: int, answer: Answer, measured_slot: int | None) -> None:
-        self.answer_slots.append(slot)
-        self.answers.append(answer)
-        if answer.gap_slots is None:
+    def note_plan(self, slot: int, plan: Plan, measured_slot: int | None) -> None:
+        self.plan_slots.append(slot)
+        self.plans.append(plan)
+        if plan.gap_slots is None:
             self.estimated_slots.append(_EVERY_SLOT)
         else:
             self.estimated_slots.append(-1 if measured_slot is None else measured_slot)
 
     def forget_before(self, slot: int) -> None:
-        past = slice(bisect.bisect_right(self.answer_slots, slot) - 1)
-        del self.answer_slots[past], self.answers[past], self.estimated_slots[past]
+        past = slice(bisect.bisect_right(self.plan_slots, slot) - 1)
+        del self.plan_slots[past], self.plans[past], self.estimated_slots[past]
         past = slice(bisect.bisect_right(self.beam_slots, slot) - 1)
         del self.beam_slots[past], self.beams[past]
         self.pilot_counts.clear()
@@ -118,15 +91,15 @@ def trace_block(channel: Channel, block: Block, slots: range, journal: Journal) 
     trace["blocked"] = block.blocked[:count]
     trace["settling"] = numbers < channel.scenario.settling_share * channel.slots
 
-    newest = np.searchsorted(journal.answer_slots, numbers, "right") - 1
-    trace["state"] = np.array([_STATE_INDEX.get(one.state, 0) for one in journal.answers])[newest]
+    newest = np.searchsorted(journal.plan_slots, numbers, "right") - 1
+    trace["state"] = np.array([_STATE_INDEX.get(one.state, 0) for one in journal.plans])[newest]
     estimated = np.array(journal.estimated_slots)
     speaker = np.where(estimated[newest] == _EVERY_SLOT, newest, -1)
     (single,) = np.nonzero((slots.start <= estimated) & (estimated < slots.stop))
     speaker[estimated[single].astype(int) - slots.start] = single
     if len(rows := np.flatnonzero(speaker >= 0)):
-        answers = [journal.answers[index] for index in speaker[rows].tolist()]
-        _add_estimates(trace, rows, answers, channel, block)
+        plans = [journal.plans[index] for index in speaker[rows].tolist()]
+        _add_estimates(trace, rows, plans, channel, block)
     if block.rayless is not None and len(rows := np.flatnonzero(block.rayless[:count])):
         for name in _NEEDS_TRUTH:
             trace[name][rows] = np.nan
@@ -134,12 +107,12 @@ def trace_block(channel: Channel, block: Block, slots: range, journal: Journal) 
 
 
 def _add_estimates(
-    trace: Trace, rows: Integers, answers: Sequence[Answer], channel: Channel, block: Block
+    trace: Trace, rows: Integers, plans: Sequence[Plan], channel: Channel, block: Block
 ) -> None:
     antenna = channel.antenna
     for name in ("angle_deg", "std_deg", "elevation_deg", "elevation_std_deg"):
-        trace[name][rows] = np.array([getattr(one, name) for one in answers], float)  # None is NaN
-    trace["reported_snr_db"][rows] = np.array([answer.snr_db for answer in answers], float)
+        trace[name][rows] = np.array([getattr(one, name) for one in plans], float)  # None is NaN
+    trace["reported_snr_db"][rows] = np.array([plan.snr_db for plan in plans], float)
     truth = Directions(block.angle_rad[rows], block.elevation_rad[rows])
     estimate = Directions(*np.radians([trace["angle_deg"][rows], trace["elevation_deg"][rows]]))
     trace["error_x"][rows], trace["error_y"][rows] = antenna.sine_errors(estimate, truth)
@@ -150,9 +123,9 @@ def _add_estimates(
             np.subtract(estimate, antenna.lobe_tops(block.elements[rows], estimate))
         )
         trace["lobe_error_deg"][rows], trace["lobe_elevation_error_deg"][rows] = errors
-    if held := [index for index, one in enumerate(answers) if one.paths and len(one.paths) > 1]:
+    if held := [index for index, one in enumerate(plans) if one.paths and len(one.paths) > 1]:
         for key in ("angle_deg", "elevation_deg"):
-            trace[f"spare_{key}"][rows[held]] = [spare_values(answers[i].paths, key) for i in held]
+            trace[f"spare_{key}"][rows[held]] = [spare_values(plans[i].paths, key) for i in held]
 
 
 def loss_db(trace: Trace) -> Reals:

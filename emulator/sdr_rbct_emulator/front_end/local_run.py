@@ -12,10 +12,11 @@ import numpy as np
 from sdr_rbct.reporting.errors import RunError
 from sdr_rbct.running import Shutdown
 from sdr_rbct.wire.endpoint import Endpoint
+from sdr_rbct.wire.session import CommandedPlan
 from sdr_rbct.wire.wire import Wire
 from sdr_rbct_emulator.evaluation.trace import TRACE, Trace
 from sdr_rbct_emulator.front_end.radio import EmulatedRadio
-from sdr_rbct_emulator.front_end.server import Order, Server
+from sdr_rbct_emulator.front_end.server import Server
 from sdr_rbct_emulator.physics.channel import Channel
 
 COMPILING_NOTICE = "The first run compiles each tracker, which takes up to 20 seconds."
@@ -62,7 +63,7 @@ def run_against_receiver(
     """Run a channel's scenario on free endpoints: in lockstep, or slowly enough for a monitor."""
     pilots, commands = free_addresses(2)
     parts: list[Trace] = [np.empty(0, TRACE)]
-    radio: EmulatedRadio[Order] = EmulatedRadio(channel, parts.append)
+    radio: EmulatedRadio[CommandedPlan] = EmulatedRadio(channel, parts.append)
     shared = ["--profile", profile_name, "--commands", commands]
     with contextlib.ExitStack() as stack:
         wire = Wire(Endpoint(True, pilots), Endpoint(False, commands))

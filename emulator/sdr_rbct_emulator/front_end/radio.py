@@ -11,10 +11,10 @@ import numpy as np
 from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.tracking.interface import Plan, Tracker
 from sdr_rbct.tracking.measurement import from_powers, from_samples
-from sdr_rbct_emulator.evaluation.trace import Answer, Journal, Trace, trace_block
+from sdr_rbct_emulator.evaluation.trace import Journal, Trace, trace_block
 from sdr_rbct_emulator.physics.channel import Channel
 
-Said = TypeVar("Said", bound=Answer)
+AnyPlan = TypeVar("AnyPlan", bound=Plan)
 
 
 class SlotPilots(NamedTuple):
@@ -25,13 +25,13 @@ class SlotPilots(NamedTuple):
     powers_db: Reals | None = None
 
 
-class EmulatedRadio(Generic[Said]):
+class EmulatedRadio(Generic[AnyPlan]):
     """Call `start`. Then call `skip`, `measure` and `finish_slot` in turn.
 
-    An answer's gap and schedule count from its `origin`, by default the slot in which it is given.
+    A plan's gap and schedule count from its `origin`: the slot whose pilots it answers.
     """
 
-    in_force: Said  # the answer whose beams the shifters hold
+    in_force: AnyPlan  # the plan whose beams the shifters hold
 
     def __init__(self, channel: Channel, on_trace: Callable[[Trace], None]) -> None:
         self.channel, self._on_trace = channel, on_trace
@@ -39,19 +39,19 @@ class EmulatedRadio(Generic[Said]):
         self._has_skipped = False
         self._blocks = channel.blocks(long=lambda: self._has_skipped)
         self._delay_slots = channel.scenario.front_end.command_delay_slots
-        self._under_way: deque[tuple[int, Said, int]] = deque()  # arrival, answer and origin
+        self._under_way: deque[tuple[int, AnyPlan, int]] = deque()  # arrival, plan and origin
         self._due: float = 0  # the first slot for the probes in force. Infinite once they are spent
         self._journal = Journal()
 
-    def start(self, answer: Said, origin: int | None = None) -> None:
-        """Put a tracker's first answer in force, and drop any that are still under way."""
+    def start(self, plan: AnyPlan, origin: int | None = None) -> None:
+        """Put a tracker's first plan in force, and drop any that are still under way."""
         self._under_way.clear()
-        self._journal.note_answer(self.slot, answer, None)
-        self._enforce(answer, self.slot - 1 if origin is None else origin)
+        self._journal.note_plan(self.slot, plan, None)
+        self._enforce(plan, self.slot - 1 if origin is None else origin)
 
     @property
     def next_busy_slot(self) -> float:
-        """The next slot with pilots or an arriving answer. Infinite if it waits for an answer."""
+        """The next slot with pilots or an arriving plan. Infinite if it waits for a plan."""
         arrival = self._under_way[0][0] if self._under_way else math.inf
         return max(min(self._due, arrival), self.slot)
 
@@ -93,28 +93,25 @@ class EmulatedRadio(Generic[Said]):
         samples, clipped = self.channel.measure(self._block, row, probes)
         return SlotPilots(samples.tobytes(), clipped)
 
-    def finish_slot(
-        self, answer: Said | None, origin: int | None = None, measured_slot: int | None = None
-    ) -> None:
-        """End this slot, with any new answer. A late one names the slot that it estimates."""
+    def finish_slot(self, plan: AnyPlan | None, origin: int | None = None) -> None:
+        """End this slot, with any new plan. A late one names the slot that it answers."""
         self._enter_block()
         slot, under_way = self.slot, self._under_way
-        if answer is not None:
-            under_way.append((slot + self._delay_slots, answer, slot if origin is None else origin))
-            self._journal.note_answer(
-                slot, answer, slot if measured_slot is None else measured_slot
-            )
+        if plan is not None:
+            origin = slot if origin is None else origin
+            under_way.append((slot + self._delay_slots, plan, origin))
+            self._journal.note_plan(slot, plan, origin)
         if under_way and under_way[0][0] == slot:
             self._enforce(*under_way.popleft()[1:])
         self.slot += 1
 
-    def _enforce(self, answer: Said, origin: int) -> None:
-        self.in_force = answer
-        self._due = 0 if answer.gap_slots is None else origin + answer.gap_slots
+    def _enforce(self, plan: AnyPlan, origin: int) -> None:
+        self.in_force = plan
+        self._due = 0 if plan.gap_slots is None else origin + plan.gap_slots
         slots, beams = self._journal.beam_slots, self._journal.beams
         replaced = bisect.bisect_left(slots, self.slot)
-        slots[replaced:], beams[replaced:] = [self.slot], [answer.data]
-        for offset, codes in answer.schedule or ():
+        slots[replaced:], beams[replaced:] = [self.slot], [plan.data]
+        for offset, codes in plan.schedule or ():
             slots.append(max(origin + offset, self.slot))
             beams.append(codes)
 

@@ -10,11 +10,10 @@ from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import RunError
 from sdr_rbct.reporting.logs import log
 from sdr_rbct.running import Shutdown
-from sdr_rbct.wire.messages import MAX_COMMAND_AGE, PeerError
+from sdr_rbct.wire.messages import PeerError
+from sdr_rbct.wire.session import CommandedPlan, CommandReader
 from sdr_rbct.wire.silence import Silence
 from sdr_rbct.wire.sockets import POLL_INTERVAL_MS, Sockets
-from sdr_rbct_emulator.front_end.orders import Order as Order
-from sdr_rbct_emulator.front_end.orders import OrderReader
 from sdr_rbct_emulator.front_end.radio import EmulatedRadio
 from sdr_rbct_emulator.front_end.served_link import ServedLink
 
@@ -35,27 +34,26 @@ class Server:
     def __init__(
         self,
         profile: Profile,
-        radios: Sequence[EmulatedRadio[Order]],
+        radios: Sequence[EmulatedRadio[CommandedPlan]],
         sockets: Sockets,
         *,
         slots: int,
         timeout_s: float | None = None,
         on_tick: Callable[[], None] = lambda: None,
     ) -> None:
-        self._reader, self._sockets, self._slots = OrderReader(profile), sockets, slots
+        self._sockets, reader = sockets, CommandReader(profile)
         self._timeout_s, self._on_tick = timeout_s, on_tick
-        self._links = [ServedLink(number, radio, slots) for number, radio in enumerate(radios)]
+        self._links = [ServedLink(reader, n, radio, slots) for n, radio in enumerate(radios)]
         self._silence, self._tended_s = Silence(sockets), time.monotonic()
 
     def run_lockstep(self, shutdown: Shutdown) -> None:
         """One report for each new command, in the slot that it asks for."""
         unfinished = len(self._links)
         while unfinished and not shutdown.requested:
-            link, order = self._listen()
+            link, is_new = self._listen()
             if link is None or link.is_finished:
                 continue
-            if order:
-                link.receive(order)
+            if is_new:
                 while not (self._step(link) or link.is_finished):
                     pass  # no command will answer a lost report
                 unfinished -= link.is_finished
@@ -67,10 +65,8 @@ class Server:
 
         It wakes only for reports and commands, and works out the slots between them afterwards.
         """
-        while not shutdown.requested and not all(link.order for link in self._links):
-            link, order = self._listen()
-            if link and order:
-                link.receive(order)
+        while not shutdown.requested and not all(link.session.newest for link in self._links):
+            self._listen()
         gc.freeze()  # or each full collection would walk all of Numba, and stop the clock
         started_s = time.monotonic()
         reports, lag_s = 0, 0.0
@@ -80,11 +76,10 @@ class Server:
             if self._sockets.is_waiting() or (
                 left_s > 0 and self._sockets.wait(min(left_s, _TEND_INTERVAL_S))
             ):
-                link, order = self._listen()
-                if link and order:
-                    link.receive(order, int((time.monotonic() - started_s) * slot_rate_hz))
-                    wake_slots[link.number] = link.wake_slot
-                elif link and link.last_report and link.awaits_order:
+                link, is_new = self._listen(int((time.monotonic() - started_s) * slot_rate_hz))
+                if link and is_new:
+                    wake_slots[link.session.link] = link.wake_slot
+                elif link and link.last_report and link.awaits_command:
                     self._sockets.send(link.last_report)
                 continue
             self._tend()
@@ -95,7 +90,7 @@ class Server:
                     if self._step(link, int(due - left_s * slot_rate_hz)):
                         reports += 1
                         lag_s += time.monotonic() - started_s - link.slot / slot_rate_hz
-                    wake_slots[link.number] = link.wake_slot
+                    wake_slots[link.session.link] = link.wake_slot
         served_slots = min(link.radio.slot for link in self._links)
         reached_hz = served_slots / (time.monotonic() - started_s)
         if reached_hz < 0.95 * slot_rate_hz and not shutdown.requested:
@@ -109,28 +104,24 @@ class Server:
             self._sockets.send(link.last_report)
         return report is not None
 
-    def _listen(self) -> tuple[ServedLink | None, Order | None]:
-        """Wait briefly for a command. Returns its link, and its order unless it is a repeat."""
+    def _listen(self, slot: int = 0) -> tuple[ServedLink | None, bool]:
+        """Wait briefly for a command, and pass it on. Returns its link, and whether it is new."""
         self._tend()
         frame = self._sockets.receive()
         if frame is None:
-            return None, None
+            return None, False
         try:
             command = self._sockets.codec.read_command(frame)
             if not 0 <= command.link < len(self._links):
                 raise PeerError("unknown_link", f"link {command.link} is not served; see --links")
-            order = self._reader.read(command)
+            is_new = self._links[command.link].receive(command, slot)
         except PeerError as error:
             if error.reason != "unknown_type":
                 self._silence.note_refusal(error)
-            return None, None
-        link = self._links[command.link]
-        last = link.order
-        # An id far below the last shows that the last was corrupt.
-        if last and order.session == last.session and 0 <= last.id - order.id <= MAX_COMMAND_AGE:
-            return link, None
-        self._silence.end()
-        return link, order
+            return None, False
+        if is_new:
+            self._silence.end()
+        return self._links[command.link], is_new
 
     def _tend(self) -> None:
         now_s = time.monotonic()
@@ -139,7 +130,7 @@ class Server:
         self._tended_s = now_s
         self._sockets.tend()
         self._on_tick()
-        if any(link.order is None for link in self._links):
+        if any(link.session.newest is None for link in self._links):
             guess = "the receiver is starting, or has fewer --links"
         else:
             guess = f"the receiver does not answer, so check that it hears {self._sockets.outgoing}"

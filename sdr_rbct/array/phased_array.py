@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from sdr_rbct.array.response import element_response, unambiguous
 from sdr_rbct.array.steering import ArrayModel, array_model, respond, steer_each
 from sdr_rbct.array.stored_beams import measured_model, with_codebook
+from sdr_rbct.array.subarrays import Subarrays
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals
 from sdr_rbct.numerics.jit import hold
 from sdr_rbct.profile.loading import Profile
@@ -49,6 +51,8 @@ class PhasedArray:
         numbers = profile.patterns.numbers if profile.patterns else numbers
         numbered = zip(model.stored_beams[::-1], numbers[::-1].tolist(), strict=True)
         self._index_by_beam: dict[bytes, int] = {beam.tobytes(): n for beam, n in numbered}
+        self._row_by_index = {number: row for row, number in enumerate(numbers.tolist())}
+        self.subarrays = Subarrays(model, profile.element_channels)
         self.model = self._responding = hold(model)
         if profile.patterns:
             sizes = model.stored_magnitudes
@@ -78,6 +82,21 @@ class PhasedArray:
             return [self._index_by_beam[beam.tobytes()] for beam in beams]
         except KeyError:
             raise InputError(f"these codes are not in a codebook of {self.profile.name}") from None
+
+    def stored_beams(self, indices: Sequence[int]) -> Codes:
+        """The codes of these stored beams, each of which may be named once."""
+        if not self._row_by_index:
+            raise InputError(f"probe_indices needs a codebook, and {self.profile.name} has none")
+        try:
+            rows = [self._row_by_index[index] for index in indices]
+        except KeyError as error:
+            stored = f"those stored are {min(self._row_by_index)} to {max(self._row_by_index)}"
+            raise InputError(f"probe_indices names beam {error}, but {stored}") from None
+        except TypeError:
+            raise InputError("probe_indices must be a list of whole numbers") from None
+        if not 0 < len(rows) == len(set(rows)):
+            raise InputError("probe_indices must name at least one beam, and none twice")
+        return self.model.stored_beams[rows]
 
     def check_beams(self, codes: Codes) -> None:
         """Refuse what is not rows of this array's codes. Kernels trust their input."""

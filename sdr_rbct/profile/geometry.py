@@ -1,5 +1,6 @@
 """The profile's `array` section: where the elements are, or how they were measured to respond."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Self, TypeAlias
@@ -12,6 +13,7 @@ from sdr_rbct.profile.response_file import Measurements, read_measurements
 from sdr_rbct.reporting.errors import InputError
 
 MAX_ELEMENTS = 2048
+MAX_CHANNELS = 16
 
 Angle: TypeAlias = Annotated[float, Range(-90, 90, "deg")]
 Count: TypeAlias = Annotated[int, Range(1, MAX_ELEMENTS)]
@@ -19,6 +21,7 @@ Spacing: TypeAlias = Annotated[float, Range(1e-6, 100, "m")]
 Position: TypeAlias = Annotated[float, Range(-1000, 1000, "m")]
 Positions: TypeAlias = Annotated[tuple[Position, ...], Range(2, MAX_ELEMENTS)]
 MapRow: TypeAlias = tuple[Annotated[int, Range(0, MAX_ELEMENTS)], ...]
+Subarray: TypeAlias = Annotated[tuple[Count, ...], Range(1, MAX_ELEMENTS)]
 
 VIEW_KEYS = ("field_of_view_deg", "elevation_range_deg")
 LAYOUT_KEYS = ("spacing_wavelengths", "spacing_m", "positions_m", "response_file")
@@ -41,6 +44,7 @@ class Geometry:
     elevation_deg: Annotated[float, Range(-80, 80, "deg")] = 0.0
     field_of_view_deg: tuple[Angle, Angle] = (-90.0, 90.0)
     elevation_range_deg: tuple[Angle, Angle] | None = None
+    subarrays: Annotated[tuple[Subarray, ...], Range(1, MAX_CHANNELS)] | None = None
     count: int = field(default=0, init=False, compare=False)
     measurements: Measurements | None = field(default=None, init=False, compare=False, repr=False)
 
@@ -68,7 +72,16 @@ class Geometry:
         if self.elements not in (None, count):
             problem = f"disagrees with the {count} that the other keys give; correct or drop it"
             raise FieldError("elements", problem)
+        self._check_subarrays(int(count))
         return amended(self, count=int(count), measurements=measurements)
+
+    def _check_subarrays(self, count: int) -> None:
+        listed = Counter(number for group in self.subarrays or () for number in group)
+        for number in sorted({*range(1, count + 1), *listed}) if listed else ():
+            if listed[number] != (number <= count):
+                times = {0: "is missing", 1: "does not exist"}.get(listed[number], "is repeated")
+                problem = f"must hold each of the elements 1 to {count} once, but {number} {times}"
+                raise FieldError("subarrays", problem)
 
     @property
     def layout_key(self) -> str:

@@ -13,7 +13,7 @@ from sdr_rbct.files import schema
 from sdr_rbct.files.catalog import Catalog, Inheritance
 from sdr_rbct.files.document import Node, as_document, document_text
 from sdr_rbct.files.schema import FieldError, Range, amended, exactly_one
-from sdr_rbct.numerics.dtypes import Reals
+from sdr_rbct.numerics.dtypes import Integers, Reals
 from sdr_rbct.profile.calibration_file import Calibration
 from sdr_rbct.profile.driver_settings import BenchSettings
 from sdr_rbct.profile.geometry import Angle, Geometry
@@ -76,7 +76,7 @@ class Pilot:
     name: str | None = None
     file: Path | None = None
     coherence: Coherence = "within_slot"
-    max_probes_per_slot: Annotated[int, Range(2, 65536)] | None = None
+    max_probes_per_slot: Annotated[int, Range(1, 65536)] | None = None
 
     def __post_init__(self) -> None:
         key = "sequence"
@@ -147,6 +147,9 @@ class Profile:
         object.__setattr__(self, "array", array)
         if not self.patterns:
             self._check_elements()
+        elif array.subarrays:
+            problem = "needs elements, but a pattern_file describes only whole beams; drop it"
+            raise FieldError("array.subarrays", problem)
         object.__setattr__(self, "corrections", self._read_calibration())
 
     def _read_patterns(self, codebook: Codebook, file: Path) -> None:
@@ -168,6 +171,9 @@ class Profile:
 
     def _check_elements(self) -> None:
         exactly_one(self.phase_shifter, "bits", "states", prefix="phase_shifter.")
+        if self.channels > self.states and self.channels.bit_count() > 1:
+            problem = f"has {self.channels} channels, which need at least as many phase states"
+            raise FieldError("array.subarrays", problem)
         if self.array.elevation_range_deg and not self.is_planar:
             raise FieldError(
                 "array.elevation_range_deg",
@@ -229,6 +235,19 @@ class Profile:
     def elements(self) -> int:
         """M, the number of elements, and so of codes in a beam. A measured beam has one code."""
         return 1 if self.patterns else self.array.count
+
+    @property
+    def channels(self) -> int:
+        """K, the number of receive channels."""
+        return len(self.array.subarrays or ()) or 1
+
+    @property
+    def element_channels(self) -> Integers:
+        """The channel that each element feeds, counting both from 0."""
+        channels = np.zeros(self.elements, np.int64)
+        for channel, numbers in enumerate(self.array.subarrays or ()):
+            channels[np.subtract(numbers, 1)] = channel
+        return channels
 
     @property
     def axes(self) -> int:

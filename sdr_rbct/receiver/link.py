@@ -204,7 +204,7 @@ class Link:
                 look = from_powers(self._array, probes, report.powers_db)  # type: ignore[arg-type]
                 problem = f"NaN or infinite powers_db; expected numbers within ±{MAX_POWER_DB}"
         except InputError as error:
-            look, problem = Measurement(probes), f"a report that it cannot use: {error}"
+            look, problem = Measurement.empty(probes), f"a report that it cannot use: {error}"
         if not len(look.values):
             self._counters.warn("unusable_samples", f"link {self._number} got {problem}")
         return look

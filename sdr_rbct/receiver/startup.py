@@ -22,7 +22,7 @@ _REHEARSED_SLOTS = 8
 
 def max_report_bytes(array: PhasedArray) -> int:
     """The size of a report for the sweep, in the bulkiest format, with room for other keys."""
-    samples = sweep_beams(array).probes_per_slot * len(array.matched_filter)
+    samples = sweep_beams(array).probes_per_slot * array.subarrays.count * len(array.matched_filter)
     return samples * _MOST_SAMPLE_BYTES + _ROOM_FOR_KEYS_BYTES
 
 
@@ -31,7 +31,7 @@ def warm_up(new_tracker: Callable[[], Tracker]) -> None:
     gc.disable()  # the compiler makes millions of objects, and collecting them takes seconds
     try:
         _rehearse(tracker := new_tracker())
-        if tracker.array.profile.pilot.coherence == "none":
+        if tracker.array.profile.pilot.coherence == "none" and tracker.array.subarrays.count == 1:
             _rehearse_powers(new_tracker())
     finally:
         gc.enable()
@@ -39,11 +39,12 @@ def warm_up(new_tracker: Callable[[], Tracker]) -> None:
 
 def _rehearse(tracker: Tracker) -> None:
     array, plan = tracker.array, tracker.plan
-    response = array.response(sum(array.search_range_x) / 2)[0]
+    by_channel = array.response(sum(array.search_range_x) / 2).T
+    by_channel = by_channel * np.eye(array.subarrays.count)[array.subarrays.element_channels]
     sequence = np.array(array.profile.pilot.sequence)
     tracker.update(None, plan, 1)
     for _ in range(len(sweep_beams(array).parts) + _REHEARSED_SLOTS):
-        samples = np.outer(array.weights(plan.probes) @ response, sequence).astype(np.complex64)
+        samples = np.outer(array.weights(plan.probes) @ by_channel, sequence).astype(np.complex64)
         samples[:, 0] *= 1.001  # a flaw, so that a longer pilot leaves a residual
         samples = samples.conj() if array.conjugated else samples
         look = from_samples(array, plan.probes, samples.tobytes())

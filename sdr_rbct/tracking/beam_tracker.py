@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -16,7 +16,7 @@ from sdr_rbct.profile.loading import Profile, load_profile
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import log
 from sdr_rbct.tracking.interface import MAX_ELAPSED_SLOTS, Plan, Tracker, estimate_as_paths
-from sdr_rbct.tracking.measurement import Measurement, from_powers, from_samples
+from sdr_rbct.tracking.measurement import Measurement, from_powers, from_samples, probes_measured
 from sdr_rbct.tracking.registry import DEFAULT_TRACKER, tracker_factory
 
 
@@ -69,6 +69,7 @@ class BeamTracker:
         samples: ArrayLike | None = None,
         *,
         powers_db: ArrayLike | None = None,
+        probe_indices: Sequence[int] | None = None,
         used: Plan | None = None,
         elapsed_slots: int | None = None,
     ) -> Plan:
@@ -76,8 +77,10 @@ class BeamTracker:
 
         Args:
             samples: P × L complex samples at any scale, a row for each probe, or those rows end to
-                end. None, or any NaN, means no measurement.
-            powers_db: in place of samples, each probe's averaged power, to any reference.
+                end. With K channels, P × K × L. None, or any NaN, means no measurement.
+            powers_db: in place of samples, each probe's averaged power, to any reference. None or
+                −∞ stands for a beam that was too weak to report.
+            probe_indices: the stored beams that were measured, if the radio chose its own.
             used: the plan whose probes were in force, if it was not the newest.
             elapsed_slots: slots since the last step. By default, as many as the newest plan
                 asked for, which is 1 without a loss budget.
@@ -92,7 +95,8 @@ class BeamTracker:
             elapsed_slots = self.plan.gap_slots or 1
         elif not (isinstance(elapsed_slots, Real) and 1 <= elapsed_slots < math.inf):
             raise InputError(f"elapsed_slots must be 1 or more, and finite: {elapsed_slots!r:.60}")
-        look = self._measurement(used.probes, samples, powers_db)
+        probes = probes_measured(self.array, used.probes, probe_indices)
+        look = self._measurement(probes, samples, powers_db)
         plan = self._tracker.update_from_measurement(
             look, used, min(int(elapsed_slots), MAX_ELAPSED_SLOTS)
         )
@@ -108,21 +112,26 @@ class BeamTracker:
             return from_powers(self.array, probes, powers_db)
         if samples is not None:
             return from_samples(self.array, probes, self._raw(samples, len(probes)))
-        return Measurement(probes)
+        return Measurement.empty(probes)
 
     def _raw(self, samples: ArrayLike, probe_count: int) -> bytes:
         try:
             given = np.asarray(samples, np.complex64)
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"samples must be an array of complex numbers: {error}") from None
-        length = len(self._matched_filter)
-        if given.size != probe_count * length:
+        channels, length = self.array.subarrays.count, len(self._matched_filter)
+        shape = (probe_count, channels, length) if channels > 1 else (probe_count, length)
+        if given.size != math.prod(shape):
+            each = " × ".join(map(str, shape[1:]))
             raise InputError(
-                f"got {given.size} samples; expected {length} for each of {probe_count} probes"
+                f"got {given.size} samples; expected {each} for each of {probe_count} probes"
             )
-        if given.squeeze().ndim > 1 and given.squeeze().shape != (probe_count, length):
+        layouts = shape, (probe_count, channels * length), (given.size,)
+        if given.ndim > 1 and given.squeeze().shape not in [
+            tuple(n for n in one if n > 1) for one in layouts
+        ]:
             raise InputError(
-                f"samples has the shape {given.shape}; expected ({probe_count}, {length}), with a "
+                f"samples has the shape {given.shape}; expected {shape}, with a "
                 "row for each probe. If each column is a probe, pass samples.T"
             )
         if self._expects_phase and not given.item(0).imag:

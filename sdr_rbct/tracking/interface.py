@@ -74,14 +74,22 @@ class Tracker(abc.ABC):
         self.array = array
 
     def update_from_measurement(self, look: Measurement, used: Plan, elapsed_slots: int) -> Plan:
-        """The one way in for every look. It calls whichever of the three methods below suits."""
-        if not len(look.values):
+        """The one way in for every look. It calls whichever of the three methods below suits.
+
+        Those get one value for each probe: the channels' sum, or a weak power's upper limit.
+        """
+        if look.probes is not used.probes:  # the radio chose its own
+            indices = self.array.indices(look.probes)
+            used = msgspec.structs.replace(used, probes=look.probes, probe_indices=indices)
+        if look.are_powers and not np.isnan(powers := look.powers_by_probe()).any():
+            return self.update_from_powers(powers, used, elapsed_slots)
+        if look.are_powers or not len(look.values):
             return self.update(None, used, elapsed_slots)
-        if look.are_powers:
-            return self.update_from_powers(look.values.real.copy(), used, elapsed_slots)
+        sums = slice(None, None, len(look.values) // len(look.probes))
+        pilots = np.ascontiguousarray(look.values[sums])
         if len(look.noise_powers):
-            return self.update_with_residuals(look.values, look.noise_powers, used, elapsed_slots)
-        return self.update(look.values, used, elapsed_slots)
+            return self.update_with_residuals(pilots, look.noise_powers[sums], used, elapsed_slots)
+        return self.update(pilots, used, elapsed_slots)
 
     @abc.abstractmethod
     def update(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> Plan:
@@ -115,7 +123,7 @@ class MeasurementTracker(Tracker):
         """Take in one slot and return the next plan."""
 
     def update(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> Plan:
-        look = Measurement(used.probes, NO_PILOTS if pilots is None else pilots)
+        look = Measurement(used.probes, used.probes, NO_PILOTS if pilots is None else pilots)
         return self.update_from_measurement(look, used, elapsed_slots)
 
 

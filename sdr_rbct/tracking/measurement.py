@@ -1,13 +1,15 @@
 """One look, in the same form whatever the radio gives, and how to make it from a report."""
 
 import math
+from collections.abc import Sequence
+from typing import Self
 
 import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals, Samples
+from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Reals, Samples
 from sdr_rbct.numerics.jit import entry_kernel, power
 from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError
@@ -20,12 +22,31 @@ NO_NOISES: Reals = np.empty(0)
 
 
 class Measurement(msgspec.Struct, frozen=True, eq=False, gc=False):
-    """What one look gave. With no `values`, it is a slot in which nothing was measured."""
+    """What one look gave. With no `values`, it is a slot in which nothing was measured.
 
-    beams: Codes  # (N, M): the beam behind each value
+    There is a beam behind each value: K for each probe, with K channels. Any further beams were
+    too weak to report, so the weakest value is their upper limit.
+    """
+
+    probes: Codes  # (P, M): as the radio applied them
+    beams: Codes
     values: Complexes = NO_PILOTS  # β·wᴴa plus noise, or else linear powers with their floor
     noise_powers: Reals = NO_NOISES  # each value's own, if the pilot is long enough to show it
     are_powers: bool = False
+    probe_numbers: Integers | None = None  # each beam's row in `probes`, unless they are the same
+
+    @classmethod
+    def empty(cls, probes: Codes) -> Self:
+        return cls(probes, probes)
+
+    def powers_by_probe(self) -> Reals:
+        """With the upper limit for a probe that was too weak, and NaN for one that was lost."""
+        if self.probe_numbers is None:
+            return self.values.real.copy()
+        powers = np.full(len(self.probes), np.nan)
+        powers[self.probe_numbers] = self.values.real.min()
+        powers[self.probe_numbers[: len(self.values)]] = self.values.real
+        return powers
 
 
 @entry_kernel
@@ -70,18 +91,28 @@ def residual_powers(
 
 
 def from_samples(array: PhasedArray, probes: Codes, raw: bytes) -> Measurement:
-    """From L complex64 samples for each probe. It is empty if any is not finite."""
-    length = len(array.matched_filter)
-    if len(raw) != (expected_bytes := len(probes) * length * _SAMPLE_BYTES):
+    """From P × K × L complex64 samples. It is empty if any is not finite."""
+    length, channels = len(array.matched_filter), array.subarrays.count
+    if len(raw) != (expected_bytes := len(probes) * channels * length * _SAMPLE_BYTES):
+        each = f"{channels} channels × {length}" if channels > 1 else length
         raise InputError(
             f"{len(raw)} bytes of samples; expected {expected_bytes} "
-            f"({len(probes)} probes × {length} complex64)"
+            f"({len(probes)} probes × {each} complex64)"
         )
-    pilots = correlate(raw, array.matched_filter, array.conjugated)
-    if pilots is None or length == 1:
-        return Measurement(probes, NO_PILOTS if pilots is None else pilots)
-    residuals = residual_powers(raw, array.matched_filter, array.conjugated, pilots)
-    return Measurement(probes, pilots, NO_NOISES if residuals is None else residuals)
+    beams, numbers = probes, None
+    if channels > 1:
+        samples = np.frombuffer(raw, np.complex64).reshape(-1, channels, length)
+        with np.errstate(invalid="ignore", over="ignore"):
+            raw = array.subarrays.combine(samples, array.conjugated).tobytes()
+        beams = array.subarrays.beams(probes)
+        numbers = np.arange(len(beams)) // channels
+    pilots, residuals = correlate(raw, array.matched_filter, array.conjugated), None
+    if pilots is None:
+        return Measurement.empty(probes)
+    if length > 1:
+        residuals = residual_powers(raw, array.matched_filter, array.conjugated, pilots)
+    noises = NO_NOISES if residuals is None else residuals
+    return Measurement(probes, beams, pilots, noises, False, numbers)
 
 
 def check_incoherent(profile: Profile) -> None:
@@ -90,22 +121,44 @@ def check_incoherent(profile: Profile) -> None:
             f"power readings have no phase, but the profile {profile.name} has "
             f"pilot.coherence: {profile.pilot.coherence}; set it to none"
         )
+    if profile.channels > 1:
+        raise InputError(
+            f"power readings have no phase, but the profile {profile.name} has several channels, "
+            "which need one; drop array.subarrays"
+        )
 
 
 def from_powers(array: PhasedArray, probes: Codes, powers_db: ArrayLike) -> Measurement:
-    """From one power for each probe. It is empty if any is NaN, infinite or past the limit."""
+    """From one power for each probe: None or −∞ if it was too weak, and NaN if it was lost.
+
+    It is empty if none is a number, or if any is past the limit.
+    """
     check_incoherent(array.profile)
     try:
-        readings_db = np.asarray(powers_db)
-        if readings_db.dtype.kind == "c":
+        given = np.asarray(powers_db)
+        if given.dtype.kind == "c":
             raise TypeError("they are complex")
-        readings_db = readings_db.astype(float).ravel()
+        if given.dtype == object:
+            given = np.array([-math.inf if one is None else one for one in given.ravel()])
+        readings_db = given.astype(float).ravel()
     except (TypeError, ValueError) as error:
         raise InputError(f"powers_db must be a list of real numbers: {error}") from None
     if len(readings_db) != len(probes):
         raise InputError(
             f"powers_db has {len(readings_db)} values; expected {len(probes)}, one for each probe"
         )
+    beams, numbers = probes, None
     if not np.abs(readings_db).max(initial=0) <= MAX_POWER_DB:
-        return Measurement(probes)
-    return Measurement(probes, (10 ** (readings_db / 10)).astype(complex), are_powers=True)
+        (given_rows,) = np.nonzero(readings_db > -math.inf)
+        numbers = np.append(given_rows, np.flatnonzero(readings_db == -math.inf))
+        beams, readings_db = probes[numbers], readings_db[given_rows]
+        if not (len(readings_db) and np.abs(readings_db).max() <= MAX_POWER_DB):
+            return Measurement.empty(probes)
+    powers = (10 ** (readings_db / 10)).astype(complex)
+    return Measurement(probes, beams, powers, NO_NOISES, True, numbers)
+
+
+def probes_measured(array: PhasedArray, asked: Codes, indices: Sequence[int] | None) -> Codes:
+    """The stored beams that a report names. If they are the ones asked for, `asked` itself."""
+    named = asked if indices is None else array.stored_beams(indices)
+    return asked if named is asked or np.array_equal(named, asked) else named

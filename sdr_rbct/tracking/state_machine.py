@@ -5,8 +5,9 @@ import enum
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.numerics.dtypes import Codes, Complexes
+from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.tracking.interface import Plan, State, Tracker
-from sdr_rbct.tracking.measurement import NO_PILOTS
+from sdr_rbct.tracking.measurement import NO_PILOTS, Measurement
 from sdr_rbct.tracking.sweep import DETECTION_LOG_RATIO, Acquisition, Sweep, best_fit
 
 
@@ -36,9 +37,22 @@ class SweepingTracker(Tracker):
 
     def __init__(self, array: PhasedArray) -> None:
         super().__init__(array)
+        if array.profile.pilot.max_probes_per_slot == 1:
+            raise InputError(
+                f"{type(self).__name__} compares the probes of one slot, so it cannot work with "
+                "pilot.max_probes_per_slot: 1; use the tracker predictive"
+            )
         self._sweep = Sweep(array)
         self._log_ratio = 0.0
         self.plan = Plan("sweep", self._sweep.next_probes(), self._sweep.beams.middle)
+
+    def update_from_measurement(self, look: Measurement, used: Plan, elapsed_slots: int) -> Plan:
+        if look.probes is not used.probes:
+            raise InputError(
+                f"{type(self).__name__} needs the probes that it asks for, so it cannot track from "
+                "beams that the radio chose; use the tracker predictive"
+            )
+        return super().update_from_measurement(look, used, elapsed_slots)
 
     def update(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> Plan:
         state = self.plan.state

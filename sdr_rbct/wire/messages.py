@@ -72,7 +72,8 @@ class Report(msgspec.Struct, gc=False, omit_defaults=True):
     samples: bytes | None = None
     time_ns: int | None = None
     clipped: bool | None = None
-    powers_db: list[float | None] | None = None  # in place of samples. JSON has None for NaN
+    powers_db: list[float | None] | None = None  # in place of samples. None is too weak
+    probe_indices: list[int] | None = None  # the stored beams measured, if the radio chose them
 
 
 class Status(msgspec.Struct):

@@ -85,8 +85,7 @@ def test_the_receiver_takes_powers_and_logs_notices(stored, caplog):
 @pytest.mark.parametrize(
     ("keys", "problem"),
     [
-        ({"powers_db": [math.nan, 1]}, "NaN or infinite powers_db"),
-        ({"powers_db": [None, 1]}, "NaN or infinite powers_db"),
+        ({"powers_db": [math.nan, math.nan]}, "NaN or infinite powers_db"),
         ({"powers_db": [1e6, 1]}, "within ±300"),
         ({"powers_db": [1]}, "has 1 values; expected 2"),
         ({"powers_db": [1, 2], "samples": bytes(16)}, "both samples and powers_db"),

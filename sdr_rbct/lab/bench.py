@@ -3,11 +3,13 @@
 import contextlib
 import inspect
 import logging
+import math
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sdr_rbct.files.plugins import load_class, where_raised
 from sdr_rbct.lab.drivers import adi, bbox, gnuradio, sivers, soapy
@@ -57,6 +59,8 @@ class Bench:
             "capture": _maker(profile, self._settings.capture, Capture, allow_code),
         }
         self._drivers: dict[str, Any] = {}
+        self._in_force: tuple[bytes, int | None] | None = None  # the beam's codes and index
+        self._settled_at_s = 0.0
         self.reads_powers = _reads_powers(self._settings.capture)
         by_index = CustomSettings, GpioSettings, SiversSettings
         if profile.patterns and not isinstance(self._settings.steering, by_index):
@@ -70,47 +74,58 @@ class Bench:
         return bool(self._drivers)
 
     def open(self) -> None:
+        self._in_force = None
         for role, make in self._makers.items():
             with self._blaming(role, "could not start"):
                 self._drivers[role] = make()
 
     def close(self) -> None:
+        self._in_force = None
         while self._drivers:
             with contextlib.suppress(Exception):  # it may be the device that just failed
                 self._drivers.popitem()[1].close()
 
     def point(self, codes: Codes, index: int | None = None) -> None:
+        """Put this beam in force, unless it already is."""
+        beam = np.asarray(codes).tobytes(), index
+        if beam == self._in_force:
+            return
         with self._blaming("steering", "failed"):
             self._drivers["steering"].load(codes, index)
             self._drivers["steering"].latch()
+        self._in_force, self._settled_at_s = beam, time.monotonic() + self._settings.settle_s
 
-    def read_power_db(self, codes: Codes, index: int | None = None) -> tuple[float, bool]:
-        """One probe's power from a driver that `reads_powers`, and whether it overloaded."""
+    def read_power_db(self, codes: Codes, index: int | None = None) -> tuple[float | None, bool]:
+        """One probe's power, or None if it was not heard, and whether the radio overloaded."""
         radio = self._settled_radio(codes, index)
         with self._blaming("capture", "failed"):
             radio.discard()
-            return float(radio.power_db()), bool(radio.clipped)
+            reading = radio.power_db()
+            power_db = math.nan if reading is None else float(reading)
+            return power_db if power_db >= -MAX_POWER_DB else None, bool(radio.clipped)
 
     def _settled_radio(self, codes: Codes, index: int | None) -> Capture:
         self.point(codes, index)
-        time.sleep(self._settings.settle_s)
+        if (wait_s := self._settled_at_s - time.monotonic()) > 0:
+            time.sleep(wait_s)
         radio: Capture = self._drivers["capture"]
         return radio
 
     def measure(self, codes: Codes, index: int | None = None) -> tuple[Samples, bool]:
-        """One probe's L samples, and whether the converter overloaded. A power has no phase."""
+        """One probe's L samples for each channel in turn, and whether the converter overloaded."""
         if self.reads_powers:
             power_db, clipped = self.read_power_db(codes, index)
             with self._blaming("capture", "failed"):
-                if not abs(power_db) <= MAX_POWER_DB:
+                if power_db is not None and power_db > MAX_POWER_DB:
                     raise ValueError(f"got a power of {power_db} dB")
-            return (10 ** (power_db / 20) * self._sequence).astype(np.complex64), clipped
+            magnitude = 0 if power_db is None else 10 ** (power_db / 20)  # a power has no phase
+            return (magnitude * self._sequence).astype(np.complex64), clipped
         self._settled_radio(codes, index)
         self.discard()
         captured, position, clipped = self.capture()
         if captured is None:  # the receiver takes such a slot as an empty one
-            return np.full(len(self._sequence), np.nan, np.complex64), False
-        detection = self.finder.detect(captured, position, (codes.tobytes(), index))
+            return np.full(self.profile.channels * len(self._sequence), np.nan, np.complex64), False
+        detection = self.finder.detect(captured, position, self._in_force)
         if doubt := self.finder.doubt():
             choice = min(self.finder.search.changes, _MAX_REPORTED_CHANGES)  # each is news
             self._warnings.write(f"{doubt.partition(':')[0]} {choice}", doubt, tally=False)
@@ -121,18 +136,14 @@ class Bench:
             self._drivers["capture"].discard()
 
     def capture(self) -> tuple[Complexes | None, int | None, bool]:
-        """The next raw samples, their place in the stream, and whether the converter overloaded.
+        """Each channel's next raw samples, their place in the stream, and whether they clipped.
 
         A capture in which lost samples were padded with NaN is taken again. None if all are so.
         """
         radio, limit = self._drivers["capture"], self._settings.full_scale
         for _ in range(_CAPTURE_ATTEMPTS):
             with self._blaming("capture", "failed"), np.errstate(invalid="ignore"):
-                captured = np.array(radio.capture(self._count), complex)
-                if captured.shape != (self._count,):
-                    raise ValueError(
-                        f"wanted {self._count} samples; got the shape {captured.shape}"
-                    )
+                captured = _as_rows(radio.capture(self._count), self.profile.channels, self._count)
             if np.isfinite(captured).all():
                 overloads = limit is not None and abs(captured.view(float)).max() >= limit
                 return captured, radio.position, bool(radio.clipped or overloads)
@@ -158,6 +169,18 @@ class Bench:
             raise DeviceError(
                 f"the {role} driver {name}{place} {what}: {line}{type(error).__name__}: {error}"
             ) from None
+
+
+def _as_rows(samples: ArrayLike, channels: int, count: int) -> Complexes:
+    rows = np.array(samples, complex, order="C", ndmin=2)
+    if rows.shape == (channels, count):
+        return rows
+    wanted = f"{count} samples"
+    if channels > 1:
+        wanted = f"{channels} rows of {wanted}, one for each of array.subarrays"
+    elif rows.shape[1:] == (count,):
+        wanted += " of one channel, since the profile has no array.subarrays"
+    raise ValueError(f"wanted {wanted}; got the shape {np.shape(samples)}")
 
 
 def _reads_powers(settings: object) -> bool:

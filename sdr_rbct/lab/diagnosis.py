@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import itertools
 import math
 import time
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.lab.bench import Bench
-from sdr_rbct.lab.finding.detection import Detection
+from sdr_rbct.lab.finding.detection import Detection, mean_power
 from sdr_rbct.numerics.dtypes import Codes, Complexes
 from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import RunError
@@ -29,6 +30,9 @@ _DEAF_TO_STEERING = (
     "or this carrier may be a spur while the source is off"
 )
 _STEADY_PHASE = 0.95  # the mean cosine of the phase's steps
+_DEAD_DB = -13  # a channel's mean level, against the strongest's
+_COPY_SHARE = 0.1  # of a channel's pilot power that another channel leaves unexplained
+_SMEARING_S = 0.008  # for one probe: a hand then costs probes in turn about 0.1 dB
 _BAND_HZ = (10.0e9, 10.6e9)
 _STEP = 0.28  # of the sample rate: every frequency is in the passband twice, so once clear of DC
 _TUNED_OFFSET_HZ = 1e6  # where the driver puts a source that is at the profile's carrier
@@ -53,8 +57,9 @@ class Check:
         self.changes: dict[str, str] = {}
         self.faults: list[str] = []
         self._clipped = False
-        self._capture: Complexes = np.zeros(1, complex)
-        self._shown = self._capture  # in the strongest beam
+        self._channel = 0  # the strongest, by which beams are judged
+        self._capture: Complexes = np.zeros((1, 1), complex)
+        self._shown = self._capture[0]  # in the strongest beam
         self._pilot_cycles: float | None = None
 
     def survey(self, beams: list[Beam]) -> list[Detection]:
@@ -63,22 +68,36 @@ class Check:
     def run(self) -> None:
         beams = trial_beams(self._bench.profile, _BEAMS)
         self.survey(beams[: _BEAMS // 3])  # which lets the finder settle on a carrier
-        magnitudes = [abs(one.value) for one in self.survey(beams)]
+        by_beam = np.array([one.values for one in self.survey(beams)])
+        self._channel = int(mean_power(by_beam).argmax())
+        magnitudes = np.abs(by_beam[:, self._channel])
         weak, strong = beams[np.argmin(magnitudes)], beams[np.argmax(magnitudes)]
-        low = abs(self._patiently(weak).value)
+        low = self._magnitude(self._patiently(weak))
         repeats = [self._patiently(strong), *(self._sight(strong) for _ in range(_REPEATS))]
-        self._shown = self._capture
+        self._shown = self._capture[self._channel]
         clear = [one for one in repeats if one.is_clear]
-        values = np.array([one.value for one in clear or repeats])
-        high = float(np.median(np.abs(values)))
+        values = [self._magnitude(one) for one in clear or repeats]
+        high = float(np.median(values))
         if self._describe_band(repeats, clear, high):
-            follows = high - low > max(0.3 * high, 4 * float(np.std(np.abs(values))))
+            follows = high - low > max(0.3 * high, 4 * float(np.std(values)))
             change = f"changes the signal by {_db(high, low):.0f} dB"
             self._note("beam", follows, change, _DEAF_TO_STEERING)
             if follows:
                 self._time_settling(weak, strong, low, high)
+            if follows and self._bench.profile.channels > 1:
+                self._judge_channels(by_beam)
             self._judge_coherence(strong)
+            self._time_probes(weak, strong)
         self._note("clipping", not self._clipped, "none", "the converter overloads; lower the gain")
+
+    def _magnitude(self, detection: Detection) -> float:
+        return float(abs(detection.values[self._channel]))
+
+    def _measured(self, beam: Beam) -> complex:
+        """The pilot, as the front end would read it."""
+        unit = self._bench.finder.samples(Detection(np.ones(1, complex), 0, 0, True))
+        samples = self._bench.measure(*beam)[0].reshape(-1, len(unit))[self._channel]
+        return complex(np.vdot(unit, samples) / np.vdot(unit, unit))
 
     def _note(self, topic: str, is_good: bool, good: str, bad: str) -> None:
         self.findings[topic] = good if is_good else bad
@@ -90,7 +109,7 @@ class Check:
         if captured is None:
             raise RunError("every capture holds NaN or infinite samples; check their type")
         self._capture, self._clipped = captured, self._clipped or clipped
-        self._clipped |= _has_flat_tops(captured)
+        self._clipped |= any(map(_has_flat_tops, captured))
         return self._bench.finder.detect(captured, position, (beam[0].tobytes(), beam[1]))
 
     def _patiently(self, beam: Beam) -> Detection:
@@ -119,7 +138,7 @@ class Check:
         )
         dc = [one for one in finder.search.carriers if one.is_dc and one is not finder.search.pilot]
         level = f"{_db(dc[0].largest, magnitude):+.0f} dB against the pilot" if dc else "none seen"
-        if finder.is_tone and not dc and abs(clear[-1].cycles) * len(self._capture) < 1:
+        if finder.is_tone and not dc and abs(clear[-1].cycles) * len(self._shown) < 1:
             level = "cannot be told from a pilot at 0 Hz, and would bend the angles; tune off it"
         self.findings["DC"] = level
         self.findings["other carriers"] = (
@@ -134,12 +153,11 @@ class Check:
         self._patiently(weak)
         self._bench.point(*strong)
         started_s, stale, settling_s = time.monotonic(), 0, 0.0
-        while stale < _MAX_STALE_CAPTURES and not has_settled(abs(self._sight(strong).value)):
+        while stale < _MAX_STALE_CAPTURES and not has_settled(self._magnitude(self._sight(strong))):
             stale, settling_s = stale + 1, time.monotonic() - started_s
         self._patiently(weak)
-        scale = np.linalg.norm(self._bench.finder.samples(Detection(1, 0, 0, True)))
-        is_enough = has_settled(float(np.linalg.norm(self._bench.measure(*strong)[0]) / scale))
-        found = f"{settling_s * 1e3:.1f} ms, with {stale * len(self._capture)} stale samples"
+        is_enough = has_settled(abs(self._measured(strong)))
+        found = f"{settling_s * 1e3:.1f} ms, with {stale * len(self._shown)} stale samples"
         covered, short = f"{found}; the profile covers that", f"{found}; the profile is too hasty"
         self._note("settling", is_enough, covered, short)
         if not is_enough and (settings := self._bench.profile.bench):
@@ -149,22 +167,53 @@ class Check:
                 wait_ms = math.ceil(1.5e3 * (settings.settle_s + settling_s))
                 self.changes["bench.settle_s"] = f"{wait_ms} ms"
 
+    def _judge_channels(self, by_beam: Complexes) -> None:
+        """From the pilot in each of many beams, (beams, channels). Each subarray has its own."""
+        norms = np.linalg.norm(by_beam, axis=0)
+        levels_db = [_db(norm, norms.max()) for norm in norms]
+        live = [number for number, level_db in enumerate(levels_db) if level_db > _DEAD_DB]
+        problems = [
+            f"{number + 1} is dead, at {max(level_db, -99):.0f} dB"
+            for number, level_db in enumerate(levels_db)
+            if number not in live
+        ]
+        for first, second in itertools.combinations(live, 2):
+            shared = np.vdot(by_beam[:, first], by_beam[:, second]) / (norms[first] * norms[second])
+            # Stored beams may all steer two subarrays alike. Random ones do not.
+            is_alike = 1 - abs(shared) ** 2 < _COPY_SHARE and not self._bench.profile.codebook
+            if is_alike or np.array_equal(self._capture[first], self._capture[second]):
+                problems.append(f"{second + 1} is a copy of {first + 1}")
+        levels = ", ".join(f"{round(level_db)}" for level_db in levels_db)
+        wrong = f"{'; '.join(problems)}. Check the cables, the driver and array.subarrays"
+        self._note("channels", not problems, f"{len(norms)}, at {levels} dB", wrong)
+
     def _judge_coherence(self, beam: Beam) -> None:
-        """Also times the probes. Uneven pauses keep a steady offset from passing for coherence."""
-        profile, values, spent_s = self._bench.profile, [], 0.0
+        """Uneven pauses keep a steady offset from passing for coherence."""
+        profile, values = self._bench.profile, []
         for number in range(_REPEATS):
             time.sleep(number * 1e-4)
-            started_s = time.monotonic()
-            values.append(np.vdot(profile.pilot.sequence, self._bench.measure(*beam)[0]))
-            spent_s += time.monotonic() - started_s
+            values.append(self._measured(beam))
         holds = np.cos(np.diff(np.angle(values))).mean() > _STEADY_PHASE
         if not holds and profile.pilot.coherence != "none":
             self.changes["pilot.coherence"] = "none"
         good = "captures share a phase, so within_slot holds" if holds else "none"
         is_right = "pilot.coherence" not in self.changes
         self._note("coherence", is_right, good, "none, but the profile claims more")
-        rate_hz = _REPEATS / spent_s / (profile.axes + 1)
-        self.findings["slot rate"] = f"up to {rate_hz:.0f} a second while tracking"
+
+    def _time_probes(self, *beams: Beam) -> None:
+        """The beams alternate, since one that is in force is not loaded again."""
+        profile, spent_s = self._bench.profile, []
+        for beam in itertools.islice(itertools.cycle(beams), _REPEATS):
+            started_s = time.monotonic()
+            self._bench.measure(*beam)
+            spent_s.append(time.monotonic() - started_s)
+        probe_s, limit = float(np.median(spent_s)), profile.pilot.max_probes_per_slot
+        probes = 1 if profile.channels > 1 else min(profile.axes + 1, limit or 3)
+        finding = f"up to {1 / (probes * probe_s):.0f} a second while tracking"
+        if probes > 1 and probe_s > _SMEARING_S:
+            finding += f"; a moving hand would smear {probes} probes of {probe_s * 1e3:.0f} ms each"
+            self.changes["pilot.max_probes_per_slot"] = "1"
+        self.findings["slot rate"] = finding
 
     def plot(self, path: Path, rate_hz: float | None) -> None:
         """The spectrum in the strongest beam."""

@@ -141,10 +141,11 @@ class FrontEnd:
         return True
 
     def _serve(self, plan: CommandedPlan, shutdown: Shutdown) -> None:
+        is_open = self._bench.is_open or self._reopen()
         report = self._session.report(self._slot, plan)
         report.time_ns, report.clipped = time.time_ns(), False
         try:
-            if self._bench.is_open or self._reopen():
+            if is_open:
                 self._measure(plan, report, shutdown)
         except DeviceError as error:  # the empty report makes the receiver coast
             self._note_failure(error)
@@ -163,7 +164,13 @@ class FrontEnd:
         if time.monotonic() < self._reopen_due_s:
             time.sleep(_EMPTY_SLOT_S)
             return False
-        self._bench.open()
+        try:
+            self._bench.open()
+        except DeviceError as error:
+            self._note_failure(error)
+            return False
+        if self._bench.profile.channels > 1:  # their phases may have changed
+            self._session.open_stream()
         self._warnings.write("reopened", "the drivers are open again")
         return True
 

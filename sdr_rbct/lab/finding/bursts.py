@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from sdr_rbct.lab.finding.detection import cfar_threshold, turning
+from sdr_rbct.lab.finding.detection import cfar_threshold, mean_power, turning
 from sdr_rbct.numerics.dtypes import Complexes, Reals
 
 _TRAFFIC_MARGIN = 4.0  # traffic is not white, so it resembles a pilot more often than noise does
@@ -20,7 +20,7 @@ class Burst(NamedTuple):
     start: int
     periods: int
     cycles: float
-    value: complex
+    values: Complexes
     noise_power: float
 
 
@@ -29,50 +29,53 @@ def strongest_burst(capture: Complexes, sequence: Complexes, offsets: Reals) -> 
 
     A match is judged by the share of its samples' power that it explains, so loud traffic is none.
     """
-    length, size = len(sequence), fft.next_fast_len(len(capture))
+    length, count = len(sequence), capture.shape[1]
+    size = fft.next_fast_len(count)
     energy = float(np.vdot(sequence, sequence).real)
-    energies = np.cumsum(np.append(0, np.abs(capture) ** 2))
+    energies = np.cumsum(np.append(0, mean_power(capture)))
     local = energies[length:] - energies[:-length] + 1e-12 * energies[-1]
-    odds = cfar_threshold(len(capture) * len(offsets)) + _TRAFFIC_MARGIN
+    odds = cfar_threshold(count * len(offsets)) + _TRAFFIC_MARGIN
     least = -math.expm1(-odds / (length - 1)) * local * energy
     spectrum, best, start, cycles = fft.fft(capture, size), 0.0, 0, 0.0
     for offset in offsets.tolist():
         taps = fft.fft(sequence * turning(offset, length), size).conj()
-        powers = np.abs(fft.ifft(spectrum * taps)[: len(local)]) ** 2
+        powers = mean_power(fft.ifft(spectrum * taps)[:, : len(local)])
         powers[powers <= least] = 0
         if powers.max() > best:
             best, start, cycles = powers.max(), int(powers.argmax()), offset
     if not best:
         return None
     nearby = cycles + np.linspace(-0.5, 0.5, 33) / length
-    stripped = capture[start : start + length] * sequence.conj()
-    cycles = float(nearby[np.abs(turning(-nearby, length) @ stripped).argmax()])
+    stripped = capture[:, start : start + length] * sequence.conj()
+    cycles = float(nearby[mean_power(stripped @ turning(-nearby, length).T).argmax()])
     return _whole_burst(capture, sequence, start, cycles)
 
 
 def _whole_burst(capture: Complexes, sequence: Complexes, start: int, cycles: float) -> Burst:
     length, energy = len(sequence), float(np.vdot(sequence, sequence).real)
     strongest, lead = divmod(start, length)
-    periods = capture[lead : lead + (len(capture) - lead) // length * length].reshape(-1, length)
-    periods = periods * turning(-cycles, length)
-    values = periods @ aligned(sequence, periods[strongest]).conj() / energy
-    shares = np.abs(values) ** 2 / (np.sum(np.abs(periods) ** 2, axis=1) + 1e-300)
-    belongs = np.abs(values) > _ALIKE * abs(values[strongest])
+    whole = capture[:, lead : lead + (capture.shape[1] - lead) // length * length]
+    periods = whole.reshape(len(capture), -1, length) * turning(-cycles, length)
+    values = periods @ aligned(sequence, periods[:, strongest]).conj() / energy
+    powers, energies = mean_power(values), mean_power(periods).sum(axis=1)
+    shares = powers / (energies + 1e-300)
+    belongs = powers > _ALIKE**2 * powers[strongest]
     outside = np.flatnonzero(~(belongs & (shares >= _ALIKE**2 * shares[strongest])))
     first = int(outside[outside < strongest].max(initial=-1)) + 1
-    end = int(outside[outside > strongest].min(initial=len(values)))
-    values, count = values[first:end], end - first
+    end = int(outside[outside > strongest].min(initial=len(powers)))
+    values, count = values[:, first:end], end - first
     if count > 1:  # the turn from period to period gives the frequency far more finely
-        turn = np.angle(np.vdot(values[:-1], values[1:]) * np.exp(-2j * np.pi * cycles * length))
+        step = np.vdot(values[:, :-1], values[:, 1:])
+        turn = np.angle(step * np.exp(-2j * np.pi * cycles * length))
         cycles += float(turn) / (2 * np.pi * length)
-    value = complex(turning(-cycles * length, count) @ values) / count
-    left = np.sum(np.abs(periods[first:end]) ** 2) / count - abs(value) ** 2 * energy
+    means = values @ turning(-cycles * length, count) / count
+    left = energies[first:end].mean() - mean_power(means) * energy
     noise_power = max(float(left), 0) / ((length - 1) * count * energy)
-    return Burst(lead + first * length, count, cycles, value, noise_power)
+    return Burst(lead + first * length, count, cycles, means, noise_power)
 
 
 def aligned(sequence: Complexes, period: Complexes) -> Complexes:
     """The sequence, delayed by the fraction of a sample that fits `period` best."""
     turns = np.outer([0, -0.25, 0.25, -0.5, 0.5], fft.fftfreq(len(sequence)))
     delayed = fft.ifft(fft.fft(sequence) * np.exp(-2j * np.pi * turns))
-    return np.asarray(delayed[np.abs(delayed.conj() @ period).argmax()])
+    return np.asarray(delayed[mean_power(period @ delayed.conj().T).argmax()])

@@ -15,7 +15,10 @@ from scipy import fft
 from sdr_rbct.lab.finding.detection import (
     OVERSAMPLING,
     cfar_threshold,
+    independent_channels,
+    mean_power,
     noise_floor,
+    rms,
     turning,
     wrapped,
 )
@@ -34,7 +37,7 @@ _FORGOTTEN_AFTER = 32  # captures, for a line that was seen only once
 
 class Lines(NamedTuple):
     cycles: Reals
-    values: Complexes
+    values: Complexes  # (channels, lines)
     rest: Complexes
     rest_powers: Reals  # the oversampled spectrum of `rest`
     noise_power: float  # of a line's value
@@ -45,21 +48,20 @@ def split_lines(capture: Complexes, least_power: Callable[[Reals], float] | None
 
     All are fitted together, so a strong line does not leak into a weak one's value.
     """
-    count = len(capture)
+    count = capture.shape[1]
     grid = fft.fftfreq(OVERSAMPLING * count)
-    cycles, values, rest = np.zeros(0), np.zeros(0, complex), capture
+    cycles, values, rest = np.zeros(0), capture[:, :0], capture
     rounding = _DYNAMIC_RANGE * float(np.mean(np.abs(capture) ** 2))
     while True:
-        powers = np.abs(fft.fft(rest, len(grid)) / count) ** 2
-        noise_power = max(noise_floor(powers), rounding)
-        least = max(
-            noise_power * cfar_threshold(len(grid)), least_power(powers) if least_power else 0
-        )
+        powers, channels = mean_power(fft.fft(rest, len(grid)) / count), independent_channels(rest)
+        noise_power = max(noise_floor(powers, channels), rounding)
+        least = noise_power * cfar_threshold(len(grid), channels)
+        least = max(least, least_power(powers) if least_power else 0)
         peaks = np.flatnonzero(powers > least)
         bins_away = np.abs(wrapped(grid[peaks, None] - cycles)) * count
-        usual = _SKIRT * values * np.clip(np.abs(cycles) * count, 0.05, 1)  # DC has next to none
+        usual = _SKIRT * np.clip(np.abs(cycles) * count, 0.05, 1)  # DC has next to none
         seen = _skirt_powers(powers, cycles, noise_power) * cfar_threshold(len(grid))
-        skirts = np.maximum(np.abs(usual) ** 2, seen)
+        skirts = np.maximum(usual**2 * mean_power(values), seen)
         is_apart = (bins_away > 0.9) & (powers[peaks, None] * bins_away**2 > skirts)
         peaks = peaks[is_apart.all(axis=1)]
         if not len(peaks) or len(cycles) == _MAX_LINES:
@@ -80,12 +82,12 @@ def _skirt_powers(powers: Reals, cycles: Reals, noise_power: float) -> Reals:
 
 def _fit(capture: Complexes, cycles: Reals) -> tuple[Reals, Complexes, Complexes]:
     """Gauss–Newton: a tone that is slightly off is the tone plus a ramp times it."""
-    count = len(capture)
+    count = capture.shape[1]
     ramp = (np.arange(count) - (count - 1) / 2) / count
     for _ in range(2):
         tones = turning(cycles, count)
-        values, slopes = np.split(_weights(np.vstack([tones, tones * ramp]), capture), 2)
-        bins_off = (slopes * values.conj()).imag / (2 * np.pi * np.abs(values) ** 2 + 1e-300)
+        values, slopes = np.split(_weights(np.vstack([tones, tones * ramp]), capture), 2, axis=1)
+        bins_off = (slopes * values.conj()).imag.mean(0) / (2 * np.pi * mean_power(values) + 1e-300)
         cycles = cycles + bins_off.clip(-0.25, 0.25) / count
     tones = turning(cycles, count)
     values = _weights(tones, capture)
@@ -94,16 +96,17 @@ def _fit(capture: Complexes, cycles: Reals) -> tuple[Reals, Complexes, Complexes
 
 def _weights(rows: Complexes, capture: Complexes) -> Complexes:
     adjoint = rows.conj()
-    return np.asarray(np.linalg.lstsq(adjoint @ rows.T, adjoint @ capture, rcond=1e-9)[0])
+    return np.asarray(np.linalg.lstsq(adjoint @ rows.T, adjoint @ capture.T, rcond=1e-9)[0].T)
 
 
 @dataclass(eq=False)
 class Carrier:
     cycles: float
     is_dc: bool
-    value: complex = 0j  # in the latest capture
-    largest: float = 0.0
-    smallest: float = math.inf  # with an allowance for noise
+    values: Complexes  # in the latest capture
+    largest: float = 0.0  # RMS over the channels
+    peaks: Reals | float = 0.0  # each channel's largest magnitude
+    troughs: Reals | float = math.inf  # and its smallest, with an allowance for noise
     detections: int = 0
     missed: int = 0  # captures since the last detection
     is_rival: bool = False  # it came up beside the pilot, so it is something else
@@ -113,8 +116,8 @@ class Carrier:
 
     @property
     def follows_beam(self) -> bool:
-        """Whether its magnitude has changed by 6 dB. What the radio itself adds never does."""
-        return self.smallest < self.largest / 2
+        """Whether it has changed by 6 dB in a channel. What the radio itself adds never does."""
+        return bool(np.any(self.troughs < self.peaks / 2))
 
     @property
     def is_radios_dc(self) -> bool:
@@ -123,8 +126,8 @@ class Carrier:
 
 def follow(carriers: list[Carrier], lines: Lines, beam: Hashable) -> None:
     """Give each line to the nearest carrier that could have drifted there, or to a new one."""
-    count = len(lines.rest)
-    unclaimed = dict(enumerate(zip(lines.cycles.tolist(), lines.values.tolist(), strict=True)))
+    count = lines.rest.shape[1]
+    unclaimed = dict(enumerate(zip(lines.cycles.tolist(), lines.values.T, strict=True)))
     for carrier in carriers:
         _undo_false_leap(carrier, lines)
     pairs = [
@@ -132,17 +135,17 @@ def follow(carriers: list[Carrier], lines: Lines, beam: Hashable) -> None:
         for number, (cycles, _) in unclaimed.items()
         for carrier in carriers
     ]
-    claims: dict[Carrier, tuple[float, complex]] = {}
+    claims: dict[Carrier, tuple[float, Complexes]] = {}
     for distance, number, carrier in sorted(pairs, key=lambda pair: _unlikeliness(pair, count)):
         is_free = number in unclaimed and carrier not in claims
-        if is_free and _could_be(carrier, distance, abs(unclaimed[number][1]), count):
+        if is_free and _could_be(carrier, distance, rms(unclaimed[number][1]), count):
             claims[carrier] = unclaimed.pop(number)
-    for cycles, value in unclaimed.values():
-        carriers.append(Carrier(cycles, is_dc=abs(cycles) * count < 0.5))
-        claims[carriers[-1]] = cycles, value
+    for cycles, values in unclaimed.values():
+        carriers.append(Carrier(cycles, is_dc=abs(cycles) * count < 0.5, values=values))
+        claims[carriers[-1]] = cycles, values
     for carrier in carriers:
         if carrier in claims:
-            cycles, carrier.value = claims[carrier]
+            cycles, carrier.values = claims[carrier]
             is_steady = abs(wrapped(cycles - carrier.cycles)) * count < _NEAR_BINS
             if carrier.is_steady and not is_steady:
                 carrier.leapt_from = carrier.cycles
@@ -150,11 +153,12 @@ def follow(carriers: list[Carrier], lines: Lines, beam: Hashable) -> None:
             carrier.is_dc &= abs(cycles) * count < 1
             carrier.detections += 1
         else:
-            carrier.value = complex(turning(-carrier.cycles, count) @ lines.rest) / count
+            carrier.values = lines.rest @ turning(-carrier.cycles, count) / count
             carrier.missed += 1
-        magnitude = abs(carrier.value)
-        carrier.largest = max(carrier.largest, magnitude)
-        carrier.smallest = min(carrier.smallest, magnitude + 3 * math.sqrt(lines.noise_power))
+        magnitudes = np.abs(carrier.values)
+        carrier.largest = max(carrier.largest, rms(carrier.values))
+        carrier.peaks = np.maximum(carrier.peaks, magnitudes)
+        carrier.troughs = np.minimum(carrier.troughs, magnitudes + 3 * math.sqrt(lines.noise_power))
         if len(carrier.beams) < _TELLING_BEAMS:
             carrier.beams.add(beam)
     kept = [one for one in carriers if one.detections > 1 or one.missed < _FORGOTTEN_AFTER]
@@ -172,7 +176,7 @@ def _undo_false_leap(carrier: Carrier, lines: Lines) -> None:
     if carrier.leapt_from is None:
         return
     old, new = (
-        np.abs(wrapped(lines.cycles - cycles)) * len(lines.rest) < _NEAR_BINS
+        np.abs(wrapped(lines.cycles - cycles)) * lines.rest.shape[1] < _NEAR_BINS
         for cycles in (carrier.leapt_from, carrier.cycles)
     )
     if (old & ~new).any() and (new & ~old).any():

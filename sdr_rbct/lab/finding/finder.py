@@ -17,7 +17,7 @@ _PATIENT_SIGHTINGS = 32  # two sweeps, in which a tone at 0 Hz would have shown 
 
 
 class PilotFinder:
-    """Gives one complex value for each capture.
+    """Gives one complex value for each channel of a capture.
 
     The highest peak of a capture with no signal would read as a weak signal. So a peak counts only
     if it stands clear of the noise; otherwise the value is read where the pilot was last seen.
@@ -48,15 +48,16 @@ class PilotFinder:
 
     def detect(self, capture: Complexes, position: int | None, beam: Hashable = None) -> Detection:
         """`beam` is anything that tells this capture's beam from the others."""
-        return self.search.detect(capture, position, beam)
+        return self.search.detect(np.atleast_2d(capture), position, beam)
 
     def samples(self, detection: Detection) -> Complexes:
-        """One period, for a report: the pilot, and beside it the noise that the capture held."""
+        """For a report, a period of each channel in turn: the pilot, and the capture's noise."""
         sequence, noise = self._sequence, detection.unexplained
+        values = detection.values * self._gain
         if noise is None:
-            return detection.value * self._gain * sequence
-        along = np.vdot(sequence, noise) / np.vdot(sequence, sequence)
-        return np.asarray((detection.value * self._gain - along) * sequence + noise)
+            return np.outer(values, sequence).ravel()
+        along = noise @ sequence.conj() / np.vdot(sequence, sequence)
+        return (np.outer(values - along, sequence) + noise).ravel()
 
     def others(self, reference: float) -> list[Carrier]:
         """Carriers that matter beside a pilot of this magnitude, strongest first. DC is none."""

@@ -16,7 +16,10 @@ from sdr_rbct.lab.finding.detection import (
     OVERSAMPLING,
     Detection,
     cfar_threshold,
+    independent_channels,
+    mean_power,
     noise_floor,
+    rms,
     turning,
     unexplained,
     wrapped,
@@ -64,11 +67,11 @@ class SequenceSearch:
         if self._place and (self._missed + 1) % _WIDE_SEARCH_INTERVAL:
             shifts = round(self._place.cycles * self._length) + np.arange(-1, 2)
         place, noise_power, is_clear = self._strongest_repeat(rest, position or 0, shifts)
-        value, is_even = self._read(rest, position or 0, place, lines.cycles, is_clear)
+        values, is_even = self._read(rest, position or 0, place, lines.cycles, is_clear)
         repeats = is_clear and is_even
         is_as_before = repeats and self._place and not self._comes_in_bursts
         burst = None if is_as_before else self._burst(rest, shifts)
-        if burst and (not repeats or abs(burst[0].value) > 2 * abs(value)):
+        if burst and (not repeats or rms(burst[0].values) > 2 * rms(values)):
             self._place, self._comes_in_bursts, self._missed = burst[1], True, 0
             return burst[0]
         is_clear &= is_even or not self._comes_in_bursts
@@ -77,9 +80,9 @@ class SequenceSearch:
             self._place, self._comes_in_bursts = place, False
         elif self._place:
             place = self._place
-            value, _ = self._read(rest, position or 0, place, lines.cycles, False)
+            values, _ = self._read(rest, position or 0, place, lines.cycles, False)
         noise = None if self._comes_in_bursts else unexplained(rest, place.cycles, self._length)
-        return Detection(value, place.cycles, noise_power, is_clear, noise)
+        return Detection(values, place.cycles, noise_power, is_clear, noise)
 
     def _least_foreign_power(self, powers: Reals) -> float:
         """The pilot is a comb of lines, so a foreign line is one that stands well above a comb."""
@@ -91,21 +94,22 @@ class SequenceSearch:
         self, rest: Complexes, position: int, shifts: Integers
     ) -> tuple[_Place, float, bool]:
         """`shifts` are the whole cycles a period to try. Each has a grid of fractions around it."""
-        length, periods = self._length, len(rest) // self._length
+        length, periods = self._length, rest.shape[1] // self._length
         fine = OVERSAMPLING * periods
-        spectrum = fft.fft(rest[: periods * length].astype(np.complex64), fine * length)
+        spectrum = fft.fft(rest[:, : periods * length].astype(np.complex64), fine * length)
         bins = shifts[:, None] * fine + np.arange(fine) - fine // 2
-        combs = spectrum[(bins[..., None] + fine * np.arange(length)) % len(spectrum)]
+        combs = spectrum[:, None, (bins[..., None] + fine * np.arange(length)) % spectrum.shape[1]]
         values = fft.ifft(combs * self._filters.astype(np.complex64)[:, None, None])
-        powers = np.roll(np.abs(values).astype(float) ** 2, position % length, axis=-1) / periods**2
-        noise_power, cycles = noise_floor(powers), bins / len(spectrum)
+        powers = np.roll(mean_power(values), position % length, axis=-1) / periods**2
+        channels = independent_channels(rest)
+        noise_power, cycles = noise_floor(powers, channels), bins / spectrum.shape[1]
         # A chirp fits as well at other frequencies, with other delays. The nearest wins such a tie.
         weights = 1 - 0.01 * np.abs(cycles - sum(self._window) / 2) * length / _REACH
-        half_bin = 0.5 / len(spectrum)
+        half_bin = 0.5 / spectrum.shape[1]
         weights *= (self._window[0] - half_bin <= cycles) & (cycles <= self._window[1] + half_bin)
         powers *= weights[..., None]
         peak = int(powers.argmax())
-        is_clear = bool(powers.flat[peak] > noise_power * cfar_threshold(powers.size))
+        is_clear = bool(powers.flat[peak] > noise_power * cfar_threshold(powers.size, channels))
         if not (is_clear or self._place):  # a weak pilot still shows in the mean of earlier ones
             peak = int(np.argmax(self._mean_powers))
             self._mean_powers += _MEMORY_RATE * (powers - self._mean_powers)
@@ -114,23 +118,23 @@ class SequenceSearch:
 
     def _read(
         self, rest: Complexes, position: int, place: _Place, foreign: Reals, is_clear: bool
-    ) -> tuple[complex, bool]:
-        """The pilot's value at a place, and whether every period holds about as much of it."""
-        length, periods = self._length, len(rest) // self._length
+    ) -> tuple[Complexes, bool]:
+        """The pilot's values at a place, and whether every period holds about as much of it."""
+        length, periods = self._length, rest.shape[1] // self._length
         count = periods * length
         carrier = turning(place.cycles, count)
-        folded = (rest[:count] * carrier.conj()).reshape(periods, length)
+        folded = (rest[:, :count] * carrier.conj()).reshape(-1, periods, length)
         form = np.roll(self._forms[int(place.mirrored)], place.delay - position % length)
-        form = aligned(form, folded.mean(axis=0)) if is_clear else form
-        each = np.abs(folded @ form.conj()) / self._energy
+        form = aligned(form, folded.mean(axis=1)) if is_clear else form
+        each = np.sqrt(mean_power(folded @ form.conj())) / self._energy
         # What the pilot has in common with DC and the foreign lines is left out of the fit.
         tones = turning(np.append(foreign[np.abs(foreign) * count > 0.5], 0), count)
         wanted = np.tile(form, periods) * carrier
         wanted -= tones.conj() @ wanted / count @ tones
-        value = complex(np.vdot(wanted, rest[:count]) / np.vdot(wanted, wanted).real)
-        noise_std = float(np.std(folded - folded.mean(axis=0))) / math.sqrt(self._energy)
-        is_even = each.max() < 1.3 * abs(value) + 3.5 * noise_std
-        return value.conjugate() if place.mirrored else value, bool(is_even)
+        values = rest[:, :count] @ wanted.conj() / np.vdot(wanted, wanted).real
+        noise_std = float(np.std(folded - folded.mean(axis=1)[:, None])) / math.sqrt(self._energy)
+        is_even = each.max() < 1.3 * rms(values) + 3.5 * noise_std
+        return values.conj() if place.mirrored else values, bool(is_even)
 
     def _burst(self, rest: Complexes, shifts: Integers) -> tuple[Detection, _Place] | None:
         offsets = np.arange(2 * shifts[0], 2 * shifts[-1] + 1) / (2 * self._length)
@@ -142,7 +146,7 @@ class SequenceSearch:
         ]
         if not found:
             return None
-        burst, mirrored = max(found, key=lambda one: abs(one[0].value))
-        value = burst.value.conjugate() if mirrored else burst.value
-        seen = Detection(value, burst.cycles, burst.noise_power, True, burst_start=burst.start)
+        burst, mirrored = max(found, key=lambda one: rms(one[0].values))
+        values = burst.values.conj() if mirrored else burst.values
+        seen = Detection(values, burst.cycles, burst.noise_power, True, burst_start=burst.start)
         return seen, _Place(mirrored, burst.cycles, 0)

@@ -33,10 +33,10 @@ class ToneSearch:
 
     def detect(self, capture: Complexes, position: int | None, beam: Hashable) -> Detection:
         # While the pilot drifts across 0 Hz, the DC is taken to stay as it was.
-        is_crossing = self.pilot and abs(self.pilot.cycles) * len(capture) < _CROSSING_BINS
+        is_crossing = self.pilot and abs(self.pilot.cycles) * capture.shape[1] < _CROSSING_BINS
         held = [one for one in self.carriers if is_crossing and one.is_radios_dc]
         held = [one for one in held if one is not self.pilot]
-        lines = split_lines(capture - sum(one.value for one in held))
+        lines = split_lines(capture - sum(one.values[:, None] for one in held))
         followed = [one for one in self.carriers if one not in held]
         follow(followed, lines, beam)
         self.carriers = held + followed
@@ -44,10 +44,10 @@ class ToneSearch:
         chosen = self._choose()
         self.changes += self.pilot is not None and chosen is not self.pilot
         self.pilot = chosen
-        cycles, value = (chosen.cycles, chosen.value) if chosen else self._faintest(lines)
+        cycles, values = (chosen.cycles, chosen.values) if chosen else self._faintest(lines)
         is_clear = bool(chosen and not chosen.missed)
         noise = unexplained(lines.rest, cycles, self._length)
-        return Detection(value, cycles, lines.noise_power, is_clear, noise)
+        return Detection(values, cycles, lines.noise_power, is_clear, noise)
 
     @property
     def has_lost_pilot(self) -> bool:
@@ -78,10 +78,10 @@ class ToneSearch:
             return best
         return self._settled[0] if self._settled else best
 
-    def _faintest(self, lines: Lines) -> tuple[float, complex]:
+    def _faintest(self, lines: Lines) -> tuple[float, Complexes]:
         """A pilot too weak to stand out in one capture still does in the mean of earlier ones."""
-        grid, count = np.fft.fftfreq(len(lines.rest_powers)), len(lines.rest)
+        grid, count = np.fft.fftfreq(len(lines.rest_powers)), lines.rest.shape[1]
         allowed = (self._window[0] <= grid) & (grid <= self._window[1])
         cycles = float(grid[np.argmax(np.where(allowed, self._mean_powers, -1))])
         self._mean_powers += _MEMORY_RATE * (lines.rest_powers - self._mean_powers)
-        return cycles, complex(turning(-cycles, count) @ lines.rest) / count
+        return cycles, lines.rest @ turning(-cycles, count) / count

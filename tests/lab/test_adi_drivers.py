@@ -9,6 +9,7 @@ import pytest
 
 from sdr_rbct import BeamTracker, InputError, load_profile
 from sdr_rbct.lab.bench import Bench, DeviceError
+from sdr_rbct.lab.calibration.solve import level_with
 from sdr_rbct.lab.drivers import adi as drivers
 from sdr_rbct.lab.front_end import FrontEnd
 from sdr_rbct.running import Shutdown
@@ -48,6 +49,20 @@ def plug_in_platform(changes=None):
     profile = load_profile("stingray-xud1a", addresses | (changes or {}))
     board = fake_iio.boards["fake"] = fake_iio.XBandPlatform(Antenna(profile), profile.carrier_hz)
     return board, Bench(profile)
+
+
+def plug_in_kit(name, changes=None):
+    """The open bench of a shipped profile that names both of ADI's drivers."""
+    addresses = {"bench.steering.uri": "fake", "bench.capture.uri": "fake", "bench.settle_s": "0"}
+    profile = load_profile(name, addresses | (changes or {}))
+    antenna = Antenna(level_with(profile, 0))
+    if profile.elements == 8:
+        board = fake_iio.Board(fake_iio.PHASER_WIRING, antenna, profile.carrier_hz)
+    else:
+        board = fake_iio.XBandPlatform(antenna, profile.carrier_hz)
+    fake_iio.boards["fake"], bench = board, Bench(profile)
+    bench.open()
+    return board, bench
 
 
 def broadside_level(bench):
@@ -121,6 +136,52 @@ def test_all_four_subarrays_are_summed(changes, share):
     expected = share * 1000 * abs(board.outputs().sum())
     assert np.abs(samples).mean() == pytest.approx(expected, rel=0.05)
     assert np.abs(board.weights).min() > 0
+
+
+@pytest.mark.parametrize("name", ["phaser-2ch", "stingray-xud1a-4ch"])
+def test_each_row_is_its_own_group_and_is_not_mirrored(name):
+    board, bench = plug_in_kit(name)
+    board.amplitude, board.angle_deg, profile = 200, 17, bench.profile
+    bench.point(np.random.default_rng(0).integers(128, size=profile.elements, dtype=np.uint16))
+    bench.discard()
+    rows = bench._drivers["capture"].capture(1024)
+    expected = np.array([board.outputs()[np.subtract(g, 1)].sum() for g in profile.array.subarrays])
+    products = 200**2 * np.outer(expected, expected.conj())
+    noise = 800 * np.eye(profile.channels)
+    assert rows @ rows.conj().T / 1024 - noise == pytest.approx(
+        products, abs=abs(products).max() / 30
+    )
+
+
+def test_a_wrong_number_of_groups_is_refused():
+    with pytest.raises(InputError, match=r"has 2 channels, but array\.subarrays lists 4"):
+        plug_in_kit("phaser", {"array.subarrays": "[[1, 2], [3, 4], [5, 6], [7, 8]]"})
+
+
+def round_trips(action, *arguments):
+    before = fake_iio.bus.round_trips
+    action(*arguments)
+    return fake_iio.bus.round_trips - before
+
+
+@pytest.mark.parametrize("name", WIRINGS)
+def test_only_what_changed_is_written_and_latched(name):
+    board, bench = plug_in(name)
+    codes = np.zeros(elements := bench.profile.elements, np.uint16)
+    steering = bench._drivers["steering"]
+
+    def point():
+        steering.load(codes, None)
+        steering.latch()
+
+    assert round_trips(point) == elements + elements // 4
+    assert round_trips(point) == 0
+    codes[[0, 1]] = 9  # these share a chip
+    assert round_trips(point) == 3
+    assert board.weights == pytest.approx(board.antenna.weight_by_code[codes])
+    bench.close()
+    bench.open()
+    assert round_trips(bench.point, codes) == elements + elements // 4
 
 
 def test_an_external_lo_is_named_and_the_synthesiser_stays_off(caplog):

@@ -65,7 +65,7 @@ def test_a_stream_capture_is_unbroken_and_fresh(context, addresses, sink, key, t
 
     thread = threading.Thread(target=flowgraph)
     settings = GnuRadioSettings(endpoint=addresses[0], sink=sink, key=key, latency_s=0.1)
-    stream = GnuRadioStream(None, settings)
+    stream = GnuRadioStream(load_profile("phaser"), settings)
     thread.start()
     try:
         for beam[0] in (1, 2, 3):
@@ -90,7 +90,7 @@ def test_an_int16_stream(context, addresses):
                 socket.send(np.tile(np.array([3, -32768], "<i2"), 101).tobytes())
 
     settings = GnuRadioSettings(endpoint=addresses[0], sink="push", sample_type="int16")
-    with contextlib.closing(GnuRadioStream(None, settings)) as stream:
+    with contextlib.closing(GnuRadioStream(load_profile("phaser"), settings)) as stream:
         (thread := threading.Thread(target=flowgraph)).start()
         try:
             assert stream.capture(300).tolist() == [3 - 32768j] * 300
@@ -101,7 +101,7 @@ def test_an_int16_stream(context, addresses):
 
 
 def test_a_silent_stream_says_what_to_check(addresses):
-    stream = GnuRadioStream(None, GnuRadioSettings(endpoint=addresses[0]))
+    stream = GnuRadioStream(load_profile("phaser"), GnuRadioSettings(endpoint=addresses[0]))
     with pytest.raises(TimeoutError, match="ZMQ PUB Sink"):
         stream.capture(64)
     stream.close()

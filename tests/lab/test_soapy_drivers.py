@@ -16,6 +16,7 @@ from support.tools import required_tool
 READ, SILENT_GAP, THROW, STALL, ABRUPT = range(5)
 TIMEOUT, STREAM_ERROR, OVERFLOW = -1, -2, -4
 CODES = np.zeros(16, np.uint16)
+HALVES = {"array.subarrays": str([[*range(1, 9)], [*range(9, 17)]])}
 
 
 class State(ctypes.Structure):
@@ -130,6 +131,23 @@ def test_a_dead_stream_is_a_device_error_and_can_be_reopened(
     assert np.isfinite(bench.measure(CODES, 1)[0]).all()
 
 
+@pytest.mark.parametrize("serial", ["timed", "clockless"])
+def test_several_channels_come_in_step(state, plug_in, serial):
+    bench, radio = plug_in(serial, HALVES | {"bench.capture.channel": "1"})
+    bench.point(CODES, 5)
+    radio.discard()
+    state.script[:6] = READ, READ, READ, READ, OVERFLOW, READ
+    rows = radio.capture(1000)
+    first = numbers(rows[0] / 2)[0]
+    expected = (5 << 2) / 1024 + 1j * (first + np.arange(1000)) / 2**20
+    assert rows.tolist() == np.outer([2, 3], expected).tolist()
+
+
+def test_too_few_channels_are_refused(plug_in):
+    with pytest.raises(InputError, match=r"subarrays needs channels 2 to 3; .* this radio has 3"):
+        plug_in(changes=HALVES | {"bench.capture.channel": "2"})
+
+
 def test_clipping_is_flagged(state, plug_in):
     bench, _ = plug_in()
     state.levels = 1024
@@ -146,7 +164,7 @@ def test_an_absent_radio_is_worth_trying_again(plug_in):
     [
         ("capture.frequency_hz", "28 GHz", "tuned to 6000 MHz, not 28000"),
         ("capture.sample_rate_hz", "50 MHz", "samples at 20000000 Hz"),
-        ("capture.channel", "1", "this radio has 1"),
+        ("capture.channel", "3", "this radio has 3"),
         ("capture.device", "''", "device is missing"),
         ("steering.bank", "FP1", "no GPIO bank 'FP1'; it has FP0"),
         ("steering.pins", "[0, 1, 2]", "beams 0 to 7, but the codebook goes up to 63"),

@@ -12,6 +12,7 @@ import numpy as np
 
 version = (0, 24, "fake")
 boards = {}  # by URI
+bus = SimpleNamespace(round_trips=0)  # one for each attribute read or written, and each refill
 
 PHASER_WIRING = {"BEAM0": [7, 8, 5, 6], "BEAM1": [3, 4, 1, 2]}
 STINGRAY_WIRING = {
@@ -24,6 +25,13 @@ STINGRAY_WIRING = {
     "adar1000_csb_2_3": [26, 30, 29, 25],
     "adar1000_csb_2_4": [28, 32, 31, 27],
 }
+# The chips behind each ADC, as in ADI's XBDP_SimpleRx.m.
+AD9081_CHIPS = [
+    ["adar1000_csb_2_2", "adar1000_csb_2_4"],
+    ["adar1000_csb_1_2", "adar1000_csb_1_4"],
+    ["adar1000_csb_2_1", "adar1000_csb_2_3"],
+    ["adar1000_csb_1_1", "adar1000_csb_1_3"],
+]
 GPIOS = [
     "vctrl_1",
     "vctrl_2",
@@ -44,12 +52,14 @@ class Attribute:
 
     @property
     def value(self):
+        bus.round_trips += 1
         return self._value
 
     @value.setter
     def value(self, text):
-        self._value = text
+        self._value, round_trips = text, bus.round_trips
         self._on_write()
+        bus.round_trips = round_trips + 1  # what the board reads of itself crosses no bus
 
 
 class Channel:
@@ -99,8 +109,9 @@ class Buffer:
     def refill(self):
         if self._board.unplugged:
             raise OSError(110, "Connection timed out")
-        self.rails = self._filled.popleft()
+        self.rails, round_trips = self._filled.popleft(), bus.round_trips
         self._filled.append(self._board.convert(self._size))
+        bus.round_trips = round_trips + 1
 
 
 class Context:
@@ -121,6 +132,7 @@ class Board:
     def __init__(self, wiring, antenna, source_hz):
         self.antenna, self.source_hz = antenna, source_hz
         self.angle_deg, self.amplitude, self.unplugged = 0.0, 10.0, False
+        self.wiring, self.channel_gains = wiring, 1.0
         self.weights = np.zeros(4 * len(wiring), complex)
         self._rng = np.random.default_rng(0)
         self.pll, self.phy = Device("adf4159"), Device("ad9361-phy")
@@ -156,6 +168,15 @@ class Board:
         """What each element adds to the sum."""
         return self.weights * self.antenna.response(np.radians(self.angle_deg))
 
+    def subarrays(self, chips_by_channel):
+        """What each channel carries, mirrored by an LO above the carrier."""
+        outputs = self.outputs()
+        sums = [
+            sum(outputs[element - 1] for chip in chips for element in self.wiring[chip])
+            for chips in chips_by_channel
+        ]
+        return np.conj(sums) * self.channel_gains
+
     def convert(self, size):
         """I and Q of the Pluto's two channels. The Phaser's LO is above the carrier."""
         lo_hz = 4 * self.pll.find_channel("altvoltage0", True).number("frequency")
@@ -165,7 +186,8 @@ class Board:
         receive = self.phy.find_channel("voltage0")
         cycles = offset_hz / receive.number("sampling_frequency")
         tone = np.exp(2j * np.pi * (cycles * np.arange(size) + self._rng.random()))
-        halves = self.outputs().conj().reshape(2, -1).sum(axis=1) * (abs(cycles) < 0.3)
+        chips = np.reshape(list(self.wiring), (2, -1))  # on a Phaser, BEAM0 feeds channel 0
+        halves = self.subarrays(chips) * (abs(cycles) < 0.3)
         if receive.attrs["gain_control_mode"].value != "manual":
             halves = halves / (np.abs(halves) + 0.01)
         signal = self.amplitude * np.outer(halves, tone) + 30  # with leakage at 0 Hz
@@ -209,7 +231,7 @@ class XBandPlatform(Board):
     def convert(self, size):
         """I and Q of the four ADCs. The LO is above the carrier."""
         if_hz, start = self._lo_hz() - self.source_hz, self._rng.random()
-        subarrays = self.outputs().conj().reshape(4, 8).sum(axis=1)
+        subarrays = self.subarrays(AD9081_CHIPS)
         rails = self._rng.normal(0, 20, (4, 2, size))
         for number, subarray in enumerate(subarrays):
             adc = self.adc.find_channel(f"voltage{number}_i")

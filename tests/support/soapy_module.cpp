@@ -1,5 +1,6 @@
 // A SoapySDR module with no hardware behind it, for testing through the real library.
 // A sample's real part is the GPIO word when it was taken, and its imaginary part its number.
+// Channel c is multiplied by c + 1, if it was tuned.
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
 #include <algorithm>
@@ -19,7 +20,8 @@ class Radio : public SoapySDR::Device {
     std::deque<Sample> queue;  // taken, but not yet read
     size_t arrived = 0;        // how many of them have reached the host
     long long taken = 0;
-    double rate = 1e6, frequency = 0;
+    double rate = 1e6, frequency[3] = {};
+    std::vector<size_t> streamed;
     const bool timed;
 
     void take(size_t count) { while (count--) queue.push_back({taken++, state.levels}); }
@@ -28,16 +30,16 @@ class Radio : public SoapySDR::Device {
 public:
     Radio(bool timed) : timed(timed) { state.radios++; }
     ~Radio() { state.radios--; }
-    size_t getNumChannels(const int) const override { return 1; }
+    size_t getNumChannels(const int) const override { return 3; }
     bool hasGainMode(const int, const size_t) const override { return true; }
     void setGainMode(const int, const size_t, const bool on) override { state.agc = on; }
     void setGain(const int, const size_t, const double gain) override { state.gain = gain; }
     void setSampleRate(const int, const size_t, const double hz) override { rate = std::min(hz, 20e6); }
     double getSampleRate(const int, const size_t) const override { return rate; }
-    void setFrequency(const int, const size_t, const double hz, const SoapySDR::Kwargs &) override {
-        frequency = std::min(hz, 6e9);
+    void setFrequency(const int, const size_t channel, const double hz, const SoapySDR::Kwargs &) override {
+        frequency[channel] = std::min(hz, 6e9);
     }
-    double getFrequency(const int, const size_t) const override { return frequency; }
+    double getFrequency(const int, const size_t channel) const override { return frequency[channel]; }
     bool hasHardwareTime(const std::string &) const override { return timed; }
     long long getHardwareTime(const std::string &) const override { return taken * 1e9 / rate; }
 
@@ -51,10 +53,11 @@ public:
         state.levels = levels;
     }
 
-    SoapySDR::Stream *setupStream(const int, const std::string &format, const std::vector<size_t> &,
+    SoapySDR::Stream *setupStream(const int, const std::string &format, const std::vector<size_t> &channels,
                                   const SoapySDR::Kwargs &) override {
         if (format != "CF32") throw std::runtime_error("unknown format");
         state.streams++;
+        streamed = channels;
         return reinterpret_cast<SoapySDR::Stream *>(this);
     }
     void closeStream(SoapySDR::Stream *) override { state.streams--; }
@@ -73,9 +76,11 @@ public:
         if (queue.empty()) take(TRANSFER);
         const size_t count = std::min({wanted, timeoutUs ? queue.size() : arrived, size_t(77)});
         if (timed) { flags = SOAPY_SDR_HAS_TIME; timeNs = queue.front().number * 1e9 / rate; }
-        auto *samples = static_cast<std::complex<float> *>(buffers[0]);
         for (size_t n = 0; n < count; n++, queue.pop_front())
-            samples[n] = {queue.front().levels / 1024.f, queue.front().number / 1048576.f};
+            for (size_t row = 0; row < streamed.size(); row++)
+                static_cast<std::complex<float> *>(buffers[row])[n] =
+                    std::complex<float>(queue.front().levels / 1024.f, queue.front().number / 1048576.f)
+                    * (frequency[streamed[row]] ? streamed[row] + 1.f : 0.f);
         arrived -= std::min(arrived, count);
         if (event == ABRUPT) { flags |= SOAPY_SDR_END_ABRUPT; lose(); }
         return count;

@@ -19,11 +19,9 @@ from sdr_rbct.reporting.logs import log
 _ADAR1000_STATES = 128
 _FULL_GAIN = 127
 _TONE_OFFSET_HZ = 1e6  # keeps the pilot clear of the Pluto's leakage at 0 Hz
-_PLUTO_FULL_SCALE = 2047
 _PLUTO_TX_OFF_DB = -88
 _SUBARRAYS = 4
 _AD9081_TONE_OFFSET_HZ = 10e6  # as many bins from 0 Hz as the Pluto's, at 250 MS/s
-_AD9081_FULL_SCALE = 1 << 14  # mixing a real input down halves it
 _ADF4371_RF16_MAX_HZ = 16e9
 
 # Elements are numbered from 1, down each column in turn. Each chip serves a square of four.
@@ -51,12 +49,15 @@ def _import_adi(uri: str, key: str) -> Any:
 
 
 class _Adar1000(Steering):
-    """Writes each phase itself: the library's own steering uses the wrong frequency."""
+    """Writes each phase itself: the library's own steering uses the wrong frequency.
+
+    Each write is a round trip, so only changed elements are written, and only their chips latched.
+    """
 
     def __init__(self, board: Any) -> None:
-        self._board = board
         self._elements = list(board.elements.values())  # the library rebuilds these at each access
-        self._loaded = [-1] * len(self._elements)
+        self._loaded: list[int | None] = [None] * len(self._elements)
+        self._unlatched_chips: set[Any] = set()
         for chip in board.devices.values():
             chip.beam_mem_enable = False
             chip.mode = "rx"
@@ -65,13 +66,17 @@ class _Adar1000(Steering):
             element.rx_enable, element.rx_attenuator, element.rx_gain = True, False, _FULL_GAIN
 
     def load(self, codes: Codes, index: int | None) -> None:
-        for number, code in enumerate(codes.tolist()):
-            if code != self._loaded[number]:  # each write is a round trip to the board
-                self._elements[number].rx_phase = code * 360 / _ADAR1000_STATES
+        for number, (element, code) in enumerate(zip(self._elements, codes.tolist(), strict=True)):
+            if code != self._loaded[number]:
+                self._unlatched_chips.add(element.adar1000_parent)
+                self._loaded[number] = None  # a write that fails may still have arrived
+                element.rx_phase = code * 360 / _ADAR1000_STATES
                 self._loaded[number] = code
 
     def latch(self) -> None:
-        self._board.latch_rx_settings()
+        for chip in self._unlatched_chips:
+            chip.latch_rx_settings()
+        self._unlatched_chips.clear()
 
 
 class Phaser(_Adar1000):
@@ -99,11 +104,20 @@ class Stingray(_Adar1000):
 
 
 class _Converter(Capture):
-    """Each of its channels carries some of the array's elements, so they are summed."""
+    """Each channel carries some of the elements. They are summed unless the profile groups them."""
 
-    def __init__(self, radio: Any, stale_buffers: int, full_scale: int) -> None:
-        self._radio, self._stale_buffers, self._full_scale = radio, stale_buffers, full_scale
-        self._unread_stale = 0
+    _radio: Any
+    _CHANNELS: int
+    _FULL_SCALE: int
+
+    def __init__(self, profile: Profile, stale_buffers: int, is_mirrored: bool) -> None:
+        if profile.channels not in (1, self._CHANNELS):
+            raise InputError(
+                f"this converter has {self._CHANNELS} channels, but array.subarrays lists "
+                f"{profile.channels}; give one group for each, or none to have them summed"
+            )
+        self._sums, self._is_mirrored = profile.channels == 1, is_mirrored
+        self._stale_buffers, self._unread_stale = stale_buffers, 0
 
     def discard(self) -> None:
         self._unread_stale = self._stale_buffers
@@ -116,9 +130,12 @@ class _Converter(Capture):
             self._radio.rx()
         self._unread_stale = 0
         channels = np.array(self._radio.rx(), complex)
-        self.clipped = bool(np.abs(channels.view(float)).max() >= self._full_scale)
-        summed = channels.sum(axis=0)
-        return np.asarray(summed - summed.mean())
+        self.clipped = bool(np.abs(channels.view(float)).max() >= self._FULL_SCALE)
+        channels -= channels.mean(axis=1, keepdims=True)
+        if self._sums:
+            return np.asarray(channels.sum(axis=0))
+        # An LO above the carrier negates the phases between channels, which give the angle.
+        return channels.conj() if self._is_mirrored else channels
 
     def close(self) -> None:
         self._radio.rx_destroy_buffer()
@@ -127,9 +144,12 @@ class _Converter(Capture):
 class Pluto(_Converter):
     """The Phaser's converter, with a channel for each half of the array."""
 
+    _CHANNELS, _FULL_SCALE = 2, 2047
+
     def __init__(self, profile: Profile, settings: PlutoSettings) -> None:
-        radio = _import_adi(settings.uri, "capture").ad9361(uri=settings.uri)
-        super().__init__(radio, settings.stale_buffers, _PLUTO_FULL_SCALE)
+        on_phaser = isinstance(profile.bench and profile.bench.steering, PhaserSettings)
+        super().__init__(profile, settings.stale_buffers, is_mirrored=on_phaser)
+        self._radio = radio = _import_adi(settings.uri, "capture").ad9361(uri=settings.uri)
         try:
             has_both = radio.gain_control_mode_chan1 and radio._rxadc.find_channel("voltage2")
         except Exception:  # a missing attribute is an OSError, and a missing channel a bare one
@@ -157,9 +177,12 @@ class Pluto(_Converter):
 class Ad9081(_Converter):
     """The Stingray's converter: each subarray goes through the XUD1A's mixers to its own ADC."""
 
+    _CHANNELS = _SUBARRAYS
+    _FULL_SCALE = 1 << 14  # mixing a real input down halves it
+
     def __init__(self, profile: Profile, settings: Ad9081Settings) -> None:
-        radio = _import_adi(settings.uri, "capture").ad9081(uri=settings.uri)
-        super().__init__(radio, settings.stale_buffers, _AD9081_FULL_SCALE)
+        super().__init__(profile, settings.stale_buffers, is_mirrored=True)
+        self._radio = radio = _import_adi(settings.uri, "capture").ad9081(uri=settings.uri)
         if (channels := len(radio.rx_channel_nco_frequencies)) != _SUBARRAYS:
             raise InputError(f"the AD9081 has {channels} channels; boot ADI's Stingray image")
         adc_hz = radio.adc_frequency

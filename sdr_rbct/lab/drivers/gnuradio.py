@@ -62,10 +62,13 @@ def _read_header(frame: bytes) -> tuple[int, int]:
 
 
 class GnuRadioStream(Capture):
-    """A thread reads the stream without pause, so no queue on the way can hold old samples."""
+    """A thread reads the stream without pause, so no queue on the way can hold old samples.
+
+    With several channels, each item of the stream is a vector of one sample from each.
+    """
 
     def __init__(self, profile: Profile, settings: GnuRadioSettings) -> None:
-        self._settings = settings
+        self._settings, self._channels = settings, profile.channels
         self._endpoint = parse_endpoint(settings.endpoint, binds_by_default=False)
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.SUB if settings.sink == "pub" else zmq.PULL)
@@ -77,6 +80,7 @@ class GnuRadioStream(Capture):
         self._chunks: list[Samples] = []
         self._wanted = self._held = self._next_position = self._frames = self._gaps = 0
         self._problem = ""
+        self._has_other_vectors = False
         self._open = True
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
@@ -99,7 +103,7 @@ class GnuRadioStream(Capture):
             samples = np.concatenate(self._chunks)[:count]
         if self._settings.sample_type == "int16":
             self.clipped = bool(np.abs(samples.view("f4")).max() >= _INT16_FULL_SCALE)
-        return samples
+        return samples.T.copy() if self._channels > 1 else samples.ravel()
 
     def _await_frame(self) -> None:
         frames = self._frames
@@ -107,6 +111,12 @@ class GnuRadioStream(Capture):
             sink = f"ZMQ {self._settings.sink.upper()} Sink"
             hint = f"check that a flowgraph runs with a {sink} there, and its key"
             raise TimeoutError(f"no samples from {self._endpoint}: {self._problem or hint}")
+        if self._has_other_vectors:
+            length = self._channels * (2 if self._settings.sample_type == "int16" else 1)
+            raise ValueError(
+                f"the stream does not hold the {self._channels} channels of array.subarrays; "
+                f"join them with Streams to Vector, and give the sink a vector length of {length}"
+            )
 
     def _read(self) -> None:
         while self._open:
@@ -120,14 +130,16 @@ class GnuRadioStream(Capture):
 
     def _take(self, chunk: Chunk) -> None:
         with self._changed:
+            count, left_over = divmod(len(chunk.samples), self._channels)
+            self._has_other_vectors |= left_over > 0
             position = self._next_position if chunk.offset is None else chunk.offset
-            if self._held < self._wanted:
+            if self._held < self._wanted and not left_over:
                 if position != self._next_position or not self._chunks:  # a capture has no gaps
                     self._chunks, self._held, self.position = [], 0, position
                     self._gaps += 1
-                self._chunks.append(chunk.samples)
-                self._held += len(chunk.samples)
-            self._next_position = position + len(chunk.samples)
+                self._chunks.append(chunk.samples.reshape(count, self._channels))
+                self._held += count
+            self._next_position = position + count
             self._frames += 1
             self._changed.notify()
 

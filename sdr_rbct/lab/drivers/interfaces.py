@@ -56,7 +56,10 @@ class Capture(abc.ABC):  # noqa: B024
         """Drop every sample that was taken before now."""
 
     def capture(self, count: int) -> ArrayLike:
-        """The next `count` complex samples, at any scale."""
+        """The next `count` complex samples, at any scale.
+
+        With `array.subarrays`, a row of them for each channel in that order, all taken together.
+        """
         raise NotImplementedError
 
     def power_db(self) -> float:

@@ -26,15 +26,20 @@ _DEVICE = "the radio's SoapySDR arguments", "driver=NAME,serial=SERIAL"
 
 
 class SoapyStream(Capture):
-    """A capture is always unbroken: after an overflow or a gap in time, it starts again."""
+    """A capture is always unbroken: after an overflow or a gap in time, it starts again.
+
+    Several channels share one stream, which keeps their samples in step.
+    """
 
     def __init__(self, profile: Profile, settings: SoapySettings) -> None:
         self._radio = radio = Device(required(settings.device, "capture.device", *_DEVICE))
         with contextlib.ExitStack() as opened:
             opened.callback(radio.close)
-            self._rate_hz = _tune(radio, profile, settings)
-            channels = ctypes.byref(ctypes.c_size_t(settings.channel))
-            self._stream = radio.call("setupStream", RX, b"CF32", channels, 1, None)
+            channels = _channels(radio, profile, settings)
+            for channel in channels:
+                self._rate_hz = _tune(radio, channel, profile, settings)
+            numbers = (ctypes.c_size_t * len(channels))(*channels)
+            self._stream = radio.call("setupStream", RX, b"CF32", numbers, len(numbers), None)
             opened.callback(radio.call, "closeStream", self._stream)
             if code := radio.call("activateStream", self._stream, 0, 0, 0):
                 raise radio.stream_error("activateStream", code)
@@ -43,7 +48,7 @@ class SoapyStream(Capture):
             transfer: int = radio.call("getStreamMTU", self._stream)
             self._opened = opened.pop_all()
         self._in_flight = transfer + round(settings.latency_s * self._rate_hz)
-        self._scratch = np.empty(max(transfer, 1 << 16), np.complex64)
+        self._scratch = np.empty((len(channels), max(transfer, 1 << 16)), np.complex64)
         self._unread_stale = 0
         self._discarded_ns: int | None = None
         self._origin_ns: int | None = None
@@ -60,13 +65,14 @@ class SoapyStream(Capture):
         raise TimeoutError("samples come faster than they can be read; lower sample_rate_hz")
 
     def capture(self, count: int) -> Samples:
-        samples, filled, breaks = np.empty(count, np.complex64), 0, 0
+        samples, filled, breaks = np.empty((len(self._scratch), count), np.complex64), 0, 0
         deadline_s = time.monotonic() + _PATIENCE_S + (count + self._unread_stale) / self._rate_hz
         while filled < count:
             if time.monotonic() > deadline_s:
                 advice = f"; the stream broke {breaks} times, so lower sample_rate_hz"
                 raise TimeoutError(f"got {filled} of {count} samples{advice if breaks else ''}")
-            into = self._scratch[: self._unread_stale] if self._unread_stale else samples[filled:]
+            stale = self._unread_stale
+            into = self._scratch[:, :stale] if stale else samples[:, filled:]
             got, time_ns = self._read(into, _READ_TIMEOUT_US)
             if got == OVERFLOW:
                 filled, breaks = 0, breaks + 1
@@ -79,7 +85,7 @@ class SoapyStream(Capture):
             else:
                 filled, breaks = 0, breaks + 1
         self.clipped = bool(np.abs(samples.view(np.float32)).max() >= _FULL_SCALE)
-        return samples
+        return samples if len(samples) > 1 else samples.ravel()
 
     def close(self) -> None:
         self._opened.close()
@@ -102,9 +108,10 @@ class SoapyStream(Capture):
     def _read(self, into: Samples, timeout_us: int) -> tuple[int, int | None]:
         """How many samples came, or TIMEOUT or OVERFLOW; and the first one's time, if known."""
         flags, time_ns = ctypes.c_int(), ctypes.c_longlong()
-        buffers = ctypes.byref(ctypes.c_void_p(into.ctypes.data))
+        buffers = (ctypes.c_void_p * len(into))(*(row.ctypes.data for row in into))
+        room = into.shape[1]
         results = ctypes.byref(flags), ctypes.byref(time_ns)
-        got = self._radio.call("readStream", self._stream, buffers, len(into), *results, timeout_us)
+        got = self._radio.call("readStream", self._stream, buffers, room, *results, timeout_us)
         if got == OVERFLOW or (got >= 0 and flags.value & END_ABRUPT):
             return OVERFLOW, None
         if got in (0, TIMEOUT):
@@ -114,11 +121,20 @@ class SoapyStream(Capture):
         return got, time_ns.value if flags.value & HAS_TIME else None
 
 
-def _tune(radio: Device, profile: Profile, settings: SoapySettings) -> float:
+def _channels(radio: Device, profile: Profile, settings: SoapySettings) -> range:
+    wanted = range(settings.channel, settings.channel + profile.channels)
+    if wanted.stop > (offered := radio.call("getNumChannels", RX)):
+        needs = f"array.subarrays needs channels {wanted[0]} to {wanted[-1]}; "
+        raise InputError(
+            f"{needs if len(wanted) > 1 else ''}bench.capture.channel counts from 0, "
+            f"and this radio has {offered}"
+        )
+    return wanted
+
+
+def _tune(radio: Device, number: int, profile: Profile, settings: SoapySettings) -> float:
     """Returns the sample rate. Modules take the nearest value they can, so each is read back."""
-    if settings.channel >= (channels := radio.call("getNumChannels", RX)):
-        raise InputError(f"bench.capture.channel counts from 0, and this radio has {channels}")
-    channel = RX, settings.channel
+    channel = RX, number
     if settings.antenna:
         radio.call("setAntenna", *channel, settings.antenna.encode())
     radio.call("setSampleRate", *channel, settings.sample_rate_hz)

@@ -120,12 +120,14 @@ def _save(
     with out.open("w" if force else "x", encoding="utf-8") as file:
         file.write(found.as_yaml())
     dead = [str(number) for number, element in enumerate(found.elements) if element.dead]
+    checked_groups = profile.channels > 1 and found.shows_phase
     echo_table(
         {
             "method": found.method,
             "phase sign": f"{found.sign:+d}",
             "baseband": "conjugated" if found.conjugated else "as it comes",
             **({"rows": found.way_up} if profile.is_planar else {}),
+            **({"channels": "grouped as listed"} if checked_groups else {}),
             "dead elements": ", ".join(dead) or "none",
         }
     )

@@ -42,6 +42,11 @@ class Calibration:
         return np.asarray(gains * np.exp(1j * np.radians([one.phase_deg for one in self.elements])))
 
     @property
+    def shows_phase(self) -> bool:
+        """Whether `conjugated` was measured. Powers and ADI's files cannot tell."""
+        return self.method.startswith("complex samples")
+
+    @property
     def way_up(self) -> str:
         if self.upside_down is None:
             return "the profile's order is taken on trust"

@@ -10,6 +10,7 @@ import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.files.schema import amended
+from sdr_rbct.lab.calibration.channels import check_channels
 from sdr_rbct.lab.calibration.fit import ElementFit, best_fit
 from sdr_rbct.lab.calibration.solve import (
     Source,
@@ -28,7 +29,7 @@ from sdr_rbct.reporting.logs import log
 from sdr_rbct.reporting.plotting import COLOURS, new_figure, plain, side_legend, tidy
 from sdr_rbct.tracking.sweep import sweep_beams
 
-Measure = Callable[[PhasedArray, Codes], Complexes]
+Measure = Callable[[PhasedArray, Codes], Complexes]  # for each beam, a pilot from each channel
 
 _SCAN_BEAMS_PER_BEAMWIDTH = 6
 _MAX_SCAN_BEAMS = 400
@@ -69,7 +70,10 @@ def calibrate(
                 "no clear signal; check that the source is on and that the codes reach the "
                 f"shifters, then raise its power or --beams. {_LIKELY_FAULTS}"
             )
-        _check_explained(array, beams, pilots, fit, measure)
+        _check_explained(array, beams, pilots.sum(axis=1), fit, measure)
+        if array.profile.channels > 1:
+            mirrored = check_channels(array.profile, array.weights(beams), pilots, fit.received)
+            fit = fit._replace(mirrored=mirrored)
         source_fits.append(SourceFit(source, fit))
     _warn(array, source_fits)
     found = solve(array, source_fits)
@@ -79,8 +83,13 @@ def calibrate(
 def _fit(array: PhasedArray, beams: Codes, measure: Measure) -> tuple[ElementFit, Complexes]:
     coherent = array.profile.pilot.coherence != "none"
     group_size = sweep_beams(array).probes_per_slot if coherent else 1
-    pilots = measure(array, beams)
-    return best_fit(array.weights(beams), pilots, group_size), pilots
+    pilots = measure(array, beams).reshape(len(beams), -1)
+    return best_fit(array.weights(beams), pilots.sum(axis=1), group_size), pilots
+
+
+def _magnitudes(array: PhasedArray, beams: Codes, measure: Measure) -> Reals:
+    """Of the channels' sum."""
+    return np.asarray(np.abs(measure(array, beams).reshape(len(beams), -1).sum(axis=1)))
 
 
 def _check_explained(
@@ -92,7 +101,7 @@ def _check_explained(
     misfit = np.mean((magnitudes - np.abs(array.weights(beams) @ fit.received)) ** 2) / power
     if misfit <= _MAX_MISFIT_SHARE:
         return
-    again = np.abs(measure(array, beams[:_REPEATED_BEAMS]))
+    again = _magnitudes(array, beams[:_REPEATED_BEAMS], measure)
     noise = np.mean((again - magnitudes[: len(again)]) ** 2) / 2 / power
     if misfit > _MAX_MISFIT_SHARE + 2 * noise:
         raise RunError(
@@ -120,7 +129,7 @@ def _scan(array: PhasedArray, found: Calibration, source: Source, measure: Measu
     x = source_x + step_x * np.arange(-_MAX_SCAN_BEAMS // 2, _MAX_SCAN_BEAMS // 2)
     x = x[np.abs(x) <= 1]
     beams = np.vstack([uncalibrated.steer(x), PhasedArray(profile).steer(x)])
-    before, after = np.abs(measure(array, beams).reshape(2, -1)) ** 2
+    before, after = _magnitudes(array, beams, measure).reshape(2, -1) ** 2
     return Scan(source_deg, np.degrees(np.arcsin(x)), before, after)
 
 

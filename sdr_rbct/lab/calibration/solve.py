@@ -158,14 +158,15 @@ def solve(array: PhasedArray, source_fits: Sequence[SourceFit]) -> Calibration:
         raise RunError("fewer than two elements answer; check that the codes reach the shifters")
 
     fit, angles = source_fits[0].fit, " and ".join(map(str, places))
+    shows_phase = not fit.from_powers or profile.channels > 1
     return Calibration(
         profile=profile.name,
         carrier_hz=profile.carrier_hz,
         layout=profile.layout_digest,
         extends=profile.extends,
-        method=f"{'powers' if fit.from_powers else 'complex samples'} at {angles}",
+        method=f"{'complex samples' if shows_phase else 'powers'} at {angles}",
         sign=1 if (profile.phase_shifter.sign == 1) != opposite else -1,
-        conjugated=not fit.from_powers and (fit.mirrored != opposite) != array.conjugated,
+        conjugated=shows_phase and (fit.mirrored != opposite) != array.conjugated,
         upside_down=upside_down if changes_elevation(places) else None,
         elements=element_errors(errors),
     )

@@ -14,6 +14,7 @@ from sdr_rbct.receiver.startup import max_report_bytes
 from sdr_rbct.reporting.errors import RunError
 from sdr_rbct.running import Shutdown
 from sdr_rbct.tracking.interface import Plan, Tracker
+from sdr_rbct.tracking.measurement import Measurement
 from sdr_rbct.tracking.sweep import sweep_beams
 from sdr_rbct.wire.messages import random_id
 from sdr_rbct.wire.sockets import Sockets
@@ -49,15 +50,27 @@ class Surveyor(Tracker):
         return np.concatenate([self._pilots[plan] for plan in self._plans])
 
 
+class _ChannelSurveyor(Surveyor):
+    """Keeps a row of pilots for each beam, with one from each channel, in place of their sum."""
+
+    def update_from_measurement(self, look: Measurement, used: Plan, elapsed_slots: int) -> Plan:
+        subarrays = self.array.subarrays
+        if look.probes is not used.probes or len(look.values) <= len(look.probes):
+            return super().update_from_measurement(look, used, elapsed_slots)
+        mixing = subarrays.combine(np.eye(subarrays.count, dtype=np.complex64), conjugated=False)
+        pilots = look.values.reshape(-1, subarrays.count) @ np.linalg.inv(mixing).T
+        return self.update(pilots, used, elapsed_slots)
+
+
 def survey(
     sockets: Sockets, array: PhasedArray, beams: Codes, timeout_s: float | None
 ) -> Complexes:
-    """One pilot for each beam. Each survey is a new session, so no old report can enter it."""
+    """Each beam's pilot on each channel. A survey is a new session, which no old report enters."""
     done = Shutdown()
     surveyors: list[Surveyor] = []
 
     def new_surveyor() -> Surveyor:  # again if the front end restarts, since its phases may change
-        surveyors.append(Surveyor(array, beams, done.request))
+        surveyors.append(_ChannelSurveyor(array, beams, done.request))
         return surveyors[-1]
 
     receiver = Receiver(new_surveyor, 1, random_id(), max_report_bytes(array), sockets.codec)

@@ -66,6 +66,8 @@ class ArrayFaults:
     seed: Annotated[int, Range(0, 2**53)] = 0
     gain_error_db: Annotated[float, Range(0, 60, "dB")] = 0.0
     phase_error_deg: Annotated[float, Range(0, 180, "deg")] = 0.0
+    channel_gain_error_db: Annotated[float, Range(0, 60, "dB")] = 0.0
+    channel_phase_error_deg: Annotated[float, Range(0, 180, "deg")] = 0.0
     dead_elements: tuple[Annotated[int, Range(0, MAX_ELEMENTS - 1)], ...] = ()
     opposite_sign: bool = False
     response_file: Path | None = None

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.numerics.dtypes import Codes, Reals
+from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals
 from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct_emulator.physics.antenna import Antenna
@@ -63,8 +63,9 @@ class LoggedChannel(Channel):
         best = powers.max(axis=1)
         return Snrs(powers[np.arange(len(powers)), self._columns(data_beams)], best, best)
 
-    def _heard_db(self, block: Block, row: int, probes: Codes) -> Reals:
-        above_db = 20 * np.log10(block.elements[row, self._columns(probes)].real)
+    def _heard_db(self, probes: Codes, elements: Complexes, *interferers: Complexes) -> Reals:
+        sizes = np.take_along_axis(elements.real, np.array(self._columns(probes), int)[:, None], 1)
+        above_db = 20 * np.log10(sizes[:, 0])
         return np.asarray(above_db + self._lowest_db).round(9)  # as the file has them
 
     def _columns(self, beams: Codes) -> list[int]:

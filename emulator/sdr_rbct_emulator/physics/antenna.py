@@ -25,14 +25,16 @@ class Antenna:
     def __init__(self, profile: Profile, faults: ArrayFaults = ArrayFaults()) -> None:  # noqa: B008
         self.profile = profile
         self.beams = BeamTable(profile, faults) if profile.patterns or faults.pattern_file else None
-        self._channels = profile.states if self.beams else profile.elements
+        self._inputs = profile.states if self.beams else profile.elements
         calibration = None if faults.replaces_calibration else profile.corrections
         self.conjugates = bool(calibration and calibration.conjugated)
         sign = (calibration or profile.phase_shifter).sign * (-1 if faults.opposite_sign else 1)
         turns = sign * np.arange(profile.states) / profile.states
         self.weight_by_code: Complexes = np.exp(2j * np.pi * turns) / np.sqrt(profile.elements)
         self.sequence: Complexes = np.array(profile.pilot.sequence, complex)
-        self.errors = _element_errors(faults, profile.elements)
+        self._element_channels = profile.element_channels
+        self.channel_shares: Reals = np.bincount(self._element_channels) / profile.elements
+        self.errors = _element_errors(faults, self._element_channels)
         if calibration:
             self.errors = self.errors * calibration.errors
         file = faults.response_file
@@ -73,8 +75,8 @@ class Antenna:
         if self.has_geometry:
             along, up = self.placed(directions).sines()
             return _sum_over_rays(gains, along, up, *self._steps, self.errors)
-        elements = np.empty((len(gains), self._channels), complex)
-        for slots in batches(len(gains), gains.shape[1] * self._channels):
+        elements = np.empty((len(gains), self._inputs), complex)
+        for slots in batches(len(gains), gains.shape[1] * self._inputs):
             batch = Directions(*(angles[slots] for angles in directions))
             elements[slots] = np.einsum("sp,spm->sm", gains[slots], self.response(*batch))
         return elements
@@ -90,9 +92,14 @@ class Antenna:
 
     def outputs(self, beams: Codes, elements: Complexes) -> Complexes:
         """Each beam's output, from a row of elements for each beam or from one for all."""
+        return np.asarray(self.channel_outputs(beams, elements).sum(axis=1))
+
+    def channel_outputs(self, beams: Codes, elements: Complexes) -> Complexes:
+        """The same before the receive channels are added up: (beams, K)."""
         if self.beams:
-            return np.take_along_axis(elements, beams.astype(int), axis=1)[:, 0]
-        return _sum_over_elements(self.weight_by_code, beams, elements)
+            return np.take_along_axis(elements, beams.astype(int), axis=1)
+        channels, count = self._element_channels, len(self.channel_shares)
+        return _sum_over_elements(self.weight_by_code, beams, elements, channels, count)
 
     def best_power(self, elements: Complexes) -> Reals:
         """Each slot's output power with ideal phases on every element, or in the best beam."""
@@ -193,13 +200,21 @@ def _unaliased(error: Reals, pitch_wavelengths: float) -> Reals:
     return np.asarray(error - np.round(error * pitch_wavelengths) / pitch_wavelengths)
 
 
-def _element_errors(faults: ArrayFaults, elements: int) -> Complexes:
+def _element_errors(faults: ArrayFaults, element_channels: Integers) -> Complexes:
+    """Each element's own error, times that of its channel."""
+    elements, rng = len(element_channels), np.random.default_rng(faults.seed)
     if max(faults.dead_elements, default=0) >= elements:
         raise InputError(f"array.dead_elements: the profile's elements are 0 to {elements - 1}")
-    gains_db, phases_deg = np.random.default_rng(faults.seed).uniform(-1, 1, (2, elements))
-    errors = 10 ** (faults.gain_error_db * gains_db / 20) + 0j
+
+    def drawn(gain_error_db: float, phase_error_deg: float) -> Complexes:
+        gains, phases = rng.uniform(-1, 1, (2, elements))
+        sizes = 10 ** (gain_error_db * gains / 20)
+        return np.asarray(sizes * np.exp(1j * np.radians(phase_error_deg * phases)))
+
+    errors = drawn(faults.gain_error_db, faults.phase_error_deg)
+    errors *= drawn(faults.channel_gain_error_db, faults.channel_phase_error_deg)[element_channels]
     errors[list(faults.dead_elements)] = 0
-    return np.asarray(errors * np.exp(1j * np.radians(faults.phase_error_deg * phases_deg)))
+    return errors
 
 
 @entry_kernel
@@ -224,16 +239,16 @@ def _sum_over_rays(
 
 
 @entry_kernel
-def _sum_over_elements(weight_by_code: Complexes, beams: Codes, elements: Complexes) -> Complexes:
-    """Each beam's output, from a row of elements for each beam or from one for all."""
-    outputs, states = np.empty(len(beams), np.complex128), len(weight_by_code)
+def _sum_over_elements(
+    weight_by_code: Complexes, beams: Codes, elements: Complexes, channel_of: Integers, count: int
+) -> Complexes:
+    outputs, states = np.zeros((len(beams), count), np.complex128), len(weight_by_code)
     for beam in range(len(beams)):
-        row, output = min(beam, len(elements) - 1), 0j
+        row = min(beam, len(elements) - 1)
         for element in range(elements.shape[1]):
             code = beams[beam, element]
             weight = weight_by_code[code] if code < states else weight_by_code[code % states]
-            output += weight * elements[row, element]
-        outputs[beam] = output
+            outputs[beam, channel_of[element]] += weight * elements[row, element]
     return outputs
 
 

@@ -3,7 +3,7 @@
 import enum
 import functools
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -41,11 +41,19 @@ class Block(NamedTuple):
     angle_rad: Reals  # of the strongest path
     elevation_rad: Reals  # NaN on a line, or if neither scenario nor profile has elevation
     blocked: Flags  # whether a blockage is on any path
-    noise: Complexes  # of unit power: (slots, probes, L)
+    noise: Complexes  # of unit power: (slots, probes, K·L)
     lost: Flags  # whether the slot's report goes missing
     multipath: bool
     interferers: tuple[Complexes, ...] = ()  # like `elements`, for each source of noise
     rayless: Flags | None = None  # whether nothing at all arrives, so that no angle is true
+
+    def sources(self, row: int, earlier: Sequence[Complexes] = ()) -> list[Complexes]:
+        """What the elements receive of the pilot, and then of each interferer, in this slot.
+
+        It goes below the `earlier` rows, so that probes taken in turn have a row each.
+        """
+        now = [one[row : row + 1] for one in (self.elements, *self.interferers)]
+        return [np.vstack(pair) for pair in zip(earlier, now, strict=True)] if earlier else now
 
 
 class Snrs(NamedTuple):
@@ -68,6 +76,8 @@ class Channel:
         self._extra_noise = self._generator(Draw.EXTRA_NOISE)
         self.snr = 10 ** (scenario.snr_db / 10)
         self._noise_std = float(np.sqrt(np.mean(np.abs(antenna.sequence) ** 2) / self.snr))
+        self._noise_sizes = np.sqrt(antenna.channel_shares)
+        self._samples_per_probe = len(antenna.channel_shares) * len(antenna.sequence)
         self._front_end = front_end = scenario.front_end
         self._turns_in_slot = bool(
             front_end.carrier_offset_rad_per_pilot or front_end.phase_noise_rad_per_pilot
@@ -78,6 +88,11 @@ class Channel:
             raise InputError(
                 f"the scenario gives powers, which have no phase, but the profile "
                 f"{antenna.profile.name} has pilot.coherence: {coherence}; set it to none"
+            )
+        if self.reads_powers and antenna.profile.channels > 1:
+            raise InputError(
+                f"the scenario gives powers, but the profile {antenna.profile.name} has several "
+                "channels, which need samples; drop array.subarrays"
             )
 
     def next_fresh_slot(self, slot: int) -> float:
@@ -122,7 +137,7 @@ class Channel:
                 truth.azimuth_rad,
                 np.where(self._scores_elevation, truth.elevation_rad, np.nan),
                 np.asarray(np.any([part.blocked for part in wanted], axis=0)),
-                complex_normal(noise, len(lost), self._predrawn_probes, len(antenna.sequence)),
+                complex_normal(noise, len(lost), self._predrawn_probes, self._samples_per_probe),
                 lost,
                 multipath=rays.gains.shape[1] > 1,
                 interferers=tuple(antenna.receive(one.gains, one.directions) for one in others),
@@ -169,46 +184,54 @@ class Channel:
         self.measure(block, 0, beam)
         self.snrs(block, beam)
 
-    def read_powers_db(self, block: Block, row: int, probes: Codes) -> Reals:
-        """One slot's power readings."""
-        return self._meter.displayed_db(self._heard_db(block, row, probes), self._reading_noise)
+    def read_powers_db(
+        self, block: Block, row: int, probes: Codes, earlier: Sequence[Complexes] = ()
+    ) -> Reals:
+        """One look's power readings."""
+        heard_db = self._heard_db(probes, *block.sources(row, earlier))
+        return self._meter.displayed_db(heard_db, self._reading_noise)
 
-    def _heard_db(self, block: Block, row: int, probes: Codes) -> Reals:
-        outputs = self.antenna.outputs(probes, block.elements[row : row + 1])
-        floors = self._floors(block, row, probes)
-        above_db = self._meter.averaged_db(
-            self.snr * np.abs(outputs) ** 2 / floors, self._reading_noise
-        )
+    def _heard_db(self, probes: Codes, elements: Complexes, *interferers: Complexes) -> Reals:
+        snrs = [
+            self.snr * np.abs(self.antenna.outputs(probes, one)) ** 2
+            for one in (elements, *interferers)
+        ]
+        floors = sum(snrs[1:], np.ones(len(probes)))  # interference is white and Gaussian too
+        above_db = self._meter.averaged_db(snrs[0] / floors, self._reading_noise)
         return np.asarray(above_db + 10 * np.log10(floors))
 
-    def _floors(self, block: Block, row: int, probes: Codes) -> Reals:
-        """Each probe's noise and interference, over the noise. Both are white and Gaussian."""
-        outputs = (self.antenna.outputs(probes, one[row : row + 1]) for one in block.interferers)
-        return sum((self.snr * np.abs(one) ** 2 for one in outputs), np.ones(len(probes)))
+    def _with_interference(
+        self, noise: Complexes, probes: Codes, interferers: Sequence[Complexes]
+    ) -> Complexes:
+        """White noise, coloured across the channels by the covariance I + SNR·Σ o·oᴴ."""
+        outputs = np.stack([self.antenna.channel_outputs(probes, one) for one in interferers], -1)
+        outputs /= self._noise_sizes[:, None]
+        shape = len(probes), len(self._noise_sizes), len(self.antenna.sequence)
+        # That covariance's root is Rᴴ from a QR, which holds however strong the interferer is.
+        own = np.broadcast_to(np.eye(shape[1]), (*shape[:2], shape[1]))
+        root = np.linalg.qr(np.hstack([own, np.sqrt(self.snr) * outputs.conj().mT]), "r")
+        root *= np.sign(root.diagonal(0, 1, 2).real)[..., None]
+        coloured = root.conj().mT @ noise[: len(probes)].reshape(shape)
+        return np.asarray(coloured.reshape(len(probes), self._samples_per_probe))
 
-    def measure(self, block: Block, row: int, probes: Codes) -> tuple[Samples, bool]:
-        """The samples of one slot's probes, (P, L), and whether the converter clipped them."""
+    def measure(
+        self, block: Block, row: int, probes: Codes, earlier: Sequence[Complexes] = ()
+    ) -> tuple[Samples, bool]:
+        """The samples of one look's probes, (P, K·L), and whether the converter clipped them."""
         antenna, front_end, noise = self.antenna, self._front_end, block.noise[row]
+        elements, *interferers = block.sources(row, earlier)
         if (extra := len(probes) - self._predrawn_probes) > 0:
             noise = np.vstack([noise, complex_normal(self._extra_noise, extra, noise.shape[1])])
-        if block.interferers:
-            noise = noise[: len(probes)] * np.sqrt(self._floors(block, row, probes))[:, None]
-        if antenna.beams:
-            clean = np.outer(
-                antenna.outputs(probes, block.elements[row : row + 1]), antenna.sequence
-            )
-            noisy = clean + self._noise_std * noise[: len(probes)]
-            samples = (front_end.sample_scale * noisy).astype(np.complex64)
-        else:
-            samples = _combine(
-                antenna.weight_by_code,
-                probes,
-                block.elements[row],
-                antenna.sequence,
-                noise,
-                self._noise_std,
-                front_end.sample_scale,
-            )
+        if interferers:
+            noise = self._with_interference(noise, probes, interferers)
+        samples = _modulate(
+            antenna.channel_outputs(probes, elements),
+            antenna.sequence,
+            noise,
+            self._noise_std,
+            self._noise_sizes,
+            front_end.sample_scale,
+        )
         if self._turns_in_slot:
             drift = front_end.carrier_offset_rad_per_pilot
             steps = self._pilot_phase.normal(
@@ -227,24 +250,19 @@ class Channel:
 
 
 @entry_kernel
-def _combine(
-    weight_by_code: Complexes,
-    probes: Codes,
-    elements: Complexes,
+def _modulate(
+    outputs: Complexes,
     sequence: Complexes,
     noise: Complexes,
     noise_std: float,
+    noise_sizes: Reals,
     scale: float,
 ) -> Samples:
-    samples = np.empty((len(probes), len(sequence)), np.complex64)
-    for probe in range(len(probes)):
-        output = 0j
-        for element in range(len(elements)):
-            output += (
-                weight_by_code[probes[probe, element] % len(weight_by_code)] * elements[element]
-            )
-        for index in range(len(sequence)):
-            samples[probe, index] = scale * (
-                output * sequence[index] + noise_std * noise[probe, index]
-            )
+    """The pilot as each channel hears it, with that channel's share of the noise."""
+    samples = np.empty((len(outputs), noise.shape[1]), np.complex64)
+    for probe in range(len(outputs)):
+        for column in range(noise.shape[1]):
+            channel, index = divmod(column, len(sequence))
+            own_noise = noise_std * noise_sizes[channel] * noise[probe, column]
+            samples[probe, column] = scale * (outputs[probe, channel] * sequence[index] + own_noise)
     return samples

@@ -30,6 +30,7 @@ SCENARIOS = Catalog("scenario", Path(__file__).parent / "scenarios")
 
 Decibels: TypeAlias = Annotated[float, Range(-300, 300, "dB")]
 Radians: TypeAlias = Annotated[float, Range(-100, 100, "rad")]
+BeamIndex: TypeAlias = Annotated[int, Range(0, 2**31)]
 Deviation: TypeAlias = Annotated[float, Range(0, 100, "rad")]
 
 
@@ -81,6 +82,23 @@ class ArrayFaults:
 
 
 @dataclass(frozen=True, kw_only=True)
+class FixedBeams:
+    """The stored beams that a radio measures whatever it is asked: a list, or every so many."""
+
+    indices: Annotated[tuple[BeamIndex, ...], Range(1, 65536)] = ()
+    every: Annotated[int, Range(1, 65536)] | None = None
+    first: BeamIndex | None = None  # by default the first that is stored
+
+    def __post_init__(self) -> None:
+        if bool(self.indices) == bool(self.every):
+            raise FieldError("every", "or else indices must be given, but not both")
+        if self.indices and self.first is not None:
+            raise FieldError("first", "conflicts with indices; keep one of the two")
+        if len(set(self.indices)) < len(self.indices):
+            raise FieldError("indices", "must name no beam twice")
+
+
+@dataclass(frozen=True, kw_only=True)
 class FrontEndFaults:
     sample_scale: Annotated[float, Range(1e-15, 1e15)] = 1.0
     carrier_offset_rad_per_slot: Radians = 0.0
@@ -93,6 +111,8 @@ class FrontEndFaults:
     lost_report_chance: Annotated[float, Range(0, 0.99, "share")] = 0.0
     slot_period: Annotated[int, Range(16, 2**53)] | None = None  # where the counter wraps
     power_readings: PowerReadings | None = None  # in place of samples
+    slots_per_probe: SlotCount | None = None  # probes are taken in turn, and not all at once
+    fixed_beams: FixedBeams | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,6 +125,7 @@ class Scenario:
     settling_share: Annotated[float, Range(0, 0.9, "share")] = 0.0  # left out of power_loss_db
     paths: Annotated[tuple[SignalPath, ...], Range(1, 64)] = ()
     sweep_log: Path | None = None  # measured sweeps, in place of paths
+    rows_per_slot: SlotCount = 1  # of the sweep_log; the rows between are skipped
     array: ArrayFaults = ArrayFaults()
     front_end: FrontEndFaults = FrontEndFaults()
     passes: tuple[Reals, ...] = field(init=False, compare=False, repr=False)  # the log's, in dB
@@ -121,6 +142,8 @@ class Scenario:
 
     def _read_passes(self) -> tuple[Reals, ...]:
         if self.sweep_log is None:
+            if self.rows_per_slot > 1:
+                raise FieldError("rows_per_slot", "needs a sweep_log; add one, or drop this")
             return ()
         simulated = {
             "paths": bool(self.paths),
@@ -133,9 +156,11 @@ class Scenario:
             log = read_sweep_log(self.sweep_log)
         except InputError as error:
             raise FieldError("sweep_log", str(error)) from None
-        # A beam with no reading was too weak to hear.
-        powers_db = np.fmax(log.powers_db, np.nanmin(log.powers_db))
-        return tuple(np.split(powers_db, np.flatnonzero(log.passes[1:] != log.passes[:-1]) + 1))
+        passes = np.split(log.powers_db, np.flatnonzero(np.diff(log.passes)) + 1)
+        passes = [one[:: self.rows_per_slot] for one in passes]
+        if all(np.isnan(one).all() for one in passes):
+            raise FieldError("rows_per_slot", "skips every row that holds a power")
+        return tuple(passes)
 
     @property
     def _sources(self) -> list[Motion | Playback]:

@@ -53,6 +53,7 @@ _BLANK = np.array(
 class Journal:
     """What was said and done in a block. A plan or a beam holds from its slot to the next's."""
 
+    always_gaps: bool = False  # whether the radio is too slow to measure in every slot
     plan_slots: list[int] = field(default_factory=list)
     plans: list[Plan] = field(default_factory=list)
     # A plan that leaves a gap estimates one slot alone. For any other this is _EVERY_SLOT.
@@ -64,7 +65,7 @@ class Journal:
     def note_plan(self, slot: int, plan: Plan, measured_slot: int | None) -> None:
         self.plan_slots.append(slot)
         self.plans.append(plan)
-        if plan.gap_slots is None:
+        if plan.gap_slots is None and not self.always_gaps:
             self.estimated_slots.append(_EVERY_SLOT)
         else:
             self.estimated_slots.append(-1 if measured_slot is None else measured_slot)

@@ -20,6 +20,7 @@ from sdr_rbct_emulator.evaluation.score import Score, recovery_slots
 from sdr_rbct_emulator.evaluation.trace import Trace
 from sdr_rbct_emulator.front_end.logged_channel import open_channel
 from sdr_rbct_emulator.front_end.radio import simulate
+from sdr_rbct_emulator.front_end.stored_beams import stored_beams
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.channel import Channel
 from sdr_rbct_emulator.scenario import Scenario
@@ -37,7 +38,7 @@ def _factory(profile: Profile, contender: Contender) -> Callable[[], Tracker]:
 
 def forget_arrays() -> None:
     """Profiles compare equal by their files' names, but those files may have changed."""
-    for cached in (_array, _antenna, _factory):
+    for cached in (_array, _antenna, _factory, stored_beams):
         cached.cache_clear()
 
 

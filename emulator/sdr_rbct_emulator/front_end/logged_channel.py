@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals
 from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError
+from sdr_rbct_emulator.front_end.stored_beams import stored_beams
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.channel import Block, Channel, Snrs
 from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS, slot_blocks
@@ -31,14 +31,19 @@ def open_channel(
 
 
 class LoggedChannel(Channel):
-    """Its blocks hold each stored beam's amplitude, over that of the log's lowest reading."""
+    """Its blocks hold each stored beam's amplitude, over that of the log's lowest reading.
+
+    A gap is NaN there. It reads as that lowest, or as too weak on a radio that can say so.
+    """
 
     def __init__(
         self, antenna: Antenna, scenario: Scenario, seed: int, link: int, passes: tuple[Reals, ...]
     ) -> None:
         super().__init__(antenna, scenario, seed, link)
         self._powers_db = np.vstack(passes)
-        self._lowest_db = min(float(one.min()) for one in scenario.passes)
+        self._lowest_db = min(np.fmin.reduce(one, None, initial=np.inf) for one in scenario.passes)
+        omits_weak = scenario.front_end.fixed_beams or self._meter.l1_rsrp_beams
+        self._gap_db = -np.inf if omits_weak else self._lowest_db
         self._pass_starts = {0, *itertools.accumulate(map(len, passes))}
         self._column_by_beam, stored = _stored_columns(antenna.profile)
         if stored != (logged := self._powers_db.shape[1]):
@@ -59,14 +64,14 @@ class LoggedChannel(Channel):
             yield Block(sizes, unknown, unknown, never, np.empty(0, complex), lost, multipath=False)
 
     def snrs(self, block: Block, data_beams: Codes) -> Snrs:
-        powers = np.abs(block.elements[: len(data_beams)]) ** 2
+        powers = np.fmax(block.elements[: len(data_beams)].real, 1) ** 2
         best = powers.max(axis=1)
         return Snrs(powers[np.arange(len(powers)), self._columns(data_beams)], best, best)
 
     def _heard_db(self, probes: Codes, elements: Complexes, *interferers: Complexes) -> Reals:
         sizes = np.take_along_axis(elements.real, np.array(self._columns(probes), int)[:, None], 1)
-        above_db = 20 * np.log10(sizes[:, 0])
-        return np.asarray(above_db + self._lowest_db).round(9)  # as the file has them
+        powers_db = (20 * np.log10(sizes[:, 0]) + self._lowest_db).round(9)  # as the file has them
+        return np.where(np.isnan(powers_db), self._gap_db, powers_db)
 
     def _columns(self, beams: Codes) -> list[int]:
         try:
@@ -83,7 +88,7 @@ class LoggedChannel(Channel):
 @functools.lru_cache(maxsize=2)
 def _stored_columns(profile: Profile) -> tuple[dict[bytes, int], int]:
     """The column of each stored beam's codes, and how many beams there are."""
-    if not profile.codebook:
+    if not (stored := stored_beams(profile)):
         raise InputError(f"sweep_log: needs stored beams, but {profile.name} has no codebook")
-    beams = PhasedArray(profile).model.stored_beams
+    beams = stored.codes
     return {beam.tobytes(): column for column, beam in reversed([*enumerate(beams)])}, len(beams)

@@ -3,15 +3,16 @@
 import bisect
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from sdr_rbct.numerics.dtypes import Reals
+from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals
 from sdr_rbct.tracking.interface import Plan, Tracker
-from sdr_rbct.tracking.measurement import from_powers, from_samples
+from sdr_rbct.tracking.measurement import from_powers, from_samples, probes_measured
 from sdr_rbct_emulator.evaluation.trace import Journal, Trace, trace_block
+from sdr_rbct_emulator.front_end.stored_beams import fixed_probes
 from sdr_rbct_emulator.physics.channel import Channel
 
 AnyPlan = TypeVar("AnyPlan", bound=Plan)
@@ -22,13 +23,15 @@ class SlotPilots(NamedTuple):
 
     samples: bytes = b""
     clipped: bool = False
-    powers_db: Reals | None = None
+    powers_db: Reals | None = None  # −∞ is too weak to report
+    probe_indices: list[int] | None = None  # if the radio chose its own
 
 
 class EmulatedRadio(Generic[AnyPlan]):
     """Call `start`. Then call `skip`, `measure` and `finish_slot` in turn.
 
-    A plan's gap and schedule count from its `origin`: the slot whose pilots it answers.
+    A plan's gap and schedule count from its `origin`: the slot whose pilots it answers. Probes that
+    are taken in turn are each heard in the last of their slots, and a new plan starts them afresh.
     """
 
     in_force: AnyPlan  # the plan whose beams the shifters hold
@@ -38,16 +41,26 @@ class EmulatedRadio(Generic[AnyPlan]):
         self.slot = self._block_start = self._block_end = 0
         self._has_skipped = False
         self._blocks = channel.blocks(long=lambda: self._has_skipped)
-        self._delay_slots = channel.scenario.front_end.command_delay_slots
+        front_end = channel.scenario.front_end
+        self._delay_slots, self._turn_slots = (
+            front_end.command_delay_slots,
+            front_end.slots_per_probe,
+        )
+        self._fixed = fixed_probes(channel.antenna.profile, front_end.fixed_beams)
+        self._earlier: Sequence[Complexes] = ()  # what the probes that have had their turn met
         self._under_way: deque[tuple[int, AnyPlan, int]] = deque()  # arrival, plan and origin
         self._due: float = 0  # the first slot for the probes in force. Infinite once they are spent
-        self._journal = Journal()
+        self._journal = Journal(always_gaps=bool(self._turn_slots))
 
     def start(self, plan: AnyPlan, origin: int | None = None) -> None:
         """Put a tracker's first plan in force, and drop any that are still under way."""
         self._under_way.clear()
         self._journal.note_plan(self.slot, plan, None)
-        self._enforce(plan, self.slot - 1 if origin is None else origin)
+        self._enforce(plan, self.slot - 1 if origin is None else origin, self.slot)
+
+    @property
+    def _probes(self) -> Codes:
+        return self._fixed.codes if self._fixed else self.in_force.probes
 
     @property
     def next_busy_slot(self) -> float:
@@ -72,26 +85,34 @@ class EmulatedRadio(Generic[AnyPlan]):
         return self.slot
 
     def measure(self) -> SlotPilots | None:
-        """What this slot's probes hear. If that is lost: None, and they stay due."""
-        heard = self.listen()
-        row = self.slot - self._block_start
-        self._journal.pilot_counts[row] = len(self.in_force.probes)
+        """What the probes hear. If that is lost or some are yet to come: None, and they stay due."""
+        self._enter_block()
+        row, count = self.slot - self._block_start, len(self._probes)
+        earlier, self._earlier = self._earlier, ()
+        self._journal.pilot_counts[row] = min(count, 1) if self._turn_slots else count
+        if self._turn_slots:
+            self._due = self.slot + self._turn_slots
+            if len((sources := self._block.sources(row, earlier))[0]) < count:
+                self._earlier = sources
+                return None
         if self._block.lost[row]:
             return None
         if self.in_force.gap_slots is not None:
             self._due = math.inf
-        return heard
+        return self.listen(earlier)
 
-    def listen(self) -> SlotPilots:
-        """The same, but not counted as spent pilots."""
+    def listen(self, earlier: Sequence[Complexes] = ()) -> SlotPilots:
+        """The same, but at once, and not counted as spent pilots."""
         self._enter_block()
-        row, probes = self.slot - self._block_start, self.in_force.probes
-        if self._block.lost[row]:
+        block, row = self._block, self.slot - self._block_start
+        indices = self._fixed.indices if self._fixed else None
+        if block.lost[row]:
             return SlotPilots()
         if self.channel.reads_powers:
-            return SlotPilots(powers_db=self.channel.read_powers_db(self._block, row, probes))
-        samples, clipped = self.channel.measure(self._block, row, probes)
-        return SlotPilots(samples.tobytes(), clipped)
+            powers_db = self.channel.read_powers_db(block, row, self._probes, earlier)
+            return SlotPilots(powers_db=powers_db, probe_indices=indices)
+        samples, clipped = self.channel.measure(block, row, self._probes, earlier)
+        return SlotPilots(samples.tobytes(), clipped, None, indices)
 
     def finish_slot(self, plan: AnyPlan | None, origin: int | None = None) -> None:
         """End this slot, with any new plan. A late one names the slot that it answers."""
@@ -102,12 +123,14 @@ class EmulatedRadio(Generic[AnyPlan]):
             under_way.append((slot + self._delay_slots, plan, origin))
             self._journal.note_plan(slot, plan, origin)
         if under_way and under_way[0][0] == slot:
-            self._enforce(*under_way.popleft()[1:])
+            self._enforce(*under_way.popleft()[1:], slot + 1)
         self.slot += 1
 
-    def _enforce(self, plan: AnyPlan, origin: int) -> None:
-        self.in_force = plan
+    def _enforce(self, plan: AnyPlan, origin: int, first_free_slot: int) -> None:
+        self.in_force, self._earlier = plan, ()
         self._due = 0 if plan.gap_slots is None else origin + plan.gap_slots
+        if self._turn_slots:
+            self._due = max(self._due, first_free_slot) + self._turn_slots - 1
         slots, beams = self._journal.beam_slots, self._journal.beams
         replaced = bisect.bisect_left(slots, self.slot)
         slots[replaced:], beams[replaced:] = [self.slot], [plan.data]
@@ -140,10 +163,11 @@ def simulate(tracker: Tracker, channel: Channel, slots: int | None = None) -> Tr
         if heard := radio.measure():
             elapsed_slots = 1 if reported_slot is None else slot - reported_slot
             used = radio.in_force
+            probes = probes_measured(tracker.array, used.probes, heard.probe_indices)
             if heard.powers_db is None:
-                look = from_samples(tracker.array, used.probes, heard.samples)
+                look = from_samples(tracker.array, probes, heard.samples)
             else:
-                look = from_powers(tracker.array, used.probes, heard.powers_db)
+                look = from_powers(tracker.array, probes, heard.powers_db)
             plan = tracker.update_from_measurement(look, used, elapsed_slots)
             reported_slot = slot
         radio.finish_slot(plan)

@@ -104,6 +104,8 @@ class ServedLink:
     def _report(self, heard: SlotPilots) -> Report:
         report = self.session.report(self.slot, self.radio.in_force)
         report.samples, report.clipped = heard.samples, heard.clipped or None
+        report.probe_indices = heard.probe_indices
         if heard.powers_db is not None:
-            report.samples, report.powers_db = None, heard.powers_db.tolist()
+            report.samples = None
+            report.powers_db = [None if db == -math.inf else db for db in heard.powers_db.tolist()]
         return report

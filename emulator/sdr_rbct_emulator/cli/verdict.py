@@ -30,6 +30,18 @@ _SHARE = Real(0, 1, "share")
 _THRESHOLDS = (
     Threshold("--min-capacity", "capacity_share", _SHARE, "below this share of capacity"),
     Threshold("--min-lock", "lock_share", _SHARE, "below this share of slots in lock"),
+    Threshold(
+        "--min-best-beam",
+        "best_beam_share",
+        _SHARE,
+        "below this share of slots on the best stored beam",
+    ),
+    Threshold(
+        "--min-within-1-db",
+        "within_1_db_share",
+        _SHARE,
+        "below this share of slots within 1 dB of the best beam",
+    ),
     Threshold("--max-error-deg", "rms_error_deg", Real(0, 180, "deg"), "above this RMS error"),
     Threshold(
         "--max-elevation-error-deg",
@@ -57,6 +69,8 @@ _ROWS = {
     "steered_share": ("of best steered", "{:.1%}"),
     "mean_loss_db": ("mean loss", "{:.2f} dB"),
     "power_loss_db": ("loss of mean power", "{:.3f} dB"),
+    "best_beam_share": ("on the best beam", "{:.1%}"),
+    "within_1_db_share": ("within 1 dB", "{:.1%}"),
     "mistracked_share": ("mistracked", "{:.1%}"),
     "pilots_per_slot": ("pilots per slot", "{:.4f}"),
     "lock_share": ("time in lock", "{:.1%}"),
@@ -82,10 +96,12 @@ def failures(figures: Figures, limits: Mapping[str, float | None]) -> list[str]:
 
 
 def echo_scores(columns: Mapping[str, Figures]) -> None:
+    from sdr_rbct_emulator.evaluation.score import OPTIONAL
+
     click.echo(" " * 18 + "".join(f"{name:>12}" for name in columns))
     for figure, (label, form) in _ROWS.items():
         values = [figures[figure] for figures in columns.values()]
-        if "elevation" in figure and all(value is None for value in values):
+        if figure in OPTIONAL and all(value is None for value in values):
             continue
         cells = ("none" if value is None else form.format(value) for value in values)
         click.echo(f"{label:<18}" + "".join(f"{cell:>12}" for cell in cells))

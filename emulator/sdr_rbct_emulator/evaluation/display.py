@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from sdr_rbct.reporting.plotting import COLOURS, new_figure, plain, tidy
+from sdr_rbct_emulator.evaluation.score import OPTIONAL
 from sdr_rbct_emulator.evaluation.statistics import Estimate
 from sdr_rbct_emulator.evaluation.study import Row, as_number
 
@@ -19,6 +20,8 @@ _COLUMNS = {
     "steered_share": ("Of steered (%)", 100, ".1f"),
     "mean_loss_db": ("Loss (dB)", 1, ".2f"),
     "power_loss_db": ("Power loss (dB)", 1, ".3f"),
+    "best_beam_share": ("Best beam (%)", 100, ".1f"),
+    "within_1_db_share": ("Within 1 dB (%)", 100, ".1f"),
     "mistracked_share": ("Mistracked (%)", 100, ".1f"),
     "outage_share": ("Outage (%)", 100, ".1f"),
     "pilots_per_slot": ("Pilots a slot", 1, ".4f"),
@@ -28,11 +31,10 @@ _MARKERS = "osD^vP*X"
 
 
 def _columns(rows: Sequence[Row]) -> dict[str, tuple[str, int, str]]:
-    """Elevation is left out unless some tracker gave one."""
     return {
         name: column
         for name, column in _COLUMNS.items()
-        if "elevation" not in name or any(math.isfinite(row.figures[name].value) for row in rows)
+        if name not in OPTIONAL or any(math.isfinite(row.figures[name].value) for row in rows)
     }
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.tracking.interface import STATES
-from sdr_rbct_emulator.evaluation.trace import Trace, in_lock, loss_db
+from sdr_rbct_emulator.evaluation.trace import Trace, in_lock, loss_db, within_db
 from sdr_rbct_emulator.physics.rays import Directions
 
 # Each figure is one of a Score's sums over another.
@@ -30,7 +30,11 @@ RATIOS = {
     "mean_loss_db": ("loss_db", "slots"),  # the mean of each slot's gap in dB
     "power_loss_db": ("steered_snr", "snr"),  # the gap in dB between the mean powers
     "mistracked_share": ("mistracked_slots", "slots"),
+    "best_beam_share": ("best_beam_slots", "codebook_slots"),
+    "within_1_db_share": ("within_1_db_slots", "slots"),
 }
+# Tables leave these out where nothing has them.
+OPTIONAL = ("rms_elevation_error_deg", "best_beam_share")
 # These figures are a function of their ratio.
 CONVERSIONS: dict[str, Callable[[float], float]] = {
     "rms_error_deg": math.sqrt,
@@ -60,6 +64,9 @@ class Score:
     usable_slots: int = 0  # in which the best beam reaches 0 dB
     outage_slots: int = 0
     mistracked_slots: int = 0  # in state track, yet over 3 dB below the best beam
+    codebook_slots: int = 0  # only stored beams have one that is exactly the best
+    best_beam_slots: int = 0
+    within_1_db_slots: int = 0
     loss_db: float = 0.0
     snr: float = 0.0
     steered_snr: float = 0.0
@@ -86,6 +93,10 @@ class Score:
         losses_db, tracking = loss_db(trace), trace["state"] == STATES.index("track")
         self.loss_db += float(losses_db.sum())
         self.mistracked_slots += int(np.count_nonzero(tracking & (losses_db > 3)))
+        has_codebook = np.isfinite(trace["stored_snr"])
+        self.codebook_slots += int(np.count_nonzero(has_codebook))
+        self.best_beam_slots += int(np.count_nonzero(has_codebook & within_db(trace, 0)))
+        self.within_1_db_slots += int(np.count_nonzero(within_db(trace, 1)))
         self.snr += float(trace["snr"][~trace["settling"]].sum())
         self.steered_snr += float(trace["steered_snr"][~trace["settling"]].sum())
         self.rate_bits += float(np.log2(1 + trace["snr"]).sum())

@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 
 from sdr_rbct.numerics.dtypes import Codes, Integers, Reals
 from sdr_rbct.tracking.interface import MAX_SPARES, STATES, Plan, spare_values
+from sdr_rbct_emulator.front_end.stored_beams import stored_beams
 from sdr_rbct_emulator.physics.channel import Block, Channel
 from sdr_rbct_emulator.physics.rays import Directions
 
 _STATE_INDEX = {state: index for index, state in enumerate(STATES)}
 _EVERY_SLOT = np.inf
 _LEAST_SNR = 1e-300
+_ROUNDING_DB = 1e-9
 _MAX_LOSS_DB = 60.0  # so that one slot in an exact null does not swamp a mean
 
 TRACE = np.dtype(
@@ -34,6 +36,7 @@ TRACE = np.dtype(
         ("snr", float),  # in the data beam
         ("best_snr", float),  # with ideal phases on every element
         ("steered_snr", float),  # with ideal phases toward the best single direction
+        ("stored_snr", float),  # in the best stored beam; NaN without a codebook
         ("pilots", np.int64),
         ("state", np.int8),  # an index into STATES
         ("blocked", bool),
@@ -87,6 +90,11 @@ def trace_block(channel: Channel, block: Block, slots: range, journal: Journal) 
     beams = np.concatenate(journal.beams).reshape(len(journal.beams), -1)
     in_force = np.searchsorted(journal.beam_slots, numbers, "right") - 1
     trace["snr"], trace["best_snr"], trace["steered_snr"] = channel.snrs(block, beams[in_force])
+    if channel.antenna.beams or channel.scenario.sweep_log:
+        trace["stored_snr"] = trace["best_snr"]
+    elif stored := stored_beams(channel.antenna.profile):
+        powers = channel.antenna.best_power_among(stored.codes, block.elements[:count])
+        trace["stored_snr"] = channel.snr * powers
     pilots = {row: spent for row, spent in journal.pilot_counts.items() if row < count}
     trace["pilots"][list(pilots)] = list(pilots.values())
     trace["blocked"] = block.blocked[:count]
@@ -133,6 +141,12 @@ def loss_db(trace: Trace) -> Reals:
     """How far each slot's data beam is below the best steered or measured one."""
     best, data = (np.maximum(trace[name], _LEAST_SNR) for name in ("steered_snr", "snr"))
     return np.asarray(np.clip(10 * np.log10(best / data), 0, _MAX_LOSS_DB))
+
+
+def within_db(trace: Trace, margin_db: float) -> NDArray[np.bool_]:
+    """Slots whose data beam is so near the best stored beam, or else the best steered one."""
+    best = np.where(np.isnan(trace["stored_snr"]), trace["steered_snr"], trace["stored_snr"])
+    return np.asarray(trace["snr"] >= best * 10 ** (-(margin_db + _ROUNDING_DB) / 10))
 
 
 def in_lock(trace: Trace) -> NDArray[np.bool_]:

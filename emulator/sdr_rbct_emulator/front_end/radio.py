@@ -85,7 +85,7 @@ class EmulatedRadio(Generic[AnyPlan]):
         return self.slot
 
     def measure(self) -> SlotPilots | None:
-        """What the probes hear. If that is lost or some are yet to come: None, and they stay due."""
+        """What the probes hear. None if that is lost, or if some are yet to have their turn."""
         self._enter_block()
         row, count = self.slot - self._block_start, len(self._probes)
         earlier, self._earlier = self._earlier, ()

@@ -107,6 +107,11 @@ class Antenna:
             return np.asarray(np.abs(elements).max(axis=1) ** 2)
         return np.asarray(_sum_of_magnitudes(elements) ** 2 / elements.shape[1])
 
+    def best_power_among(self, beams: Codes, elements: Complexes) -> Reals:
+        """Each slot's output power in the best of these beams."""
+        weights = self.weight_by_code[beams].T
+        return np.asarray(np.abs(elements @ weights).max(axis=1) ** 2)
+
     def placed(self, directions: Directions) -> Directions:
         """With the profile's fixed elevation where none is given."""
         azimuth, elevation = directions

@@ -209,7 +209,7 @@ class Channel:
         shape = len(probes), len(self._noise_sizes), len(self.antenna.sequence)
         # That covariance's root is Rᴴ from a QR, which holds however strong the interferer is.
         own = np.broadcast_to(np.eye(shape[1]), (*shape[:2], shape[1]))
-        root = np.linalg.qr(np.hstack([own, np.sqrt(self.snr) * outputs.conj().mT]), "r")
+        root = np.linalg.qr(np.hstack([own, np.sqrt(self.snr) * outputs.conj().mT])).R
         root *= np.sign(root.diagonal(0, 1, 2).real)[..., None]
         coloured = root.conj().mT @ noise[: len(probes)].reshape(shape)
         return np.asarray(coloured.reshape(len(probes), self._samples_per_probe))

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.steering import ArrayModel, beam_gains, confine
@@ -14,6 +15,7 @@ from sdr_rbct.numerics.dtypes import Codes, Complexes
 from sdr_rbct.numerics.jit import entry_kernel, kernel, power
 from sdr_rbct.reporting.errors import InputError, quote
 from sdr_rbct.tracking.interface import Plan, State, Tracker
+from sdr_rbct.tracking.measurement import Measurement
 from sdr_rbct.tracking.recursive.lock import verdict
 from sdr_rbct.tracking.recursive.point import PointState, PointTracker
 from sdr_rbct.tracking.recursive.projection import observe
@@ -43,7 +45,10 @@ def sweep_beams(array: PhasedArray) -> Beams:
 
 
 class BeamSearch(Tracker):
-    """Measures beams in rounds, the first of them a full sweep. It estimates no angle."""
+    """Measures beams in rounds, the first of them a full sweep. It estimates no angle.
+
+    Beams that the radio chose are a round of their own.
+    """
 
     def __init__(self, array: PhasedArray) -> None:
         super().__init__(array)
@@ -52,6 +57,15 @@ class BeamSearch(Tracker):
         self._state: State = "sweep"
         self._begin_round(range(len(self._beams.codes)))
         self._replan()
+
+    def update_from_measurement(self, look: Measurement, used: Plan, elapsed_slots: int) -> Plan:
+        if len(look.values):
+            if look.probes is not used.probes:
+                places = self._beams.place_by_codes
+                self._begin_round(places[beam.tobytes()] for beam in look.probes)
+            if unreported := len(look.beams) - len(look.values):  # these must not tie for best
+                look = replace(look, values=np.pad(look.values, (0, unreported)))
+        return super().update_from_measurement(look, used, elapsed_slots)
 
     def update(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> Plan:
         self._round_slots += elapsed_slots

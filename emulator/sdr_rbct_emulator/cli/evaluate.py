@@ -6,8 +6,6 @@ from pathlib import Path
 import click
 
 from sdr_rbct.cli.common import profile_option, split_assignment
-from sdr_rbct.tracking.registry import TRACKERS
-from sdr_rbct_emulator.baselines import BASELINES
 from sdr_rbct_emulator.cli.options import (
     cluster_option,
     make_folder,
@@ -28,8 +26,8 @@ from sdr_rbct_emulator.cli.verdict import exit_on, failures, verdict_options
     "trackers",
     metavar="NAME[,KEY=VALUE...]",
     multiple=True,
-    default=[*TRACKERS, *BASELINES],
-    help="A tracker, or your own as module:Class, with any settings. Repeat it.",
+    help="A tracker, or your own as module:Class, with any settings. Repeat it.  "
+    "[default: all that can work with the radio]",
 )
 @click.option(
     "--sweep",

@@ -9,7 +9,8 @@ import numpy as np
 from sdr_rbct.files.numbers import parse_real
 from sdr_rbct.profile.loading import load_profile
 from sdr_rbct.reporting.errors import InputError, quote
-from sdr_rbct_emulator.evaluation.contenders import Contender
+from sdr_rbct.reporting.logs import log
+from sdr_rbct_emulator.evaluation.contenders import KNOWN, Contender
 from sdr_rbct_emulator.evaluation.statistics import Estimate
 from sdr_rbct_emulator.evaluation.trials import Scored
 from sdr_rbct_emulator.scenario import load_scenario
@@ -83,7 +84,10 @@ def plan_study(
     seed: int,
     trials: int | None,
 ) -> list[tuple[str, Scored]]:
-    """An experiment for each value and tracker. Every mistake is refused before any trial runs."""
+    """An experiment for each value and tracker. Every mistake is refused before any trial runs.
+
+    With no `trackers` named, it takes all that can work with the radio, and warns of the others.
+    """
     planned = []
     for value in parameter.values:
         changes = {**overrides, parameter.key: value} if parameter.key else dict(overrides)
@@ -97,14 +101,22 @@ def plan_study(
             raise InputError(
                 f"{scenario.sweep_log} has {passes} passes; give at most that many --trials"
             )
-        for tracker in dict.fromkeys(trackers):
+        refusals = {}
+        for tracker in dict.fromkeys(trackers or KNOWN):
             contender = Contender.parse(tracker + settings, label=tracker)
             experiment = Scored(
                 profile, scenario, contender, seed, trials or passes or DEFAULT_TRIALS
             )
-            experiment.new_tracker()
             experiment.channel(0)
-            planned.append((value, experiment))
+            try:
+                experiment.check_tracker()
+                planned.append((value, experiment))
+            except InputError as error:
+                refusals[tracker] = error
+                if trackers or len(refusals) == len(KNOWN):
+                    raise next(iter(refusals.values())) from None
+        for tracker, refusal in refusals.items():
+            log.warning("%s is left out: %s", tracker, refusal)
     return planned
 
 

@@ -14,13 +14,14 @@ from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError, RunError
 from sdr_rbct.tracking.interface import Tracker
+from sdr_rbct.tracking.measurement import Measurement
 from sdr_rbct.tracking.registry import tracker_factory
 from sdr_rbct_emulator.evaluation.contenders import Checked, Contender
 from sdr_rbct_emulator.evaluation.score import Score, recovery_slots
 from sdr_rbct_emulator.evaluation.trace import Trace
 from sdr_rbct_emulator.front_end.logged_channel import open_channel
 from sdr_rbct_emulator.front_end.radio import simulate
-from sdr_rbct_emulator.front_end.stored_beams import stored_beams
+from sdr_rbct_emulator.front_end.stored_beams import fixed_probes, stored_beams
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.channel import Channel
 from sdr_rbct_emulator.scenario import Scenario
@@ -67,6 +68,13 @@ class Trials:
 
     def new_tracker(self) -> Tracker:
         return _factory(self.profile, self.contender)()
+
+    def check_tracker(self) -> None:
+        """Raises `InputError` if it refuses its settings, the profile or the radio's own beams."""
+        tracker = self.new_tracker()
+        fixed = fixed_probes(self.profile, self.scenario.front_end.fixed_beams)
+        if fixed and self.contender.is_ours:
+            tracker.update_from_measurement(Measurement.empty(fixed.codes), tracker.plan, 1)
 
     @functools.cached_property
     def antenna(self) -> Antenna:

@@ -1,4 +1,4 @@
-"""Logs of full sweeps: a row is a sweep, and a column is a stored beam's power in dB."""
+"""Logs of sweeps: a row is a sweep, and a column is a stored beam's power in dB."""
 
 import math
 import re
@@ -24,15 +24,29 @@ from sdr_rbct.reporting.errors import quote
 MAX_BEAMS = 4096
 _MAX_DB = 300
 _PASS = re.compile(r"(?i)(pass|run|seq|sequence|trial)[\W_]*(id|index|no|number)?\W*")
+_CLOCK = re.compile(r"(?i)sweep|report|time|slot|frame|sfn|^t(?![a-z])")
 _BOOKKEEPING = (
     "pass|run|seq|sequence|trial|time|timestamp|t|date|row|index|id|slot|sweep|frame|unnamed"
-    "|best|angle|azimuth|elevation|lat|lon|distance|temp|temperature"
+    "|report|rank|sfn|best|angle|azimuth|elevation|lat|lon|distance|temp|temperature"
 )
 
 
 class SweepLog(NamedTuple):
     powers_db: Reals  # (rows, beams), NaN in gaps. A beam's column is its index
     passes: NDArray[np.int64]  # counts from 0, and rises where the source starts afresh
+
+    @property
+    def holds_strongest_only(self) -> bool:
+        """Whether its gaps are beams too weak to report, rather than lost readings.
+
+        Such gaps are many, and follow the source, so each sweep's are much like the last one's.
+        """
+        gaps = np.isnan(self.powers_db)
+        gaps = gaps[~gaps.all(axis=1)][:, ~gaps.all(axis=0)]
+        if not gaps.size or gaps.mean() < 0.1:
+            return False
+        changes = gaps - gaps.mean(axis=0)
+        return bool(np.sum(changes[1:] * changes[:-1]) > 0.25 * np.sum(changes**2))
 
 
 def read_sweep_log(path: Path, carrier_hz: float | None = None) -> SweepLog:
@@ -48,7 +62,7 @@ def read_sweep_log(path: Path, carrier_hz: float | None = None) -> SweepLog:
     labels = None if is_numbered else table.take_labels(BEAM_WORDS, "the beam's number")
     if labels is not None:
         numbers, values = labels.astype(int)[:, None], take_power(table)
-        sweeps = _sweep_of_each_row(numbers[:, 0].tolist(), marks)
+        sweeps = _sweep_of_each_row(table, numbers[:, 0], marks)
     else:
         if not is_numbered:
             beams = dict(enumerate(_unnumbered_beams(table) if table.has_header else table.left))
@@ -62,7 +76,8 @@ def read_sweep_log(path: Path, carrier_hz: float | None = None) -> SweepLog:
     _check_size(table, numbers, sweeps[-1] + 1)
     if not np.isfinite(values).any():
         raise table.error("holds no powers")
-    if numbers.min() == 1 and numbers.max() == len(np.unique(numbers)):
+    names_all = labels is None or _are_whole(sweeps, numbers)  # or beam 0 may just be weak
+    if names_all and numbers.min() == 1 and numbers.max() == len(np.unique(numbers)):
         table.warn("counts from 1, but the first beam is given index 0")
         numbers = numbers - 1
     powers_db = np.full((sweeps[-1] + 1, numbers.max() + 1), math.nan)
@@ -70,7 +85,7 @@ def read_sweep_log(path: Path, carrier_hz: float | None = None) -> SweepLog:
     table.take([one for one in table.left if one.says(_BOOKKEEPING)], "not a beam")
     table.finish().report(path)
     marks = marks[np.unique(sweeps, return_index=True)[1]]
-    return SweepLog(powers_db, np.cumsum(np.r_[0, marks[1:] != marks[:-1]]))
+    return SweepLog(powers_db, np.cumsum(_changes(marks)))
 
 
 def _take_passes(table: Columns) -> NDArray[Any]:
@@ -94,10 +109,46 @@ def _take_passes(table: Columns) -> NDArray[Any]:
     return np.zeros(len(table.lines))
 
 
-def _sweep_of_each_row(beams: Sequence[int], marks: NDArray[Any]) -> Integers:
-    """In a long log, a sweep ends where a beam comes round again, or with its pass."""
-    starts, seen = np.r_[False, marks[1:] != marks[:-1]], set[int]()
-    for row, beam in enumerate(beams):
+def _sweep_of_each_row(table: Columns, beams: Integers, marks: NDArray[Any]) -> Integers:
+    """In a long log, a sweep ends where a beam comes round again, or with its pass.
+
+    If each sweep names only a few beams, the next may open with a new one. Then they are told
+    apart by a clock that stands still during a sweep, or else by being all of one length.
+    """
+    sweeps = _until_a_repeat(beams, marks)
+    if _are_whole(sweeps, beams):
+        return sweeps
+    clocks = {one.title: one.values for one in table.left} | table.notes
+    for title in filter(_CLOCK.search, clocks):
+        ticks = np.cumsum(_changes(np.asarray(clocks[title])) | _changes(marks), dtype=np.int64)
+        if 2 * ticks[-1] < len(ticks) and _has_no_repeat(ticks, beams):
+            table.explain([title], "the sweep")
+            return ticks
+    for length in range(np.count_nonzero(sweeps == 0), 1, -1):
+        if _has_no_repeat(equal := np.arange(len(beams)) // length, beams):
+            return equal
+    table.warn(
+        "does not say where a sweep ends, so each runs until a beam repeats; add a column sweep"
+    )
+    return sweeps
+
+
+def _changes(values: NDArray[Any]) -> NDArray[np.bool_]:
+    return np.append(False, values[1:] != values[:-1])
+
+
+def _are_whole(sweeps: Integers, beams: Integers) -> bool:
+    """Whether a typical sweep of a long log names nearly all of its beams."""
+    return bool(np.median(np.bincount(sweeps)) >= 0.8 * len(np.unique(beams)))
+
+
+def _has_no_repeat(sweeps: Integers, beams: Integers) -> bool:
+    return len(np.unique(sweeps * (beams.max() + 1) + beams)) == len(beams)
+
+
+def _until_a_repeat(beams: Integers, marks: NDArray[Any]) -> Integers:
+    starts, seen = _changes(marks), set[int]()
+    for row, beam in enumerate(beams.tolist()):
         if starts[row] or beam in seen:
             starts[row], seen = True, set()
         seen.add(beam)
@@ -140,7 +191,7 @@ def _unnumbered_beams(table: Columns) -> list[Column]:
 
 def _is_bookkeeping(column: Reals, table: Reals) -> bool:
     known, readings = column[~np.isnan(column)], table[np.abs(table) <= _MAX_DB]
-    if not len(known):
+    if 2 * len(known) <= len(column):
         return False
     if np.mean(np.abs(known) > _MAX_DB) > 0.5:
         return True

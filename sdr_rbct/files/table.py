@@ -56,7 +56,8 @@ def read_cells(path: Path, *, is_log: bool = False) -> Cells:
     """
     lines, rows, remark = _read_rows(path)
     usual = len(rows[len(rows) // 2])
-    count = sum(1 for _ in itertools.takewhile(lambda row: _is_title(row, usual), rows))
+    is_title = _is_title_in_log if is_log else _is_title
+    count = sum(1 for _ in itertools.takewhile(lambda row: is_title(row, usual), rows))
     has_names = any(len(cells) > 1 for cells in rows[:count])
     if count < len(rows) and not has_names and _is_numbering(rows[count], is_log):
         count += 1 + sum(1 for _ in itertools.takewhile(_is_units, rows[count + 1 :]))
@@ -202,6 +203,12 @@ def _is_title(cells: list[str], usual_width: int) -> bool:
     if len(cells) == 2 < usual_width and cells[0][:1].isalpha() and not _is_number(cells[0]):
         return True
     return not _is_number(cells[0]) and 2 * sum(map(_is_number, cells)) <= len(cells) - 1
+
+
+def _is_title_in_log(cells: list[str], usual_width: int) -> bool:
+    """A row of a log may be mostly gaps, so it is judged by its other cells too."""
+    given = [cell for cell in cells if _LOGGED_UNIT.sub("", cell).lower() not in _GAPS]
+    return bool(given) and _is_title(cells, usual_width) and _is_title(given, usual_width)
 
 
 def _holds_notes(column: list[str]) -> bool:

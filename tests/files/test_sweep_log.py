@@ -93,3 +93,32 @@ def test_a_row_of_units_counts_and_a_footer_is_named(tmp_path, caplog):
     found = read(tmp_path, "b0,b1\nmW,W\n10,1\nb0,b1\n100,-inf\nMean,55\n")
     np.testing.assert_allclose(found.powers_db, [[-20, 0], [-10, np.nan]])
     assert "'Mean 55': a footer" in caplog.text
+
+
+@pytest.mark.parametrize("form", ["wide", "bare", "long", "long with a clock", "long with a date"])
+@pytest.mark.parametrize("stride", [1, 2])
+def test_a_log_may_hold_only_the_strongest_of_all_beams_or_of_a_subset(tmp_path, form, stride):
+    beams = np.arange(0, 25, stride)
+    full_db = -50 - np.abs(beams - np.linspace(24, 0, 90)[:, None] - 0.01).round(3)
+    full_db[45:] = full_db[45:][::-1]  # a jump, so that a sweep opens with a beam not yet seen
+    expected, readings = np.full((90, 25), np.nan), []
+    for sweep, row in enumerate(full_db):
+        best = np.argsort(-row)[: 3 + sweep % 2 * ("with" in form)]
+        expected[sweep, beams[best]] = row[best]
+        readings += [(sweep, beams[n], row[n]) for n in best]
+    wide = [",".join(map(str, row)).replace("nan", "") for row in expected]
+    lines = {
+        "wide": [",".join(f"beam_{n}_db" for n in range(25)), *wide],
+        "bare": wide,
+        "long": ["beam,rsrp_dbm", *(f"{b},{p}" for _, b, p in readings)],
+        "long with a clock": ["time_s,ssb,rsrp", *(f"{s / 50},{b},{p}" for s, b, p in readings)],
+        "long with a date": [
+            "time,ssb,rsrp",
+            *(f"12:00:00.{s:02},{b},{p}" for s, b, p in readings),
+        ],
+    }
+    found = read(tmp_path, "\n".join(lines[form]))
+    np.testing.assert_allclose(found.powers_db, expected)
+    assert found.holds_strongest_only
+    lost = np.random.default_rng(0).random(full_db.shape) < 0.3
+    assert not found._replace(powers_db=np.where(lost, np.nan, full_db)).holds_strongest_only

@@ -1,5 +1,7 @@
 """The looks that a radio can give: several channels, probes in turn, and its own beams."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -11,6 +13,7 @@ from sdr_rbct_emulator.front_end.logged_channel import open_channel
 from sdr_rbct_emulator.front_end.radio import EmulatedRadio
 from sdr_rbct_emulator.front_end.served_link import ServedLink
 from sdr_rbct_emulator.physics.antenna import Antenna
+from sdr_rbct_emulator.physics.motion import Hand
 from sdr_rbct_emulator.physics.power_meter import PowerReadings
 from sdr_rbct_emulator.scenario import load_scenario
 from support.profiles import write_profile
@@ -80,6 +83,19 @@ def test_probes_in_turn_each_meet_the_source_where_it_then_is(paper, turn_slots)
     assert np.concatenate([*reports.values()]) == pytest.approx(expected, abs=1e-5)
     data = np.abs(elements[: len(trace)] @ paper.weights(probes)[0]) ** 2
     assert trace["snr"] / made.snr == pytest.approx(data, abs=1e-6)
+
+
+def test_a_hand_has_its_median_speed_with_jerks_below_a_few_hertz():
+    hand = Hand(elevation_limits_deg=(-30, 30), slot_rate_hz=100)
+    blocks = itertools.islice(hand.directions(np.random.default_rng(0)), 200)
+    angles_deg = np.degrees(np.hstack([*blocks]))
+    assert (np.abs(angles_deg).max(axis=1) <= [60, 30]).all()
+    velocities = 100 * np.diff(angles_deg)
+    speeds = np.hypot(*velocities)
+    assert np.median(speeds) == pytest.approx(42, rel=0.1)
+    assert 180 < np.percentile(speeds, 99.9) < 260
+    spectrum = np.abs(np.fft.rfft(velocities)) ** 2
+    assert spectrum[:, np.fft.rfftfreq(len(speeds), 0.01) > 5].sum() < 0.01 * spectrum.sum()
 
 
 def test_l1_rsrp_gives_the_best_in_whole_db_and_the_next_in_steps_below_it():

@@ -21,6 +21,10 @@ PeakSpeed: TypeAlias = Annotated[float, Range(0, 0.5, "rad")]
 Chance: TypeAlias = Annotated[float, Range(0, 1, "share")]
 
 _PEAK_OVER_MEAN_SPEED = 15 / 8  # of a minimum-jerk turn
+_HAND_TONES_HZ = np.geomspace(0.15, 3, 16)
+_HAND_CORNER_HZ = 1.0  # above this, the tones' speeds fall
+_HAND_PACES_HZ = np.array([0.13, 0.37])
+_HAND_PACE_DEPTH = 0.45  # of each; at 0.5 the hand would stop dead
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -228,4 +232,39 @@ def _minimum_jerk(share_of_time: Reals) -> Reals:
     return np.asarray(time**3 * (10 - 15 * time + 6 * time**2))
 
 
-Motion: TypeAlias = Still | Bounce | Smooth | Erratic | Turns | Orientation
+@dataclass(frozen=True, kw_only=True)
+class Hand(_Limited):
+    """A device in the hand: a sum of sinusoids on each axis, played at a pace that swells and ebbs.
+
+    The uneven pace gives lulls, and jerks of about five times the median speed.
+    """
+
+    kind: Literal["hand"] = "hand"
+    median_speed_deg_per_s: Annotated[float, Range(0, 1000)] = 42.0
+    slot_rate_hz: Annotated[float, Range(0.01, 1e6, "Hz")] = 1000.0
+
+    def _angles_rad(self, rng: np.random.Generator) -> Iterator[Reals]:
+        low, high = self._limits_rad.T[..., None]
+        tones_hz = _HAND_TONES_HZ * rng.uniform(0.9, 1.1, (len(low), 1, len(_HAND_TONES_HZ)))
+        phases = rng.uniform(0, 2 * np.pi, tones_hz.shape)
+        sizes = 1 / (tones_hz * np.hypot(1, tones_hz / _HAND_CORNER_HZ))
+        pace_rates = 2 * np.pi * _HAND_PACES_HZ * rng.uniform(0.9, 1.1, len(_HAND_PACES_HZ))
+        pace_phases = rng.uniform(0, 2 * np.pi, len(pace_rates))
+
+        def angles_rad(times_s: Reals, scale: float) -> Reals:
+            swings = np.sin(np.outer(times_s, pace_rates) + pace_phases) / pace_rates
+            paced_s = times_s + _HAND_PACE_DEPTH * swings.sum(axis=1)
+            way = np.sum(sizes * np.sin(2 * np.pi * tones_hz * paced_s[:, None] + phases), axis=2)
+            reach = (high - low) / 2
+            return np.asarray(low + reach + reach * np.sin(scale * way / reach))  # within limits
+
+        scale, times_s, step_s = 1e-3, rng.uniform(0, 1e4, 2000), 1e-4
+        for _ in range(3):  # the limits slow it, so one correction is not enough
+            steps = angles_rad(times_s + step_s, scale) - angles_rad(times_s, scale)
+            median_deg_per_s = math.degrees(np.median(np.linalg.norm(steps, axis=0))) / step_s
+            scale *= self.median_speed_deg_per_s / (median_deg_per_s or 1)
+        for slots in slot_blocks():
+            yield angles_rad(slots / self.slot_rate_hz, scale)
+
+
+Motion: TypeAlias = Still | Bounce | Smooth | Erratic | Turns | Hand | Orientation

@@ -1,8 +1,8 @@
 """The cases of tracking.py."""
 
 import itertools
-from collections.abc import Iterable, Iterator
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ from sdr_rbct_emulator.scenario import load_scenario
 SPEED = "paths.0.motion.speed_rad_per_slot"
 SAME_PILOTS_SWEEP = "periodic-sweep,period={same_pilots}"
 BUDGETED = "predictive,loss_budget_db=0.2"
+FIXED_LINK = "17"  # the DeepSense scenario in which nothing moves but blockers
 STILL = {"paths.0.motion": "{kind: still, limits_deg: [-60, 60]}", "slots": "101"}
 
 
@@ -29,14 +30,16 @@ class Case(NamedTuple):
     profile: dict[str, object] = {}  # noqa: RUF012
     figure: str = "capacity_share"
     scenario: str = "free-running"
-    base_profile: str = "paper-32"  # which `profile` changes
+    base_profile: str | Callable[[], str] = "paper-32"  # which `profile` changes, or its maker
     rivals: tuple[str, ...] = ()  # each shown on a line of its own, in place of the best of all
     scene: scenes.Scene | None = None  # draws the paths of each trial
     tracker: str = "predictive"  # ours, with its settings
+    total: str = ""  # cases that share this name are also averaged
 
     def experiment(self, tracker: str, seed: int, trials: int) -> Scored:
         """A log of measured sweeps has a trial for each pass, whatever `trials` is."""
-        profile = load_profile(self.base_profile, {k: str(v) for k, v in self.profile.items()})
+        base = self.base_profile() if callable(self.base_profile) else self.base_profile
+        profile = load_profile(base, {k: str(v) for k, v in self.profile.items()})
         scenario = load_scenario(self.scenario, {k: str(v) for k, v in self.changes.items()})
         trials = len(scenario.passes) or trials
         common = profile, scenario, Contender.parse(tracker), seed, trials
@@ -181,6 +184,42 @@ def budget_cases(data: Path | None) -> Iterator[Case]:
     yield budget_case("powers", slow | meter, {"pilot.coherence": "none"})
 
 
+def look_cases(data: Path | None) -> Iterator[Case]:
+    """Slow radios in a moving hand, at 1 ms a slot."""
+    quarters = np.arange(1, 33).reshape(2, 2, 2, 4).swapaxes(1, 2).reshape(4, 8).tolist()
+    one_probe = panel(4, 8) | {"pilot.max_probes_per_slot": 1}
+    radios = {
+        "four channels": one_probe | {"array.subarrays": quarters},
+        "one probe": one_probe,
+        "three in turn": panel(4, 8),
+    }
+    hands = {"": "{kind: hand, limits_deg: [-50, 50], elevation_limits_deg: [-30, 30]}"}
+    if data:
+        # At double speed it has the hand's RMS speed, with longer lulls and higher peaks.
+        file = f"file: {data.resolve()}/head-motion/vr-head-lively.csv, slot_rate_hz: 500"
+        place = "source_azimuth_deg: 0, source_elevation_deg: 0"
+        hands[" headset"] = f"{{kind: orientation, {file}, {place}}}"
+    conditions = (
+        ("four channels", 30, 15, "rician"),
+        ("four channels", 20, -5, "steady"),
+        ("one probe", 20, 15, "steady"),
+        ("one probe", 20, 5, "rician"),
+        ("three in turn", 20, 15, "steady"),
+        ("three in turn", 20, 5, "rician"),
+    )
+    for (suffix, hand), (radio, ms, snr_db, fading) in itertools.product(hands.items(), conditions):
+        changes: dict[str, object] = {
+            "paths.0.motion": hand,
+            "paths.0.rician_k_db": 15 if fading == "rician" else "",
+            "snr_db": snr_db,
+            "front_end.slots_per_probe": ms,
+            "slots": 30_000,
+            "settling_share": 0.1,
+        }
+        name = f"look {radio} {ms} ms {snr_db} dB {fading}{suffix}"
+        yield Case(name, changes, radios[radio], "power_loss_db", "handheld")
+
+
 def measured_cases(data: Path, scratch: Path) -> Iterator[Case]:
     header, *rows = (data / "talon/array_factor_planar.csv").read_text().splitlines()
     angles = sorted({round(float(row.split(",")[0]), 2) for row in rows})
@@ -232,18 +271,33 @@ def deepsense_cases(data: Path, scratch: Path) -> Iterator[Case]:
         "codebook.angles_deg": np.linspace(-45, 45, 64).tolist(),
     }
     rivals = "neighbours,offsets=3", "neighbours,offsets=2 4"
-    logs = {file: read_sweep_log(file) for file in sorted(data.glob("deepsense/scenario-*.csv"))}
-    for log in logs:
-        number = log.stem.removeprefix("scenario-")
+    fourth = {"front_end.fixed_beams.every": 4}
+    radios: dict[str, dict[str, object]] = {
+        "fourth": {**fourth},
+        "eighth": {"front_end.fixed_beams.every": 8},
+        "l1-rsrp": {**fourth, "front_end.power_readings.l1_rsrp_beams": 4},
+    }
+    files = sorted(data.glob("deepsense/scenario-*.csv"))
+    logs = {file.stem.removeprefix("scenario-"): file for file in files}
+
+    @cache
+    def learned_without(number: str) -> str:
+        others = [read_sweep_log(logs[one]) for one in logs if one not in (number, FIXED_LINK)]
+        save_profile(learn_beams(others), learned := scratch / f"learned-{number}.yaml", 60e9)
+        return str(learned)
+
+    for number, log in logs.items():
         scenario = scratch / f"deepsense-{number}.yaml"
         scenario.write_text(f"sweep_log: {log}")
-        yield Case(
-            f"deepsense ideal {number}", {}, ideal, "mean_loss_db", str(scenario), rivals=rivals
-        )
-        learned = scratch / f"learned-{number}.yaml"
-        save_profile(learn_beams([logs[one] for one in logs if one != log]), learned, 60e9)
-        name = f"deepsense learned {number}"
-        yield Case(name, {}, {}, "mean_loss_db", str(scenario), str(learned), rivals)
+        case = partial(Case, figure="mean_loss_db", scenario=str(scenario), rivals=rivals)
+        yield case(f"deepsense ideal {number}", {}, ideal)
+        case = partial(case, base_profile=partial(learned_without, number))
+        yield case(f"deepsense learned {number}", {})
+        for radio, changes in radios.items():
+            name = f"deepsense chosen {radio}"
+            total = "" if number == FIXED_LINK else name
+            # On beams that the radio chose, this rival takes the strongest: the radio's own best.
+            yield case(f"{name} {number}", changes, rivals=("neighbours",), total=total)
 
 
 def _halves(files: Iterable[Path], folder: Path) -> tuple[Path, Path]:
@@ -292,6 +346,7 @@ def all_cases(data: Path | None, scratch: Path) -> Iterator[Case]:
     yield from scene_cases()
     yield from cdl_cases()
     yield from budget_cases(data)
+    yield from look_cases(data)
     if data:
         yield from measured_cases(data.resolve(), scratch)
         yield from sector_cases(data.resolve(), scratch)

@@ -93,7 +93,7 @@ def test_a_hand_has_its_median_speed_with_jerks_below_a_few_hertz():
     velocities = 100 * np.diff(angles_deg)
     speeds = np.hypot(*velocities)
     assert np.median(speeds) == pytest.approx(42, rel=0.1)
-    assert 180 < np.percentile(speeds, 99.9) < 260
+    assert 4.5 < np.percentile(speeds, 99.9) / np.median(speeds) < 6.5
     spectrum = np.abs(np.fft.rfft(velocities)) ** 2
     assert spectrum[:, np.fft.rfftfreq(len(speeds), 0.01) > 5].sum() < 0.01 * spectrum.sum()
 

@@ -236,7 +236,7 @@ def _minimum_jerk(share_of_time: Reals) -> Reals:
 class Hand(_Limited):
     """A device in the hand: a sum of sinusoids on each axis, played at a pace that swells and ebbs.
 
-    The uneven pace gives lulls, and jerks of about five times the median speed.
+    The uneven pace gives lulls, and jerks of five or six times the median speed.
     """
 
     kind: Literal["hand"] = "hand"

@@ -6,6 +6,7 @@ from collections import OrderedDict, deque
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.numerics.dtypes import Codes, Reals, Samples
@@ -100,6 +101,8 @@ class Board:
         live = command if command and state == command.state else None
         status = self._status if state != "no receiver" else None
         counters = status.counters if status else {}
+        if live and status and link in status.choosing:  # its radio ignores the command's probes
+            live = replace(live, probes=b"", probe_indices=[])
         sky = self._map(live, any(sample[-2] is not None for sample in history))
         return {
             "state": state,

@@ -11,22 +11,26 @@ _MOST_USUAL_DELAY_SLOTS = 64  # a report that is later still tells of a stall, n
 
 
 class SlotClock:
-    """One stream's slots. A report is known by its slot and the id of the command that it names."""
+    """One stream's slots. A report is known by its slot and the id of any command that it names."""
 
     def __init__(self) -> None:
         self.slot: int | None = None  # the last one taken in
         self.period_slots: int | None = None  # about where the count wraps, once it has
         self.step_back: Literal["wrap", "reset"] | None = None  # what the last step was, if back
-        self._taken: deque[tuple[int, int]] = deque(maxlen=MAX_COMMAND_AGE)
+        self._taken: deque[tuple[int, int | None]] = deque(maxlen=MAX_COMMAND_AGE)
         self._newest_id = 0
         self._elapsed_slots = 1  # in the last step
         # The slots planned and taken in the last step to a newer command, and within one command.
         self._last_steps: dict[bool, tuple[int, int]] = {}
         self._slot_before_step_back: int | None = None
 
-    def is_stale(self, slot: int, command_id: int, planned_slots: int) -> bool:
+    def is_stale(self, slot: int, command_id: int | None, planned_slots: int) -> bool:
         """Whether a report is a duplicate, or came after a later one."""
-        if command_id > self._newest_id or self.slot is None:
+        if self.slot is None:
+            return False
+        if command_id is None:
+            return self._is_stale_by_slot(slot, self.slot - slot)
+        if command_id > self._newest_id:
             return False
         is_older = command_id < self._newest_id
         if self.period_slots and slot - self.slot > self.period_slots / 2:  # from before a wrap?
@@ -37,14 +41,23 @@ class SlotClock:
         is_copy = (slot, command_id) in self._taken
         return is_older or is_copy or not self._wraps(slot, command_id, planned_slots)
 
-    def _wraps(self, slot: int, command_id: int, planned_slots: int) -> bool:
+    def _is_stale_by_slot(self, slot: int, back_slots: int) -> bool:
+        """With no command to go by, a slot seen before may be the counter's next turn."""
+        if back_slots < 0:  # is it from just before a wrap?
+            period = self.period_slots or 0
+            return 0 < period + back_slots < min(_LEAST_PERIOD_SLOTS, period / 2)
+        if back_slots and self._wraps(slot, None, 1):
+            return False
+        return back_slots < _LEAST_PERIOD_SLOTS or (slot, None) in self._taken
+
+    def _wraps(self, slot: int, command_id: int | None, planned_slots: int) -> bool:
         """Whether a step back to this slot looks like a counter that has started again."""
         assert self.slot is not None
         expected_slots = self._expected_slots(command_id, planned_slots)
         is_long = self.slot + expected_slots - slot >= _LEAST_PERIOD_SLOTS
         return is_long and 0 <= slot < expected_slots + self.slot / 2
 
-    def advance(self, slot: int, command_id: int, planned_slots: int) -> int:
+    def advance(self, slot: int, command_id: int | None, planned_slots: int) -> int:
         """Take in a report that is not stale. Returns how many slots have passed."""
         last, before = self.slot, self._slot_before_step_back
         self._slot_before_step_back = self.step_back = None
@@ -64,11 +77,12 @@ class SlotClock:
         if self.period_slots and slot > 2 * self.period_slots:
             self.period_slots = None
         self.slot, self._elapsed_slots = slot, elapsed_slots
-        if last is not None:
-            self._last_steps[command_id > self._newest_id] = planned_slots, elapsed_slots
         self._taken.append((slot, command_id))
-        if command_id > self._newest_id:
-            self._newest_id = command_id
+        if command_id is not None:
+            if last is not None:
+                self._last_steps[command_id > self._newest_id] = planned_slots, elapsed_slots
+            if command_id > self._newest_id:
+                self._newest_id = command_id
         return elapsed_slots if elapsed_slots < MAX_ELAPSED_SLOTS else MAX_ELAPSED_SLOTS
 
     def _resumes(self, slot: int, before: int, last: int) -> bool:
@@ -76,8 +90,10 @@ class SlotClock:
         step = self._elapsed_slots
         return slot > before and abs(slot - before - 2 * step) < abs(slot - last - step)
 
-    def _expected_slots(self, command_id: int, planned_slots: int) -> int:
+    def _expected_slots(self, command_id: int | None, planned_slots: int) -> int:
         """The step that the front end would have taken, to judge by its last one of this kind."""
+        if command_id is None:  # it keeps its own pace
+            return self._elapsed_slots
         last_step = planned_slots, self._elapsed_slots
         was_planned, was_taken = self._last_steps.get(command_id > self._newest_id, last_step)
         if 2 * was_taken < was_planned:  # it does not wait for `next_slot`

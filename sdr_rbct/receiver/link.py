@@ -1,5 +1,6 @@
 """The protocol's rules for one link: a report goes in, a command comes out. No I/O."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +12,13 @@ from sdr_rbct.receiver.clock import SlotClock
 from sdr_rbct.receiver.counters import Counters
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.tracking.interface import Plan, Tracker, estimate_as_paths
-from sdr_rbct.tracking.measurement import MAX_POWER_DB, Measurement, from_powers, from_samples
+from sdr_rbct.tracking.measurement import (
+    MAX_POWER_DB,
+    Measurement,
+    from_powers,
+    from_samples,
+    probes_measured,
+)
 from sdr_rbct.wire.messages import (
     MAX_COMMAND_AGE,
     MAX_SCHEDULED_BEAMS,
@@ -40,41 +47,51 @@ class Link:
         self._plans: deque[Plan] = deque(maxlen=MAX_COMMAND_AGE + 1)  # newest first
         self._clock = SlotClock()
         self._repeated_ids: deque[int] = deque(maxlen=_REMEMBERED_REPEATS)
-        self._last_prompted: tuple[int, int, int] | None = None  # stream, slot and command
+        self._last_prompted: tuple[int, int, int | None] | None = None  # stream, slot and command
         self._stream: int | None = None
         self._old_stream: int | None = None
-        self._stream_since_id = 0
+        self._stream_since_id = self._old_slot = 0
+        self.chooses_beams = False  # whether the last report was of other beams than those asked
         self.lag = 0  # how many commands old the one was that the last report named
         self.command = self._issue(self._tracker.plan, 1, None)
 
     def take(self, report: Report) -> Command:
         """Answer a report, or raise `PeerError` and leave the estimate alone."""
         newest_id = self.command.id
-        self.lag = lag = newest_id - report.command
-        if not 0 <= lag < len(self._plans):
+        command_id = report.command
+        if command_id is not None and 0 <= (lag := newest_id - command_id) < len(self._plans):
+            self.lag, used = lag, self._plans[lag]
+        elif report.probe_indices is not None:  # it needs no command, and may have queued for long
+            command_id, self.lag, used = None, MAX_COMMAND_AGE, self._plans[0]
+        else:
             raise PeerError(
                 "unknown_command",
-                f"link {self._number} got a report for command {report.command}; expected "
+                f"link {self._number} got a report for command {command_id}; expected "
                 f"{newest_id - len(self._plans) + 1} to {newest_id}",
             )
-        used = self._plans[lag]
         if report.stream != self._stream:
-            self._change_stream(report)
+            self._change_stream(report, command_id)
         planned_slots = self._planned_slots()
-        if self._clock.is_stale(report.slot, report.command, planned_slots):
+        if self._clock.is_stale(report.slot, command_id, planned_slots):
+            named = "" if command_id is None else f" for command {command_id}"
             raise PeerError(
                 "repeated_slot",
-                f"link {self._number} got slot {report.slot} for command {report.command}, "
+                f"link {self._number} got slot {report.slot}{named}, "
                 f"which is a duplicate or late; expected a slot after {self._clock.slot}",
             )
-        elapsed_slots = self._let_time_pass(report, planned_slots)
+        elapsed_slots = self._let_time_pass(report, command_id, planned_slots)
         self._counters.elapsed_slots += elapsed_slots
-        self._counters.pilots += len(used.probes)
         tracker = self._tracker
         if report.clipped:
             self._counters.warn("clipped", f"link {self._number} overloads; lower the gain")
-        look = self._measurement(report, used.probes)
-        plan = tracker.update_from_measurement(look, used, elapsed_slots)
+        try:
+            look = self._measurement(report, used.probes)
+            plan = tracker.update_from_measurement(look, used, elapsed_slots)
+        except InputError as error:
+            self._warn_unusable(f"a report that it cannot use: {error}")
+            plan = tracker.update_from_measurement(
+                Measurement.empty(used.probes), used, elapsed_slots
+            )
         if tracker.notices:
             for notice in tracker.notices:
                 self._counters.warnings.write("notice", f"link {self._number}: {notice}")
@@ -156,8 +173,12 @@ class Link:
         else:
             command.schedule = [(slot + int(ahead), codes.tobytes()) for ahead, codes in beams]
 
-    def _change_stream(self, report: Report) -> None:
-        if report.stream == self._old_stream and report.command < self._stream_since_id:
+    def _change_stream(self, report: Report, command_id: int | None) -> None:
+        if command_id is None:
+            is_late = 0 <= self._old_slot - report.slot < MAX_COMMAND_AGE
+        else:
+            is_late = command_id < self._stream_since_id
+        if report.stream == self._old_stream and is_late:
             raise PeerError(
                 "old_stream",
                 f"link {self._number} got a late report from stream {report.stream}; "
@@ -167,6 +188,7 @@ class Link:
             self._counters.warn(
                 "restarts", f"link {self._number} has a new stream, so it is acquired again"
             )
+            self._old_slot = self._clock.slot or 0
             self._tracker, self._clock = self._new_tracker(), SlotClock()
         self._old_stream, self._stream = self._stream, report.stream
         self._stream_since_id = self.command.id + 1
@@ -178,9 +200,9 @@ class Link:
             return 1
         return command.next_slot - command.slot
 
-    def _let_time_pass(self, report: Report, planned_slots: int) -> int:
+    def _let_time_pass(self, report: Report, command_id: int | None, planned_slots: int) -> int:
         clock, last_slot = self._clock, self._clock.slot
-        elapsed_slots = clock.advance(report.slot, report.command, planned_slots)
+        elapsed_slots = clock.advance(report.slot, command_id, planned_slots)
         if clock.step_back == "wrap":
             self._counters.note("clock_resets", "a front end's slot counter wraps")
         elif clock.step_back:
@@ -192,19 +214,31 @@ class Link:
         self._tracker.gap_limit_slots = clock.period_slots and (clock.period_slots - 1) // 2
         return elapsed_slots
 
-    def _measurement(self, report: Report, probes: Codes) -> Measurement:
-        """A report that cannot be used is an empty slot, with a warning that says why."""
-        try:
-            if report.powers_db is None:
-                look = from_samples(self._array, probes, report.samples or b"")
-                problem = "NaN or infinite samples; expected finite ones"
-            elif report.samples:
-                raise InputError("both samples and powers_db; expected one of the two")
-            else:
-                look = from_powers(self._array, probes, report.powers_db)  # type: ignore[arg-type]
-                problem = f"NaN or infinite powers_db; expected numbers within ±{MAX_POWER_DB}"
-        except InputError as error:
-            look, problem = Measurement.empty(probes), f"a report that it cannot use: {error}"
-        if not len(look.values):
-            self._counters.warn("unusable_samples", f"link {self._number} got {problem}")
+    def _measurement(self, report: Report, asked: Codes) -> Measurement:
+        """Warns of values that were lost, and raises `InputError` if the report makes no sense."""
+        probes, powers_db = asked, report.powers_db
+        if report.probe_indices or report.command is None:  # otherwise [] is MATLAB's nil
+            probes = probes_measured(self._array, asked, report.probe_indices)
+        self.chooses_beams = probes is not asked
+        self._counters.pilots += len(probes)
+        if powers_db is None:
+            look = from_samples(self._array, probes, report.samples or b"")
+            if not len(look.values):
+                self._warn_unusable("NaN or infinite samples; expected finite ones")
+            return look
+        if report.samples:
+            raise InputError("both samples and powers_db; expected one of the two")
+        look = from_powers(self._array, probes, powers_db)  # type: ignore[arg-type]
+        if len(look.values) < len(probes) and not all(map(_is_sound, powers_db)):
+            self._warn_unusable(
+                f"NaN or infinite powers_db; expected numbers within ±{MAX_POWER_DB}"
+            )
         return look
+
+    def _warn_unusable(self, problem: str) -> None:
+        self._counters.warn("unusable_samples", f"link {self._number} got {problem}")
+
+
+def _is_sound(power_db: float | None) -> bool:
+    """A number within the limit, or a beam that was too weak to report."""
+    return power_db is None or power_db == -math.inf or abs(power_db) <= MAX_POWER_DB

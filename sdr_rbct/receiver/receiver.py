@@ -63,10 +63,9 @@ class Receiver:
             report = self._read_report(frame)
             if report.samples is None and report.powers_db is None:
                 raise PeerError("malformed", "got a report with neither samples nor powers_db")
-            if report.session != self.session:
-                raise PeerError(
-                    "wrong_session", f"got session {report.session}; expected {self.session}"
-                )
+            if report.session != self.session or report.command is None:
+                self._check_stands_alone(report)
+                report.command = None  # another session's ids mean nothing here
             if not 0 <= report.link < len(self.links):
                 raise PeerError(
                     "unknown_link",
@@ -81,6 +80,14 @@ class Receiver:
             return None
         self.counters.frames += 1
         return report
+
+    def _check_stands_alone(self, report: Report) -> None:
+        """Without a command of this session, only `probe_indices` can say what was measured."""
+        if report.probe_indices is not None:
+            return
+        if report.session is None or report.command is None:
+            raise PeerError("malformed", "a report needs session and command, or probe_indices")
+        raise PeerError("wrong_session", f"got session {report.session}; expected {self.session}")
 
     def take(self, report: Report) -> Command | None:
         """Answer a report for one of this session's links."""

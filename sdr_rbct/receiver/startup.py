@@ -21,8 +21,9 @@ _REHEARSED_SLOTS = 8
 
 
 def max_report_bytes(array: PhasedArray) -> int:
-    """The size of a report for the sweep, in the bulkiest format, with room for other keys."""
-    samples = sweep_beams(array).probes_per_slot * array.subarrays.count * len(array.matched_filter)
+    """The size of a report for the sweep or all stored beams, in the bulkiest format."""
+    probes = max(sweep_beams(array).probes_per_slot, len(array.model.stored_beams))
+    samples = probes * array.subarrays.count * len(array.matched_filter)
     return samples * _MOST_SAMPLE_BYTES + _ROOM_FOR_KEYS_BYTES
 
 

@@ -61,6 +61,7 @@ class StatusReporter:
             pilots_per_slot=self._receiver.pilots_per_slot,
             predicted_loss_db=self._receiver.predicted_loss_db(),
             resting=resting,
+            choosing=[n for n, link in enumerate(self._receiver.links) if link.chooses_beams],
         )
         self._sockets.send(self._sockets.codec.encode(status))
 

@@ -30,6 +30,8 @@ def summarise(replay: Replay, slots: Slots) -> dict[str, str]:
         "tracker": _describe(setup.tracker, setup.settings),
         "links": str(setup.links),
     }
+    if setup.profile.channels > 1:
+        lines["channels"] = str(setup.profile.channels)
     if not len(slots):
         return lines
     tracked = slots[slots["state"] == "track"]
@@ -45,6 +47,8 @@ def summarise(replay: Replay, slots: Slots) -> dict[str, str]:
         for name, (column, _) in _angles(replay).items():
             lines[name] = f"{tracked[column].min():+.2f} to {tracked[column].max():+.2f} deg"
         lines["median SNR"] = f"{np.median(tracked['snr_db']):.1f} dB"
+    if named := np.count_nonzero(replay.index_counts):
+        lines["named beams"] = f"{len(replay.probe_indices) / named:.3g} in each of {named} reports"
     if replay.has_budget:
         lines["pilots a slot"] = f"{counters.pilots / counters.elapsed_slots:.3g}"
         if np.isfinite(losses_db := slots["predicted_loss_db"]).any():
@@ -82,6 +86,11 @@ def write_mat(replay: Replay, slots: Slots, path: Path) -> None:
     if replay.powers_db:
         columns["powers_db"] = np.array(replay.powers_db)
         columns["power_count"] = np.array(replay.power_counts)
+    if replay.probe_indices:
+        columns["probe_indices"] = np.array(replay.probe_indices)
+        columns["index_count"] = np.array(replay.index_counts)
+    if replay.setup.profile.channels > 1:
+        columns["channels"] = np.array(replay.setup.profile.channels)
     samples = np.fromfile(replay.files.data, "<c8")
     with path.open("wb") as file:
         savemat(file, columns | {"samples": samples}, oned_as="column", do_compression=True)

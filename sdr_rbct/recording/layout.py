@@ -3,6 +3,7 @@
 import dataclasses
 import importlib.metadata
 import json
+import math
 import re
 from datetime import UTC, datetime
 from pathlib import Path
@@ -34,7 +35,7 @@ class Files(NamedTuple):
         return cls(*(Path(stem + end) for end in (".sigmf-meta", ".sigmf-data", ".slots.jsonl")))
 
 
-class Entry(msgspec.Struct, gc=False):
+class Entry(msgspec.Struct, gc=False, omit_defaults=True):
     """One line of the journal. The report's samples are in the data file."""
 
     received_ns: int
@@ -42,6 +43,25 @@ class Entry(msgspec.Struct, gc=False):
     sample_count: int
     report: Report
     command: Command | None  # None if the link rejected the report
+    # JSON has only null for a power that is no finite number, so these give their positions.
+    weak_powers: tuple[int, ...] = ()
+    lost_powers: tuple[int, ...] = ()
+
+    def mark_powers(self) -> None:
+        powers = list(enumerate(self.report.powers_db or ()))
+        self.weak_powers = tuple(n for n, power in powers if power is None or power == -math.inf)
+        self.lost_powers = tuple(n for n, power in powers if power != power)
+
+    def restore_powers(self) -> None:
+        """An unmarked null spoilt its whole report: +∞ does, as NaN did in older recordings."""
+        if powers := self.report.powers_db:
+            marked = dict.fromkeys(self.weak_powers, -math.inf) | dict.fromkeys(
+                self.lost_powers, math.nan
+            )
+            self.report.powers_db = [
+                marked.get(n, math.inf) if power is None else power
+                for n, power in enumerate(powers)
+            ]
 
 
 class Setup(NamedTuple):
@@ -76,7 +96,7 @@ def meta_text(setup: Setup) -> str:
     core = {
         "core:datatype": "cf32_le",
         "core:version": "1.2.0",
-        "core:description": "Pilots, P × L for each slot. The .slots.jsonl file indexes them.",
+        "core:description": "Pilots by slot, probe and channel. The .slots.jsonl indexes them.",
         "core:recorder": f"sdr-rbct {importlib.metadata.version('sdr-rbct')}",
         "core:extensions": [{"name": "sdr_rbct", "version": "1.0.0", "optional": True}],
     }

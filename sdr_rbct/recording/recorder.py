@@ -60,6 +60,8 @@ class Recorder:
         elif samples and report.powers_db:
             report.powers_db = []  # it had both, and must be as unusable in replay
         entry = Entry(time.time_ns(), self._sample_count, count, report, command)
+        if report.powers_db:
+            entry.mark_powers()
         self._sample_count += count
         self._encode_into(entry, self._lines, -1)
         self._lines += b"\n"

@@ -84,6 +84,7 @@ class Replay:
         self._receiver = Receiver(new_tracker, setup.links, setup.session, 0)
         self.counters = self._receiver.counters
         self.powers_db, self.power_counts = array("d"), array("q")  # of the slots taken in
+        self.probe_indices, self.index_counts = array("q"), array("q")  # that their reports named
         self.cut_short = False  # whether the last line was unfinished, as after a kill
 
     def run(self) -> Slots:
@@ -122,6 +123,7 @@ class Replay:
                         return
                     data.seek(entry.first_sample * SAMPLE_BYTES)
                     entry.report.samples = data.read(entry.sample_count * SAMPLE_BYTES)
+                    entry.restore_powers()
                     if row := self._take(entry):
                         yield row
                 except (msgspec.MsgspecError, PeerError, UnicodeError) as error:
@@ -148,9 +150,14 @@ class Replay:
             recorded.paths = replayed.paths  # what was not recorded cannot differ
         else:
             self.has_paths = True
-        self.powers_db.extend(math.nan if one is None else one for one in report.powers_db or ())
+        self.powers_db.extend(
+            math.nan if one is None or one == math.inf else one for one in report.powers_db or ()
+        )
         self.power_counts.append(len(report.powers_db or ()))
-        counts = report.link, report.stream, report.slot, report.command, entry.received_ns
+        indices = report.probe_indices or ()
+        self.probe_indices.extend(min(index, _MAX_INTEGER) for index in indices)
+        self.index_counts.append(len(indices))
+        counts = report.link, report.stream, report.slot, report.command or 0, entry.received_ns
         row = (
             *(min(count, _MAX_INTEGER) for count in counts),
             entry.first_sample,

@@ -15,7 +15,7 @@ REPEAT_INTERVAL_S = 0.25
 MAX_SCHEDULED_BEAMS = 64
 MAX_AVOIDED = 256  # in one status message
 _WHOLE_KEYS = ("v", "stream", "link", "slot", "session", "command", "time_ns")
-_OPTIONAL_KEYS = ("time_ns", "clipped", "powers_db")
+_OPTIONAL_KEYS = ("session", "command", "time_ns", "clipped", "powers_db")
 
 
 class HeldPath(TypedDict):
@@ -67,8 +67,8 @@ class Report(msgspec.Struct, gc=False, omit_defaults=True):
     stream: int
     link: int
     slot: int
-    session: int
-    command: int
+    session: int | None = None  # only a report with `probe_indices` may leave these two out
+    command: int | None = None
     samples: bytes | None = None
     time_ns: int | None = None
     clipped: bool | None = None
@@ -91,6 +91,7 @@ class Status(msgspec.Struct):
     pilots_per_slot: float | None = None
     predicted_loss_db: float | None = None  # the worst link's
     resting: list[int] = []  # the links that are silent in a planned gap
+    choosing: list[int] = []  # the links whose radio measures beams of its own choice
 
 
 class PeerError(Exception):
@@ -203,18 +204,33 @@ def plain_report(keys: dict[Any, Any]) -> dict[Any, Any]:
     """The same keys in the protocol's own types. What cannot be converted is left as it is."""
     keys = dict(keys)
     for key in _OPTIONAL_KEYS:
-        if keys.get(key) == [] and (key != "powers_db" or keys.get("samples")):
+        if _is_nil(keys.get(key)) and (key != "powers_db" or keys.get("samples")):
             del keys[key]  # MATLAB's nil is an empty array
     for key in _WHOLE_KEYS:
-        if isinstance(value := keys.get(key), float) and value.is_integer() and abs(value) < 2**63:
-            keys[key] = int(value)
+        if isinstance(value := keys.get(key), float):
+            keys[key] = _whole(value)
     if keys.get("clipped") in (0, 1):
         keys["clipped"] = bool(keys["clipped"])
-    if type(keys.get("powers_db")) in (int, float):  # and it has no arrays of one item
-        keys["powers_db"] = [keys["powers_db"]]
+    for key in ("powers_db", "probe_indices"):
+        if type(keys.get(key)) in (int, float):  # and it has no arrays of one item
+            keys[key] = [keys[key]]
+    if isinstance(keys.get("powers_db"), list):
+        keys["powers_db"] = [None if _is_nil(power) else power for power in keys["powers_db"]]
+    if isinstance(keys.get("probe_indices"), list):
+        keys["probe_indices"] = list(map(_whole, keys["probe_indices"]))
     if isinstance(keys.get("samples"), list):
         keys["samples"] = _sample_bytes(keys["samples"])
     return keys
+
+
+def _is_nil(value: object) -> bool:
+    return isinstance(value, list) and not value
+
+
+def _whole(value: object) -> object:
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**63:
+        return int(value)
+    return value
 
 
 def _sample_bytes(samples: list[Any]) -> bytes | list[Any]:

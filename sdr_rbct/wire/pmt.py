@@ -163,8 +163,9 @@ def _decode(dialect: Dialect, message: type[Message], type_name: str, frame: byt
         problem = f"got {describe_frame(frame)}: {error}; expected {wanted}"
         raise PeerError("malformed", problem) from None
     keys = {_VECTOR_KEYS[type_name]: pdu.cdr, **pdu.car}
-    if isinstance(powers_db := keys.get("powers_db"), np.ndarray | bytes):
-        keys["powers_db"] = list(powers_db) if isinstance(powers_db, bytes) else powers_db.tolist()
+    for key in ("powers_db", "probe_indices"):
+        if isinstance(vector := keys.get(key), np.ndarray | bytes):
+            keys[key] = list(vector) if isinstance(vector, bytes) else vector.tolist()
     plain = {key: _plain(value) for key, value in keys.items()}
     return convert_keys(plain, message, type_name, wanted)
 

@@ -25,7 +25,7 @@ from sdr_rbct.reporting.errors import RunError
 from sdr_rbct.reporting.logs import LimitedLog, log
 from sdr_rbct.running import Shutdown
 from sdr_rbct.tracking.interface import Plan
-from sdr_rbct.wire.messages import SAMPLE_BYTES, random_id
+from sdr_rbct.wire.messages import random_id
 from sdr_rbct.wire.wire import Wire
 
 _ADVICE = "move the source slowly to and fro; Ctrl-C ends the log early"
@@ -110,8 +110,7 @@ def take_sweeps(
         if is_full or writer.sweeps == sweeps or now_s - start_s >= (duration_s or math.inf):
             done.request()
 
-    samples = len(array.model.stored_beams) * len(array.matched_filter)
-    report_bytes = max_report_bytes(array) + 2 * samples * SAMPLE_BYTES
+    report_bytes = max_report_bytes(array)
     with wire.open_receiver(report_bytes) as sockets, _standing_in(done):
         receiver = Receiver(
             lambda: _Sweeper(array, on_sweep), 1, random_id(), report_bytes, sockets.codec

@@ -56,7 +56,7 @@ def learn(
     duration_s: float | None,
     wire: Wire,
 ) -> None:
-    """Learn a profile from full sweeps, taken while the source moves.
+    """Learn a profile from sweeps, taken while the source moves.
 
     In a log, a row is a sweep and a column is a beam's power in dB, in index order from 0.
     Without a log, this stands in for the receiver and takes the sweeps from a front end.
@@ -100,6 +100,8 @@ def learn(
         }
     )
     click.echo(f"note: {saving.NOMINAL}", err=True)
+    if any(log.holds_strongest_only for log in read):
+        click.echo("note: a log's gaps are read as beams that were too weak to report", err=True)
     for warning in learned.warnings:
         click.echo(f"warning: {warning}", err=True)
 

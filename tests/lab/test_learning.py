@@ -108,6 +108,18 @@ def test_beams_learned_on_one_street_hold_on_another():
     assert loss_db(learn_beams([first]), second.powers_db) < 0.15
 
 
+def strongest(log, count):
+    limits_db = np.sort(log.powers_db, axis=1)[:, [-count]]
+    return log._replace(powers_db=np.where(log.powers_db >= limits_db, log.powers_db, np.nan))
+
+
+def test_the_strongest_few_beams_of_each_sweep_are_enough():
+    learned = learn_beams([strongest(logged(fan(X)), 4)])
+    clean_db = logged(fan(X), 30).powers_db
+    assert spearmanr(X, positions(learned, clean_db)).statistic > 0.995
+    assert loss_db(learned, clean_db) < 0.1
+
+
 def test_the_command_writes_a_profile_and_replaces_nothing(start, tmp_path):
     np.savetxt(tmp_path / "log.csv", logged(fan(X)).powers_db, delimiter=",")
     process = start(*LEARN, "log.csv", "log.csv", "--first-index", 1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from sdr_rbct.files.sweep_log import SweepLog
 from sdr_rbct.lab.learning import principal_curve
-from sdr_rbct.lab.learning.noise_floor import Signal, above_floor
+from sdr_rbct.lab.learning.noise_floor import Signal, above_floor, above_limits
 from sdr_rbct.lab.learning.principal_curve import find_spine, unit
 from sdr_rbct.numerics.dtypes import Integers, Reals
 from sdr_rbct.profile.pattern_file import MAX_STORED_BEAMS
@@ -32,10 +32,15 @@ class LearnedBeams(NamedTuple):
     warnings: list[str]
 
 
+class _Table(NamedTuple):
+    powers_db: Reals
+    is_cut: bool  # to the strongest beams of each sweep
+
+
 def learn_beams(logs: Sequence[SweepLog], span_deg: float = 90.0) -> LearnedBeams:
     """Learn from logs of one radio. The directions that they cover are spread over `span_deg`."""
-    indices, tables_db = _readings(logs)
-    parts = [above_floor(table_db) for table_db in tables_db]
+    indices, tables = _readings(logs)
+    parts = [(above_limits if one.is_cut else above_floor)(one.powers_db) for one in tables]
     usable = np.concatenate([part.powers.max(axis=1) > _CLEAR for part in parts])
     if usable.sum() < MIN_SWEEPS:
         raise InputError(
@@ -43,13 +48,13 @@ def learn_beams(logs: Sequence[SweepLog], span_deg: float = 90.0) -> LearnedBeam
             f"{len(usable)} sweeps, and {MIN_SWEEPS} are needed; check that the source is on"
         )
     # Each log has its own echoes, so a long one should not drown the others.
-    shares = np.concatenate([np.full(len(table), len(table) ** -0.5) for table in tables_db])
+    shares = np.concatenate([np.full(len(one.powers), len(one.powers) ** -0.5) for one in parts])
     signal = Signal.joined(parts).take(usable)
     weights = principal_curve.trust(signal) * shares[usable]
     shapes = principal_curve.fit(signal, weights, find_spine(signal, weights))
     parts = [
-        above_floor(table_db, _expected(part, shapes))
-        for table_db, part in zip(tables_db, parts, strict=True)
+        part if table.is_cut else above_floor(table.powers_db, _expected(part, shapes))
+        for table, part in zip(tables, parts, strict=True)
     ]
     signal = Signal.joined(parts).take(usable)
     shapes = principal_curve.fit(signal, weights, shapes)
@@ -70,24 +75,32 @@ def learn_beams(logs: Sequence[SweepLog], span_deg: float = 90.0) -> LearnedBeam
     )
 
 
-def _readings(logs: Sequence[SweepLog]) -> tuple[Integers, list[Reals]]:
-    """The beams that were measured, and each log's sweeps that hold at least half of them."""
+def _readings(logs: Sequence[SweepLog]) -> tuple[Integers, list[_Table]]:
+    """The beams that were measured, and each log's sweeps that have lost at most half of them."""
+    tables = [_Table(log.powers_db, log.holds_strongest_only) for log in logs]
     widths = [log.powers_db.shape[1] for log in logs]
-    if len(set(widths)) != 1:
+    if any(
+        width < max(widths) and not one.is_cut for width, one in zip(widths, tables, strict=True)
+    ):
         raise InputError(f"the logs must be of the same beams, but they have {widths} beams")
-    indices = np.flatnonzero(np.any([~np.isnan(log.powers_db).all(axis=0) for log in logs], axis=0))
+    padded = [
+        np.pad(log.powers_db, ((0, 0), (0, max(widths) - width)), constant_values=np.nan)
+        for log, width in zip(logs, widths, strict=True)
+    ]
+    indices = np.flatnonzero(~np.isnan(np.vstack(padded)).all(axis=0))
     if not 2 <= len(indices) <= MAX_STORED_BEAMS:
         raise InputError(
             f"the log has readings of {len(indices)} beams; give 2 to {MAX_STORED_BEAMS}"
         )
-    tables_db = [log.powers_db[:, indices] for log in logs]
-    tables_db = [table[np.isnan(table).mean(axis=1) <= 0.5] for table in tables_db]
-    if (sweeps := sum(map(len, tables_db))) < MIN_SWEEPS:
+    for number, (table_db, (_, is_cut)) in enumerate(zip(padded, tables, strict=True)):
+        gaps = np.isnan(table_db[:, indices]).mean(axis=1)
+        tables[number] = _Table(table_db[gaps < 1 if is_cut else gaps <= 0.5][:, indices], is_cut)
+    if (sweeps := sum(len(table.powers_db) for table in tables)) < MIN_SWEEPS:
         raise InputError(
-            f"too few sweeps: {sweeps} hold at least half of the beams, and {MIN_SWEEPS} are "
-            "needed; a few hundred are better"
+            f"too few sweeps: {sweeps} hold at least half of the beams, or the strongest few, and "
+            f"{MIN_SWEEPS} are needed; a few hundred are better"
         )
-    return indices, [table for table in tables_db if len(table)]
+    return indices, [table for table in tables if len(table.powers_db)]
 
 
 def _expected(signal: Signal, shapes: Reals) -> Reals:

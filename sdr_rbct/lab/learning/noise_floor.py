@@ -10,6 +10,7 @@ from sdr_rbct.numerics.dtypes import Reals
 _DARK_SHARE = 0.1  # of a beam's readings are taken to hold no signal
 _FLOOR_SPREAD = 10 ** (0.5 / 10)  # a beam whose floor seems higher than this was never dark
 _SCATTER_RANGE = 0.03, 0.5  # as shares of the floor; readings may stick at a lowest value
+_FLOOR_SHARE = 0.95  # of the lowest readings, in a log of only the strongest beams
 
 
 class Signal(NamedTuple):
@@ -24,6 +25,23 @@ class Signal(NamedTuple):
 
     def take(self, rows: np.ndarray) -> Self:
         return type(self)(self.powers[rows], self.known[rows])
+
+
+def above_limits(powers_db: Reals) -> Signal:
+    """The same for a log of only the strongest beams, which never shows its floor.
+
+    The floor lies under the lowest readings, and a gap between it and its sweep's weakest reading.
+    The more often a missing beam is reported beside those given, the nearer it is to that limit.
+    """
+    given = ~np.isnan(powers_db)
+    powers = 10 ** (powers_db / 10)
+    floor = _FLOOR_SHARE * np.nanquantile(powers, 0.01)
+    powers = np.maximum(powers - floor, 0) / (floor * _SCATTER_RANGE[0])
+    together = given.T.astype(float) @ given
+    beside = together / np.maximum(together.diagonal(), 1)[:, None]
+    nearness = np.array([beside[row].max(axis=0) for row in given])
+    filled = np.where(given, powers, nearness * np.nanmin(powers, axis=1, keepdims=True))
+    return Signal(filled, np.ones(filled.shape))
 
 
 def above_floor(powers_db: Reals, expected: Reals | None = None) -> Signal:

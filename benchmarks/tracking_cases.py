@@ -271,10 +271,10 @@ def deepsense_cases(data: Path, scratch: Path) -> Iterator[Case]:
         "codebook.angles_deg": np.linspace(-45, 45, 64).tolist(),
     }
     rivals = "neighbours,offsets=3", "neighbours,offsets=2 4"
-    fourth = {"front_end.fixed_beams.every": 4}
+    fourth = {"front_end.fixed_beams": "{every: 4, first: 2}"}  # centred among the 64
     radios: dict[str, dict[str, object]] = {
         "fourth": {**fourth},
-        "eighth": {"front_end.fixed_beams.every": 8},
+        "eighth": {"front_end.fixed_beams": "{every: 8, first: 4}"},
         "l1-rsrp": {**fourth, "front_end.power_readings.l1_rsrp_beams": 4},
     }
     files = sorted(data.glob("deepsense/scenario-*.csv"))

@@ -15,6 +15,7 @@ array:
   #   response_file: measured.csv             the angle in degrees, then re and im for each element
   field_of_view_deg: [-60, 60]  # where to look for the source
   # elevation_range_deg: [-30, 30]  # a planar array then tracks elevation too
+  # subarrays: [[1, 2, 3, 4, 5, 6, 7, 8], [9, 10, 11, 12, 13, 14, 15, 16]]  # each channel's elements
 
 phase_shifter:
   bits: 6  # or states: 72

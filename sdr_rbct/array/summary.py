@@ -27,6 +27,7 @@ def describe(profile: Profile) -> dict[str, str]:
         "description": profile.description.strip() or "none",
         "carrier": f"{profile.carrier_hz / 1e9:g} GHz",
         "elements": "" if profile.patterns else _elements(profile),
+        "channels": _channels(profile),
         "stored beams": _stored_beams(profile),
         "field of view": view,
         "phase shifter": "" if profile.patterns else shifter,
@@ -37,6 +38,13 @@ def describe(profile: Profile) -> dict[str, str]:
         else "no limit",
     }
     return {label: text for label, text in lines.items() if text}
+
+
+def _channels(profile: Profile) -> str:
+    if profile.channels == 1:
+        return ""
+    groups = ", ".join(str(list(group)) for group in profile.array.subarrays or ())
+    return f"{profile.channels}, of the elements {groups}"
 
 
 def _stored_beams(profile: Profile) -> str:
@@ -175,7 +183,23 @@ def _is_own(calibration: Calibration, profile: Profile) -> bool:
 
 
 def notes(profile: Profile) -> list[str]:
-    """What this array could do that its profile does not ask for."""
+    """What this array could do that its profile does not ask for, and what is taken on trust."""
+    return _channel_notes(profile) + _layout_notes(profile)
+
+
+def _channel_notes(profile: Profile) -> list[str]:
+    if profile.channels == 1:
+        return []
+    found = f"each probe is heard on {profile.channels} channels, which must share a phase"
+    if profile.corrections and not profile.corrections.shows_phase:
+        found += (
+            "; this calibration checked neither their groups nor whether the baseband is mirrored, "
+            "as sdr-rbct calibrate --angle does"
+        )
+    return [found]
+
+
+def _layout_notes(profile: Profile) -> list[str]:
     if profile.patterns and any(getattr(profile.array, key) for key in LAYOUT_KEYS):
         return ["codebook.pattern_file describes the beams, so the array's geometry is not used"]
     if profile.array.elevation_range_deg or not profile.is_planar:
@@ -183,5 +207,6 @@ def notes(profile: Profile) -> list[str]:
     return [
         "this array is planar, but its beam stays at an elevation of "
         f"{profile.array.elevation_deg:g} deg; array.elevation_range_deg: [-30, 30] would follow "
-        "the source up and down too, for three pilots a slot in place of two"
+        "the source up and down too"
+        + (", for three pilots a slot in place of two" if profile.channels == 1 else "")
     ]

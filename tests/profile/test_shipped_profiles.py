@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sdr_rbct import BeamTracker, PhasedArray, load_profile
-from sdr_rbct.array.summary import warnings
+from sdr_rbct.array.summary import describe, warnings
 from sdr_rbct.cli.beams import describe_beams
 from sdr_rbct.profile.loading import PROFILES
 from sdr_rbct.receiver.receiver import Receiver
@@ -41,6 +41,12 @@ def test_figures_of_profile_show_match_the_textbook():
         PhasedArray(load_profile("paper-32", {"array.spacing_wavelengths": "1"}))
     )
     assert sparse["unambiguous view"] == "-30.0 to 30.0 deg"
+
+
+def test_profile_show_lists_the_channels():
+    lines = describe(load_profile("phaser-2ch"))
+    assert lines["channels"] == "2, of the elements [5, 6, 7, 8], [1, 2, 3, 4]"
+    assert "channels" not in describe(load_profile("phaser"))
 
 
 def test_profile_show_carries_elevation(start, tmp_path):

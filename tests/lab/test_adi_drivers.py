@@ -184,6 +184,22 @@ def test_only_what_changed_is_written_and_latched(name):
     assert round_trips(bench.point, codes) == elements + elements // 4
 
 
+def serve_slot(bench, probes, data):
+    """As the front end does."""
+    samples = [bench.measure(codes)[0] for codes in probes]
+    bench.point(data)
+    return samples
+
+
+@pytest.mark.parametrize(("name", "limit"), [("phaser-2ch", 14), ("stingray-xud1a-4ch", 45)])
+def test_a_slot_on_the_data_beam_takes_few_round_trips(name, limit):
+    _, bench = plug_in_kit(name)
+    beam = np.zeros(elements := bench.profile.elements, np.uint16)
+    serve_slot(bench, [beam], beam)
+    every_element = round_trips(serve_slot, bench, [beam + 1], beam + 1)
+    assert elements < every_element <= limit
+
+
 def test_an_external_lo_is_named_and_the_synthesiser_stays_off(caplog):
     caplog.set_level("INFO", "sdr_rbct")
     internal = broadside_level(plug_in_platform()[1])

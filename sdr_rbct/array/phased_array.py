@@ -1,10 +1,11 @@
 """The array as a tracker sees it."""
 
 import contextlib
+import copy
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -82,6 +83,13 @@ class PhasedArray:
             return [self._index_by_beam[beam.tobytes()] for beam in beams]
         except KeyError:
             raise InputError(f"these codes are not in a codebook of {self.profile.name}") from None
+
+    def with_channel_phases(self, phases_rad: Reals) -> Self:
+        """The profile's array, with each channel turned by a further phase."""
+        turned, model = copy.copy(self), _model(self.profile)
+        turns = model.phase_turns + phases_rad[self.subarrays.element_channels] / (2 * np.pi)
+        turned.model = turned._responding = hold(model._replace(phase_turns=turns))
+        return turned
 
     def stored_beams(self, indices: Sequence[int]) -> Codes:
         """The codes of these stored beams, each of which may be named once."""

@@ -16,7 +16,7 @@ _PASSES = 2
 @kernel
 def surround(model: ArrayModel, x: float, y: float, offsets: Reals, probes: Codes) -> None:
     """Write a probe at each (x, y) of `offsets` from a direction, or the stored ones that serve."""
-    if len(model.stored_beams) == 0:
+    if len(model.stored_beams) == 0 or len(probes) == 1:
         for probe in range(len(probes)):
             steer(model, x + offsets[probe, 0], y + offsets[probe, 1], probes[probe])
         return

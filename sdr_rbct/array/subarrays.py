@@ -8,7 +8,9 @@ subarray.
 import numpy as np
 
 from sdr_rbct.array.steering import ArrayModel
-from sdr_rbct.numerics.dtypes import Codes, Integers, Samples
+from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Samples
+
+_MOST_WITHIN_SHARE = 0.9  # of the aperture's variance; interleaved subarrays have more
 
 
 class Subarrays:
@@ -28,6 +30,9 @@ class Subarrays:
         between = np.sum(np.square(sums) / np.bincount(element_channels), 1) / len(element_channels)
         within = 1 - 12 * between * np.square(model.beamwidth)
         self.widths = 1 / np.sqrt(within.clip(1 / count**2, 1))  # in x and y, in beamwidths
+        # The axes along which one probe tells a direction. K channels tell K − 1 at most.
+        is_apart = within < _MOST_WITHIN_SHARE
+        self.told_axes = is_apart & (is_apart.sum() < count)
 
     def beams(self, probes: Codes) -> Codes:
         """K beams for each probe, with the probe itself first."""
@@ -39,3 +44,7 @@ class Subarrays:
     def combine(self, samples: Samples, conjugated: bool) -> Samples:
         """From the channels' samples, (P, K, L), to those of these beams."""
         return np.asarray((self._mixing.conj() if conjugated else self._mixing) @ samples)
+
+    def separate(self, values: Complexes) -> Complexes:
+        """From one probe's K beams back to its channels."""
+        return np.asarray(np.linalg.solve(self._mixing, values), complex)

@@ -81,10 +81,11 @@ class Tracker(abc.ABC):
         if look.probes is not used.probes:  # the radio chose its own
             indices = self.array.indices(look.probes)
             used = msgspec.structs.replace(used, probes=look.probes, probe_indices=indices)
-        if look.are_powers and not np.isnan(powers := look.powers_by_probe()).any():
-            return self.update_from_powers(powers, used, elapsed_slots)
-        if look.are_powers or not len(look.values):
+        if not len(look.values) or len(look.beams) < len(look.probes):
             return self.update(None, used, elapsed_slots)
+        if look.are_powers:
+            powers = np.nan_to_num(look.by_probe().real, nan=look.values.real.min())
+            return self.update_from_powers(powers, used, elapsed_slots)
         sums = slice(None, None, len(look.values) // len(look.probes))
         pilots = np.ascontiguousarray(look.values[sums])
         if len(look.noise_powers):

@@ -39,14 +39,13 @@ class Measurement(msgspec.Struct, frozen=True, eq=False, gc=False):
     def empty(cls, probes: Codes) -> Self:
         return cls(probes, probes)
 
-    def powers_by_probe(self) -> Reals:
-        """With the upper limit for a probe that was too weak, and NaN for one that was lost."""
-        if self.probe_numbers is None:
-            return self.values.real.copy()
-        powers = np.full(len(self.probes), np.nan)
-        powers[self.probe_numbers] = self.values.real.min()
-        powers[self.probe_numbers[: len(self.values)]] = self.values.real
-        return powers
+    def by_probe(self) -> Complexes:
+        """The values in the order of the probes, with NaN for each power that has no number."""
+        if self.probe_numbers is None or not self.are_powers:
+            return self.values
+        values = np.full(len(self.probes), np.nan, complex)
+        values[self.probe_numbers[: len(self.values)]] = self.values
+        return values
 
 
 @entry_kernel
@@ -131,7 +130,7 @@ def check_incoherent(profile: Profile) -> None:
 def from_powers(array: PhasedArray, probes: Codes, powers_db: ArrayLike) -> Measurement:
     """From one power for each probe: None or −∞ if it was too weak, and NaN if it was lost.
 
-    It is empty if none is a number, or if any is past the limit.
+    It is empty if any is past the limit.
     """
     check_incoherent(array.profile)
     try:
@@ -152,7 +151,7 @@ def from_powers(array: PhasedArray, probes: Codes, powers_db: ArrayLike) -> Meas
         (given_rows,) = np.nonzero(readings_db > -math.inf)
         numbers = np.append(given_rows, np.flatnonzero(readings_db == -math.inf))
         beams, readings_db = probes[numbers], readings_db[given_rows]
-        if not (len(readings_db) and np.abs(readings_db).max() <= MAX_POWER_DB):
+        if np.abs(readings_db).max(initial=0) > MAX_POWER_DB:
             return Measurement.empty(probes)
     powers = (10 ** (readings_db / 10)).astype(complex)
     return Measurement(probes, beams, powers, NO_NOISES, True, numbers)

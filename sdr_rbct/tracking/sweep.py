@@ -46,29 +46,34 @@ class Acquisition(NamedTuple):
 class SweepBeams:
     """An array's sweep, and its pattern on the estimation grid. Links share one of these."""
 
-    def __init__(self, array: PhasedArray, codes: Codes | None = None) -> None:
-        """`codes` are the beams, if they are not the ones that we would choose."""
+    def __init__(self, array: PhasedArray, by_channel: bool, probes: Codes | None = None) -> None:
+        """`probes` are given if they are not the ones that we would choose.
+
+        A sweep `by_channel` reads K beams from each probe, which covers a subarray's wider beam.
+        """
+        self.channels = array.subarrays.count if by_channel else 1
         spans = np.ptp([array.search_range_x, array.search_range_y], axis=1)
         needed = (spans / array.model.beamwidth)[: array.axes]
-        counts = np.ceil(needed - 0.01).clip(1).astype(int)
-        while counts.prod() < MIN_BEAMS:
-            counts[np.argmax(needed / counts)] += 1
-        count = int(counts.prod())
-        affordable = int((_MAX_TABLE_ENTRIES // count**2) ** (1 / array.axes))
+        counts = _cell_counts(needed, MIN_BEAMS)
+        affordable = int((_MAX_TABLE_ENTRIES // int(counts.prod()) ** 2) ** (1 / array.axes))
         per_beam = min(max(affordable, 2), _GRID_POINTS_PER_BEAM)
         self.middle: Codes = array.steer(sum(array.search_range_x) / 2)[0]
         self.grid = cell_centres(array, counts * per_beam)  # rows of x and y
         self.grid_step = spans[: array.axes] / (counts * per_beam)
-        if codes is None and array.profile.codebook:
-            codes = _covering_beams(array, self.grid)
-        self.codes = array.steer(*cell_centres(array, counts).T) if codes is None else codes
+        if probes is None and array.profile.codebook:
+            probes = _covering_beams(array, self.grid)
+        elif probes is None:
+            widths = array.subarrays.widths[: array.axes] if by_channel else 1
+            counts = _cell_counts(needed / widths, MIN_BEAMS / self.channels)
+            probes = array.steer(*cell_centres(array, counts).T)
+        self.probes, count = probes, len(probes)
+        self.codes = array.subarrays.beams(probes) if by_channel else probes
         self.pattern = array.pattern(self.codes, *self.grid.T).astype(np.complex64)
-        count = len(self.codes)
         self.probes_per_slot = min(array.profile.pilot.max_probes_per_slot or count, count)
         starts = range(0, count, self.probes_per_slot)
-        self.parts = [self.codes[start : start + self.probes_per_slot] for start in starts]
+        self.parts = [probes[start : start + self.probes_per_slot] for start in starts]
         sizes = {"across_slots": count, "within_slot": self.probes_per_slot, "none": 1}
-        self.group_size = sizes[array.profile.pilot.coherence]  # of probes that share a phase
+        self.group_size = self.channels * sizes[array.profile.pilot.coherence]  # with one phase
         self.group_energy: Reals = self.by_group(np.abs(self.pattern) ** 2)
 
     def part_index(self, probes: Codes) -> int | None:
@@ -84,14 +89,22 @@ class SweepBeams:
         return np.add.reduceat(values, np.arange(0, len(self.codes), self.group_size), axis=-1)
 
 
-_SWEEPS: WeakKeyDictionary[PhasedArray, SweepBeams] = WeakKeyDictionary()
+_SWEEPS: WeakKeyDictionary[PhasedArray, dict[bool, SweepBeams]] = WeakKeyDictionary()
 
 
-def sweep_beams(array: PhasedArray) -> SweepBeams:
+def sweep_beams(array: PhasedArray, by_channel: bool = False) -> SweepBeams:
     """The same object for as long as the array lives: trackers know their sweep by identity."""
-    if array not in _SWEEPS:
-        _SWEEPS[array] = SweepBeams(array)
-    return _SWEEPS[array]
+    sweeps, by_channel = _SWEEPS.setdefault(array, {}), by_channel and array.subarrays.count > 1
+    if by_channel not in sweeps:
+        sweeps[by_channel] = SweepBeams(array, by_channel)
+    return sweeps[by_channel]
+
+
+def _cell_counts(needed: Reals, least: float) -> Integers:
+    counts: Integers = np.ceil(needed - 0.01).clip(1).astype(int)
+    while counts.prod() < least:
+        counts[np.argmax(needed / counts)] += 1
+    return counts
 
 
 def _covering_beams(array: PhasedArray, grid: Reals) -> Codes:
@@ -131,8 +144,8 @@ class Whole(NamedTuple):
 class Sweep:
     """One link's progress through the sweep, which may be spread over slots."""
 
-    def __init__(self, array: PhasedArray) -> None:
-        self._array = array
+    def __init__(self, array: PhasedArray, by_channel: bool = False) -> None:
+        self._array, self._by_channel = array, by_channel
         self._measured: dict[int, tuple[Complexes, Reals]] = {}
         self._last_part, self._loudest_magnitude = -1, 0.0
         self.is_begun = False  # whether a part has been asked for since the last whole sweep
@@ -141,7 +154,7 @@ class Sweep:
     @property
     def beams(self) -> SweepBeams:
         """Not kept, so that a copied tracker finds the sweep of its own copy of the array."""
-        return sweep_beams(self._array)
+        return sweep_beams(self._array, self._by_channel)
 
     @property
     def missing_parts(self) -> int:
@@ -158,13 +171,14 @@ class Sweep:
     def take(self, values: Complexes, probes: Codes, noises: Reals = NO_NOISES) -> Whole | None:
         """Take in one slot, whose `values` may be empty. Returns the sweep if it is now whole."""
         part = self.beams.part_index(probes)
-        if len(values) == 0 or (part is None and len(probes) < MIN_BEAMS):
+        if len(values) == 0 or (part is None and len(values) < MIN_BEAMS):
             return None
-        sizes = np.abs(values) / (np.sqrt(noises) if len(noises) else 1)
-        if sizes.max() > self._loudest_magnitude:
-            self.loudest, self._loudest_magnitude = probes[sizes.argmax()], sizes.max()
+        magnitudes = np.nan_to_num(np.abs(values)) / (np.sqrt(noises) if len(noises) else 1)
+        if magnitudes.max() > self._loudest_magnitude:
+            self.loudest = probes[magnitudes.argmax() // self.beams.channels]
+            self._loudest_magnitude = magnitudes.max()
         if part is None:  # another release's sweep, in a replay
-            whole = Whole(SweepBeams(self._array, probes), values, noises)
+            whole = Whole(SweepBeams(self._array, self._by_channel, probes), values, noises)
         else:
             self._measured[part] = values, noises
             if self.missing_parts:
@@ -248,6 +262,12 @@ class Floor(NamedTuple):
     log_ratio: float  # the evidence for a path over the floor alone
 
 
+def least_scatter(powers: Reals) -> float:
+    """As a share of the floor."""
+    is_coarse = np.count_nonzero(powers == np.median(powers)) > max(len(powers) / 4, 1)
+    return _COARSE_SCATTER if is_coarse else MIN_SCATTER
+
+
 def fit_floor(beams: SweepBeams, readings: Reals) -> Floor:
     """Fit each reading as floor + |β|²·|g|², at the direction on the grid that does so best."""
     unit = float(np.median(readings)) or 1e-200
@@ -261,9 +281,8 @@ def fit_floor(beams: SweepBeams, readings: Reals) -> Floor:
     best = int(left.argmin())
 
     # An F test on the roots, whose scatter is nearly Gaussian however few samples were averaged.
-    is_coarse = np.count_nonzero(powers == np.median(powers)) > len(powers) / 4
-    least_scatter = _COARSE_SCATTER if is_coarse else MIN_SCATTER
-    least = len(powers) * floors[best] * (least_scatter / 2) ** 2
+    fewest = least_scatter(powers)
+    least = len(powers) * floors[best] * (fewest / 2) ** 2
     ratio = (len(powers) * np.var(np.sqrt(powers)) + least) / (left[best] + least)
     log_ratio = (len(powers) - 3) / 2 * math.log(ratio) - math.log(len(powers))
 
@@ -274,4 +293,4 @@ def fit_floor(beams: SweepBeams, readings: Reals) -> Floor:
     quiet[np.argsort((errors - floors[best]) * quiet)[-2:]] = 0  # these may be a second lobe
     floor = max(float(np.average(errors, weights=quiet)), floors[best])
     scatter = math.sqrt(np.average((errors - floor) ** 2, weights=quiet)) / floor
-    return Floor(unit * floor, unit * floor * min(max(scatter, least_scatter), 1.0), log_ratio)
+    return Floor(unit * floor, unit * floor * min(max(scatter, fewest), 1.0), log_ratio)

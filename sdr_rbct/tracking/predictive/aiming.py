@@ -21,21 +21,25 @@ def aim_at(model: ArrayModel, scene: Record, path: Record, slots: float, probes:
     """Surround the leading lobe if the path will be there, or else search its belief."""
     lead, snr = ahead(model, path, slots), path.amplitude**2 * path.beam_power / scene.noise.power
     turn_rad = _GOLDEN_TURN_RAD * scene.looks
-    if path.confidence < 1 - tuning.MODE_SWITCH_CHANCE or not _is_narrow(lead) or len(probes) < 2:
+    if path.confidence < 1 - tuning.MODE_SWITCH_CHANCE or not _is_narrow(lead):
         pool = np.empty(MAX_BRANCHES, HYPOTHESIS)
         count = predict(model, path, scene.priors, path.age_slots + slots, path.age_looks + 1, pool)
         count = add_jump(model, path, path.age_looks + 1, pool, count)
         confidence, visible = summarise(pool, count, path.lead[1:])
-        if confidence < tuning.SURE * visible or not _is_narrow(lead) or len(probes) < 2:
+        if confidence < tuning.SURE * visible or not _is_narrow(lead):
             _search(model, pool[:count], snr, turn_rad, probes)
             return
     faintness = tuning.WEAK_SNR * (1 / snr + scene.noise.misfit)
     radius = tuning.PROBE_OFFSET * (0.6 + 0.4 / (1 + faintness))
-    offsets = np.empty((len(probes), 2))
+    offsets, scan_x, scan_y = np.empty((len(probes), 2)), scene.scan[0], scene.scan[1]
+    is_circle = scan_x > 0 and scan_y > 0
+    if not is_circle:  # a lone probe changes sides at each look
+        turn_rad = math.pi * scene.looks * (len(probes) == 1)
     for probe in range(len(probes)):
-        angle_rad = 2 * math.pi * probe / len(probes) + (model.axes - 1) * turn_rad
-        offsets[probe, 0] = -radius * math.cos(angle_rad) * model.beamwidth[0]
-        offsets[probe, 1] = radius * math.sin(angle_rad) * model.beamwidth[1]
+        angle_rad = 2 * math.pi * probe / len(probes) + turn_rad
+        up = math.sin(angle_rad) if is_circle else math.cos(angle_rad)
+        offsets[probe, 0] = -radius * scan_x * math.cos(angle_rad) * model.beamwidth[0]
+        offsets[probe, 1] = radius * scan_y * up * model.beamwidth[1]
     x, y = direction(model, lead)
     surround(model, x, y, offsets, probes)
 

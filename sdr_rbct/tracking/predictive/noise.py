@@ -38,7 +38,7 @@ class Levels(NamedTuple):
 class Observation(NamedTuple):
     """A look, in the same form whether the front end sends samples or power readings."""
 
-    probes: Codes
+    beams: Codes
     aims: Integers
     pilots: Complexes
     noises: Reals  # of each pilot, without any path's part
@@ -48,7 +48,7 @@ class Observation(NamedTuple):
 
 @kernel
 def as_observation(
-    noise: Record, probes: Codes, aims: Integers, values: Complexes, measured: Reals
+    noise: Record, beams: Codes, aims: Integers, values: Complexes, measured: Reals
 ) -> Observation:
     """`values` are pilots, or power readings if there is a floor.
 
@@ -66,7 +66,7 @@ def as_observation(
         noises[probe] *= measured[probe] if len(measured) else 1.0
         highest = max(highest, values[probe].real if floor > 0 else power(values[probe]))
     lowest = floor * math.exp(-0.5 - 8 * scatter) if floor > 0 else 1e-6 * noise.power
-    return Observation(probes, aims, pilots, noises, values, 0 < highest < lowest)
+    return Observation(beams, aims, pilots, noises, values, 0 < highest < lowest)
 
 
 @kernel
@@ -127,7 +127,9 @@ def learn_residual(noise: Record, look: Look, fit: Fit, path: Record) -> None:
     # The estimate was fitted to these pilots, and took some of their noise with it.
     lead = path.lead[0]
     absorbed = fit.fisher_xx * lead.axes[0].variance + fit.fisher_yy * lead.axes[1].variance
-    freedom = (count - 1) * (2 if look.coherent else 1)
+    freedom = 2 * count - count // look.group_size - 1
+    if freedom == 0:
+        return
     padded_noise, mean_noise = mean_noise, max(mean_noise - look.padding, 1e-6 * mean_noise)
     left = max(2 * received - fit.magnitude**2 * fit.precision, 0.0) * padded_noise / mean_noise
     ratio = min((left + min(absorbed, freedom)) / freedom, 2 * tuning.BIRTH_SNR)

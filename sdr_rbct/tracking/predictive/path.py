@@ -174,10 +174,12 @@ def learn_amplitude(path: Record, fit: Fit, noise_power: float) -> None:
     ):
         return
     trust = path.usual_power / (path.usual_power + tuning.WEAK_SNR * error)
-    path.drift += trust * tuning.DRIFT_RATE * (innovation - path.drift)
+    path.drift += fit.share * trust * tuning.DRIFT_RATE * (innovation - path.drift)
     path.scatter += trust * tuning.SCATTER_RATE * (innovation**2 - error - path.scatter)
     path.scatter = max(path.scatter, (tuning.SCATTER_RATE * path.amplitude) ** 2)
-    path.amplitude_looks = min(path.amplitude_looks + trust, 1 / tuning.AMPLITUDE_RATE)
+    path.amplitude_looks = min(
+        path.amplitude_looks + trust, 1 / (fit.share * tuning.AMPLITUDE_RATE)
+    )
     rate = trust * max(
         path.drift**2 / (path.drift**2 + path.scatter + error), 1 / max(path.amplitude_looks, 1.0)
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.steering import ArrayModel, shortest
-from sdr_rbct.numerics.dtypes import Reals
+from sdr_rbct.numerics.dtypes import Flags, Reals
 from sdr_rbct.numerics.jit import Record, hold, kernel
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.noise import NOISE
@@ -45,7 +45,8 @@ SCENE = np.dtype(
         ("swept_power", float),  # the most that the data beam has had since the last sweep
         ("regret_looks", float),  # signal lost against that, which a sweep might have won back
         ("sweep_debt", float),  # pilots spent on sweeps, beyond their allowance
-        ("coherent", np.bool_),
+        ("group_size", np.int64),  # of pilots that share a phase; 0 if all of a look's do
+        ("scan", float, (2,)),  # how far probes stand off a path, by axis; 1 is as far as usual
     ],
     align=True,
 )
@@ -65,13 +66,12 @@ class LinkState(NamedTuple):
 
 def new_link(array: PhasedArray) -> LinkState:
     pilot, search, scenes = array.profile.pilot, search_probes_for(array), np.zeros(1, SCENE)
-    scenes["coherent"], scenes["priors"]["mode_weights"] = (
-        pilot.coherence != "none",
-        FIRST_MODE_WEIGHTS,
-    )
+    scenes["group_size"] = array.subarrays.count * (pilot.coherence == "none")
+    scenes["priors"]["mode_weights"] = FIRST_MODE_WEIGHTS
     scenes["sweep_debt"] = -2 * search.sweep_size  # a weak signal may need a second try at once
     scenes["paths"]["total_looks"] = 1
-    probe_count = min(1 + array.axes, pilot.max_probes_per_slot or 1 + array.axes)
+    scenes["scan"] = scanned = scanned_axes(array)
+    probe_count = min(1 + scanned.sum(), pilot.max_probes_per_slot or 3)
     sent_looks = np.zeros(len(search.codes))
     return hold(
         LinkState(
@@ -79,11 +79,16 @@ def new_link(array: PhasedArray) -> LinkState:
             search,
             scenes,
             sent_looks,
-            probe_count,
-            pilot.max_probes_per_slot != probe_count,
+            int(probe_count),
+            bool(pilot.max_probes_per_slot != probe_count),
             len(pilot.sequence),
         )
     )
+
+
+def scanned_axes(array: PhasedArray) -> Flags:
+    """The tracked axes along which probes must stand off a path, for lack of monopulse."""
+    return np.asarray(~array.subarrays.told_axes & (np.arange(2) < array.axes))
 
 
 def noise_power(link: LinkState) -> float:

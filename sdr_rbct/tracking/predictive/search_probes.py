@@ -27,10 +27,11 @@ class SearchProbes(NamedTuple):
 
 @functools.lru_cache(maxsize=2)
 def search_probes_for(array: PhasedArray) -> SearchProbes:
-    sweep = sweep_beams(array)
+    sweep = sweep_beams(array, by_channel=True)
     wide = _wide_beams(array)
-    patterns = np.hstack([sweep.pattern, array.pattern(wide, *sweep.grid.T)])
-    powers = np.abs(patterns).astype(float) ** 2 + 1e-12
+    powers = np.abs(sweep.pattern).reshape(len(sweep.grid), -1, sweep.channels) ** 2
+    wide_powers = np.abs(array.pattern(wide, *sweep.grid.T)) ** 2
+    powers = np.hstack([powers.sum(axis=2), wide_powers]) + 1e-12
     weights = powers**2 * (powers > powers.max(axis=0) / 4)  # where a loud pilot comes from
     weights /= weights.sum(axis=0)
     grid = sweep.grid / array.model.beamwidth
@@ -42,14 +43,14 @@ def search_probes_for(array: PhasedArray) -> SearchProbes:
             offsets = (offsets + period / 2) % period - period / 2
         places[:, axis] += (shifts := np.sum(weights * offsets, axis=0))
         variances[:, axis] = 2 * np.sum(weights * (offsets - shifts) ** 2, axis=0)
-    shares = [1 / len(beams) for beams in (sweep.codes, wide) for _ in beams]
+    shares = [1 / len(beams) for beams in (sweep.probes, wide) for _ in beams]
     search = SearchProbes(
-        np.vstack([sweep.codes, wide]),
+        np.vstack([sweep.probes, wide]),
         places,
         variances,
         np.sum(weights * powers, axis=0),
         np.array(shares),
-        len(sweep.codes),
+        len(sweep.probes),
     )
     return hold(search)
 
@@ -59,4 +60,4 @@ def _wide_beams(array: PhasedArray) -> Codes:
     spans = np.ptp([array.search_range_x, array.search_range_y], axis=1) / array.model.beamwidth
     centres = cell_centres(array, np.ceil(spans[: array.axes] / width).astype(int))
     beams = steer_each(array.model, centres[:, 0].copy(), centres[:, 1].copy(), width)
-    return beams[:0] if array.profile.codebook else beams
+    return beams[:0] if array.profile.codebook or array.subarrays.count > 1 else beams

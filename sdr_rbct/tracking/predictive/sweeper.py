@@ -4,7 +4,8 @@ import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.steering import gains_toward
-from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Reals
+from sdr_rbct.numerics.dtypes import Codes, Integers, Reals
+from sdr_rbct.tracking.measurement import Measurement
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.noise import Levels
 from sdr_rbct.tracking.predictive.scene import PLACES, SWEEP_AIM
@@ -24,8 +25,9 @@ class Sweeper:
     """Each part is sent once, and again only if it was lost. Tracking goes on meanwhile."""
 
     def __init__(self, array: PhasedArray) -> None:
-        self._sweep = Sweep(array)
+        self._sweep = Sweep(array, by_channel=True)
         self._unsent_parts, self._sent_slot = self._sweep.missing_parts, 0
+        self.loudest_slot = 0  # when the loudest beam was measured
 
     def is_due(self, is_wanted: bool, answered_slot: int) -> bool:
         """Whether to send a part. `answered_slot` is when the plan just measured was made."""
@@ -43,18 +45,28 @@ class Sweeper:
     def loudest(self) -> Codes:
         return self._sweep.loudest
 
-    def take(self, values: Complexes, probes: Codes, noises: Reals) -> Whole | None:
+    def take(self, look: Measurement, noises: Reals, slot: int) -> Whole | None:
         """Take in one slot. Returns the sweep if it is now whole."""
-        whole = self._sweep.take(values, probes, noises)
+        before = self.loudest
+        whole = self._sweep.take(look.by_probe(), look.probes, noises)
+        self.loudest_slot = self.loudest_slot if self.loudest is before else slot
         self._unsent_parts *= whole is None
-        return whole
+        return whole and _filled(whole)
+
+
+def _filled(whole: Whole) -> Whole | None:
+    """With the weakest power in place of each that has no number, unless none has."""
+    known = whole.values[~np.isnan(whole.values)]
+    if not len(known):
+        return None
+    return whole._replace(values=np.nan_to_num(whole.values, nan=known.real.min()))
 
 
 def search_aims(array: PhasedArray, whole: Whole) -> Integers:
-    """The aims of a sweep's beams: the first search probes, unless another release chose them."""
-    count = len(whole.values)
-    is_ours = whole.beams is sweep_beams(array)
-    return PLACES + np.arange(count) if is_ours else np.full(count, SWEEP_AIM)
+    """The aims of a sweep's beams: the first search probes, unless we did not choose them."""
+    numbers = np.arange(len(whole.values)) // whole.beams.channels
+    is_ours = whole.beams is sweep_beams(array, by_channel=True)
+    return PLACES + numbers if is_ours else np.full(len(numbers), SWEEP_AIM)
 
 
 def fit_sweep(array: PhasedArray, whole: Whole, are_readings: bool) -> tuple[Acquisition, Levels]:
@@ -70,11 +82,13 @@ def _fit_samples(array: PhasedArray, whole: Whole) -> tuple[Acquisition, Levels]
     least = median - tuning.BIRTH_SNR * tuning.MODEL_ERROR * float(powers.sum())
     noise_power = min(left, tuning.BIRTH_SNR * median)
     # Far from the path, an innovation is another path. In a sweep of many slots, it is motion.
-    places = search_probes_for(array).places[: len(powers)] * array.model.beamwidth
-    apart = np.linalg.norm((places - (found.x, found.y)) / array.model.beamwidth, axis=1)
-    is_telling = whole.beams is sweep_beams(array) and len(whole.beams.parts) == 1
-    innovations = _innovations(array, whole, found) if is_telling else np.zeros(1)
-    near = innovations[apart < tuning.NEARBY] if is_telling else innovations
+    near, aims = np.zeros(1), search_aims(array, whole)
+    if aims[0] >= PLACES and len(whole.beams.parts) == 1:
+        places = search_probes_for(array).places[aims - PLACES]
+        apart = np.linalg.norm(
+            places - np.divide((found.x, found.y), array.model.beamwidth), axis=1
+        )
+        near = _innovations(array, whole, found)[apart < tuning.NEARBY]
     excess = max(near.max(initial=0) - 2 * tuning.BIRTH_SNR * min(noise_power, median), 0.0)
     return found, Levels(
         noise_power, 0.0, tuning.FIRST_MISFIT * excess / (powers.max() + 1e-300), least

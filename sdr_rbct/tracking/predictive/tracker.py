@@ -4,7 +4,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.numerics.dtypes import Complexes, Integers, Reals
+from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Reals
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.tracking.interface import MeasurementTracker, Plan, State
 from sdr_rbct.tracking.measurement import Measurement
@@ -63,29 +63,38 @@ class Predictive(MeasurementTracker):
         self._budget = (
             None if loss_budget_db is None else Budget(array, loss_budget_db, max_gap_slots)
         )
-        self._link, self._reacquire = new_link(array), reacquire
-        self._sweeper, self._timing, self._swept_slot = Sweeper(array), Timing(), 0
+        self._reacquire, self._timing = reacquire, Timing()
         self._poor_checks, self._has_warned, self._has_readings = 0, False, False
-        self._interference = Interference(array)
+        self._start()
+
+    def _start(self) -> None:
+        array, slot = self.array, self._timing.slot
+        self._link, self._interference = new_link(array), Interference(array)
+        self._sweeper, self._swept_slot = Sweeper(array), slot
         self._state: State = "sweep"
-        probes, aims = self._sweeper.next_part(0)
-        self.plan = AimedPlan("sweep", probes, self._sweeper.loudest, aims=aims, issued_slot=0)
+        probes, aims = self._sweeper.next_part(slot)
+        self.plan = AimedPlan("sweep", probes, self._sweeper.loudest, aims=aims, issued_slot=slot)
 
     def update_from_measurement(self, look: Measurement, used: Plan, elapsed_slots: int) -> Plan:
-        values, noises = look.values, look.noise_powers
-        if len(noises):
-            noises = self._interference.noise_factors(noises, noise_power(self._link))
-            if isinstance(used, AimedPlan) and used.aims[-1] >= PLACES:
-                self._note_interference(used.aims, values, noises)
-        if len(values) and look.are_powers != self._has_readings:  # no level carries over
+        self._follow(look, used, elapsed_slots)
+        return self.plan
+
+    def _follow(self, look: Measurement, used: Plan, elapsed_slots: int) -> None:
+        if len(look.values) and look.are_powers != self._has_readings:  # no level carries over
             self._link, self._has_readings = new_link(self.array), look.are_powers
         link, timing, sweeper = self._link, self._timing, self._sweeper
-        used = used if isinstance(used, AimedPlan) else _unaimed(used, timing.slot)
+        if look.probes is not used.probes or not isinstance(used, AimedPlan):
+            used = _unaimed(used, look.probes, timing.slot)
+        aims = used.aims if look.probe_numbers is None else used.aims[look.probe_numbers]
+        if len(noises := look.noise_powers):
+            noises = self._interference.noise_factors(noises, noise_power(link))
+            if aims[-1] >= PLACES:
+                self._note_interference(aims, look.values, noises)
         timing.advance(used.issued_slot, used.gap_slots, elapsed_slots)
 
         # The scene takes in the look, and the state table its verdict.
-        event = observe(link, look.beams, used.aims, values, noises, elapsed_slots)
-        if self._is_wanted_sweep(used) and (swept := sweeper.take(values, used.probes, noises)):
+        event = observe(link, look.beams, aims, look.values, noises, elapsed_slots)
+        if self._is_wanted_sweep(used) and (swept := sweeper.take(look, noises, timing.slot)):
             event, self._swept_slot = self._take_sweep(swept), timing.slot
         if event == Event.LOST and not self._reacquire:
             event = Event.FADED
@@ -96,10 +105,7 @@ class Predictive(MeasurementTracker):
         # The planner chooses the probes, or a sweep takes their place.
         gap_slots = self._gap_slots(elapsed_slots)
         probes, aims, wants_sweep, data, estimate, spares = plan_slot(
-            link,
-            timing.delay_slots,
-            max(timing.lead_slots, float(gap_slots)),
-            self._reacquire or state == "sweep",
+            link, *self._leads_slots(gap_slots), self._reacquire or state == "sweep"
         )
         shown, paths = _published(state, estimate, spares, self.array.axes)
         if sweeper.is_due(wants_sweep, used.issued_slot):
@@ -118,7 +124,19 @@ class Predictive(MeasurementTracker):
                 schedule=schedule,
                 predicted_loss_db=loss_db,
             )
-        return self.plan
+
+    def _leads_slots(self, gap_slots: int) -> tuple[float, float]:
+        """How far ahead to aim the data beam, and the probes.
+
+        The data beam is held until the next look, so it aims at the middle of that wait. A slot of
+        several probes is taken to be short, and counts for none of it.
+        """
+        delay_slots, lead_slots = self._timing.delay_slots, self._timing.lead_slots
+        data_slots = (delay_slots + lead_slots - (self._link.probe_count > 1)) / 2
+        is_monopulse = self._link.probe_count == 1 and self.array.subarrays.told_axes.any()
+        if is_monopulse and gap_slots == 1:  # then the array holds one beam for both
+            return data_slots, data_slots
+        return data_slots, max(lead_slots, float(gap_slots))
 
     def _is_wanted_sweep(self, used: AimedPlan) -> bool:
         """A front end repeats a sweep until it hears our answer. On a fast clock, fitting each
@@ -142,8 +160,9 @@ class Predictive(MeasurementTracker):
             self._warn_of_poor_fit()  # two probes, one to each side, cannot see a beam's width
         if len(swept.noises):
             self._note_interference(aims, swept.values, swept.noises)
-        beams = swept.beams.codes
-        return take_sweep(self._link, found, levels, beams, aims, swept.values, swept.noises)
+        age_slots = self._timing.slot - self._sweeper.loudest_slot
+        looked = swept.beams.codes, aims, swept.values, swept.noises
+        return take_sweep(self._link, found, levels, *looked, age_slots)
 
     def _note_interference(self, aims: Integers, pilots: Complexes, factors: Reals) -> None:
         if self._interference.note(aims, pilots, factors):
@@ -162,10 +181,10 @@ class Predictive(MeasurementTracker):
         self._has_warned = True
 
 
-def _unaimed(plan: Plan, slot: int) -> AimedPlan:
-    """Another tracker's plan, as in a replay."""
-    aims = np.full(len(plan.probes), UNKNOWN_AIM)
-    return AimedPlan(plan.state, plan.probes, plan.data, aims=aims, issued_slot=slot)
+def _unaimed(plan: Plan, probes: Codes, slot: int) -> AimedPlan:
+    """For probes that the radio chose, or another tracker did, as in a replay."""
+    aims = np.full(len(probes), UNKNOWN_AIM)
+    return AimedPlan(plan.state, probes, plan.data, aims=aims, issued_slot=slot)
 
 
 def _published(

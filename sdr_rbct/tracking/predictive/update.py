@@ -46,14 +46,14 @@ _MAX_DEBT_SWEEPS = 3.5  # so that sweeps never stop for more than some 500 looks
 
 @entry_kernel
 def observe(
-    link: LinkState, probes: Codes, aims: Integers, values: Complexes, noises: Reals, slots: int
+    link: LinkState, beams: Codes, aims: Integers, values: Complexes, noises: Reals, slots: int
 ) -> int:
     """Let `slots` pass, and take in a look, whose `values` may be empty. Returns an `Event`.
 
     `values` and `noises` are as `as_observation` takes them.
     """
     model, scene = link.model, link.scenes[0]
-    observed = as_observation(scene.noise, probes, aims, values, noises)
+    observed = as_observation(scene.noise, beams, aims, values, noises)
     scene.looks += 1
     for path in scene.paths:
         path.age_slots = min(path.age_slots + slots, _MAX_AGE_SLOTS)
@@ -71,10 +71,11 @@ def take_sweep(
     link: LinkState,
     found: Acquisition,
     levels: Levels,
-    probes: Codes,
+    beams: Codes,
     aims: Integers,
     values: Complexes,
     noises: Reals,
+    age_slots: int,
 ) -> int:
     """Take in a whole sweep's best fit and its levels, then search its beams for more paths."""
     model, scene = link.model, link.scenes[0]
@@ -95,13 +96,13 @@ def take_sweep(
             math.sqrt(power(found.gain)),
             _rates(scene, place),
         )
-        path.gain = found.gain
+        path.gain, path.age_slots = found.gain, age_slots
         sequential_test(path, found.log_ratio)
         settle(model, scene)
-    observed = as_observation(scene.noise, probes, aims, values, noises)
+    observed = as_observation(scene.noise, beams, aims, values, noises)
     _weigh_search_probes(model, link.search, scene, observed)
     event = settle(model, scene)
-    _pay_for_sweep(link, len(probes))
+    _pay_for_sweep(link, len(values))
     return event
 
 
@@ -145,11 +146,11 @@ def _is_usable(scene: Record, observed: Observation) -> bool:
 @kernel
 def _beam_powers(model: ArrayModel, scene: Record, observed: Observation) -> Reals:
     """The |g|² that each path is expected to have in each probe."""
-    probes, aims = observed.probes, observed.aims
+    probes, aims = observed.beams, observed.aims
     powers, is_needed = np.empty((PLACES, len(probes))), False
     for index in range(PLACES):
-        is_needed |= scene.paths[index].count > 0 and index != aims[-1]
         for probe in range(len(probes)):
+            is_needed |= scene.paths[index].count > 0 and index != aims[probe]
             powers[index, probe] = 0.0
     for index in range(PLACES if is_needed else 0):  # a lone path that has every probe needs none
         if scene.paths[index].count:
@@ -174,7 +175,8 @@ def _look_for(scene: Record, number: int, observed: Observation, beam_powers: Re
     for probe in range(len(noises)):
         noises[probe] = observed.noises[probe] + scene.noise.misfit * mean_power + padding
         noises[probe] += _leak(scene, number, beam_powers, probe)
-    return Look(observed.probes, observed.pilots, noises, padding, scene.coherent)
+    group_size = scene.group_size or len(noises)
+    return Look(observed.beams, observed.pilots, noises, padding, group_size)
 
 
 @kernel
@@ -217,10 +219,13 @@ def _weigh_search_probes(
     model: ArrayModel, search: SearchProbes, scene: Record, observed: Observation
 ) -> None:
     """Quiet search probes teach the noise. The loudest that no path explains may be a new path."""
-    if observed.aims[-1] < PLACES:  # search probes come last
+    count, is_needed = len(observed.pilots), False
+    for probe in range(count):
+        is_needed |= observed.aims[probe] >= PLACES
+    if not is_needed:
         return
-    beam_powers, count = _beam_powers(model, scene, observed), len(observed.aims)
-    look, loudest, loudest_snr = _look_for(scene, PLACES, observed, beam_powers), count - 1, 0.0
+    beam_powers = _beam_powers(model, scene, observed)
+    look, loudest, loudest_snr = _look_for(scene, PLACES, observed, beam_powers), 0, 0.0
     for probe in range(count):
         if observed.aims[probe] >= PLACES:
             leak = _leak(scene, PLACES, beam_powers, probe)

@@ -9,6 +9,7 @@ from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.tracking.interface import MeasurementTracker, Plan, State
 from sdr_rbct.tracking.measurement import Measurement
 from sdr_rbct.tracking.predictive.budget import Budget, data_beams
+from sdr_rbct.tracking.predictive.grid_filter import FEWEST_BEAMS, GridFilter
 from sdr_rbct.tracking.predictive.interference import Interference
 from sdr_rbct.tracking.predictive.outlook import Estimate, plan_slot
 from sdr_rbct.tracking.predictive.scene import (
@@ -65,6 +66,7 @@ class Predictive(MeasurementTracker):
         )
         self._reacquire, self._timing = reacquire, Timing()
         self._poor_checks, self._has_warned, self._has_readings = 0, False, False
+        self._grid: GridFilter | None = None  # while the radio chooses its own beams
         self._start()
 
     def _start(self) -> None:
@@ -76,7 +78,15 @@ class Predictive(MeasurementTracker):
         self.plan = AimedPlan("sweep", probes, self._sweeper.loudest, aims=aims, issued_slot=slot)
 
     def update_from_measurement(self, look: Measurement, used: Plan, elapsed_slots: int) -> Plan:
-        self._follow(look, used, elapsed_slots)
+        if look.probes is not used.probes:  # the radio chose them, or only changed a few of ours
+            is_ours = self._state != "sweep" and len(look.probes) < FEWEST_BEAMS
+            self._grid = self._grid or (None if is_ours else GridFilter(self.array))
+        elif self._grid and len(look.values):
+            self._grid = None
+        if self._grid:
+            self.plan = self._grid.update(look, elapsed_slots, self.plan.probes)
+        else:
+            self._follow(look, used, elapsed_slots)
         return self.plan
 
     def _follow(self, look: Measurement, used: Plan, elapsed_slots: int) -> None:

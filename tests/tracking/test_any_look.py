@@ -87,3 +87,11 @@ def test_what_cannot_work_is_refused():
     for groups, problem in (([[1], [2]], "3 is missing"), ([[1, 2], [2, 3]], "2 is repeated")):
         with pytest.raises(InputError, match=problem):
             load_profile("paper-32", {"array.elements": "3", "array.subarrays": str(groups)})
+
+
+@pytest.mark.parametrize("phases_deg", [[0, 60, 0, 60], [0, 0, -110, -110], [0, 100, -60, 40]])
+def test_changed_channel_phases_are_noticed_and_not_tracked_as_an_angle(phases_deg, caplog):
+    _, losses_db, errors_deg = follow(BeamTracker(panel(QUARTERS)), 300, np.array(phases_deg))
+    assert "the channels' phases are off" in caplog.text
+    assert np.median(errors_deg) < 1.5  # 60 degrees between the halves looks like 5
+    assert losses_db.mean() < 0.2

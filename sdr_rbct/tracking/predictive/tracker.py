@@ -9,6 +9,7 @@ from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.tracking.interface import MeasurementTracker, Plan, State
 from sdr_rbct.tracking.measurement import Measurement
 from sdr_rbct.tracking.predictive.budget import Budget, data_beams
+from sdr_rbct.tracking.predictive.channel_check import ChannelCheck
 from sdr_rbct.tracking.predictive.grid_filter import FEWEST_BEAMS, GridFilter
 from sdr_rbct.tracking.predictive.interference import Interference
 from sdr_rbct.tracking.predictive.outlook import Estimate, plan_slot
@@ -18,10 +19,11 @@ from sdr_rbct.tracking.predictive.scene import (
     fits_poorly,
     new_link,
     noise_power,
+    scanned_axes,
 )
 from sdr_rbct.tracking.predictive.sweeper import Sweeper, fit_sweep, search_aims
 from sdr_rbct.tracking.predictive.timing import Timing
-from sdr_rbct.tracking.predictive.tuning import POOR_FIT
+from sdr_rbct.tracking.predictive.tuning import POOR_FIT, WEAK_SNR
 from sdr_rbct.tracking.predictive.update import observe, take_sweep
 from sdr_rbct.tracking.state_machine import TRANSITIONS, Event
 from sdr_rbct.tracking.sweep import Whole
@@ -67,6 +69,7 @@ class Predictive(MeasurementTracker):
         self._reacquire, self._timing = reacquire, Timing()
         self._poor_checks, self._has_warned, self._has_readings = 0, False, False
         self._grid: GridFilter | None = None  # while the radio chooses its own beams
+        self._channel_check = ChannelCheck(array)
         self._start()
 
     def _start(self) -> None:
@@ -111,6 +114,12 @@ class Predictive(MeasurementTracker):
         self._state = state = TRANSITIONS[self._state, event]
         if timing.looks % _CHECK_INTERVAL_LOOKS == 0:
             self._check_fit()
+
+        if self._channel_check.rounds_left and self._channels_changed(look, aims):
+            self.array = self._channel_check.array
+            self.notices += (self._channel_check.notice,)
+            self._start()
+            return
 
         # The planner chooses the probes, or a sweep takes their place.
         gap_slots = self._gap_slots(elapsed_slots)
@@ -179,6 +188,19 @@ class Predictive(MeasurementTracker):
             places = " and ".join(f"{angle:+.0f}" for angle, _ in self._interference.avoided)
             self.notices += (f"avoiding a source at {places} deg that does not send our pilot",)
         self.avoided = self._interference.avoided
+
+    def _channels_changed(self, look: Measurement, aims: Integers) -> bool:
+        """Circle a strong path until the channels are checked."""
+        array, scene, check = self.array, self._link.scenes[0], self._channel_check
+        best, subarrays, has_changed = scene["paths"][scene["best"]], array.subarrays, False
+        snr = best["amplitude"] ** 2 * best["beam_power"] / (noise_power(self._link) or np.inf)
+        is_strong = self._state == "track" and snr > WEAK_SNR
+        if is_strong and len(look.values) and aims[0] == scene["best"]:
+            x, y = best["lead"][0]["axes"]["place"] * array.model.beamwidth
+            has_changed = check.take(look.probes[0], look.values[: subarrays.count], (x, y))
+        is_circling = is_strong and check.rounds_left > 0
+        scene["scan"] = scanned_axes(array) + is_circling * subarrays.told_axes * subarrays.widths
+        return has_changed
 
     def _check_fit(self) -> None:
         """Warn when the pilots have disagreed with the profile at two checks in a row."""

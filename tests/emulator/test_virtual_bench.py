@@ -22,10 +22,11 @@ def next_score(bench):
     return float(re.findall(r"kept (\S+)%", bench.log)[-1])
 
 
-def test_an_uncalibrated_planar_array_ends_above_98_percent(start, tmp_path, endpoints):
-    bench = open_bench(start, "bbox-one-2d", endpoints)
+def test_four_uncalibrated_channels_follow_a_hand_above_98_percent(start, tmp_path, endpoints):
+    bench = open_bench(start, "stingray-xud1a-4ch", endpoints)
     said = start("sdr-rbct", "check", *PROFILE, "--allow-code", "--wait", 0.01).finish()
     assert "-310.0 kHz" in said
+    assert re.search(r"channels +4, at", said)
     start("sdr-rbct", "frontend", *PROFILE, "--allow-code", *endpoints)
     places = "--angle", 0, "--elevation", 0, "--angle", 25, "--elevation", 20, "--beams", 160
     process = start("sdr-rbct", "calibrate", *PROFILE, *places, *endpoints, stdin=subprocess.PIPE)
@@ -35,8 +36,9 @@ def test_an_uncalibrated_planar_array_ends_above_98_percent(start, tmp_path, end
     process.finish()
     with (tmp_path / "virtual.yaml").open("a") as profile:
         profile.write("calibration: calibration.yaml\n")
+    print("handheld", file=bench.popen.stdin, flush=True)
+    bench.wait_for_log("playing handheld")
     start("sdr-rbct", "run", *PROFILE, *endpoints).wait_for_log("-> track")
-    move(bench, 15, 10)
     assert next_score(bench) > 98
     bench.stop()
 

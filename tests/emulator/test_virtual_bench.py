@@ -28,7 +28,7 @@ def test_four_uncalibrated_channels_follow_a_hand_above_98_percent(start, tmp_pa
     assert "-310.0 kHz" in said
     assert re.search(r"channels +4, at", said)
     start("sdr-rbct", "frontend", *PROFILE, "--allow-code", *endpoints)
-    places = "--angle", 0, "--elevation", 0, "--angle", 25, "--elevation", 20, "--beams", 160
+    places = "--angle", 0, "--elevation", 0, "--angle", 25, "--elevation", 20, "--beams", 256
     process = start("sdr-rbct", "calibrate", *PROFILE, *places, *endpoints, stdin=subprocess.PIPE)
     process.wait_for_log("Move the source")
     move(bench, 25, 20)

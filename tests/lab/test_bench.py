@@ -1,16 +1,26 @@
 """A bench with several channels, slow steering, or beams that it cannot hear."""
 
+import contextlib
 import math
+import threading
 import time
 
+import msgspec
 import numpy as np
 import pytest
+import zmq
 
-from sdr_rbct import Capture, Steering, load_profile
+from sdr_rbct import Capture, PhasedArray, Steering, load_profile
 from sdr_rbct.lab.bench import Bench, DeviceError
+from sdr_rbct.lab.calibration.survey import survey
 from sdr_rbct.lab.diagnosis import Check
 from sdr_rbct.lab.finding.finder import PilotFinder
+from sdr_rbct.lab.front_end import FrontEnd
 from sdr_rbct.profile.pilot_sequences import named_sequence
+from sdr_rbct.running import Shutdown
+from sdr_rbct.wire.endpoint import Endpoint
+from sdr_rbct.wire.wire import Wire
+from support.processes import PATIENCE_S
 from test_finding import COUNT, LTF, SWEEP, TONE, noise, tone
 
 NULL_OF_THE_SUM = np.array([0, 1, -1 + 0.5j, -0.5j])
@@ -79,13 +89,13 @@ class Radio(Capture):
 
 
 class Meter(Capture):
-    reading = 0
+    reading = math.nan  # in the beam at broadside
 
     def __init__(self, profile):
         pass
 
     def power_db(self):
-        return Meter.reading
+        return Meter.reading if (Array.outputs == 1).all() else np.angle(Array.outputs[0]) * 10
 
 
 def open_bench(wiring=None, subarrays=None, settle_s=0, **keys):
@@ -160,3 +170,50 @@ def test_check_advises_one_probe_to_a_slow_bench(monkeypatch, wiring, settle_s, 
     bench = open_bench(wiring, subarrays, settle_s, pilot={"max_probes_per_slot": limit})
     (check := Check(bench, 0)).run()
     assert check.changes == ({"pilot.max_probes_per_slot": "1"} if advised else {})
+
+
+@contextlib.contextmanager
+def serving(bench, addresses):
+    wire, shutdown = Wire(Endpoint(True, addresses[0]), Endpoint(False, addresses[1])), Shutdown()
+    with wire.open_front_end() as sockets:
+        thread = threading.Thread(target=FrontEnd(bench, sockets, 0, None).run, args=[shutdown])
+        thread.start()
+        try:
+            yield
+        finally:
+            shutdown.request()
+            thread.join()
+
+
+@pytest.mark.parametrize("limit", [1, None])
+def test_a_survey_ends_though_a_beam_is_never_heard(addresses, limit):
+    bench = open_bench(pilot={"max_probes_per_slot": limit})
+    beams = np.outer([32, 0, 16], np.ones(8)).astype(np.uint16)
+    wire = Wire(Endpoint(False, addresses[0]), Endpoint(True, addresses[1]))
+    with serving(bench, addresses), wire.open_receiver(1 << 16) as sockets:
+        pilots = survey(sockets, PhasedArray(bench.profile), beams, PATIENCE_S)
+    assert 20 * np.log10(abs(pilots)) == pytest.approx(np.pi * np.array([5, 2.5, 2.5]))
+
+
+@pytest.mark.parametrize(("wiring", "subarrays", "streams"), [("a", None, 1), ("abcd", PAIRS, 2)])
+def test_reopened_channels_start_a_new_stream(context, addresses, wiring, subarrays, streams):
+    commands, reports = context.socket(zmq.PUB), context.socket(zmq.SUB)
+    commands.bind(addresses[1])
+    reports.subscribe(b"")
+    reports.connect(addresses[0])
+
+    def stream_answering(number):
+        command = {"v": 1, "type": "command", "session": 5, "link": 0, "id": number}
+        command |= {"state": "track", "probes": bytes(16), "data": bytes(16)}
+        for _ in range(PATIENCE_S * 20):
+            commands.send(msgspec.msgpack.encode(command))
+            while reports.poll(50):
+                if (report := msgspec.msgpack.decode(reports.recv()))["command"] == number:
+                    return report["stream"]
+        raise TimeoutError
+
+    with serving(bench := open_bench(wiring, subarrays), addresses):
+        first = stream_answering(1)
+        assert stream_answering(2) == first
+        bench.close()
+        assert len({first, stream_answering(3)}) == streams

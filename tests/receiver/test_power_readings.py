@@ -163,7 +163,7 @@ class Array(Steering):
 
 class Meter(Capture):
     def __init__(self, profile): self.levels = json.load(open("levels.json"))
-    def power_db(self): return round(self.levels[DEVICE["beam"]] + random.gauss(-60, 0.3))
+    def power_db(self): return round(self.levels[DEVICE["beam"]] + random.gauss(-60, 0.3), 0)
 
 class Deaf(Capture):
     def __init__(self, profile): pass
@@ -180,6 +180,7 @@ def write_bench(folder, capture):
 def test_a_driver_that_reads_powers_is_tracked(start, tmp_path, endpoints):
     profile = write_bench(tmp_path, "Meter")
     levels = dict(zip(NUMBERS, powers_db(20).tolist(), strict=True))
+    levels[min(levels, key=levels.get)] = float("nan")  # a beam that is never heard
     (tmp_path / "levels.json").write_text(json.dumps(levels))
     start("sdr-rbct", "frontend", "--profile", profile, "--allow-code", *endpoints)
     receiver = start("sdr-rbct", "run", "--profile", profile, *endpoints).wait_for_log("-> track")

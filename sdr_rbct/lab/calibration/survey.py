@@ -32,6 +32,12 @@ class Surveyor(Tracker):
         self._pilots: dict[Plan, Complexes] = {}
         self.plan = self._plans[0]
 
+    def update_from_measurement(self, look: Measurement, used: Plan, elapsed_slots: int) -> Plan:
+        """A power with no number is a NaN pilot. Asking for it again might never end."""
+        if look.are_powers and len(look.beams) and look.probes is used.probes:
+            return self.update(np.sqrt(look.by_probe()), used, elapsed_slots)
+        return super().update_from_measurement(look, used, elapsed_slots)
+
     def update(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> Plan:
         if pilots is not None and used in self._unmeasured:
             self._pilots[used] = pilots
@@ -84,4 +90,7 @@ def survey(
         raise RunError(f"gave up after {timeout_s:g} s, with {receiver.counters.reports} reports")
     if receiver.counters.clipped > receiver.counters.reports / 10:
         raise RunError("the converter overloads, which would bend the result; lower the gain")
+    if (unheard := np.isnan(pilots)).all():
+        raise RunError("no beam was heard; check that the source is on")
+    pilots[unheard] = np.abs(pilots[~unheard]).min()  # their upper limit
     return pilots

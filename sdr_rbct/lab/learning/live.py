@@ -54,7 +54,7 @@ class _Sweeper(Surveyor):
         self._unmeasured, self.plan = deque(self._plans), self._plans[0]
 
     def _start_again(self) -> None:
-        if (pilots := self.pilots) is not None:
+        if (pilots := self.pilots) is not None and not np.isnan(pilots).all():
             self._on_sweep(10 * np.log10(np.abs(pilots) ** 2 + _LOWEST_POWER))
         self._unmeasured.extend(self._plans)
 

@@ -1,0 +1,49 @@
+"""`sdr-rbct track`."""
+
+from pathlib import Path
+
+import click
+
+from sdr_rbct.cli.common import IMAGE_SUFFIXES, check_output, echo_table
+from sdr_rbct.reporting.errors import InputError
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+@click.command()
+@click.argument("log_path", metavar="LOG", type=_FILE)
+@click.option(
+    "--profile",
+    "profile_name",
+    metavar="NAME_OR_PATH",
+    required=True,
+    help="The radio's stored beams.",
+)
+@click.option("--out", type=_FILE, help="Save the table as CSV.  [default: print it]")
+@click.option("--plot", type=_FILE, help="Save a picture of the directions and beams.")
+def track(log_path: Path, profile_name: str, out: Path | None, plot: Path | None) -> None:
+    """Turn a log of beams' powers into a table of directions and best beams.
+
+    A row of the log may hold all the stored beams, a fixed few, or only the strongest.
+    """
+    from sdr_rbct.files.sweep_log import read_sweep_log
+    from sdr_rbct.lab.learning import log_tracking
+    from sdr_rbct.profile.loading import load_profile
+
+    for target, suffixes in ((out, (".csv",)), (plot, IMAGE_SUFFIXES)):
+        if target:
+            check_output(target, suffixes)
+    profile = load_profile(profile_name)
+    inputs = log_path, profile.codebook and profile.codebook.pattern_file
+    if out and out.exists() and any(one and one.exists() and out.samefile(one) for one in inputs):
+        raise InputError(f"{out}: is an input, and would be replaced; choose another --out")
+    rows = log_tracking.track_log(read_sweep_log(log_path, profile.carrier_hz), profile)
+    if out:
+        out.write_text(log_tracking.as_csv(rows), encoding="utf-8")
+        echo_table(log_tracking.summarise(rows) | {"saved": str(out)})
+    else:
+        click.echo(log_tracking.as_csv(rows), nl=False)
+    if plot:
+        log_tracking.plot(rows, f"{log_path.name} with {profile.name}", plot)
+    if not any(row.state == "track" for row in rows):
+        click.echo("warning: it never locked; check that the profile is this radio's", err=True)

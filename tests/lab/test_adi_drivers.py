@@ -1,6 +1,7 @@
 """The ADI drivers, through the real pyadi-iio classes, over a fake IIO context."""
 
 import importlib
+import pickle
 import sys
 import threading
 
@@ -8,7 +9,9 @@ import numpy as np
 import pytest
 
 from sdr_rbct import BeamTracker, InputError, load_profile
+from sdr_rbct.array.summary import notes
 from sdr_rbct.lab.bench import Bench, DeviceError
+from sdr_rbct.lab.calibration.adi_pickles import from_adi
 from sdr_rbct.lab.calibration.solve import level_with
 from sdr_rbct.lab.drivers import adi as drivers
 from sdr_rbct.lab.front_end import FrontEnd
@@ -191,13 +194,42 @@ def serve_slot(bench, probes, data):
     return samples
 
 
+def follow(board, bench, profile):
+    """The worst error and each slot's round trips, once locked on a source that keeps moving."""
+    tracker, errors_deg, counts = BeamTracker(profile), [], []
+    for board.angle_deg in np.linspace(-30, 30, 40):
+        plan, before = tracker.plan, fake_iio.bus.round_trips
+        estimate_deg = tracker.step(serve_slot(bench, plan.probes, plan.data)).angle_deg
+        if counts or plan.state == "track":
+            counts.append(fake_iio.bus.round_trips - before)
+            errors_deg.append(abs(estimate_deg - board.angle_deg))
+    assert len(counts) > 30
+    return max(errors_deg), counts
+
+
 @pytest.mark.parametrize(("name", "limit"), [("phaser-2ch", 14), ("stingray-xud1a-4ch", 45)])
-def test_a_slot_on_the_data_beam_takes_few_round_trips(name, limit):
-    _, bench = plug_in_kit(name)
+def test_a_tracking_slot_takes_few_round_trips(name, limit):
+    board, bench = plug_in_kit(name)
+    error_deg, counts = follow(board, bench, bench.profile)
+    assert error_deg < 2
+    assert max(counts) <= limit
     beam = np.zeros(elements := bench.profile.elements, np.uint16)
-    serve_slot(bench, [beam], beam)
+    bench.point(beam)
     every_element = round_trips(serve_slot, bench, [beam + 1], beam + 1)
     assert elements < every_element <= limit
+
+
+def test_adis_pickles_serve_two_channels(tmp_path):
+    board, bench = plug_in_kit("phaser-2ch")
+    board.channel_gains = np.array([0.7 * np.exp(-2j), 1])  # elements 5 to 8 lead by 2 rad
+    files = {"phase.pkl": [0.0] * 4 + [-114.6] * 4, "channel.pkl": [3.1, 0.0]}
+    for name, values in files.items():
+        (tmp_path / name).write_bytes(pickle.dumps(values))
+    found = from_adi(bench.profile, tmp_path / "phase.pkl", None, tmp_path / "channel.pkl")
+    (tmp_path / "cal.yaml").write_text(found.as_yaml())
+    profile = load_profile("phaser-2ch", {"calibration": str(tmp_path / "cal.yaml")})
+    assert follow(board, bench, profile)[0] < 2
+    assert "checked neither their groups" in notes(profile)[0]
 
 
 def test_an_external_lo_is_named_and_the_synthesiser_stays_off(caplog):

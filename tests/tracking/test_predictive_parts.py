@@ -69,7 +69,7 @@ def look_and_twin(paper, coherent, places):
     products = gains.conj() * pilots
     z = 2 * np.abs(products.sum(axis=1, keepdims=True) if coherent else products) / NOISE_POWER
     twin = np.sum(np.log(i0e(z)) + z, axis=1) - np.sum(np.abs(gains) ** 2, axis=1) / NOISE_POWER
-    return Look(probes, pilots, np.full(2, NOISE_POWER), 0.0, coherent), twin
+    return Look(probes, pilots, np.full(2, NOISE_POWER), 0.0, 2 if coherent else 1), twin
 
 
 @pytest.mark.parametrize("coherent", [True, False])

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from sdr_rbct.numerics.dtypes import Codes, Integers, Reals
 from sdr_rbct.tracking.interface import MAX_SPARES, STATES, Plan, spare_values
-from sdr_rbct_emulator.front_end.stored_beams import stored_beams
+from sdr_rbct_emulator.front_end.fixed_beams import stored_beams
 from sdr_rbct_emulator.physics.channel import Block, Channel
 from sdr_rbct_emulator.physics.rays import Directions
 

@@ -19,9 +19,9 @@ from sdr_rbct.tracking.registry import tracker_factory
 from sdr_rbct_emulator.evaluation.contenders import Checked, Contender
 from sdr_rbct_emulator.evaluation.score import Score, recovery_slots
 from sdr_rbct_emulator.evaluation.trace import Trace
+from sdr_rbct_emulator.front_end.fixed_beams import fixed_probes, stored_beams
 from sdr_rbct_emulator.front_end.logged_channel import open_channel
 from sdr_rbct_emulator.front_end.radio import simulate
-from sdr_rbct_emulator.front_end.stored_beams import fixed_probes, stored_beams
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.channel import Channel
 from sdr_rbct_emulator.scenario import Scenario

@@ -9,7 +9,7 @@ import numpy as np
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals
 from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError
-from sdr_rbct_emulator.front_end.stored_beams import stored_beams
+from sdr_rbct_emulator.front_end.fixed_beams import stored_beams
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.channel import Block, Channel, Snrs
 from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS, slot_blocks

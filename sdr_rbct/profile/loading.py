@@ -15,15 +15,23 @@ from sdr_rbct.files.document import Node, as_document, document_text
 from sdr_rbct.files.schema import FieldError, Range, amended, exactly_one
 from sdr_rbct.numerics.dtypes import Integers, Reals
 from sdr_rbct.profile.calibration_file import Calibration
-from sdr_rbct.profile.driver_settings import BenchSettings
+from sdr_rbct.profile.driver_settings import BenchSettings, Offset
 from sdr_rbct.profile.geometry import Angle, Geometry
 from sdr_rbct.profile.pattern_file import MAX_STORED_BEAMS, Patterns, read_patterns
-from sdr_rbct.profile.pilot_sequences import MAX_LENGTH, named_sequence, read_sequence
+from sdr_rbct.profile.pilot_sequences import (
+    CELL_PILOT,
+    MAX_LENGTH,
+    named_sequence,
+    plain_name,
+    read_sequence,
+)
 from sdr_rbct.reporting.errors import InputError
 
 SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
 MAX_APERTURE_WAVELENGTHS = 1100
 MIN_APERTURE_WAVELENGTHS = 0.1
+_CELL_SEQUENCE = (1 + 0j,) * 16  # groups of subcarriers, whose scatter shows the noise
+_CELL_PROBES = 3  # a block's fourth symbol stays on the data beam
 
 Coherence: TypeAlias = Literal["across_slots", "within_slot", "none"]
 
@@ -70,15 +78,32 @@ class PhaseShifter:
 
 @dataclass(frozen=True, kw_only=True)
 class Pilot:
-    """The `pilot` section. A `name` or a `file` is replaced by the `sequence` that it gives."""
+    """The `pilot` section. A `name` or a `file` is replaced by the `sequence` that it gives.
+
+    Only `nr-ssb` stays, since a cell's samples are not known until it is found.
+    """
 
     sequence: Annotated[tuple[complex, ...], Range(1, MAX_LENGTH)] = (1 + 0j,)
     name: str | None = None
     file: Path | None = None
     coherence: Coherence = "within_slot"
     max_probes_per_slot: Annotated[int, Range(1, 65536)] | None = None
+    period_s: Annotated[float, Range(1e-6, 1, "s")] | None = None
+    cell_id: Annotated[int, Range(0, 1007)] | None = None
+    spacing_hz: Annotated[float, Range(15e3, 120e3, "Hz")] | None = None
+    offset_hz: Offset | None = None
+
+    @property
+    def is_cell(self) -> bool:
+        return self.name == CELL_PILOT
 
     def __post_init__(self) -> None:
+        if self.name and plain_name(self.name) == CELL_PILOT:
+            self._describe_cell()
+            return
+        for key in ("cell_id", "spacing_hz", "offset_hz"):
+            if getattr(self, key) is not None:
+                raise FieldError(key, f"describes a cell; drop it, or set pilot.name: {CELL_PILOT}")
         key = "sequence"
         if self.name is not None or self.file is not None:
             key = exactly_one(self, "name", "file")
@@ -92,6 +117,23 @@ class Pilot:
         peak = max(max(abs(symbol.real), abs(symbol.imag)) for symbol in self.sequence)
         if not 1e-9 <= peak <= 1e9:
             raise FieldError(key, "its largest symbol must have a size of 1e-9 to 1e9")
+
+    def _describe_cell(self) -> None:
+        """Fill in what both sides must agree on. A block's symbols share no known phase."""
+        exactly_one(self, "name", "file")
+        if self.sequence not in (Pilot.sequence, _CELL_SEQUENCE):
+            raise FieldError("name", "conflicts with sequence; keep one of the two")
+        if self.spacing_hz not in (None, 15e3, 30e3, 120e3):
+            raise FieldError("spacing_hz", "must be 15, 30 or 120 kHz")
+        if self.period_s and round(self.period_s * 1e3, 6) not in (5, 10, 20, 40, 80, 160):
+            raise FieldError("period_s", "must be 5, 10, 20, 40, 80 or 160 ms for a cell")
+        vars(self).update(
+            name=CELL_PILOT,
+            sequence=_CELL_SEQUENCE,
+            coherence="none",
+            max_probes_per_slot=min(self.max_probes_per_slot or _CELL_PROBES, _CELL_PROBES),
+            period_s=self.period_s or 0.02,
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,6 +13,7 @@ from sdr_rbct.reporting.errors import InputError, quote
 from sdr_rbct.reporting.logs import log
 
 MAX_LENGTH = 16384
+CELL_PILOT = "nr-ssb"
 
 _RAW_TYPES = {".cf32": "<f4", ".fc32": "<f4", ".cfile": "<f4", ".cs16": "<i2", ".sc16": "<i2"}
 # IEEE 802.11ad's delays and weights for its Ga sequences.
@@ -72,12 +73,16 @@ _FAMILIES: dict[str, Callable[..., Complexes]] = {
 }
 
 
+def plain_name(name: str) -> str:
+    return re.sub(r"[\s_\u2013]+", "-", name.strip().lower())
+
+
 def named_sequence(name: str) -> Complexes:
-    words = re.sub(r"[\s_\u2013]+", "-", name.strip().lower())
+    words = plain_name(name)
     for form, make in _FAMILIES.items():
         if match := re.fullmatch(re.sub("[A-Z]+", "([0-9]{1,9})", form), words):
             return make(*map(int, match.groups()))
-    raise InputError(f"{quote(name)} is unknown; write one of {', '.join(_FAMILIES)}")
+    raise InputError(f"{quote(name)} is unknown; write one of {', '.join(_FAMILIES)}, {CELL_PILOT}")
 
 
 def read_sequence(path: Path) -> Complexes:

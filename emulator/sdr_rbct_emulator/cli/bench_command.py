@@ -51,7 +51,7 @@ def bench(
 
     from sdr_rbct.profile.loading import PROFILES, load_uncalibrated, names_calibration
     from sdr_rbct_emulator.scenario import load_scenario
-    from sdr_rbct_emulator.virtual_bench import SAMPLE_RATE_HZ, VirtualBench
+    from sdr_rbct_emulator.virtual_bench.streaming import SAMPLE_RATE_HZ, VirtualBench
 
     check_output(out, (".yaml", ".yml"))
     if out.exists():

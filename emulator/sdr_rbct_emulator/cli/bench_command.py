@@ -3,17 +3,21 @@
 import sys
 import threading
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
-from sdr_rbct.cli.common import Real, check_output, profile_option
+from sdr_rbct.cli.common import Real, check_output, profile_option, split_assignment
 from sdr_rbct.cli.wire_options import endpoint_option
 from sdr_rbct.files.numbers import parse_real
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import log
 from sdr_rbct.running import Shutdown
 from sdr_rbct.wire.endpoint import Endpoint
-from sdr_rbct.wire.wire import Wire
+
+if TYPE_CHECKING:
+    from sdr_rbct_emulator.virtual_bench.stage import Stage
+    from sdr_rbct_emulator.virtual_bench.virtual_cell import VirtualCellKeys
 
 
 @click.command()
@@ -37,74 +41,104 @@ from sdr_rbct.wire.wire import Wire
     default=100.0,
     help="How fast a scenario's slots pass.",
 )
+@click.option("--timed", is_flag=True, help="Have a clock, by which beams can be queued.")
+@click.option(
+    "--cell",
+    "cell_keys",
+    metavar="KEY=VALUE,...",
+    multiple=True,
+    help="Be a 5G cell, like identity=317,spacing_hz=30e3,beams=8,phone_db=20.",
+)
+@click.option(
+    "--sample-rate",
+    "rate_hz",
+    type=Real(1e4, 1e9, "Hz"),
+    help="The radio's.  [default: 1 MHz, or 512 times a cell's spacing]",
+)
 @endpoint_option("commands", binds=False)
 def bench(
-    profile_name: str, out: Path, scenario_name: str | None, slot_rate_hz: float, commands: Endpoint
+    profile_name: str,
+    out: Path,
+    scenario_name: str | None,
+    slot_rate_hz: float,
+    timed: bool,
+    cell_keys: tuple[str, ...],
+    rate_hz: float | None,
+    commands: Endpoint,
 ) -> None:
     """Stand in for an array and a radio.
 
     Type an angle and an elevation to move the source, or a scenario's name to play its paths.
     It listens to the receiver's commands only to score its data beam.
     """
-    import yaml
     import zmq
 
-    from sdr_rbct.profile.loading import PROFILES, load_uncalibrated, names_calibration
+    from sdr_rbct.profile.loading import load_uncalibrated
     from sdr_rbct_emulator.scenario import load_scenario
-    from sdr_rbct_emulator.virtual_bench.streaming import SAMPLE_RATE_HZ, VirtualBench
+    from sdr_rbct_emulator.virtual_bench import setups
+    from sdr_rbct_emulator.virtual_bench.stage import Stage
 
     check_output(out, (".yaml", ".yml"))
     if out.exists():
         raise InputError(f"{out}: already exists; remove it, or choose another --out")
-    profile = load_uncalibrated(profile_name)
+    cell = _read_cell(cell_keys) if cell_keys else None
     scenario = load_scenario(scenario_name) if scenario_name else None
-    virtual = VirtualBench(profile, scenario.array if scenario else None)
-    if scenario:
-        virtual.play(scenario, slot_rate_hz)
-    context = zmq.Context()
-    beams, stream = context.socket(zmq.REP), context.socket(zmq.PUB)
-    beams_at, stream_at = (
-        f"tcp://127.0.0.1:{one.bind_to_random_port('tcp://127.0.0.1')}" for one in (beams, stream)
+    stage = Stage(
+        load_uncalibrated(profile_name), slot_rate_hz, scenario.array if scenario else None
     )
-    driver = "sdr_rbct_emulator.virtual_bench:VirtualSteering"
-    section = {
-        "steering": {"kind": "custom", "driver": driver, "options": {"endpoint": beams_at}},
-        "capture": {"kind": "gnuradio", "endpoint": stream_at, "latency_s": 0.01},
-        "sample_rate_hz": SAMPLE_RATE_HZ,
+    if scenario:
+        stage.play(scenario)
+    context = zmq.Context()
+    try:
+        if timed or cell or rate_hz:
+            setup = setups.real_time_setup(context, stage, rate_hz, cell, timed)
+        else:
+            setup = setups.streaming_setup(context, stage, commands)
+        _write_profile(out, profile_name, setup.bench_keys, is_cell=bool(cell))
+        threading.Thread(target=_obey, args=(stage,), daemon=True).start()
+        stop = Shutdown().on_signals()
+        log.info("ready: use the profile %s, with --allow-code", out)
+        setup.serve(stop)
+    finally:
+        context.destroy(linger=0)
+
+
+def _read_cell(texts: tuple[str, ...]) -> "VirtualCellKeys":
+    from sdr_rbct.files import schema
+    from sdr_rbct.files.document import as_document
+    from sdr_rbct_emulator.virtual_bench.virtual_cell import VirtualCellKeys
+
+    keys = dict(split_assignment(one) for text in texts for one in text.split(","))
+    return schema.load(VirtualCellKeys, Path("--cell"), root=as_document(keys))
+
+
+def _write_profile(out: Path, parent: str, bench_keys: dict[str, object], is_cell: bool) -> None:
+    import yaml
+
+    from sdr_rbct.profile.loading import PROFILES, names_calibration
+
+    keys: dict[str, object] = {
+        "extends": parent if parent in PROFILES.names() else str(PROFILES.find(parent).resolve()),
+        "pilot": {"coherence": "none"} | ({"name": "nr-ssb"} if is_cell else {}),
     }
-    parent = str(PROFILES.find(profile_name).resolve())
-    keys: dict[str, object] = {"extends": parent, "pilot": {"coherence": "none"}}
-    if names_calibration(profile_name):  # which is for the real array
+    if names_calibration(parent):  # which is for the real array
         keys["calibration"] = None
-    text = yaml.safe_dump(keys | {"bench": section}, sort_keys=False)
-    out.write_text(text, encoding="utf-8")
+    out.write_text(yaml.safe_dump(keys | {"bench": bench_keys}, sort_keys=False), encoding="utf-8")
 
-    def obey() -> None:
-        for line in filter(None, map(str.strip, sys.stdin)):
+
+def _obey(stage: "Stage") -> None:
+    """Act on each line that the user types."""
+    from sdr_rbct_emulator.scenario import load_scenario
+
+    for line in filter(None, map(str.strip, sys.stdin)):
+        try:
+            angle_deg, elevation_deg, *_ = (*(parse_real(w, "deg") for w in line.split()), 0)
+        except ValueError:
             try:
-                angle_deg, elevation_deg, *_ = (*(parse_real(w, "deg") for w in line.split()), 0)
-            except ValueError:
-                play(line)
-            else:
-                virtual.move(angle_deg, elevation_deg)
-                log.info("the source is at %g deg, elevation %g deg", angle_deg, elevation_deg)
-
-    def play(name: str) -> None:
-        try:
-            virtual.play(load_scenario(name), slot_rate_hz)
-            log.info("playing %s at %g slots a second", name, slot_rate_hz)
-        except InputError as error:
-            log.warning("type an angle and an elevation, like 25 20, or a scenario: %s", error)
-
-    threading.Thread(target=obey, daemon=True).start()
-    log.info("ready: use the profile %s, with --allow-code", out)
-    stop = Shutdown().on_signals()
-    with Wire(None, commands).open_front_end() as sockets:
-        watcher = threading.Thread(target=virtual.watch, args=(sockets, stop))
-        watcher.start()
-        try:
-            virtual.serve(beams, stream, stop)
-        finally:
-            stop.request()
-            watcher.join()
-    context.destroy(linger=0)
+                stage.play(load_scenario(line))
+                log.info("playing %s at %g slots a second", line, stage.slot_rate_hz)
+            except InputError as error:
+                log.warning("type an angle and an elevation, like 25 20, or a scenario: %s", error)
+        else:
+            stage.move(angle_deg, elevation_deg)
+            log.info("the source is at %g deg, elevation %g deg", angle_deg, elevation_deg)

@@ -1,0 +1,34 @@
+"""A source that sends the profile's pilot, heard by a radio with DC, an offset and a spur."""
+
+import numpy as np
+
+from sdr_rbct.numerics.dtypes import Complexes, Integers, Samples
+from sdr_rbct.profile.loading import Pilot
+from sdr_rbct_emulator.virtual_bench.combiner import Combiner
+
+# In cycles a sample, so that they lie in the band at any rate.
+_OFFSET, _DRIFT, _SPUR_PLACE = 0.02, 0.002, -0.31
+_DRIFT_RAD_PER_S = 0.1
+_DC, _SPUR = 2.0, 0.3  # against the pilot in the main beam
+
+
+class Beacon:
+    def __init__(self, pilot: Pilot, rate_hz: float) -> None:
+        sequence = np.array(pilot.sequence, complex)
+        self._sequence = sequence / np.sqrt(np.mean(np.abs(sequence) ** 2))
+        self._drift_rad_per_sample = _DRIFT_RAD_PER_S / rate_hz
+
+    def sent(self, positions: Integers) -> Complexes:
+        sequence, pace = self._sequence, self._drift_rad_per_sample
+        cycles = (_OFFSET * positions + _DRIFT / pace * np.sin(pace * positions)) / len(sequence)
+        return np.asarray(sequence[positions % len(sequence)] * np.exp(2j * np.pi * (cycles % 1)))
+
+    def heard(self, combiner: Combiner, position: int, count: int) -> Samples:
+        positions = np.arange(position, position + count)
+        rows = combiner.output(position, self.sent(positions).astype(np.complex64))
+        rows += radios_own(positions) / len(rows)
+        return rows
+
+
+def radios_own(positions: Integers) -> Complexes:
+    return np.asarray(_DC + _SPUR * np.exp(2j * np.pi * (_SPUR_PLACE * positions % 1)))

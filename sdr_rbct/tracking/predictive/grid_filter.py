@@ -114,7 +114,7 @@ class GridFilter:
         first = max((place + 1 for place, beam in enumerate(older) if beam in fresh), default=0)
         self._readings = {beam: self._readings[beam] for beam in older[first:]} | fresh
         has_signal = any(reading > 0 for reading in self._readings.values())
-        return len(fresh) / len(self._readings) * has_signal
+        return len(fresh) / len(self._readings) if has_signal else 0.0
 
     def _weigh(self) -> tuple[Reals, Reals]:
         """At each direction, ln of the likelihood ratio over a floor alone, and the SNR."""

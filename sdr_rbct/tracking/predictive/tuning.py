@@ -7,7 +7,7 @@ slot, so that they hold at any slot rate.
 # Motion
 TOP_ACCELERATION = 0.3  # beamwidths/slot^1.5: the wildest motion that two probes can still follow
 MODE_RATIO = 5.0  # between levels: any motion is then within a factor of 2.2 of one
-MODE_SWITCH_CHANCE = 0.03  # a look: that the mode changes. More costs a still source its accuracy
+MODE_SWITCH_CHANCE = 0.02  # a look: that the mode changes. More costs a still source its accuracy
 REST_SHARE = 0.3  # share: of that chance, for a path that is not seen to move
 PRIOR_RATE = 0.01  # a look: how fast the modes seen become the ones expected
 PRIOR_SLOTS = 7.0  # slots: unseen, that give a known mode one more look's chance to recur
@@ -72,7 +72,7 @@ STRIDE_RATIO = 3.5  # factor: between the strides that a look allows, which run 
 GRID_RATE_GAIN = 0.4  # a look: how fast the rate follows the estimate's moves
 
 # The published deviation
-STEADIER_SHARE = 0.8  # share: of the variance. Paths are steadier than the model must allow
+STEADIER_SHARE = 0.9  # share: of the variance. Paths are steadier than the model must allow
 MISFIT_BIAS = 0.25  # beamwidths²: of bias, for each unit of misfit
 
 # The loss budget

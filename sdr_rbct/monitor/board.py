@@ -112,6 +112,7 @@ class Board:
             "slots_per_s": status and status.slots_per_s,
             "pilots_per_slot": status and status.pilots_per_slot,
             "predicted_loss_db": live and live.predicted_loss_db,
+            "transmit_beam": live and live.transmit_beam,
             "counters": _shown_counters(counters) if status else {},
             **{key: live and getattr(live, key) for key in _ESTIMATE},
             "spares": (live.paths or [])[1 : 1 + MAX_SPARES] if live else [],
@@ -166,7 +167,7 @@ def _shown_counters(counters: dict[str, int]) -> dict[str, int]:
 
 @functools.lru_cache(maxsize=1)
 def _grid(array: PhasedArray) -> tuple[Reals, Reals, Samples] | None:
-    """MeasuredDirections over the view, the step between them, and the response at each."""
+    """Directions over the view, the step between them, and the response at each."""
     lows, highs = np.transpose([array.search_range_x, array.search_range_y])
     counts = np.ceil((highs - lows) / array.model.beamwidth * _POINTS_PER_BEAMWIDTH).astype(int) + 1
     if math.prod(counts.tolist()) * array.response(0).size > _MAX_TABLE_ENTRIES:

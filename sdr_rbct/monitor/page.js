@@ -176,6 +176,8 @@ function show(now) {
   element("rate").textContent = fixed(now.slots_per_s, 0);
   element("pilots").textContent = now.pilots_per_slot?.toPrecision(3) ?? "–";
   element("loss").textContent = fixed(now.predicted_loss_db, 2, " dB");
+  if (now.transmit_beam != null) element("has-transmit-beam").hidden = false;
+  element("transmit-beam").textContent = fixed(now.transmit_beam, 0);
   if (now.predicted_loss_db != null) document.body.classList.add("has-budget");
   element("profile").textContent = now.profile || "the receiver";
   if (now.links) showLinks(now.links);

@@ -82,6 +82,7 @@ class Link:
         elapsed_slots = self._let_time_pass(report, command_id, planned_slots)
         self._counters.elapsed_slots += elapsed_slots
         tracker = self._tracker
+        tracker.transmit_beam = report.transmit_beam
         if report.clipped:
             self._counters.warn("clipped", f"link {self._number} overloads; lower the gain")
         try:
@@ -97,6 +98,7 @@ class Link:
                 self._counters.warnings.write("notice", f"link {self._number}: {notice}")
             tracker.notices = ()
         self.command = self._issue(plan, newest_id + 1, report.slot)
+        self.command.transmit_beam = report.transmit_beam
         return self.command
 
     def note_repeat(self) -> None:

@@ -93,14 +93,14 @@ class Replay:
         paths += [(name, "f8") for key in self._path_keys for name in spare_columns(key)]
         paths += [(f"replayed_{name}", kind) for name, kind in paths]
         budget = [(prefix + name, "f8") for prefix in ("", "replayed_") for name in _BUDGET]
-        kept = budget * self.has_budget
+        kept = budget * self.has_budget + [("transmit_beam", "f8")]
         level = log.level
         log.setLevel("ERROR")  # the faults of the past are in the summary
         try:
             slots: Slots = np.fromiter(self._rows(), np.dtype(basic.descr + paths + kept))
-            if self.has_paths:
-                return slots
-            return repack_fields(slots[[*(basic.names or ()), *(name for name, _ in kept)]])
+            unused = [name for name, _ in paths] * (not self.has_paths)
+            unused += ["transmit_beam"] * bool(np.isnan(slots["transmit_beam"]).all())
+            return repack_fields(slots[[n for n in slots.dtype.names or () if n not in unused]])
         except OSError as error:
             raise InputError(f"{error.filename}: cannot be read: {error.strerror}") from None
         finally:
@@ -170,6 +170,7 @@ class Replay:
             *self._paths(recorded),
             *self._paths(replayed),
             *(_numbers(_BUDGET, recorded, replayed) if self.has_budget else ()),
+            *_numbers(("transmit_beam",), recorded),
         )
         replayed.next_slot = recorded.next_slot  # missed slots count from what was really asked
         return row

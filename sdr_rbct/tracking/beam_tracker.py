@@ -70,6 +70,7 @@ class BeamTracker:
         *,
         powers_db: ArrayLike | None = None,
         probe_indices: Sequence[int] | None = None,
+        transmit_beam: int | None = None,
         used: Plan | None = None,
         elapsed_slots: int | None = None,
     ) -> Plan:
@@ -81,6 +82,7 @@ class BeamTracker:
             powers_db: in place of samples, each probe's averaged power, to any reference. None or
                 −∞ stands for a beam that was too weak to report.
             probe_indices: the stored beams that were measured, if the radio chose its own.
+            transmit_beam: which of the transmitter's beams was measured, if it has several.
             used: the plan whose probes were in force, if it was not the newest.
             elapsed_slots: slots since the last step. By default, as many as the newest plan
                 asked for, which is 1 without a loss budget.
@@ -97,6 +99,7 @@ class BeamTracker:
             raise InputError(f"elapsed_slots must be 1 or more, and finite: {elapsed_slots!r:.60}")
         probes = probes_measured(self.array, used.probes, probe_indices)
         look = self._measurement(probes, samples, powers_db)
+        self._tracker.transmit_beam = transmit_beam
         plan = self._tracker.update_from_measurement(
             look, used, min(int(elapsed_slots), MAX_ELAPSED_SLOTS)
         )

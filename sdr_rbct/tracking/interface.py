@@ -69,6 +69,7 @@ class Tracker(abc.ABC):
     avoided: tuple[tuple[float, float | None], ...] = ()  # other transmitters' angles, in degrees
     notices: tuple[str, ...] = ()  # warnings for the user. Whoever shows them empties this
     gap_limit_slots: int | None = None  # the longest gap that the front end's clock can name
+    transmit_beam: int | None = None  # the transmitter's, in the look that is being given
 
     def __init__(self, array: PhasedArray) -> None:
         self.array = array

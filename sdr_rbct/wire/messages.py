@@ -14,8 +14,8 @@ MAX_COMMAND_AGE = 64
 REPEAT_INTERVAL_S = 0.25
 MAX_SCHEDULED_BEAMS = 64
 MAX_AVOIDED = 256  # in one status message
-_WHOLE_KEYS = ("v", "stream", "link", "slot", "session", "command", "time_ns")
-_OPTIONAL_KEYS = ("session", "command", "time_ns", "clipped", "powers_db")
+_WHOLE_KEYS = ("v", "stream", "link", "slot", "session", "command", "time_ns", "transmit_beam")
+_OPTIONAL_KEYS = ("session", "command", "time_ns", "clipped", "powers_db", "transmit_beam")
 
 
 class HeldPath(TypedDict):
@@ -57,6 +57,7 @@ class Command(msgspec.Struct, gc=False):
     # Data beams as (first slot, codes), or with a codebook (first slot, codes, index).
     schedule: list[tuple[int | bytes, ...]] = []
     predicted_loss_db: float | None = None
+    transmit_beam: int | None = None  # as in the report that it answers
 
 
 class Report(msgspec.Struct, gc=False, omit_defaults=True):
@@ -74,6 +75,7 @@ class Report(msgspec.Struct, gc=False, omit_defaults=True):
     clipped: bool | None = None
     powers_db: list[float | None] | None = None  # in place of samples. None is too weak
     probe_indices: list[int] | None = None  # the stored beams measured, if the radio chose them
+    transmit_beam: int | None = None  # which of the transmitter's beams was measured
 
 
 class Status(msgspec.Struct):

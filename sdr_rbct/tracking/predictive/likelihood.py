@@ -64,6 +64,8 @@ def _amplitude_prior(
 ) -> tuple[float, float, float]:
     """The mean, variance and log chance of the prior that better explains a measured |β|."""
     chance = tuning.CHANGE_CHANCE * share + (1 - path.visible) / 2
+    if path.amplitude_looks == 0:  # the transmitter has changed its beam
+        return path.amplitude, tuning.WEAK_SNR * path.usual_power, 0.0
     mean, variance = math.sqrt(path.usual_power / 2), path.usual_power / 4
     steady, changed = path.scatter + 1 / precision, variance + 1 / precision
     advantage = (magnitude - path.amplitude) ** 2 / steady - (magnitude - mean) ** 2 / changed

@@ -166,7 +166,11 @@ def sequential_test(path: Record, log_ratio: float) -> None:
 def learn_amplitude(path: Record, fit: Fit, noise_power: float) -> None:
     """Take in the |β| that a look measured. A run of like innovations is followed quickly."""
     error = 1 / fit.precision
-    innovation = math.sqrt(max(fit.magnitude**2 - error, 0.0)) - path.amplitude
+    measured = math.sqrt(max(fit.magnitude**2 - error, 0.0))
+    if path.amplitude_looks == 0 and fit.log_ratio > tuning.BIRTH_SNR:
+        path.scatter *= (measured / path.amplitude) ** 2
+        path.amplitude, path.usual_power, path.amplitude_looks = measured, measured**2, 1.0
+    innovation = measured - path.amplitude
     likeliest = path.amplitude + innovation * path.scatter / (path.scatter + error)
     path.gain = likeliest * path.confidence * fit.phasor
     if path.confidence < 0.5 or (

@@ -91,6 +91,11 @@ def scanned_axes(array: PhasedArray) -> Flags:
     return np.asarray(~array.subarrays.told_axes & (np.arange(2) < array.axes))
 
 
+def forget_amplitudes(link: LinkState) -> None:
+    """For when the transmitter changes its beam: the paths stay, but not their levels."""
+    link.scenes["paths"]["amplitude_looks"] = link.scenes["swept_power"] = 0
+
+
 def noise_power(link: LinkState) -> float:
     """Of one pilot, or 0 before the first sweep."""
     return float(link.scenes["noise"]["power"][0])

@@ -17,6 +17,7 @@ from sdr_rbct.tracking.predictive.scene import (
     PLACES,
     UNKNOWN_AIM,
     fits_poorly,
+    forget_amplitudes,
     new_link,
     noise_power,
     scanned_axes,
@@ -67,6 +68,7 @@ class Predictive(MeasurementTracker):
             None if loss_budget_db is None else Budget(array, loss_budget_db, max_gap_slots)
         )
         self._reacquire, self._timing = reacquire, Timing()
+        self._last_transmit_beam: int | None = None
         self._poor_checks, self._has_warned, self._has_readings = 0, False, False
         self._grid: GridFilter | None = None  # while the radio chooses its own beams
         self._channel_check = ChannelCheck(array)
@@ -95,6 +97,9 @@ class Predictive(MeasurementTracker):
     def _follow(self, look: Measurement, used: Plan, elapsed_slots: int) -> None:
         if len(look.values) and look.are_powers != self._has_readings:  # no level carries over
             self._link, self._has_readings = new_link(self.array), look.are_powers
+        if self.transmit_beam not in (None, self._last_transmit_beam):
+            self._last_transmit_beam = self.transmit_beam
+            forget_amplitudes(self._link)
         link, timing, sweeper = self._link, self._timing, self._sweeper
         if look.probes is not used.probes or not isinstance(used, AimedPlan):
             used = _unaimed(used, look.probes, timing.slot)

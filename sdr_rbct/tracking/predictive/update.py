@@ -125,7 +125,8 @@ def _is_usable(scene: Record, observed: Observation) -> bool:
     best, factor, is_empty = scene.paths[scene.best], 1.0, len(observed.pilots) == 0
     for probe in range(len(observed.pilots) if best.count else 0):
         usual_power = observed.noises[probe] + best.usual_power * best.beam_power
-        if observed.aims[probe] < PLACES:  # a search probe may well find something far louder
+        # A search probe may well find something far louder, and so may a new transmit beam.
+        if observed.aims[probe] < PLACES and best.amplitude_looks:
             factor = max(factor, power(observed.pilots[probe]) / usual_power)
     if observed.is_below_noise:
         scene.regret_looks = math.inf  # a sweep will find the new scale

@@ -80,6 +80,8 @@ class GridFilter:
         move = direction - self._direction
         is_steady = log_ratio > 0 and np.all(np.abs(move) < self._array.model.beamwidth)
         self._rate += tuning.GRID_RATE_GAIN * (is_steady * move / elapsed_slots - self._rate)
+        if self._state == "track" and self._readings.get(best, 0) > 0:  # then no model is needed
+            best = max(self._readings, key=lambda beam: np.nan_to_num(self._readings[beam]))
         self._direction, data = direction, self._array.model.stored_beams[best]
         if self._state == "sweep":
             return Plan("sweep", probes, data)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from sdr_rbct.cli.common import Real, check_output, profile_option, split_assignment
-from sdr_rbct.cli.wire_options import endpoint_option
+from sdr_rbct.cli.wire_options import EndpointType, endpoint_option
 from sdr_rbct.files.numbers import parse_real
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import log
@@ -55,6 +55,14 @@ if TYPE_CHECKING:
     type=Real(1e4, 1e9, "Hz"),
     help="The radio's.  [default: 1 MHz, or 512 times a cell's spacing]",
 )
+@click.option(
+    "--transmitter",
+    type=EndpointType(binds=False),
+    help="Take the signal from a stack's ZeroMQ radio: its transmit port.",
+)
+@click.option(
+    "--modem", type=EndpointType(binds=True), help="Where that stack's modem asks for it."
+)
 @endpoint_option("commands", binds=False)
 def bench(
     profile_name: str,
@@ -64,12 +72,14 @@ def bench(
     timed: bool,
     cell_keys: tuple[str, ...],
     rate_hz: float | None,
+    transmitter: Endpoint | None,
+    modem: Endpoint | None,
     commands: Endpoint,
 ) -> None:
     """Stand in for an array and a radio.
 
     Type an angle and an elevation to move the source, or a scenario's name to play its paths.
-    It listens to the receiver's commands only to score its data beam.
+    It logs how good the beam is. Only the plain bench listens to --commands, for that score.
     """
     import zmq
 
@@ -81,16 +91,22 @@ def bench(
     check_output(out, (".yaml", ".yml"))
     if out.exists():
         raise InputError(f"{out}: already exists; remove it, or choose another --out")
+    if transmitter or modem:
+        _check_stack(transmitter, modem, rate_hz, bool(cell_keys))
     cell = _read_cell(cell_keys) if cell_keys else None
     scenario = load_scenario(scenario_name) if scenario_name else None
     stage = Stage(
         load_uncalibrated(profile_name), slot_rate_hz, scenario.array if scenario else None
     )
+    if stage.profile.pilot.is_cell and not (cell or transmitter):
+        raise InputError("the profile's pilot is a cell; add --cell identity=N, or --transmitter")
     if scenario:
         stage.play(scenario)
     context = zmq.Context()
     try:
-        if timed or cell or rate_hz:
+        if transmitter and modem and rate_hz:
+            setup = setups.stack_setup(context, stage, rate_hz, transmitter, modem)
+        elif timed or cell or rate_hz:
             setup = setups.real_time_setup(context, stage, rate_hz, cell, timed)
         else:
             setup = setups.streaming_setup(context, stage, commands)
@@ -101,6 +117,17 @@ def bench(
         setup.serve(stop)
     finally:
         context.destroy(linger=0)
+
+
+def _check_stack(
+    transmitter: Endpoint | None, modem: Endpoint | None, rate_hz: float | None, is_cell: bool
+) -> None:
+    if not (transmitter and modem and rate_hz):
+        raise InputError("a stack needs all of --transmitter, --modem and --sample-rate")
+    if transmitter.address == modem.address:
+        raise InputError(f"--transmitter and --modem are both {modem.address}; give each its own")
+    if is_cell:
+        raise InputError("--cell and --transmitter each give the signal; keep one of the two")
 
 
 def _read_cell(texts: tuple[str, ...]) -> "VirtualCellKeys":

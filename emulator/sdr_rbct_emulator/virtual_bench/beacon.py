@@ -16,12 +16,15 @@ class Beacon:
     def __init__(self, pilot: Pilot, rate_hz: float) -> None:
         sequence = np.array(pilot.sequence, complex)
         self._sequence = sequence / np.sqrt(np.mean(np.abs(sequence) ** 2))
+        self._period = max((pilot.period_s or 0) * rate_hz, len(sequence))  # in samples
         self._drift_rad_per_sample = _DRIFT_RAD_PER_S / rate_hz
 
     def sent(self, positions: Integers) -> Complexes:
         sequence, pace = self._sequence, self._drift_rad_per_sample
         cycles = (_OFFSET * positions + _DRIFT / pace * np.sin(pace * positions)) / len(sequence)
-        return np.asarray(sequence[positions % len(sequence)] * np.exp(2j * np.pi * (cycles % 1)))
+        into = (positions % self._period).astype(int)
+        symbols = sequence.take(into, mode="clip") * (into < len(sequence))
+        return np.asarray(symbols * np.exp(2j * np.pi * (cycles % 1)))
 
     def heard(self, combiner: Combiner, position: int, count: int) -> Samples:
         positions = np.arange(position, position + count)

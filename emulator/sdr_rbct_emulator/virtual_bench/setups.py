@@ -14,9 +14,11 @@ from sdr_rbct_emulator.virtual_bench.answering import Switchboard
 from sdr_rbct_emulator.virtual_bench.beacon import Beacon
 from sdr_rbct_emulator.virtual_bench.combiner import Combiner
 from sdr_rbct_emulator.virtual_bench.real_time import Sender, serve_in_real_time
+from sdr_rbct_emulator.virtual_bench.relay import Relay
 from sdr_rbct_emulator.virtual_bench.stage import Stage
 from sdr_rbct_emulator.virtual_bench.streaming import SAMPLE_RATE_HZ, StreamingBench
 from sdr_rbct_emulator.virtual_bench.virtual_cell import VirtualCell, VirtualCellKeys
+from sdr_rbct_emulator.virtual_bench.zmq_radio import ModemPort, TransmitterPort
 
 ZmqContext: TypeAlias = zmq.Context[zmq.Socket[bytes]]
 _CELL_FFT_SIZE = 512
@@ -81,3 +83,12 @@ def real_time_setup(
     board, combiner = Switchboard(context, profile), Combiner(stage, rate_hz)
     serve = functools.partial(serve_in_real_time, combiner, sender, board)
     return BenchSetup(_bench_keys(board, rate_hz, is_timed), serve)
+
+
+def stack_setup(
+    context: ZmqContext, stage: Stage, rate_hz: float, transmitter: Endpoint, modem: Endpoint
+) -> BenchSetup:
+    ports = TransmitterPort(context, transmitter, rate_hz), ModemPort(context, modem)
+    board = Switchboard(context, stage.profile)
+    relay = Relay(Combiner(stage, rate_hz), *ports, board)
+    return BenchSetup(_bench_keys(board, rate_hz, is_timed=True), relay.serve)

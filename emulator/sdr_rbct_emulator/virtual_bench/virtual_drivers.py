@@ -138,5 +138,9 @@ class TimedVirtualCapture(UntimedVirtualCapture):
     def now(self) -> int:
         return self._line.now()
 
+    def let_pass(self, count: int) -> None:
+        if not self._line.clock:
+            self._line.capture_at(self.now() + count - 1, 1)
+
     def capture_at(self, position: int, count: int) -> Samples:
         return self._line.capture_at(position, count)

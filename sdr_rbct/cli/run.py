@@ -1,6 +1,7 @@
 """`sdr-rbct run`."""
 
 import contextlib
+import functools
 import gc
 from pathlib import Path
 from typing import Any
@@ -61,11 +62,16 @@ def run(
     with contextlib.ExitStack() as stack:
         with helper():
             array = PhasedArray(profile)
-            new_tracker = tracker_factory(array, setup.tracker, settings)
+            factory_for = functools.partial(
+                tracker_factory, tracker=setup.tracker, settings=settings
+            )
+            new_tracker = factory_for(array)
             max_bytes = max_report_bytes(array)
             sockets = stack.enter_context(wire.open_receiver(max_bytes, links))
             warm_up(new_tracker)
-        receiver = Receiver(new_tracker, links, setup.session, max_bytes, sockets.codec)
+        receiver = Receiver(
+            new_tracker, links, setup.session, max_bytes, sockets.codec, factory_for
+        )
         on_processed = None
         if metrics_at:
             from sdr_rbct.receiver.metrics import Metrics

@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
 from typing import Any
 
 from msgspec import UNSET
@@ -10,8 +9,9 @@ from msgspec import UNSET
 from sdr_rbct.numerics.dtypes import Codes
 from sdr_rbct.receiver.clock import SlotClock
 from sdr_rbct.receiver.counters import Counters
+from sdr_rbct.receiver.tracker_supply import TrackerSupply
 from sdr_rbct.reporting.errors import InputError
-from sdr_rbct.tracking.interface import Plan, Tracker, estimate_as_paths
+from sdr_rbct.tracking.interface import Plan, estimate_as_paths
 from sdr_rbct.tracking.measurement import (
     MAX_POWER_DB,
     Measurement,
@@ -36,11 +36,11 @@ class Link:
     """One mobile's tracker, with the commands that reports may still name."""
 
     def __init__(
-        self, number: int, session: int, new_tracker: Callable[[], Tracker], counters: Counters
+        self, number: int, session: int, trackers: TrackerSupply, counters: Counters
     ) -> None:
         self._number, self._session, self._counters = number, session, counters
-        self._new_tracker = new_tracker
-        self._tracker = new_tracker()
+        self._trackers, self._tracker = trackers, trackers.new()
+        self._one_probe = False  # whether this stream has said so
         self._array = self._tracker.array
         self._has_codebook = self._array.profile.codebook is not None
         self._has_codes = self._array.profile.patterns is None
@@ -81,7 +81,13 @@ class Link:
             )
         elapsed_slots = self._let_time_pass(report, command_id, planned_slots)
         self._counters.elapsed_slots += elapsed_slots
+        if report.one_probe and not self._one_probe:
+            self._change_to_one_probe()
         tracker = self._tracker
+        if self._one_probe and tracker.array is not self._array and len(used.probes) > 1:
+            # These probes were asked for before the change.
+            self.command = self._issue(tracker.plan, newest_id + 1, report.slot)
+            return self.command
         tracker.transmit_beam = report.transmit_beam
         if report.clipped:
             self._counters.warn("clipped", f"link {self._number} overloads; lower the gain")
@@ -191,9 +197,18 @@ class Link:
                 "restarts", f"link {self._number} has a new stream, so it is acquired again"
             )
             self._old_slot = self._clock.slot or 0
-            self._tracker, self._clock = self._new_tracker(), SlotClock()
+            self._tracker, self._clock, self._one_probe = self._trackers.new(), SlotClock(), False
         self._old_stream, self._stream = self._stream, report.stream
         self._stream_since_id = self.command.id + 1
+
+    def _change_to_one_probe(self) -> None:
+        """Probes that are measured far apart must each be read at their own time."""
+        self._one_probe = True
+        try:
+            self._tracker = self._trackers.new(one_probe=True)
+        except InputError as error:
+            notice = f"link {self._number} measures one probe at a time, but {error}"
+            self._counters.warnings.write("notice", notice)
 
     def _planned_slots(self) -> int:
         """From the last report to the one that its answer asks for."""

@@ -5,8 +5,10 @@ import logging
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 
+from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.receiver.counters import Counters
 from sdr_rbct.receiver.link import Link
+from sdr_rbct.receiver.tracker_supply import TrackerSupply
 from sdr_rbct.reporting.logs import LimitedLog
 from sdr_rbct.tracking.interface import STATES, Tracker
 from sdr_rbct.wire.messages import MSGPACK, Avoided, Codec, Command, PeerError, Report
@@ -22,11 +24,13 @@ class Receiver:
         session: int,
         max_frame_bytes: int,
         codec: Codec = MSGPACK,
+        factory_for: Callable[[PhasedArray], Callable[[], Tracker]] | None = None,
     ) -> None:
         self.session, self._max_frame_bytes = session, max_frame_bytes
         self._read_report = codec.read_report
         self.counters = Counters(sweeps=links)
-        self.links = [Link(number, session, new_tracker, self.counters) for number in range(links)]
+        trackers = TrackerSupply(new_tracker, factory_for)
+        self.links = [Link(number, session, trackers, self.counters) for number in range(links)]
         # Called with every report that reaches a link, and its answer.
         self.on_taken: Callable[[Report, Command | None], None] | None = None
         self.pilots_per_slot: float | None = None  # lately. Whoever has a clock keeps it fresh

@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -16,7 +16,7 @@ from sdr_rbct.receiver.receiver import Receiver
 from sdr_rbct.recording.layout import Entry, Files, read_setup
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import log
-from sdr_rbct.tracking.interface import MAX_SPARES, spare_values
+from sdr_rbct.tracking.interface import MAX_SPARES, Tracker, spare_values
 from sdr_rbct.tracking.registry import tracker_factory
 from sdr_rbct.tracking.sweep import sweep_beams
 from sdr_rbct.wire.messages import SAMPLE_BYTES, Command, PeerError
@@ -80,8 +80,13 @@ class Replay:
         self._path_keys = ["angle_deg", "snr_db"] + ["elevation_deg"] * self.has_elevation
         antenna = PhasedArray(setup.profile)
         self._sweep_parts = {part.tobytes(): part for part in sweep_beams(antenna).parts}
-        new_tracker = tracker_factory(antenna, self.tracker, self.settings)
-        self._receiver = Receiver(new_tracker, setup.links, setup.session, 0)
+
+        def factory_for(own: PhasedArray) -> Callable[[], Tracker]:
+            return tracker_factory(own, self.tracker, self.settings)
+
+        self._receiver = Receiver(
+            factory_for(antenna), setup.links, setup.session, 0, factory_for=factory_for
+        )
         self.counters = self._receiver.counters
         self.powers_db, self.power_counts = array("d"), array("q")  # of the slots taken in
         self.probe_indices, self.index_counts = array("q"), array("q")  # that their reports named

@@ -15,7 +15,15 @@ REPEAT_INTERVAL_S = 0.25
 MAX_SCHEDULED_BEAMS = 64
 MAX_AVOIDED = 256  # in one status message
 _WHOLE_KEYS = ("v", "stream", "link", "slot", "session", "command", "time_ns", "transmit_beam")
-_OPTIONAL_KEYS = ("session", "command", "time_ns", "clipped", "powers_db", "transmit_beam")
+_OPTIONAL_KEYS = (
+    "session",
+    "command",
+    "time_ns",
+    "clipped",
+    "powers_db",
+    "transmit_beam",
+    "one_probe",
+)
 
 
 class HeldPath(TypedDict):
@@ -76,6 +84,7 @@ class Report(msgspec.Struct, gc=False, omit_defaults=True):
     powers_db: list[float | None] | None = None  # in place of samples. None is too weak
     probe_indices: list[int] | None = None  # the stored beams measured, if the radio chose them
     transmit_beam: int | None = None  # which of the transmitter's beams was measured
+    one_probe: bool | None = None  # whether the front end takes only one probe at a time
 
 
 class Status(msgspec.Struct):

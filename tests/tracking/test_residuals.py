@@ -6,6 +6,7 @@ import pytest
 from sdr_rbct import BeamTracker
 from sdr_rbct.receiver.counters import Counters
 from sdr_rbct.receiver.link import Link
+from sdr_rbct.receiver.tracker_supply import TrackerSupply
 from sdr_rbct.tracking.measurement import correlate, residual_powers
 from sdr_rbct.tracking.recursive.rbct import Rbct
 from sdr_rbct.wire.messages import Report
@@ -39,7 +40,7 @@ def through_the_api(array, samples):
 
 
 def through_a_link(array, samples):
-    link = Link(0, 1, lambda: Checked(array, Listening(array)), Counters())
+    link = Link(0, 1, TrackerSupply(lambda: Checked(array, Listening(array))), Counters())
     link.take(Report(1, "pilots", 1, 0, 0, 1, 1, samples.astype("<c8").tobytes()))
 
 

@@ -37,7 +37,10 @@ class Captured(NamedTuple):
 
 
 class Heard(NamedTuple):
-    """A probe is None if it must be measured again. A pilot too weak to see is read as noise."""
+    """A probe is None if it must be measured again. A pilot too weak to see is read as noise.
+
+    With no probes at all, the next occasion has the same beams.
+    """
 
     probes: Sequence[Complexes | None]  # each holds L samples for each channel in turn
     transmit_beam: int | None = None
@@ -50,6 +53,7 @@ class Listener(abc.ABC):
     """
 
     changes = 0  # of mind about what the pilot is. The slot's earlier probes are measured again
+    has_one_probe = False  # whether a look's probes would each need a burst of their own
 
     @property
     def predicts(self) -> bool:

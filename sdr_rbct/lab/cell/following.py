@@ -1,0 +1,176 @@
+"""A cell that has been found: where its blocks will be, and what they say when they come."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sdr_rbct.lab.cell.block_reading import BlockReading
+from sdr_rbct.lab.cell.block_signals import FIRST_PBCH, LAST_PBCH, PSS, SSS
+from sdr_rbct.lab.cell.burst_clock import BurstClock
+from sdr_rbct.lab.cell.cell_search import locate_blocks
+from sdr_rbct.lab.cell.symbol_gains import SymbolGains
+from sdr_rbct.lab.cell.transmit_beams import HYSTERESIS, BlockPlace, TransmitBeams
+from sdr_rbct.lab.finding.listener import Captured, Heard, Occasion, Window
+from sdr_rbct.numerics.dtypes import Samples
+from sdr_rbct.profile.loading import Pilot
+
+_PROBED_SYMBOLS = {1: (SSS,), 2: (PSS, SSS), 3: (PSS, FIRST_PBCH, SSS)}
+_SETTLING_SHARE = 0.75  # of a prefix
+_SLOW_WATCH_BURSTS = 8
+_OFFSET_SNR = 2000.0  # a block this clear corrects half of the frequency's error
+_REACH_DEVIATIONS = 4.0
+
+
+class _Visit(NamedTuple):
+    burst: int
+    symbols: Sequence[int]  # one for each probe
+    watched: Sequence[BlockPlace]
+
+
+class FollowedCell:
+    def __init__(self, block: BlockReading, position: int, pilot: Pilot) -> None:
+        """`position` is that of the capture in which the block was found."""
+        self.cell, self._pilot, self._sizes = block.cell, pilot, block.cell.numerology
+        self.clock = BurstClock(position + block.start, pilot.period_s or 0, self._sizes)
+        self.beams = TransmitBeams(self._sizes, block.index)
+        self.powers: dict[BlockPlace, float] = {}  # of the blocks last heard, on the last symbol
+        self.misses = 0  # occasions in a row
+        self._gains, self._visit = SymbolGains(), _Visit(0, (), ())
+        self._index = block.index
+
+    def switches_in_prefix(self, guard: int) -> bool:
+        return guard <= _SETTLING_SHARE * self._sizes.prefix
+
+    def plan_timing(self, earliest: int) -> Occasion:
+        """Room for the first block, however the clocks drift, in an odd burst.
+
+        A cell with a longer period than the profile's is silent in those.
+        """
+        burst = self.clock.first_burst_from(earliest) | 1
+        while self.clock.position(burst) - self._reach(burst) < earliest:
+            burst += 2
+        self._visit = _Visit(burst, (), ())
+        reach = self._reach(burst)
+        start = math.ceil(self.clock.position(burst) - reach)
+        window = Window(start, round(2 * reach + self._sizes.block))
+        return Occasion([window], [window], is_search=True)
+
+    def hear_timing(self, capture: Captured) -> bool:
+        """Whether the block came."""
+        burst, origin = self._visit.burst, capture.position or 0
+        blocks = locate_blocks(single_precision(capture), self.cell)
+        expected = self.clock.position(burst) - origin
+        if not (blocks := [one for one in blocks if one.index == self._index]):
+            return False
+        block = min(blocks, key=lambda one: abs(one.start - expected))
+        self.clock.correct(burst, origin + block.start)
+        self._gains.learn_pss(block)
+        self._retune(block)
+        return True
+
+    def plan(self, earliest: int, probes: int, guard: int) -> Occasion:
+        """A probe on each of a block's first symbols, and a few other blocks on the data beam."""
+        self.beams.choose()
+        serving, symbol = self.beams.serving, self._sizes.symbol
+        burst = self.clock.first_burst_from(earliest + 1 - serving.offset)
+        origin, is_quick = self.clock.position(burst), self.switches_in_prefix(guard)
+        others = self.beams.to_watch() if is_quick or not burst % _SLOW_WATCH_BURSTS else []
+        watched = [place for place in others if origin + place.offset >= earliest]
+        starts = sorted(origin + place.offset for place in (serving, *watched))
+        captures = _merged([_span(start, start + self._sizes.block) for start in starts])
+        self._visit = _Visit(burst, _PROBED_SYMBOLS[min(probes, 3) if is_quick else 1], watched)
+        if not is_quick:  # the probe's beam has to serve for the comparison too
+            return Occasion([_span(captures[0].start, captures[-1].end)], captures)
+        starts = [origin + serving.offset + number * symbol for number in self._visit.symbols]
+        return Occasion([_span(start + guard, start + symbol) for start in starts], captures)
+
+    def hear(self, captures: Sequence[Captured]) -> Heard:
+        serving = self.beams.serving
+        if not (block := self._read(captures, serving)):
+            return Heard([None] * len(self._visit.symbols))
+        self.powers = {serving: float(block.powers[LAST_PBCH])} if block.is_heard else {}
+        for place in self._visit.watched:
+            if other := self._read(captures, place):
+                self._compare(place, other, max(float(block.powers[LAST_PBCH]), 0))
+        if block.is_heard:
+            burst = self._visit.burst
+            self.clock.correct(burst, self.clock.position(burst) + block.lateness)
+            self._gains.learn_pbch(block)
+            self._retune(block)
+        self.misses = 0 if block.is_confirmed else self.misses + 1
+        pilots = [self._gains.pilot(block, symbol, self._pilot) for symbol in self._visit.symbols]
+        return Heard(pilots, self.beams.number(serving))
+
+    def hear_untimed(self, capture: Captured) -> Heard:
+        """From a whole period, at a place unknown. Only the index modulo 8 then names a block."""
+        if not np.isfinite(capture.samples).all():
+            return Heard([None])
+        blocks = locate_blocks(rows := single_precision(capture), self.cell)
+        self.misses = 0 if blocks else self.misses + 1
+        if blocks:
+            block = max(
+                blocks, key=lambda one: one.powers[SSS] * HYSTERESIS ** (one.index == self._index)
+            )
+            self._index = block.index
+            self._retune(block)
+        else:
+            block = BlockReading(rows, self._quietest_start(capture), self.cell, self._index)
+        return Heard([self._gains.pilot(block, SSS, self._pilot)], self._index)
+
+    def _quietest_start(self, capture: Captured) -> int:
+        """Of a few stretches, since no phone sends during a block."""
+        length = math.ceil(self._sizes.block)
+        starts = np.linspace(0, capture.samples.shape[1] - length, 8).astype(int).tolist()
+        return int(min(starts, key=lambda one: capture.samples[:, one : one + length].var()))
+
+    def _reach(self, burst: int) -> float:
+        return _REACH_DEVIATIONS * self.clock.deviation(burst) + self._sizes.symbol
+
+    def _start(self, place: BlockPlace) -> float:
+        return self.clock.position(self._visit.burst) + place.offset
+
+    def _read(self, captures: Sequence[Captured], place: BlockPlace) -> BlockReading | None:
+        """None if any of its samples were lost."""
+        start = self._start(place)
+        window = _span(start, start + self._sizes.block)
+        position, samples = next(one for one in captures[::-1] if (one[0] or 0) <= window.start)
+        rows = samples[:, window.start - (position or 0) :][:, : window.length].astype(np.complex64)
+        if not np.isfinite(rows).all():
+            return None
+        return BlockReading(rows, start - window.start, self.cell, place.index_mod_8)
+
+    def _compare(self, place: BlockPlace, block: BlockReading, serving_power: float) -> None:
+        is_nearest = self.beams.nearest(place, block.lateness) == place
+        if block.is_confirmed and block.has_index and is_nearest:
+            self.powers[place] = float(block.powers[[FIRST_PBCH, LAST_PBCH]].mean())
+            self.beams.note_heard(place)
+            self._gains.learn_pss(block)
+        self.beams.compare(place, self.powers.get(place), serving_power)
+
+    def _retune(self, block: BlockReading) -> None:
+        step_hz = block.offset_error_hz() * block.snr / (block.snr + _OFFSET_SNR)
+        self.cell = dataclasses.replace(self.cell, offset_hz=self.cell.offset_hz + step_hz)
+
+
+def single_precision(capture: Captured) -> Samples:
+    """A copy, with zeros for what was lost."""
+    rows = capture.samples.astype(np.complex64)
+    rows[~np.isfinite(rows)] = 0
+    return rows
+
+
+def _span(start: float, end: float) -> Window:
+    return Window(round(start), round(end) - round(start))
+
+
+def _merged(windows: list[Window]) -> list[Window]:
+    merged = windows[:1]
+    for window in windows[1:]:
+        if window.start <= merged[-1].end:
+            merged[-1] = _span(merged[-1].start, window.end)
+        else:
+            merged.append(window)
+    return merged

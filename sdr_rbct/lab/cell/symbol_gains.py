@@ -1,0 +1,44 @@
+"""Making a block's symbols read alike, so that a difference between probes is their beams'."""
+
+import numpy as np
+
+from sdr_rbct.lab.cell.block_reading import BlockReading
+from sdr_rbct.lab.cell.block_signals import PSS, SSS
+from sdr_rbct.numerics.dtypes import Complexes
+from sdr_rbct.profile.loading import Pilot
+
+_MEMORY = 0.95  # at each block
+_PRIOR_SNR = 500.0  # what the belief in a flat channel is worth
+
+
+class SymbolGains:
+    """Against the SSS, a cell may raise its PSS by 3 dB (TS 38.213, 4.1).
+
+    The PBCH is twice as wide as both, so paths that they merge may cancel or part in it.
+    """
+
+    def __init__(self) -> None:
+        self._pss_lead = 0.0  # above 0 if the PSS is raised
+        self._central = self._whole = 0.0
+
+    def learn_pss(self, block: BlockReading) -> None:
+        """From a block that was heard on one receive beam throughout."""
+        pss, sss = np.maximum(block.powers[[PSS, SSS]], 0)
+        self._pss_lead += block.snr * (pss - 2**0.5 * sss) / (pss + sss + 1e-300)
+
+    def learn_pbch(self, block: BlockReading) -> None:
+        """From the block that is followed."""
+        central, whole = block.pbch_means()
+        ratio = np.vdot(whole, central).real / (np.vdot(whole, whole).real + 1e-300)
+        self._central = _MEMORY * self._central + block.snr * ratio
+        self._whole = _MEMORY * self._whole + block.snr
+
+    def pilot(self, block: BlockReading, symbol: int, pilot: Pilot) -> Complexes:
+        """For a report: L samples for each channel, with the symbol's mean and its noise."""
+        gain = (self._central + _PRIOR_SNR) / (self._whole + _PRIOR_SNR)
+        if symbol in (PSS, SSS):
+            gain = 2**-0.5 if symbol == PSS and self._pss_lead > 0 else 1
+        estimates, length = gain * block.subcarriers(symbol), len(pilot.sequence)
+        mean, count = estimates.mean(axis=1, keepdims=True), estimates.shape[1]
+        groups = np.arange(count)[:, None] % length == np.arange(length)  # each spans the band
+        return np.asarray(mean + (estimates - mean) @ groups * length / count).ravel()

@@ -76,7 +76,7 @@ def check(
     "slot_rate_hz",
     type=Real(0.01, 1e6, "Hz"),
     help="Number slots by the clock, so slow ones leave gaps. A loss budget needs it.  "
-    "[default: one for each command]",
+    "[default: one for each command, or up to 500 on a timed bench]",
 )
 @click.option("--allow-code", is_flag=True, help="Load the Python drivers that the profile names.")
 def frontend(
@@ -95,12 +95,12 @@ def frontend(
 
     profile = load_uncalibrated(profile_name, dict(map(split_assignment, changes)))
     bench = Bench(profile, allow_code=allow_code)
-    if profile.pilot.coherence != "none":
-        log.warning(
-            "separate captures rarely share a phase; if in doubt, set pilot.coherence: none"
-        )
     with wire.open_front_end() as sockets:
         bench.open()
+        if profile.pilot.coherence != "none" and not (bench.is_timed and bench.finder.is_tone):
+            log.warning(
+                "separate captures rarely share a phase; if in doubt, set pilot.coherence: none"
+            )
         shutdown = Shutdown().on_signals()
         shutdown.enforce_after(0.9)
         log.info("ready: %r, %s", profile.name, wire)

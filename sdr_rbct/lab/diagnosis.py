@@ -164,7 +164,7 @@ class Check:
             if hasattr(settings.capture, "stale_buffers"):
                 self.changes["bench.capture.stale_buffers"] = str(stale)
             else:
-                wait_ms = math.ceil(1.5e3 * (settings.settle_s + settling_s))
+                wait_ms = math.ceil(1.5e3 * ((settings.settle_s or 0) + settling_s))
                 self.changes["bench.settle_s"] = f"{wait_ms} ms"
 
     def _judge_channels(self, by_beam: Complexes) -> None:

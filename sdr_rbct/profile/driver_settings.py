@@ -10,6 +10,8 @@ Offset: TypeAlias = Annotated[float, Range(-1e11, 1e11, "Hz")]
 Seconds: TypeAlias = Annotated[float, Range(0, 10, "s")]
 IntermediateFrequency: TypeAlias = Annotated[float, Range(325e6, 3.8e9, "Hz")]
 
+_UNTIMED_SETTLE_S = 0.001
+
 
 @dataclass(frozen=True, kw_only=True)
 class PhaserSettings:
@@ -115,13 +117,19 @@ class BenchSettings:
         | CustomSettings
     )
     capture: PlutoSettings | Ad9081Settings | SoapySettings | GnuRadioSettings | CustomSettings
-    settle_s: Seconds = 0.001
+    settle_s: Seconds | None = None  # filled in with an untimed bench's default
+    lead_s: Seconds = 0.002  # how far ahead of the radio's clock a beam must be queued
     samples: Annotated[int, Range(64, 1 << 20)] = 1024  # for each probe
     full_scale: Annotated[float, Range(1e-12, 1e12)] | None = None
     sample_rate_hz: Annotated[float, Range(1, 1e11, "Hz")] | None = None
     pilot_window_hz: tuple[Offset, Offset] | None = None
+    guard_s: float = field(default=0, init=False, repr=False)  # a timed bench's settle_s
 
     def __post_init__(self) -> None:
+        if self.settle_s is None:
+            vars(self).update(settle_s=_UNTIMED_SETTLE_S)
+        else:
+            vars(self).update(guard_s=self.settle_s)
         if not self.pilot_window_hz:
             return
         if not self.rate_hz:

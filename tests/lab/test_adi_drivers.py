@@ -134,7 +134,7 @@ def test_all_four_subarrays_are_summed(changes, share):
     board, bench = plug_in_platform(changes)
     board.amplitude = 1000
     level = broadside_level(bench)
-    samples = bench._drivers["capture"].capture(1024)
+    samples = bench._devices.drivers["capture"].capture(1024)
     assert level > 0
     expected = share * 1000 * abs(board.outputs().sum())
     assert np.abs(samples).mean() == pytest.approx(expected, rel=0.05)
@@ -147,7 +147,7 @@ def test_each_row_is_its_own_group_and_is_not_mirrored(name):
     board.amplitude, board.angle_deg, profile = 200, 17, bench.profile
     bench.point(np.random.default_rng(0).integers(128, size=profile.elements, dtype=np.uint16))
     bench.discard()
-    rows = bench._drivers["capture"].capture(1024)
+    rows = bench._devices.drivers["capture"].capture(1024)
     expected = np.array([board.outputs()[np.subtract(g, 1)].sum() for g in profile.array.subarrays])
     products = 200**2 * np.outer(expected, expected.conj())
     noise = 800 * np.eye(profile.channels)
@@ -171,7 +171,7 @@ def round_trips(action, *arguments):
 def test_only_what_changed_is_written_and_latched(name):
     board, bench = plug_in(name)
     codes = np.zeros(elements := bench.profile.elements, np.uint16)
-    steering = bench._drivers["steering"]
+    steering = bench._devices.drivers["steering"]
 
     def point():
         steering.load(codes, None)

@@ -16,6 +16,7 @@ from sdr_rbct.lab.calibration.survey import survey
 from sdr_rbct.lab.diagnosis import Check
 from sdr_rbct.lab.finding.finder import PilotFinder
 from sdr_rbct.lab.front_end import FrontEnd
+from sdr_rbct.lab.rigs.rig import BeamSetting
 from sdr_rbct.profile.pilot_sequences import named_sequence
 from sdr_rbct.running import Shutdown
 from sdr_rbct.wire.endpoint import Endpoint
@@ -89,7 +90,7 @@ class Radio(Capture):
 
 
 class Meter(Capture):
-    reading = math.nan  # in the beam at broadside
+    reading = -math.inf  # in the beam at broadside
 
     def __init__(self, profile):
         pass
@@ -137,10 +138,12 @@ def test_a_beam_in_force_is_neither_loaded_nor_waited_for_again(monkeypatch):
     assert (Array.loads, sum(clock_s)) == (2, 1)
 
 
-@pytest.mark.parametrize("reading", [None, math.nan, -math.inf])
-def test_a_power_that_is_no_number_is_nil(monkeypatch, reading):
+@pytest.mark.parametrize(
+    ("reading", "sent"), [(None, "None"), (-math.inf, "None"), (math.nan, "nan")]
+)
+def test_a_power_too_weak_is_nil_and_a_lost_one_is_nan(monkeypatch, reading, sent):
     monkeypatch.setattr(Meter, "reading", reading)
-    assert open_bench().read_power_db(BROADSIDE) == (None, False)
+    assert str(open_bench().look([BeamSetting(BROADSIDE)]).powers_db) == f"[{sent}]"
 
 
 @pytest.mark.parametrize(

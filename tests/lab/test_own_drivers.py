@@ -7,6 +7,7 @@ import pytest
 
 from sdr_rbct import InputError, load_profile
 from sdr_rbct.lab.bench import Bench, DeviceError
+from sdr_rbct.lab.rigs.rig import BeamSetting
 
 DRIVER = """import json
 from sdr_rbct import Capture, Steering
@@ -46,7 +47,7 @@ def write(folder, module="rig", at_import="", at_start="pass", power_db=0):
 def power_db(path):
     bench = Bench(load_profile(path), allow_code=True)
     bench.open()
-    return bench.read_power_db(None)[0]
+    return bench.look([BeamSetting(None)]).powers_db[0]
 
 
 @pytest.mark.parametrize("module", ["rig", "wave"])  # the second is also Python's own

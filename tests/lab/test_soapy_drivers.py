@@ -65,7 +65,7 @@ def plug_in(state):
         }
         benches.append(bench := Bench(load_profile("sivers", keys | (changes or {}))))
         bench.open()
-        return bench, bench._drivers["capture"]
+        return bench, bench._devices.drivers["capture"]
 
     yield opened
     for bench in benches:

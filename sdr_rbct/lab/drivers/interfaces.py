@@ -32,6 +32,13 @@ class Steering(abc.ABC):
     def latch(self) -> None:  # noqa: B027
         """Make the loaded beam take effect, if that is a separate step."""
 
+    def queue(self, position: int, codes: Codes, index: int | None) -> None:
+        """On a timed bench: make this beam take effect at that sample, or at once if it is past.
+
+        Positions rise from call to call.
+        """
+        raise NotImplementedError
+
     def close(self) -> None:  # noqa: B027
         """Release the device."""
 
@@ -60,6 +67,14 @@ class Capture(abc.ABC):  # noqa: B024
 
         With `array.subarrays`, a row of them for each channel in that order, all taken together.
         """
+        raise NotImplementedError("it has no capture, and the bench is not timed")
+
+    def now(self) -> int:
+        """On a timed bench: the position that the radio has reached in its unbroken stream."""
+        raise NotImplementedError
+
+    def capture_at(self, position: int, count: int) -> ArrayLike:
+        """On a timed bench: wait for these samples, and return them. Lost ones are NaN."""
         raise NotImplementedError
 
     def power_db(self) -> float:

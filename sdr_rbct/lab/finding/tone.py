@@ -50,6 +50,10 @@ class ToneSearch:
         return Detection(values, cycles, lines.noise_power, is_clear, noise)
 
     @property
+    def has_settled(self) -> bool:
+        return self.pilot in self._settled
+
+    @property
     def has_lost_pilot(self) -> bool:
         return bool(self.pilot and self.pilot.missed >= _LOST_AFTER)
 

@@ -1,0 +1,55 @@
+"""Reading a tone whose frequency is known: one least-squares fit for all of a slot's probes."""
+
+import numpy as np
+from scipy import fft
+
+from sdr_rbct.lab.finding.detection import (
+    Detection,
+    cfar_threshold,
+    turning,
+    unexplained,
+    wrapped,
+)
+from sdr_rbct.lab.finding.tone import ToneSearch
+from sdr_rbct.numerics.dtypes import Complexes
+
+_KNOWN_AFTER = 3  # detections of another carrier
+_LEAST_BINS_APART = 0.5
+_NEGLIGIBLE = 0.01  # a line's power against the pilot's
+_LOOP_GAIN = 0.1
+
+
+def read_steady_tone(
+    search: ToneSearch, captures: Complexes, length: int
+) -> list[Detection] | None:
+    """`captures` is (probes, channels, count). None if the band has changed, and needs a search."""
+    if not (search.has_settled and (pilot := search.pilot)):
+        return None
+    count = captures.shape[-1]
+    others = [
+        one.cycles
+        for one in search.carriers
+        if one is not pilot and one.detections >= _KNOWN_AFTER and (one.is_dc or not one.missed)
+    ]
+    if any(abs(wrapped(cycles - pilot.cycles)) * count < _LEAST_BINS_APART for cycles in others):
+        return None
+    tones = turning(np.array([pilot.cycles, *others]), count)
+    adjoint = tones.conj().T
+    fitted = captures @ adjoint @ np.linalg.inv(tones @ adjoint + 1e-9 * np.eye(len(tones)))
+    values, rest = fitted[..., 0], captures - fitted @ tones
+    powers, rest_powers = np.abs(values) ** 2, np.abs(fft.fft(rest, 2 * count) / count) ** 2
+    noise_power, strongest = float(rest_powers.mean()), float(powers.max())
+    least_clear = noise_power * cfar_threshold(powers.size)
+    least_line = max(noise_power * cfar_threshold(rest_powers.size), _NEGLIGIBLE * strongest)
+    if strongest <= least_clear or rest_powers.max() > least_line:
+        return None
+    # A frequency-locked loop: a tone that is slightly off leaves a ramp times itself.
+    ramp = np.arange(count) - (count - 1) / 2
+    slopes = rest @ (adjoint[:, 0] * ramp) / (ramp @ ramp)
+    error_cycles = float(np.vdot(values, slopes).imag / (2 * np.pi * powers.sum()))
+    cycles, pilot.missed = wrapped(pilot.cycles + _LOOP_GAIN * error_cycles), 0
+    pilot.cycles = cycles
+    return [
+        Detection(one, cycles, noise_power, bool(is_clear), unexplained(left, cycles, length))
+        for one, left, is_clear in zip(values, rest, powers.max(axis=1) > least_clear, strict=True)
+    ]

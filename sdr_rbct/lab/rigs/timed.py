@@ -1,0 +1,141 @@
+"""Drivers that share the radio's clock: beams are queued, and captures cut, by sample number."""
+
+import logging
+import math
+from collections.abc import Hashable, Iterator, Sequence
+
+import numpy as np
+
+from sdr_rbct.lab.drivers.devices import Devices
+from sdr_rbct.lab.finding.listener import Captured, Listener, Window
+from sdr_rbct.lab.rigs.rig import BeamSetting, Observation, Rig
+from sdr_rbct.reporting.logs import LimitedLog
+
+_POLLING_S = 0.003  # the loop comes round at least this often
+_QUEUING_S = 2e-5, 1e-3  # the least and the most that is allowed for queuing one beam
+_LEARNING_RATE = 0.2
+_BRIDGED = 4096  # samples between two windows that cost less than a second call
+
+
+class TimedRig(Rig):
+    """A beam is late if, once it is queued, its position is under `lead_s` ahead of the radio."""
+
+    def __init__(self, devices: Devices, start_s: float, rate_hz: float) -> None:
+        super().__init__(devices)
+        self._rate_hz, settings = rate_hz, devices.settings
+        self._lead = math.ceil(settings.lead_s * rate_hz)
+        self._guard = math.ceil(settings.guard_s * rate_hz)
+        self._queuing_s = 5 * _QUEUING_S[0]
+        self.notice_s = 1.5 * settings.lead_s + settings.guard_s + _POLLING_S
+        self._next_unread = self._now()
+        self._origin = self._next_unread - round(start_s * rate_hz)
+        self._last_queued: Hashable = None
+        self._free_from = self._next_unread  # the least position that the queue still takes
+        self._sure_from = 0  # the last beam is in force and settled from here on
+        self._doubtful: list[Window] = []  # samples whose beam is not known
+        self._warnings = LimitedLog(logging.WARNING, burst=1, interval_s=10)
+        self.late_beams = 0
+
+    def clock_s(self) -> float:
+        return self._time_s(self._now())
+
+    def play(self) -> None:
+        earliest = self._earliest(self._now(), 1)
+        self._play_between(earliest, earliest + round(_POLLING_S * self._rate_hz))
+        self._doubtful.clear()
+
+    def observe(
+        self, listener: Listener, beams: Sequence[BeamSetting], not_before_s: float
+    ) -> Observation:
+        began, guard = self._now(), self._guard
+        earliest = self._earliest(began, len(beams) + 1)
+        wanted = max(earliest + guard, self._position(not_before_s))
+        occasion = listener.plan(wanted, len(beams), guard)
+        free, held, is_late = earliest, 0, False
+        for window, beam in zip(occasion.probes, beams, strict=False):
+            if not is_late:  # after one, the rest would be late too
+                self._play_between(free, window.start - guard)
+                self._queue(window.start - guard, beam)
+                free, held = window.end, held + guard + window.length
+                is_late = self._sure_from > window.start
+            if is_late:
+                self._doubtful.append(window)
+        self._play_between(free, max(free + 1, occasion.captures[-1].end))
+        self._learn((self._now() - began) / self._rate_hz / (len(occasion.probes) + 1))
+        captures = [one for run in _runs(occasion.captures) for one in self._read(run)]
+        self._doubtful.clear()
+        start_s = self._time_s(occasion.probes[0].start)
+        return Observation(occasion, captures, start_s, held / self._rate_hz)
+
+    def discard(self) -> None:
+        self._next_unread = self._now()
+
+    def capture(self, count: int) -> Captured:
+        start = max(self._next_unread, self._sure_from, self._now() + self._lead)
+        return next(self._read([Window(start, count)]))
+
+    def _now(self) -> int:
+        with self._devices.using("capture") as radio:
+            return int(radio.now())
+
+    def _time_s(self, position: int) -> float:
+        return (position + 0.5 - self._origin) / self._rate_hz  # mid-sample, clear of rounding
+
+    def _position(self, time_s: float) -> int:
+        return self._origin + round(time_s * self._rate_hz)
+
+    def _earliest(self, now: int, beams: int) -> int:
+        """Where the first of so many beams may go, for all to be queued in time."""
+        margin = self._lead // 2 + round(2 * beams * self._queuing_s * self._rate_hz)
+        return max(now + self._lead + margin, self._free_from)
+
+    def _learn(self, queuing_s: float) -> None:
+        queuing_s = min(max(queuing_s, _QUEUING_S[0]), 4 * self._queuing_s, _QUEUING_S[1])
+        self._queuing_s += _LEARNING_RATE * (queuing_s - self._queuing_s)
+
+    def _play_between(self, start: int, end: int) -> None:
+        """Queue the data beams for a stretch that no probe takes."""
+        while start < end:
+            self._advance_schedule(self._time_s(start))
+            if self._data_beam:
+                self._queue(start, self._data_beam)
+            start = max(start + 1, self._position(self._schedule[0][0])) if self._schedule else end
+
+    def _queue(self, position: int, beam: BeamSetting) -> None:
+        if beam.key == self._last_queued:
+            return
+        with self._devices.using("steering") as array:
+            array.queue(position, *beam)
+        effective = max(position, self._now() + self._lead)
+        self._last_queued, self._free_from = beam.key, position + 1
+        self._sure_from = effective + self._guard
+        if effective > position:
+            self.late_beams += 1
+            self._doubtful.append(Window(position, self._sure_from - position))
+            self._warnings.write(
+                "late",
+                f"a beam was queued {(effective - position) / self._rate_hz * 1e3:.2f} ms late, "
+                f"so its samples are not used ({self.late_beams} late so far)",
+                tally=False,
+            )
+
+    def _read(self, windows: Sequence[Window]) -> Iterator[Captured]:
+        start, self._next_unread = windows[0].start, windows[-1].end
+        count = self._next_unread - start
+        with self._devices.using("capture") as radio:
+            rows = self._devices.rows(radio.capture_at(start, count), count)
+            cuts = [self._cut(rows, start, window) for window in windows]
+        for window, samples in zip(windows, cuts, strict=True):
+            for one in self._doubtful:
+                first, end = max(one.start - window.start, 0), max(one.end - window.start, 0)
+                samples[:, first:end] = np.nan
+            yield Captured(window.start, samples)
+
+
+def _runs(windows: Sequence[Window]) -> list[list[Window]]:
+    runs = [[windows[0]]]
+    for window in windows[1:]:
+        if window.start - runs[-1][-1].end > _BRIDGED:
+            runs.append([])
+        runs[-1].append(window)
+    return runs

@@ -19,7 +19,7 @@ _SIZE, _PREFIXES = 128, [10, 9, 9, 9, 9, 9, 9] * 2
 _BINS = np.r_[-36:0, 1:37]
 _BODIES = (np.cumsum(_PREFIXES) + _SIZE * np.arange(14))[:, None] + np.arange(_SIZE)
 _REFERENCE_SYMBOLS, _PSS_SYMBOL = [0, 4, 7, 11], 6
-_SCALE = 380  # for an RMS near 90, as srsRAN's examples have
+_SCALE = 430  # for an RMS near 90, as srsRAN's examples have
 
 
 def _half_frame() -> tuple[np.ndarray, np.ndarray]:

@@ -56,6 +56,8 @@ class FrontEnd:
                 is_due = plan is not None and self._pace.due_s(plan.next_slot) <= horizon_s
                 if self._plays_between_slots and self._bench.is_open and not is_due:
                     self._bench.rig.play()
+                    if plan and isinstance(self._bench.rig, TimedRig):
+                        self._bench.rig.let_time_pass()
             if plan and is_due:
                 self._serve(plan, shutdown)
                 plan = None

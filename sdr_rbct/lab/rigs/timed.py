@@ -44,6 +44,12 @@ class TimedRig(Rig):
         self._play_between(earliest, earliest + round(_POLLING_S * self._rate_hz))
         self._doubtful.clear()
 
+    def let_time_pass(self) -> None:
+        """While a slot is not yet due. An emulated radio's clock may move only when asked."""
+        with self._devices.using("capture") as radio:
+            if let_pass := getattr(radio, "let_pass", None):
+                let_pass(math.ceil(_POLLING_S * self._rate_hz))
+
     def observe(
         self, listener: Listener, beams: Sequence[BeamSetting], not_before_s: float
     ) -> Observation:

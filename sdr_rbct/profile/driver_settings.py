@@ -48,6 +48,7 @@ class GpioSettings:
     device: str = ""
     bank: str
     pins: Annotated[tuple[Annotated[int, Range(0, 31)], ...], Range(1, 16)]  # lowest bit first
+    timed: bool = True  # if the radio can
 
     def __post_init__(self) -> None:
         if len(set(self.pins)) < len(self.pins):

@@ -11,6 +11,7 @@ import pytest
 from sdr_rbct import InputError, load_profile
 from sdr_rbct.lab.bench import Bench, DeviceError
 from sdr_rbct.lab.drivers import soapy, soapy_library
+from sdr_rbct.lab.rigs.rig import BeamSetting
 from support.tools import required_tool
 
 READ, SILENT_GAP, THROW, STALL, ABRUPT = range(5)
@@ -141,6 +142,36 @@ def test_several_channels_come_in_step(state, plug_in, serial):
     first = numbers(rows[0] / 2)[0]
     expected = (5 << 2) / 1024 + 1j * (first + np.arange(1000)) / 2**20
     assert rows.tolist() == np.outer([2, 3], expected).tolist()
+
+
+SLOW = {"bench.capture.sample_rate_hz": "10 kHz", "bench.lead_s": "1"}  # far ahead of any hiccup
+
+
+@pytest.mark.parametrize(
+    ("serial", "allowed", "is_timed"),
+    [("commanded", "true", True), ("commanded", "false", False), ("timed", "true", False)],
+)
+def test_only_a_radio_that_times_its_pins_is_timed(plug_in, serial, allowed, is_timed):
+    assert plug_in(serial, {"bench.steering.timed": allowed})[0].is_timed == is_timed
+
+
+def test_queued_beams_change_at_their_samples(plug_in):
+    bench, _ = plug_in("commanded", SLOW | {"bench.samples": "64"})
+    bench.point(CODES, 9)
+    seen = bench.rig.observe(bench.listener, [BeamSetting(CODES, n) for n in (5, 63, 1)], 0)
+    for index, (position, (samples,)) in zip((5, 63, 1), seen.captures, strict=True):
+        assert set(samples.real * 1024) == {index << 2}
+        assert numbers(samples).tolist() == [*range(position, position + 64)]
+    assert set(bench.capture()[0][0].real * 1024) == {9 << 2}
+
+
+@pytest.mark.parametrize("event", [OVERFLOW, SILENT_GAP])
+def test_lost_samples_are_nan_and_the_rest_keep_their_places(state, plug_in, event):
+    _, radio = plug_in("commanded")
+    state.script[:3] = READ, READ, event
+    samples = radio.capture_at(50, 6000)
+    kept = np.flatnonzero(np.isfinite(samples))
+    assert (len(kept), numbers(samples[kept]).tolist()) == (1000, (50 + kept).tolist())
 
 
 def test_too_few_channels_are_refused(plug_in):

@@ -4,6 +4,7 @@
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
 #include <algorithm>
+#include <cmath>
 #include <complex>
 #include <deque>
 #include <stdexcept>
@@ -22,13 +23,21 @@ class Radio : public SoapySDR::Device {
     long long taken = 0;
     double rate = 1e6, frequency[3] = {};
     std::vector<size_t> streamed;
-    const bool timed;
+    const bool timed, commanded;  // it has a clock; it can also time its pins
+    std::deque<Sample> commands;
+    long long commandNs = 0;
 
-    void take(size_t count) { while (count--) queue.push_back({taken++, state.levels}); }
+    void take(size_t count) {
+        while (count--) {
+            for (; !commands.empty() && commands.front().number <= taken; commands.pop_front())
+                state.levels = commands.front().levels;
+            queue.push_back({taken++, state.levels});
+        }
+    }
     void lose() { queue.clear(); arrived = 0; taken += 5000; }
 
 public:
-    Radio(bool timed) : timed(timed) { state.radios++; }
+    Radio(bool timed, bool commanded) : timed(timed || commanded), commanded(commanded) { state.radios++; }
     ~Radio() { state.radios--; }
     size_t getNumChannels(const int) const override { return 3; }
     bool hasGainMode(const int, const size_t) const override { return true; }
@@ -40,14 +49,20 @@ public:
         frequency[channel] = std::min(hz, 6e9);
     }
     double getFrequency(const int, const size_t channel) const override { return frequency[channel]; }
-    bool hasHardwareTime(const std::string &) const override { return timed; }
-    long long getHardwareTime(const std::string &) const override { return taken * 1e9 / rate; }
+    bool hasHardwareTime(const std::string &what) const override { return what == "CMD" ? commanded : timed; }
+    long long getHardwareTime(const std::string &) const override {
+        if (!commands.empty() && commands.back().number > taken)
+            throw std::runtime_error("this read would wait behind a timed command");
+        return taken * 1e9 / rate;
+    }
+    void setHardwareTime(const long long ns, const std::string &what) override { if (what == "CMD") commandNs = ns; }
 
     std::vector<std::string> listGPIOBanks() const override { return {"FP0"}; }
     unsigned readGPIO(const std::string &) const override { return state.levels; }
     unsigned readGPIODir(const std::string &) const override { return state.outputs; }
     void writeGPIODir(const std::string &, const unsigned outputs) override { state.outputs = outputs; }
     void writeGPIO(const std::string &, const unsigned levels) override {
+        if (commandNs) return commands.push_back({std::llround(commandNs * rate / 1e9), int(levels)});
         take(3000);  // a backlog in the old beam. More is on its way than a clockless host can know
         arrived = queue.size() - (timed ? 1000 : TRANSFER);
         state.levels = levels;
@@ -90,6 +105,6 @@ public:
 static SoapySDR::KwargsList find(const SoapySDR::Kwargs &arguments) { return {arguments}; }
 static SoapySDR::Device *make(const SoapySDR::Kwargs &arguments) {
     if (arguments.at("serial") == "absent") throw std::runtime_error("no such radio");
-    return new Radio(arguments.at("serial") == "timed");
+    return new Radio(arguments.at("serial") == "timed", arguments.at("serial") == "commanded");
 }
 static SoapySDR::Registry registry("pretend", &find, &make, SOAPY_SDR_ABI_VERSION);

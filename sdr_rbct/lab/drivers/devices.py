@@ -25,7 +25,7 @@ DRIVERS: dict[str, Any] = {
     "stingray": adi.Stingray,
     "bbox": bbox.BBox,
     "sivers": sivers.Sivers,
-    "gpio": soapy.SoapyGpio,
+    "gpio": soapy.open_gpio,
     "pluto": adi.Pluto,
     "ad9081": adi.Ad9081,
     "soapy": soapy.SoapyStream,

@@ -2,7 +2,9 @@
 
 import contextlib
 import ctypes
+import functools
 import time
+from fractions import Fraction
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError, quote
 
 _PATIENCE_S = 2.0
+_DRAIN_S = 0.0005
 _READ_TIMEOUT_US = 100_000
 _FULL_SCALE = 0.99  # an 8-bit converter reaches 127/128
 _DEVICE = "the radio's SoapySDR arguments", "driver=NAME,serial=SERIAL"
@@ -47,11 +50,52 @@ class SoapyStream(Capture):
             self._has_clock = radio.call("hasHardwareTime", b"")
             transfer: int = radio.call("getStreamMTU", self._stream)
             self._opened = opened.pop_all()
+        self._transfer = transfer
         self._in_flight = transfer + round(settings.latency_s * self._rate_hz)
         self._scratch = np.empty((len(channels), max(transfer, 1 << 16)), np.complex64)
         self._unread_stale = 0
         self._discarded_ns: int | None = None
         self._origin_ns: int | None = None
+        self._samples_per_ns = Fraction(self._rate_hz) / 10**9  # a clock may count from 1970
+        self._held = range(0)  # the positions of the samples in the scratch buffer
+
+    def now(self) -> int:
+        """Also drops the samples that have come, so that the stream does not overflow."""
+        if not self._has_clock:
+            raise RuntimeError("this radio has no hardware clock, so beams cannot be queued")
+        time_ns = self._radio.time_ns(round(self._held.stop / self._samples_per_ns))
+        position, deadline_s = round(time_ns * self._samples_per_ns), time.monotonic() + _DRAIN_S
+        while self._held.stop < position and time.monotonic() < deadline_s and self._refill(0):
+            pass
+        return position
+
+    def capture_at(self, position: int, count: int) -> Samples:
+        samples = np.full((len(self._scratch), count), np.nan, np.complex64)
+        end, deadline_s = position + count, time.monotonic() + _PATIENCE_S
+        while True:
+            held = self._held
+            if (first := max(position, held.start)) < (last := min(end, held.stop)):
+                part = self._scratch[:, first - held.start : last - held.start]
+                samples[:, first - position : last - position] = part
+            if held.stop >= end:
+                break
+            if time.monotonic() > deadline_s:
+                raise TimeoutError(f"the stream stopped {end - held.stop} samples short")
+            if self._refill(_READ_TIMEOUT_US) and self._held.stop > held.stop:
+                deadline_s = time.monotonic() + _PATIENCE_S
+        self.clipped = bool((np.abs(samples.view(np.float32)) >= _FULL_SCALE).any())
+        return samples if len(samples) > 1 else samples.ravel()
+
+    def _refill(self, timeout_us: int) -> bool:
+        """Read one transfer, so that a read never waits for more. False if none came."""
+        got, time_ns = self._read(self._scratch[:, : self._transfer], timeout_us)
+        start = self._held.stop
+        if got > 0:
+            if time_ns is None:
+                raise RuntimeError("the radio's samples carry no time; set steering.timed: false")
+            start = round(time_ns * self._samples_per_ns)
+        self._held = range(start, start + max(got, 0))
+        return got != TIMEOUT
 
     def discard(self) -> None:
         self._discarded_ns = self._radio.call("getHardwareTime", b"") if self._has_clock else None
@@ -179,8 +223,39 @@ class SoapyGpio(Steering):
             on_failure.pop_all()
 
     def load(self, codes: Codes, index: int | None) -> None:
-        levels = sum((stored_index(index) >> bit & 1) << pin for bit, pin in enumerate(self._pins))
-        self._radio.call("writeGPIOMasked", self._bank, levels, self._mask)
+        self._radio.call("writeGPIOMasked", self._bank, self._levels(index), self._mask)
 
     def close(self) -> None:
         self._radio.close()
+
+    def _levels(self, index: int | None) -> int:
+        return sum((stored_index(index) >> bit & 1) << pin for bit, pin in enumerate(self._pins))
+
+
+class TimedSoapyGpio(SoapyGpio):
+    """The pins of the radio that also captures, written by timed commands."""
+
+    def __init__(self, profile: Profile, settings: GpioSettings, channel: int) -> None:
+        super().__init__(profile, settings)
+        self._channel = channel
+
+    @functools.cached_property
+    def _ns_per_sample(self) -> Fraction:
+        """Asked late, since the capture driver sets the rate."""
+        return 10**9 / Fraction(self._radio.call("getSampleRate", RX, self._channel))
+
+    def queue(self, position: int, codes: Codes, index: int | None) -> None:
+        write = "writeGPIOMasked", self._bank, self._levels(index), self._mask
+        self._radio.call_at(round(position * self._ns_per_sample), *write)
+
+
+def open_gpio(profile: Profile, settings: GpioSettings) -> SoapyGpio:
+    """Timed if the radio that captures can time its own pins."""
+    capture = profile.bench and profile.bench.capture
+    is_shared = isinstance(capture, SoapySettings) and settings.device in ("", capture.device)
+    if settings.timed and isinstance(capture, SoapySettings) and is_shared and capture.device:
+        with contextlib.closing(Device(capture.device)) as radio:
+            if radio.times_commands:
+                return TimedSoapyGpio(profile, settings, capture.channel)
+            return SoapyGpio(profile, settings)  # while the radio is still open
+    return SoapyGpio(profile, settings)

@@ -3,8 +3,9 @@
 import ctypes
 import ctypes.util
 import functools
+import time
 from ctypes import c_bool, c_char_p, c_double, c_int, c_long, c_longlong, c_size_t, c_uint, c_void_p
-from typing import Any
+from typing import Any, ClassVar
 
 from sdr_rbct.reporting.errors import InputError, quote
 
@@ -27,6 +28,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "getFrequency": (c_double, *_CHANNEL),
     "hasHardwareTime": (c_bool, c_char_p),
     "getHardwareTime": (c_longlong, c_char_p),
+    "setHardwareTime": (c_int, c_longlong, c_char_p),
     "setupStream": (c_void_p, c_int, c_char_p, c_void_p, c_size_t, c_void_p),
     "getStreamMTU": (c_size_t, c_void_p),
     "activateStream": (c_int, c_void_p, c_int, c_longlong, c_size_t),
@@ -66,10 +68,14 @@ def library() -> ctypes.CDLL:
     return found
 
 
+def _parsed(arguments: str) -> dict[str, str]:
+    pairs = (pair.partition("=") for pair in arguments.split(","))
+    return {key.strip(): value.strip() for key, _, value in pairs}
+
+
 def check_explicit(arguments: str) -> None:
     """Refuse arguments with which the library would search, and open whatever it found first."""
-    pairs = (pair.partition("=") for pair in arguments.split(","))
-    given = {key.strip(): value.strip() for key, _, value in pairs}
+    given = _parsed(arguments)
     is_usb = (given.get("driver"), given.get("type")) == ("uhd", "b200")
     keys = _NAMING_KEYS if is_usb else _NETWORK_KEYS.get(given.get("driver", ""), _NAMING_KEYS)
     if not (given.get("driver") and any(map(given.get, keys))):
@@ -82,8 +88,12 @@ def check_explicit(arguments: str) -> None:
 class Device:
     """One radio. The library shares it between those who open it by the same arguments."""
 
+    _queued_until_ns: ClassVar[dict[int, int]] = {}  # the last timed command's time, by handle
+
     def __init__(self, arguments: str) -> None:
         check_explicit(arguments)
+        self._is_usrp = _parsed(arguments)["driver"] == "uhd"
+        self._clock_offset_ns: int | None = None  # from the host's
         self._library = library()
         self._handle = self._library.SoapySDRDevice_makeStrArgs(arguments.encode())
         if not self._handle:
@@ -96,6 +106,32 @@ class Device:
             raise RuntimeError(f"{name}: {self._last_error()}")
         return result
 
+    @property
+    def times_commands(self) -> bool:
+        """SoapyUHD does, but does not say so. A bladeRF has a clock, and ignores such a time."""
+        return bool(self.call("hasHardwareTime", b"" if self._is_usrp else b"CMD"))
+
+    def call_at(self, time_ns: int, name: str, *arguments: object) -> None:
+        self.call("setHardwareTime", time_ns, b"CMD")
+        try:
+            self.call(name, *arguments)
+        finally:
+            self.call("setHardwareTime", 0, b"CMD")  # later calls run at once again
+        self._queued_until_ns[self._handle] = time_ns
+
+    def time_ns(self, reached_ns: int) -> int:
+        """The radio's time, which is at least `reached_ns`.
+
+        Reading it may wait behind timed commands, so meanwhile the host's clock carries it on.
+        """
+        host_ns = time.monotonic_ns()  # taken first, so that the estimate errs ahead
+        if self._clock_offset_ns is not None:
+            estimate_ns = max(host_ns + self._clock_offset_ns, reached_ns)
+            if estimate_ns < self._queued_until_ns.get(self._handle, 0):
+                return estimate_ns
+        self._clock_offset_ns = int(self.call("getHardwareTime", b"")) - host_ns
+        return host_ns + self._clock_offset_ns
+
     def stream_error(self, name: str, code: int) -> RuntimeError:
         return RuntimeError(f"{name} returned {self._library.SoapySDR_errToStr(code).decode()}")
 
@@ -107,6 +143,7 @@ class Device:
         return banks
 
     def close(self) -> None:
+        self._queued_until_ns.pop(self._handle, None)
         self.call("unmake")
 
     def _last_error(self) -> str:

@@ -11,6 +11,7 @@ from sdr_rbct.lab.drivers.devices import DeviceError, Devices
 from sdr_rbct.lab.finding.continuous import ContinuousListener
 from sdr_rbct.lab.finding.finder import PilotFinder
 from sdr_rbct.lab.finding.listener import Heard, Listener
+from sdr_rbct.lab.finding.periodic import PeriodicSearch
 from sdr_rbct.lab.rigs.rig import BeamSetting, Observation, Rig
 from sdr_rbct.lab.rigs.timed import TimedRig
 from sdr_rbct.lab.rigs.untimed import UntimedRig
@@ -46,10 +47,12 @@ class Bench:
         self.profile, self.settings = profile, profile.bench
         self._sequence = np.array(profile.pilot.sequence, complex)
         self._count = max(self.settings.samples, len(self._sequence))
-        self.finder = PilotFinder(
-            self._sequence, self.settings.pilot_window_hz, self.settings.rate_hz
-        )
+        period_s = None if profile.pilot.is_cell else profile.pilot.period_s
+        band = self.settings.pilot_window_hz, self.settings.rate_hz
+        self.finder = PilotFinder(self._sequence, *band, period_s, profile.channels)
         self.listener: Listener = ContinuousListener(self.finder, len(self._sequence), self._count)
+        if isinstance(search := self.finder.search, PeriodicSearch):
+            self.listener, self._count = search, search.search_length
         self._warnings = LimitedLog(logging.WARNING, burst=1, interval_s=_REMINDER_INTERVAL_S)
         self._devices = Devices(profile, self.settings, allow_code)
         self.reads_powers = self._devices.reads_powers

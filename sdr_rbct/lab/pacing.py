@@ -1,5 +1,7 @@
 """When the front end may take its next slot, and what number that has."""
 
+import math
+
 from sdr_rbct.lab.bench import Bench, Look
 from sdr_rbct.reporting.logs import log
 
@@ -52,6 +54,8 @@ class Pace:
 def _fitting_slot_s(bench: Bench) -> float:
     """Long enough for a command's round trip, and for tracking probes to keep to their share."""
     profile, settings = bench.profile, bench.settings
+    if period_s := profile.pilot.period_s:
+        return period_s * math.ceil(_SHORTEST_SLOT_S / period_s)
     probes = min(profile.axes + 1, profile.pilot.max_probes_per_slot or 3)
     samples = max(settings.samples, len(profile.pilot.sequence))
     probes_s = probes * (samples / (settings.rate_hz or 1) + settings.guard_s)

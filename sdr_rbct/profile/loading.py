@@ -30,6 +30,7 @@ from sdr_rbct.reporting.errors import InputError
 SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
 MAX_APERTURE_WAVELENGTHS = 1100
 MIN_APERTURE_WAVELENGTHS = 0.1
+_LTE_PERIOD_S = 0.005
 _CELL_SEQUENCE = (1 + 0j,) * 16  # groups of subcarriers, whose scatter shows the noise
 _CELL_PROBES = 3  # a block's fourth symbol stays on the data beam
 
@@ -113,7 +114,11 @@ class Pilot:
                 samples = read_sequence(self.file) if self.file else named_sequence(self.name or "")
             except InputError as error:
                 raise FieldError(key, str(error)) from None
+            if plain_name(self.name or "").startswith("lte-pss"):
+                vars(self).update(period_s=self.period_s or _LTE_PERIOD_S)
             vars(self).update(sequence=tuple(samples.tolist()), name=None, file=None)
+        if self.period_s:  # each burst has a phase of its own
+            vars(self).update(coherence="none")
         peak = max(max(abs(symbol.real), abs(symbol.imag)) for symbol in self.sequence)
         if not 1e-9 <= peak <= 1e9:
             raise FieldError(key, "its largest symbol must have a size of 1e-9 to 1e9")

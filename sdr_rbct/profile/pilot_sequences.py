@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -45,7 +45,7 @@ def _golay(length: int) -> Complexes:
     return np.asarray(a[::-1])
 
 
-def _ofdm_symbol(values: list[int], lowest_subcarrier: int, size: int) -> Complexes:
+def _ofdm_symbol(values: Sequence[complex], lowest_subcarrier: int, size: int) -> Complexes:
     spectrum = np.zeros(size, complex)
     spectrum[lowest_subcarrier + np.arange(len(values))] = values
     return np.asarray(np.fft.ifft(spectrum) * size / np.linalg.norm(spectrum))
@@ -65,11 +65,21 @@ def _nr_pss(identity: int, size: int) -> Complexes:
     return _ofdm_symbol([1 - 2 * bits[(n + 43 * identity) % 127] for n in range(127)], -64, size)
 
 
+def _lte_pss(identity: int, size: int) -> Complexes:
+    """TS 36.211, 6.11.1: a Zadoff–Chu sequence whose middle term, at 0 Hz, is left out."""
+    if identity > 2 or not 64 <= size <= MAX_LENGTH:
+        raise InputError(f"needs an identity of 0 to 2, then an FFT size of 64 to {MAX_LENGTH}")
+    values = _zadoff_chu(63, (25, 29, 34)[identity])
+    values[31] = 0
+    return _ofdm_symbol(values.tolist(), -31, size)
+
+
 _FAMILIES: dict[str, Callable[..., Complexes]] = {
     "zadoff-chu-LENGTH-ROOT": _zadoff_chu,
     "golay-LENGTH": _golay,
     "wifi-ltf": _wifi_ltf,
     "nr-pss-IDENTITY-SIZE": _nr_pss,
+    "lte-pss-IDENTITY-SIZE": _lte_pss,
 }
 
 

@@ -7,9 +7,11 @@ import numpy as np
 
 from sdr_rbct.lab.finding.carriers import Carrier
 from sdr_rbct.lab.finding.detection import WHOLE_BAND, Detection
+from sdr_rbct.lab.finding.periodic import PeriodicSearch
 from sdr_rbct.lab.finding.sequence import SequenceSearch
 from sdr_rbct.lab.finding.tone import ToneSearch
 from sdr_rbct.numerics.dtypes import Complexes
+from sdr_rbct.reporting.errors import InputError
 
 _NOTABLE_SIZE = 0.1  # against the pilot
 _NOTABLE_SIGHTINGS = 3
@@ -28,6 +30,8 @@ class PilotFinder:
         sequence: Complexes,
         window_hz: tuple[float, float] | None = None,
         sample_rate_hz: float | None = None,
+        period_s: float | None = None,
+        channels: int = 1,
     ) -> None:
         self._sequence, self._rate_hz = sequence, sample_rate_hz
         window = WHOLE_BAND
@@ -38,9 +42,15 @@ class PilotFinder:
         # A tone search gives the carrier's own magnitude, whatever the scale of the sequence.
         self._gain = complex(np.fft.fft(sequence)[powers.argmax()].conj() / powers.mean())
         self._gain = self._gain if self.is_tone else 1
-        self.search = (
-            ToneSearch(len(sequence), window) if self.is_tone else SequenceSearch(sequence, window)
-        )
+        self.search: ToneSearch | SequenceSearch | PeriodicSearch
+        if period_s:
+            if not sample_rate_hz:
+                raise InputError("pilot.period_s needs bench.sample_rate_hz; add it")
+            self.search = PeriodicSearch(sequence, window, period_s, sample_rate_hz, channels)
+        elif self.is_tone:
+            self.search = ToneSearch(len(sequence), window)
+        else:
+            self.search = SequenceSearch(sequence, window)
 
     def find(self, capture: Complexes, position: int | None) -> complex:
         """`position` is the capture's place in an unbroken stream, if that is known."""

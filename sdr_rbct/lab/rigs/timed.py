@@ -88,7 +88,7 @@ class TimedRig(Rig):
         return (position + 0.5 - self._origin) / self._rate_hz  # mid-sample, clear of rounding
 
     def _position(self, time_s: float) -> int:
-        return self._origin + round(time_s * self._rate_hz)
+        return self._origin + math.floor(time_s * self._rate_hz)
 
     def _earliest(self, now: int, beams: int) -> int:
         """Where the first of so many beams may go, for all to be queued in time."""

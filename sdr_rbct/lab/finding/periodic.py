@@ -1,0 +1,219 @@
+"""A sequence that is sent once in every period: finding it, and predicting the next burst.
+
+The detector is the normalised matched filter within the pilot's own band. If that band holds N
+bins of any Gaussian traffic, however loud, the pilot explains a share over t of its power with a
+chance of (1 − t)^(N − 1). A two-state Kalman filter follows the bursts' time and spacing.
+"""
+
+import math
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+from scipy import fft
+
+from sdr_rbct.lab.finding.carriers import Carrier
+from sdr_rbct.lab.finding.detection import Detection, cfar_threshold, mean_power, turning
+from sdr_rbct.lab.finding.listener import Captured, Heard, Listener, Occasion, Window
+from sdr_rbct.numerics.dtypes import Complexes, Reals
+from sdr_rbct.reporting.errors import InputError
+
+_MAX_SEARCHED = 1 << 22  # samples of all channels
+_LEAST_BINS = 12
+_REACH = 8  # cycles a burst, to each side of the window's middle
+_TRAFFIC_MARGIN = 4.0
+_LEAST_SHARE = 0.25  # in a search: a sibling sequence explains up to 0.2, at any length
+_CLOCK_ERROR, _CLOCK_WANDER = 2e-5, 2e-8  # of the period: at first, and its step at each burst
+_LOOP_GAIN = 0.2  # in frequency
+_LOST_AFTER = 100  # bursts that were listened to in vain
+_DROWNED = 10  # times the usual noise
+_PLANNED_S = 0.02  # how far ahead one occasion commits the array
+_FINE = np.linspace(-0.5, 0.5, 17)
+
+
+class BurstClock:
+    """Its state is a burst's position, and the samples from one to the next."""
+
+    def __init__(self, position: float, period: float, jitter: float) -> None:
+        self._state, self._jitter = np.array([position, period]), jitter
+        self._covariance = np.diag([jitter, _CLOCK_ERROR * period]) ** 2
+
+    def next_from(self, position: float) -> tuple[float, float]:
+        """The first burst from there on, and that prediction's deviation."""
+        state, covariance = self._after(math.ceil((position - self._state[0]) / self._state[1]))
+        return float(state[0]), math.sqrt(covariance[0, 0])
+
+    def update(self, position: float) -> None:
+        state, covariance = self._after(round((position - self._state[0]) / self._state[1]))
+        gain = covariance[0] / (covariance[0, 0] + self._jitter**2)
+        self._state = state + gain * (position - state[0])
+        self._covariance = covariance - np.outer(gain, covariance[0])
+
+    def _after(self, bursts: int) -> tuple[Reals, Reals]:
+        step, n = np.array([[1.0, bursts], [0, 1]]), abs(bursts)
+        wander = np.array([[n**3 / 3, n**2 / 2], [n**2 / 2, n]])
+        wander = wander * (_CLOCK_WANDER * self._state[1]) ** 2
+        return step @ self._state, step @ self._covariance @ step.T + wander
+
+
+class PeriodicSearch(Listener):
+    """The sequence's conjugate is not tried: one LTE identity's is another identity."""
+
+    pilot = None
+
+    def __init__(
+        self,
+        sequence: Complexes,
+        window: tuple[float, float],
+        period_s: float,
+        rate_hz: float,
+        channels: int,
+    ) -> None:
+        self._sequence, self._length, self._period = sequence, len(sequence), period_s * rate_hz
+        self._spectrum, self._energy = fft.fft(sequence), float(np.vdot(sequence, sequence).real)
+        powers = np.abs(self._spectrum) ** 2
+        self._band = powers > 0.05 * np.sum(powers**2) / powers.sum()
+        self._bins = int(self._band.sum())
+        self.search_length = math.ceil(self._period) + self._length + 2
+        self._refuse_misfit(channels)
+        steps = np.arange(-2 * _REACH, 2 * _REACH + 1) / (2 * self._length)
+        self._offsets = np.unique((sum(window) / 2 + steps).clip(*window))
+        self._most_probes = max(int(_PLANNED_S / period_s), 1)
+        self.carriers: list[Carrier] = []
+        self._cycles: float | None = None
+        self._clock: BurstClock | None = None
+        self._misses, self._usual_noise = 0, 0.0
+
+    def _refuse_misfit(self, channels: int) -> None:
+        if self._bins < _LEAST_BINS:
+            raise InputError(
+                f"with pilot.period_s, the sequence must fill {_LEAST_BINS} or more bins of its "
+                f"spectrum to be told from other signals; this one fills {self._bins}"
+            )
+        if not self._length <= self._period <= _MAX_SEARCHED // channels:
+            raise InputError(
+                f"pilot.period_s is {self._period:.0f} samples at the bench's rate; "
+                f"it must be {self._length} to {_MAX_SEARCHED // channels}"
+            )
+
+    @property
+    def predicts(self) -> bool:
+        return self._clock is not None
+
+    def forget_timing(self) -> None:
+        self._clock = None
+
+    def doubt(self) -> str | None:
+        if self._misses < _LOST_AFTER:
+            return None
+        return "no burst of the pilot is heard: check its source, pilot.name and pilot.period_s"
+
+    def plan(self, earliest: int | None, probes: int, guard: int) -> Occasion:
+        if earliest is None or not self._clock:
+            whole = [Window(earliest or 0, self.search_length)]
+            return Occasion(whole, whole, is_search=True)
+        windows: list[Window] = []
+        while len(windows) < min(probes, self._most_probes):
+            deviation = self._clock.next_from(earliest)[1]
+            slack = math.ceil(self._length / self._bins + 3 * deviation)
+            start = round(self._clock.next_from(earliest + slack)[0])
+            windows.append(Window(start - slack, self._length + 2 * slack))
+            earliest = windows[-1].end + guard
+        return Occasion(windows, windows)
+
+    def hear(
+        self, occasion: Occasion, captures: Sequence[Captured], beams: Sequence[Hashable]
+    ) -> Heard:
+        probes: list[Complexes | None] = []
+        for position, samples in captures:
+            seen = None
+            if np.isfinite(samples).all():
+                hear = self.detect if occasion.is_search else self._follow
+                seen = hear(samples, position)
+            probes.append(self._samples(seen) if seen and not self._is_drowned(seen) else None)
+        return Heard(probes)
+
+    def detect(self, capture: Complexes, position: int | None, beam: Hashable = None) -> Detection:
+        """Search a whole period."""
+        known = self._cycles
+        offsets = self._offsets if known is None else np.array([known])
+        if not (match := self._match(capture, offsets, _TRAFFIC_MARGIN, _LEAST_SHARE)):
+            self._note_miss()
+            return self._read(capture, 0, known or 0.0, is_clear=False)
+        start, cycles = match
+        self._cycles = cycles if known is None else known + _LOOP_GAIN * (cycles - known)
+        self._misses, self.changes = 0, self.changes + (known is None)
+        if position is not None:
+            jitter = 0.2 * self._length / self._bins
+            self._clock = BurstClock(position + start, self._period, jitter)
+        return self._read(capture, start, cycles, is_clear=True)
+
+    def _follow(self, capture: Complexes, position: int | None) -> Detection | None:
+        """A burst too weak to stand out is read where it was predicted."""
+        clock, known = self._clock, self._cycles
+        if clock is None or known is None or position is None:
+            return None
+        if match := self._match(capture, np.array([known]), 0, 0):
+            clock.update(position + match[0])
+            self._cycles, self._misses = known + _LOOP_GAIN * (match[1] - known), 0
+        else:
+            self._note_miss()
+        start = clock.next_from(position)[0] - position
+        return self._read(capture, start, known, is_clear=bool(match))
+
+    def _note_miss(self) -> None:
+        self._misses += 1
+        if self._misses % _LOST_AFTER == 0:
+            self._clock = self._cycles = None
+
+    def _is_drowned(self, seen: Detection) -> bool:
+        """Whether other traffic lay on the burst, so that the reading is that traffic's."""
+        usual = self._usual_noise or seen.noise_power
+        self._usual_noise = min(max(seen.noise_power, usual / 2), 1.25 * usual)
+        return not seen.is_clear and seen.noise_power > _DROWNED * usual
+
+    def _match(
+        self, capture: Complexes, offsets: Reals, margin: float, least_share: float
+    ) -> tuple[float, float] | None:
+        """The start and frequency that explain most of the band's power, if beyond chance."""
+        length, starts = self._length, capture.shape[1] - self._length + 1
+        size = fft.next_fast_len(capture.shape[1])
+        spectrum = fft.fft(capture.astype(np.complex64), size)
+        spectrum[:, 0] *= starts < length  # only a long capture can spare the radio's DC
+        in_band = self._band[np.rint(fft.fftfreq(size) * length).astype(int)]
+        taps = fft.fft(self._sequence.astype(np.complex64), size).conj()
+        odds = cfar_threshold(starts * len(offsets)) + margin
+        best, found = max(-math.expm1(-odds / (self._bins - 1)), least_share), None
+        for offset in offsets.tolist():
+            shifted = np.roll(spectrum, -round(offset * size), axis=1) * in_band
+            energies = np.cumsum(np.append(0, mean_power(fft.ifft(shifted))))
+            local = energies[length:][:starts] - energies[:starts] + 1e-9 * energies[-1] + 1e-300
+            shares = mean_power(fft.ifft(shifted * taps)[:, :starts]) / (local * self._energy)
+            if shares.max() > best:
+                best, found = float(shares.max()), (int(shares.argmax()), offset)
+        return found and self._refined(capture, *found)
+
+    def _refined(self, capture: Complexes, start: int, cycles: float) -> tuple[float, float]:
+        burst, tried = capture[:, start : start + self._length], cycles + _FINE / self._length
+        stripped = burst * self._sequence.conj()
+        cycles = float(tried[mean_power(stripped @ turning(-tried, self._length).T).argmax()])
+        matched = fft.fft(burst * turning(-cycles, self._length)) * self._spectrum.conj()
+        return start + float(_FINE[mean_power(matched @ self._advancing(_FINE).T).argmax()]), cycles
+
+    def _advancing(self, samples: float | Reals) -> Complexes:
+        turns = np.multiply.outer(samples, fft.fftfreq(self._length))
+        return np.asarray(np.exp(2j * np.pi * turns))
+
+    def _read(self, capture: Complexes, start: float, cycles: float, is_clear: bool) -> Detection:
+        length = self._length
+        first = min(max(round(start), 0), capture.shape[1] - length)
+        burst = capture[:, first : first + length] * turning(-cycles, length)
+        spectrum = fft.fft(burst) * self._advancing(start - first)
+        values = spectrum @ self._spectrum.conj() / (length * self._energy)
+        # The band's noise is scaled to what white noise of its density would be.
+        rest = fft.ifft((spectrum - np.outer(values, self._spectrum)) * self._band)
+        rest *= math.sqrt(length / self._bins)
+        noise_power = float(mean_power(rest).mean()) / self._energy
+        return Detection(values, cycles, noise_power, is_clear, rest, first if is_clear else None)
+
+    def _samples(self, seen: Detection) -> Complexes:
+        return np.asarray(np.outer(seen.values, self._sequence) + seen.unexplained).ravel()

@@ -1,0 +1,165 @@
+"""Timed drivers, and pilots in bursts, on a made-up clock."""
+
+import numpy as np
+import pytest
+
+from sdr_rbct import Capture, InputError, Steering, load_profile
+from sdr_rbct.lab.bench import Bench
+from sdr_rbct.lab.diagnosis import Check
+from sdr_rbct.lab.pacing import Pace
+from sdr_rbct.lab.rigs.rig import BeamSetting
+from sdr_rbct.profile.pilot_sequences import named_sequence
+
+RATE_HZ = 1.92e6
+DATA, *PROBES = (BeamSetting(np.full(32, code, np.uint16)) for code in (100, 30, 60, 90))
+GAINS = [0.3, 0.6, 0.9]
+ARRAY = {"array": {"elements": 32, "spacing_wavelengths": 0.5}, "phase_shifter": {"bits": 7}}
+
+
+class World:
+    """A beam's gain is its first code over 100."""
+
+    def __init__(self, signal):
+        self.signal, self.rng = signal, np.random.default_rng(0)
+        self.now, self.changes, self.stalls, self.captured = 10**6, [(0, 0)], [], 0
+
+    def samples(self, position, count):
+        numbers = position + np.arange(count)
+        starts, gains = np.array(self.changes).T
+        self.now, self.captured = max(self.now, position + count), self.captured + count
+        noise = self.rng.normal(0, 0.05, (count, 2)) @ [1, 1j]
+        return gains[np.searchsorted(starts, numbers, "right") - 1] * self.signal(numbers) + noise
+
+
+class Loading(Steering):
+    def __init__(self, profile):
+        self.world = World.current
+
+    def load(self, codes, index):
+        self.world.changes.append((self.world.now, codes[0] / 100))
+
+
+class Queuing(Loading):
+    last = 0
+
+    def queue(self, position, codes, index):
+        assert position > self.last
+        self.last, world = position, self.world
+        world.now += world.stalls.pop(0) if world.stalls else 20
+        world.changes.append((max(position, world.now), codes[0] / 100))
+
+
+class Clocked(Capture):
+    def __init__(self, profile):
+        self.world = World.current
+
+    def capture(self, count):
+        self.position = self.world.now
+        return self.world.samples(self.position, count)
+
+    def now(self):
+        return self.world.now
+
+    def capture_at(self, position, count):
+        return self.world.samples(position, count)
+
+
+def open_bench(signal, steering="Queuing", pilot=None, **keys):
+    World.current = World(signal)
+    keys |= {"samples": 256, "sample_rate_hz": RATE_HZ}
+    for role, name in (("steering", steering), ("capture", "Clocked")):
+        keys[role] = {"kind": "custom", "driver": f"{__name__}:{name}"}
+    profile = load_profile({"carrier_hz": 28e9, **ARRAY, "pilot": pilot or {}, "bench": keys})
+    bench = Bench(profile, allow_code=True)
+    bench.open()
+    bench.point(*DATA)
+    return bench, World.current
+
+
+def tone(numbers):
+    return np.exp(0.7j * numbers)
+
+
+def pss(identity, period=9600.3):
+    spectrum = np.fft.fft(named_sequence(f"lte-pss-{identity}-128")) / 128
+
+    def signal(numbers):
+        ages, samples = numbers % period, np.zeros(len(numbers), complex)
+        turns = np.outer(ages[ages < 128], np.fft.fftfreq(128))
+        samples[ages < 128] = np.exp(2j * np.pi * turns) @ spectrum
+        return samples * np.exp(0.03j * numbers)
+
+    return signal
+
+
+def values(bench):
+    sequence = np.array(bench.profile.pilot.sequence)
+    return bench.look(PROBES).samples @ sequence.conj() / np.vdot(sequence, sequence)
+
+
+@pytest.mark.parametrize(("keys", "step"), [({}, 256), ({"settle_s": "25 us"}, 304)])
+def test_probes_lie_back_to_back_and_share_a_phase(keys, step):
+    bench, world = open_bench(tone, **keys)
+    for _ in range(8):
+        heard = values(bench)
+        assert heard / np.sign(heard[-1]) == pytest.approx(GAINS, abs=0.03)
+    starts, gains = np.array(world.changes[-4:]).T
+    assert (np.diff(starts).tolist(), gains.tolist()) == ([step] * 3, [*GAINS, 1])
+
+
+def test_a_late_beam_is_counted_and_never_credited():
+    bench, world = open_bench(tone)
+    world.stalls = [20, 7000]
+    assert abs(values(bench)) == pytest.approx(GAINS, abs=0.03)
+    assert bench.rig.late_beams == 2  # and the data beam after it
+    world.stalls = [10**5] * 20
+    assert np.isnan(values(bench)).all()
+
+
+def test_a_schedule_is_played_on_the_radios_clock():
+    bench, world = open_bench(tone)
+    pace = Pace(bench, 100)
+    bench.rig.hold(DATA, [(pace.start_s(2), PROBES[0])])
+    look = bench.look(PROBES[1:], pace.due_s(3))
+    start = 10**6 + 20
+    assert world.changes[-4:-2] == [(start + 38400, 0.3), (start + 57600, 0.6)]
+    assert (world.changes[-1][1], pace.take(None, look.start_s)) == (0.3, 3)
+
+
+@pytest.mark.parametrize("steering", ["Queuing", "Loading"])
+def test_bursts_are_predicted_as_the_clocks_drift(steering):
+    bench, world = open_bench(pss(1), steering, {"name": "lte-pss-1-128"}, settle_s=0)
+    for _ in range(20):
+        began, world.captured = world.now, 0
+        assert abs(values(bench)) == pytest.approx(GAINS, abs=0.05)
+    assert world.now - began < 3.1 * 9600
+    assert not bench.is_timed or world.captured < 3 * 140
+
+
+def traffic(numbers):
+    """Loud bursts that fill the pilot's band, and no more."""
+    spectrum = np.random.default_rng(numbers[0]).normal(size=(len(numbers), 2)) @ [1, 1j]
+    spectrum[abs(np.fft.fftfreq(len(numbers))) > 0.25] = 0
+    return 10 * np.fft.ifft(spectrum, norm="ortho") * (numbers % 9600.3 // 2000 == 2)
+
+
+@pytest.mark.parametrize("other", [pss(0), pss(2), traffic, tone])
+def test_no_other_signal_passes_for_the_pilot(other):
+    bench, world = open_bench(lambda n: 10 * other(n), pilot={"name": "lte-pss-1-128"})
+    for _ in range(3):
+        values(bench)
+    assert not bench.listener.predicts
+    if other is traffic:
+        world.signal = lambda n: traffic(n) + pss(1)(n)
+        assert abs(values(bench)) == pytest.approx(GAINS, abs=0.05)
+
+
+def test_check_reports_no_pilot_of_another_identity():
+    pilot = {"name": "lte-pss-1-128", "period_s": "0.2 ms"}
+    (check := Check(open_bench(pss(2, 384), pilot=pilot)[0], 0)).run()
+    assert check.findings["pilot"].startswith("none")
+
+
+def test_a_pilot_too_narrow_to_tell_is_refused():
+    with pytest.raises(InputError, match="this one fills 1"):
+        open_bench(tone, pilot={"period_s": 0.005})

@@ -84,8 +84,9 @@ class VirtualCell:
         firsts = np.arange(_DELAY_STEPS + 1) / _DELAY_STEPS / size - PREFIX_SHARE
         self._delays = np.exp(2j * np.pi * np.outer(firsts, _SUBCARRIERS)).astype(np.complex64)
         self._cycles_per_sample = (keys.place_hz + keys.offset_hz) / rate_hz
-        self._steps = np.arange(math.ceil(self._symbol_samples))
-        self._turning = np.exp(2j * np.pi * self._cycles_per_sample * self._steps).astype("c8")
+        turn = self._cycles_per_sample + _SUBCARRIERS[0] / size  # the FFT starts at the lowest
+        steps = np.arange(math.ceil(self._symbol_samples))
+        self._turning = np.exp(2j * np.pi * turn * steps).astype(np.complex64)
 
     def user_place(self, time_s: float) -> float:
         """Among the beams: at a whole number, the user is at the top of that one."""
@@ -109,13 +110,14 @@ class VirtualCell:
         blocks, symbols = np.nonzero((starts > -self._symbol_samples) & (starts < len(samples)))
         starts = starts[blocks, symbols]
         firsts = np.ceil(starts - 1e-4).astype(int)  # rounding must not cost a whole sample
-        delays = self._delays[np.rint((firsts - starts) * _DELAY_STEPS).astype(int)]
+        spectra = self._delays[np.rint((firsts - starts) * _DELAY_STEPS).astype(int)]
         gains = np.sinc(self.user_place(burst_s) - blocks)
         gains = gains * np.exp(2j * np.pi * (self._cycles_per_sample * (firsts + position) % 1))
-        spectra = np.zeros((len(starts), self._size), np.complex64)
-        spectra[:, _SUBCARRIERS] = self._grids[burst % _PAYLOADS, blocks, symbols] * delays
-        waves = scipy.fft.ifft(spectra, norm="forward").take(self._steps, axis=1, mode="wrap")
-        waves *= gains.astype(np.complex64)[:, None] * self._turning
+        spectra *= gains.astype(np.complex64)[:, None]
+        spectra *= self._grids[burst % _PAYLOADS, blocks, symbols]
+        waves = scipy.fft.ifft(spectra, self._size, norm="forward")
+        waves = np.hstack([waves, waves[:, : len(self._turning) - self._size]])
+        waves *= self._turning
         for first, wave in zip(firsts.tolist(), waves, strict=True):
             start, end = max(first, 0), min(first + len(wave), len(samples))
             samples[start:end] = wave[start - first : end - first]

@@ -216,4 +216,5 @@ class PeriodicSearch(Listener):
         return Detection(values, cycles, noise_power, is_clear, rest, first if is_clear else None)
 
     def _samples(self, seen: Detection) -> Complexes:
-        return np.asarray(np.outer(seen.values, self._sequence) + seen.unexplained).ravel()
+        noise = 0 if seen.unexplained is None else seen.unexplained
+        return np.asarray(np.outer(seen.values, self._sequence) + noise).ravel()

@@ -55,8 +55,10 @@ class Devices:
 
     def open(self) -> None:
         for role, make in self._makers.items():
-            with self._blaming(role, "could not start"):
+            try:
                 self.drivers[role] = make()
+            except Exception as error:
+                raise self._failure(role, "could not start", error) from None
 
     def close(self) -> None:
         while self.drivers:
@@ -71,8 +73,10 @@ class Devices:
     @contextlib.contextmanager
     def using(self, role: str) -> Iterator[Any]:
         """The driver. Whatever is raised meanwhile is its failure."""
-        with self._blaming(role, "failed"):
+        try:
             yield self.drivers[role]
+        except Exception as error:
+            raise self._failure(role, "failed", error) from None
 
     def rows(self, samples: ArrayLike, count: int) -> NDArray[Any]:
         """What a driver returned, as a row for each channel."""
@@ -86,22 +90,19 @@ class Devices:
             wanted += " of one channel, since the profile has no array.subarrays"
         raise ValueError(f"wanted {wanted}; got the shape {np.shape(samples)}")
 
-    @contextlib.contextmanager
-    def _blaming(self, role: str, what: str) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:  # vendors' libraries raise plain exceptions
-            self.close()
-            if isinstance(error, InputError):
-                raise
-            settings = getattr(self.settings, role)
-            name = getattr(settings, "driver", settings.kind)
-            addresses = (getattr(settings, key, "") for key in ("uri", "address", "device"))
-            place = "".join(f" at {address}" for address in addresses if address)
-            line = where_raised(error) if isinstance(settings, CustomSettings) else ""
-            raise DeviceError(
-                f"the {role} driver {name}{place} {what}: {line}{type(error).__name__}: {error}"
-            ) from None
+    def _failure(self, role: str, what: str, error: Exception) -> Exception:
+        """Vendors' libraries raise plain exceptions. Close the drivers, and name the cause."""
+        self.close()
+        if isinstance(error, InputError):
+            return error
+        settings = getattr(self.settings, role)
+        name = getattr(settings, "driver", settings.kind)
+        addresses = (getattr(settings, key, "") for key in ("uri", "address", "device"))
+        place = "".join(f" at {address}" for address in addresses if address)
+        line = where_raised(error) if isinstance(settings, CustomSettings) else ""
+        return DeviceError(
+            f"the {role} driver {name}{place} {what}: {line}{type(error).__name__}: {error}"
+        )
 
 
 def _implements(driver: object, base: type, *names: str) -> bool:

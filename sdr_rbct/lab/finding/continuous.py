@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from sdr_rbct.lab.finding.detection import Detection, rms
+from sdr_rbct.lab.finding.detection import Detection
 from sdr_rbct.lab.finding.finder import PilotFinder
 from sdr_rbct.lab.finding.listener import Captured, Heard, Listener, Occasion, Window
 from sdr_rbct.lab.finding.steady_tone import read_steady_tone
@@ -42,7 +42,7 @@ class ContinuousListener(Listener):
             self._finder.detect(captures[n].samples, captures[n].position, beams[n]) for n in whole
         ]
         if self._finder.is_tone:  # its turn from probe to probe is undone, so they share a phase
-            cycles = max(detections, key=lambda one: rms(one.values)).cycles
+            cycles = max(detections, key=lambda one: np.vdot(one.values, one.values).real).cycles
         for number, detection in zip(whole, detections, strict=True):
             turns = cycles * (occasion.probes[number].start - occasion.probes[0].start)
             probes[number] = self._finder.samples(detection) * np.exp(-2j * np.pi * turns)

@@ -1,5 +1,7 @@
 """Reading a tone whose frequency is known: one least-squares fit for all of a slot's probes."""
 
+import functools
+
 import numpy as np
 from scipy import fft
 
@@ -17,6 +19,7 @@ _KNOWN_AFTER = 3  # detections of another carrier
 _LEAST_BINS_APART = 0.5
 _NEGLIGIBLE = 0.01  # a line's power against the pilot's
 _LOOP_GAIN = 0.1
+_threshold = functools.cache(cfar_threshold)
 
 
 def read_steady_tone(
@@ -35,12 +38,14 @@ def read_steady_tone(
         return None
     tones = turning(np.array([pilot.cycles, *others]), count)
     adjoint = tones.conj().T
-    fitted = captures @ adjoint @ np.linalg.inv(tones @ adjoint + 1e-9 * np.eye(len(tones)))
+    fitted = captures @ adjoint / count
+    if others:
+        fitted = fitted @ np.linalg.inv(tones @ adjoint / count + 1e-9 * np.eye(len(tones)))
     values, rest = fitted[..., 0], captures - fitted @ tones
     powers, rest_powers = np.abs(values) ** 2, np.abs(fft.fft(rest, 2 * count) / count) ** 2
     noise_power, strongest = float(rest_powers.mean()), float(powers.max())
-    least_clear = noise_power * cfar_threshold(powers.size)
-    least_line = max(noise_power * cfar_threshold(rest_powers.size), _NEGLIGIBLE * strongest)
+    least_clear = noise_power * _threshold(powers.size)
+    least_line = max(noise_power * _threshold(rest_powers.size), _NEGLIGIBLE * strongest)
     if strongest <= least_clear or rest_powers.max() > least_line:
         return None
     # A frequency-locked loop: a tone that is slightly off leaves a ramp times itself.

@@ -34,6 +34,8 @@ def check(
 ) -> None:
     """Test a bench before calibrating it. Run it in place of the front end."""
     from sdr_rbct.lab.bench import Bench
+    from sdr_rbct.lab.cell.cell_listener import CellListener
+    from sdr_rbct.lab.cell_diagnosis import CellCheck
     from sdr_rbct.lab.diagnosis import Check, find_source_hz
     from sdr_rbct.profile.loading import load_uncalibrated
 
@@ -50,10 +52,15 @@ def check(
             advice["carrier_hz"] = f"{source_hz / 1e9:.4f} GHz"
     with contextlib.closing(Bench(profile, allow_code=allow_code)) as bench:
         bench.open()
-        result = Check(bench, wait_s)
+        listener = bench.listener
+        result = (
+            CellCheck(bench, listener)
+            if isinstance(listener, CellListener)
+            else Check(bench, wait_s)
+        )
         result.run()
     result.plot(plot, rate_hz or None)
-    echo_table(result.findings | {"spectrum": str(plot)})
+    echo_table(result.findings | {result.figure_name: str(plot)})
     for key, value in (advice | result.changes).items():
         click.echo(f"Set in the profile: {key}: {value}")
     if result.faults:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sdr_rbct.lab.cell.cell_listener import CellListener
 from sdr_rbct.lab.drivers.devices import DeviceError, Devices
 from sdr_rbct.lab.finding.continuous import ContinuousListener
 from sdr_rbct.lab.finding.finder import PilotFinder
@@ -53,6 +54,8 @@ class Bench:
         self.listener: Listener = ContinuousListener(self.finder, len(self._sequence), self._count)
         if isinstance(search := self.finder.search, PeriodicSearch):
             self.listener, self._count = search, search.search_length
+        if profile.pilot.is_cell:
+            self.listener = CellListener(profile.pilot, self.settings.rate_hz)
         self._warnings = LimitedLog(logging.WARNING, burst=1, interval_s=_REMINDER_INTERVAL_S)
         self._devices = Devices(profile, self.settings, allow_code)
         self.reads_powers = self._devices.reads_powers

@@ -12,6 +12,9 @@ import numpy as np
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.lab.bench import Bench
 from sdr_rbct.lab.finding.detection import Detection, mean_power
+from sdr_rbct.lab.lead import LEADS_S, least_lead_s, pilot_size
+from sdr_rbct.lab.rigs.rig import BeamSetting
+from sdr_rbct.lab.rigs.timed import TimedRig
 from sdr_rbct.numerics.dtypes import Codes, Complexes
 from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import RunError
@@ -51,6 +54,8 @@ def trial_beams(profile: Profile, count: int) -> list[Beam]:
 class Check:
     """`findings` are sentences by topic, and `changes` the profile's keys to set."""
 
+    figure_name = "spectrum"
+
     def __init__(self, bench: Bench, wait_s: float) -> None:
         self._bench, self._wait_s = bench, wait_s
         self.findings: dict[str, str] = {}
@@ -79,16 +84,43 @@ class Check:
         values = [self._magnitude(one) for one in clear or repeats]
         high = float(np.median(values))
         if self._describe_band(repeats, clear, high):
-            follows = high - low > max(0.3 * high, 4 * float(np.std(values)))
-            change = f"changes the signal by {_db(high, low):.0f} dB"
-            self._note("beam", follows, change, _DEAF_TO_STEERING)
+            follows = self._judge_steering(low, high, float(np.std(values)))
             if follows:
                 self._time_settling(weak, strong, low, high)
+                self._time_lead(weak, strong)
             if follows and self._bench.profile.channels > 1:
                 self._judge_channels(by_beam)
             self._judge_coherence(strong)
             self._time_probes(weak, strong)
         self._note("clipping", not self._clipped, "none", "the converter overloads; lower the gain")
+
+    def _judge_steering(self, low: float, high: float, scatter: float) -> bool:
+        follows = high - low > max(0.3 * high, 4 * scatter)
+        change = f"changes the signal by {_db(high, low):.0f} dB"
+        self._note("beam", follows, change, _DEAF_TO_STEERING)
+        return follows
+
+    def _size(self, beam: Beam) -> float:
+        """The pilot's magnitude over all channels, or 0 if it was lost."""
+        samples, clipped = self._bench.measure(*beam)
+        self._clipped |= clipped
+        return pilot_size(self._bench.profile, np.nan_to_num(samples))
+
+    def _time_lead(self, weak: Beam, strong: Beam) -> None:
+        bench = self._bench
+        if not isinstance(bench.rig, TimedRig):
+            return
+        low, high = (float(np.median([self._size(one) for _ in "123"])) for one in (weak, strong))
+        settings = BeamSetting(*weak), BeamSetting(*strong)
+        lead_s = least_lead_s(bench, bench.rig, *settings, (low + 2 * high) / 3)
+        found = f"{lead_s * 1e3:.2f} ms is enough, and bench.lead_s"
+        if math.isinf(lead_s):
+            self._note("lead", False, "", f"beams come late at up to {LEADS_S[0] * 1e3:.0f} ms")
+        elif lead_s <= bench.settings.lead_s:
+            self.findings["lead"] = f"{found} covers that"
+        else:
+            self._note("lead", False, "", f"{found} is less")
+            self.changes["bench.lead_s"] = f"{1.5e3 * lead_s:.2g} ms"
 
     def _magnitude(self, detection: Detection) -> float:
         return float(abs(detection.values[self._channel]))

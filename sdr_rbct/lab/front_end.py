@@ -120,6 +120,7 @@ class FrontEnd:
             start_s = look.start_s
         report = self._session.report(self._pace.take(plan.next_slot, start_s), plan)
         report.time_ns, report.clipped = time_ns, bool(look and look.clipped)
+        report.one_probe = self._bench.listener.has_one_probe or None
         if look:  # without one, the empty report makes the receiver coast
             report.samples = look.samples.tobytes() if look.powers_db is None else None
             report.powers_db, report.transmit_beam = look.powers_db, look.transmit_beam

@@ -73,6 +73,25 @@ class TimedRig(Rig):
         start_s = self._time_s(occasion.probes[0].start)
         return Observation(occasion, captures, start_s, held / self._rate_hz)
 
+    def observe_at_short_notice(
+        self, listener: Listener, beam: BeamSetting, lead_s: float
+    ) -> tuple[Observation, float]:
+        """Queue one probe only about so far ahead, and keep its samples. Also returns how far."""
+        self.play()
+        lead = round(lead_s * self._rate_hz)
+        occasion = listener.plan(
+            self._earliest(self._now(), 2) + self._guard + lead, 1, self._guard
+        )
+        probe = occasion.probes[0]
+        position = probe.start - self._guard
+        next(self._read([Window(position - lead - 1, 1)]))  # which waits
+        real_lead_s = (position - self._now()) / self._rate_hz
+        with self._devices.using("steering") as array:
+            array.queue(position, *beam)
+        self._last_queued, self._free_from = beam.key, probe.end
+        captures = [one for run in _runs(occasion.captures) for one in self._read(run)]
+        return Observation(occasion, captures, self._time_s(probe.start)), real_lead_s
+
     def discard(self) -> None:
         self._next_unread = self._now()
 

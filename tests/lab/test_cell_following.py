@@ -128,8 +128,9 @@ def test_a_named_cell_is_found_beside_a_stronger_one():
 
 def test_a_wrong_period_is_named():
     air = Air({"period_s": 0.01}, start_s=0.005)
-    for _ in range(5):
-        air.hear()
+    for _ in range(40):
+        if not air.listener.doubt():
+            air.hear()
     assert not air.listener.is_locked
     assert "pilot.period_s" in air.listener.doubt()
 

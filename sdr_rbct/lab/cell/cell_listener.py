@@ -14,6 +14,7 @@ from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import LimitedLog
 
 _TIMING_HITS, _TIMING_MISSES = 3, 4  # whichever comes first
+_FAILED_TIMINGS = 3
 _LOST_AFTER_MISSES = 150  # longer than a sweep that tries one beam a burst
 _PATIENT_SEARCHES = 32
 _MAX_PERIOD_SAMPLES = 20_000_000
@@ -41,14 +42,18 @@ class CellListener(Listener):
         self.followed: FollowedCell | None = None
         self.found: Cell | None = None  # the last one, even if it could not be followed
         self.others: dict[int, Cell] = {}  # that the profile does not name
-        self.is_periodic = True  # whether the last cell came again when it was due
-        self._hits = self._misses = self._searches = 0
+        self._failed_timings = self._hits = self._misses = self._searches = 0
         self._has_positions = self._is_timed = False
         self._last_beam: int | None = None
 
     @property
     def predicts(self) -> bool:
         return self.followed is not None and self._has_positions
+
+    @property
+    def is_periodic(self) -> bool:
+        """One failure may be only a source that has moved out of the beam."""
+        return self._failed_timings < _FAILED_TIMINGS
 
     @property
     def is_locked(self) -> bool:
@@ -122,10 +127,10 @@ class CellListener(Listener):
 
     def _note_timing(self, has_come: bool) -> None:
         self._hits, self._misses = self._hits + has_come, self._misses + (not has_come)
-        self.is_periodic |= has_come
+        self._failed_timings *= not has_come
         if self._misses < _TIMING_MISSES:
             return
-        self.is_periodic = self._hits > 0
+        self._failed_timings += not self._hits
         if self._is_timed or self.is_periodic:
             self.followed = None
         else:  # an untimed bench loses little by searching every capture

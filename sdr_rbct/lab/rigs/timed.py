@@ -64,7 +64,7 @@ class TimedRig(Rig):
                 self._queue(window.start - guard, beam)
                 free, held = window.end, held + guard + window.length
                 is_late = self._sure_from > window.start
-            if is_late:
+            if is_late and not occasion.is_search:  # a search can use the rest
                 self._doubtful.append(window)
         self._play_between(free, max(free + 1, occasion.captures[-1].end))
         self._learn((self._now() - began) / self._rate_hz / (len(occasion.probes) + 1))

@@ -38,7 +38,7 @@ class Cell:
 
 
 def rotation(cycles: Reals) -> Samples:
-    return np.exp(2j * np.pi * cycles).astype(np.complex64)
+    return np.asarray(np.exp(2j * np.pi * cycles), np.complex64)
 
 
 def summed_power(values: Samples) -> Reals:
@@ -66,7 +66,7 @@ def demodulate(rows: Samples, start: float, cell: Cell, *, ramped: bool = False)
     firsts = np.rint(useful_starts - _BACK_OFF * sizes.prefix).astype(int)
     windows = rows.take(firsts[:, None] + times, axis=1, mode="clip")
     windows = windows - windows.mean(axis=2, keepdims=True)  # the radio's DC
-    windows *= rotation(-cell.offset_hz / sizes.rate_hz * times)
+    windows *= rotation(times.astype(float) * (-cell.offset_hz / sizes.rate_hz))
     if ramped:
         windows *= (times - times.mean()) / len(times)
     grid = (windows.conj() if cell.is_mirrored else windows) @ _transform(sizes.useful)

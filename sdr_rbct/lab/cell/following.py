@@ -9,7 +9,7 @@ import numpy as np
 
 from sdr_rbct.lab.cell.block_reading import BlockReading
 from sdr_rbct.lab.cell.block_signals import FIRST_PBCH, LAST_PBCH, PSS, SSS
-from sdr_rbct.lab.cell.burst_clock import BurstClock
+from sdr_rbct.lab.cell.cell_clock import CellClock
 from sdr_rbct.lab.cell.cell_search import locate_blocks
 from sdr_rbct.lab.cell.symbol_gains import SymbolGains
 from sdr_rbct.lab.cell.transmit_beams import HYSTERESIS, BlockPlace, TransmitBeams
@@ -34,7 +34,7 @@ class FollowedCell:
     def __init__(self, block: BlockReading, position: int, pilot: Pilot) -> None:
         """`position` is that of the capture in which the block was found."""
         self.cell, self._pilot, self._sizes = block.cell, pilot, block.cell.numerology
-        self.clock = BurstClock(position + block.start, pilot.period_s or 0, self._sizes)
+        self.clock = CellClock(position + block.start, pilot.period_s or 0, self._sizes)
         self.beams = TransmitBeams(self._sizes, block.index)
         self.powers: dict[BlockPlace, float] = {}  # of the blocks last heard, on the last symbol
         self.misses = 0  # occasions in a row

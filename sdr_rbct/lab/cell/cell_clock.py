@@ -13,7 +13,7 @@ _TIMING_ERROR = 0.002  # of a useful length: a quarter of what the PSS resolves
 _STEP_DEVIATIONS = 4.0
 
 
-class BurstClock:
+class CellClock:
     """Bursts are numbered from the one in which the cell was found."""
 
     def __init__(self, position: float, period_s: float, sizes: Numerology) -> None:

@@ -49,7 +49,11 @@ class CellCheck(Check):
 
     def _describe(self, followed: FollowedCell, beams: list[Beam]) -> None:
         self._bench.point(*beams[0])
-        strong = max(beams, key=self._size)
+        weak, *_, strong = sorted(beams, key=self._size)
+        sizes = [self._size(strong) for _ in range(4)]
+        low, high = self._size(weak), float(np.median(sizes))
+        if self._judge_steering(low, high, float(np.std(sizes))):
+            self._time_lead(weak, strong)
         self._measure_levels(followed, strong)
         self.findings["offset"] = f"{followed.cell.offset_hz / 1e3:+.1f} kHz, at the block's centre"
         if self._listener.predicts:
@@ -57,11 +61,6 @@ class CellCheck(Check):
         if levels := sorted(self._levels_db.items(), key=lambda item: -item[1]):
             listed = (f"{number} at {round(db)} dB" for number, db in levels[:_LISTED_BEAMS])
             self.findings["cell's beams"] = f"{len(levels)} heard: {', '.join(listed)}"
-        weak = min(beams[-_RANDOM_BEAMS:], key=self._size)
-        sizes = [self._size(strong) for _ in range(4)]
-        low, high = self._size(weak), float(np.median(sizes))
-        if self._judge_steering(low, high, float(np.std(sizes))):
-            self._time_lead(weak, strong)
 
     def _measure_levels(self, followed: FollowedCell, beam: Beam) -> None:
         """Against the strongest, all on one receive beam."""

@@ -148,7 +148,8 @@ class FollowedCell:
             self.powers[place] = float(block.powers[[FIRST_PBCH, LAST_PBCH]].mean())
             self.beams.note_heard(place)
             self._gains.learn_pss(block)
-        self.beams.compare(place, self.powers.get(place), serving_power)
+        if self.powers:  # a beam that hears neither says nothing
+            self.beams.compare(place, self.powers.get(place), serving_power)
 
     def _retune(self, block: BlockReading) -> None:
         step_hz = block.offset_error_hz() * block.snr / (block.snr + _OFFSET_SNR)

@@ -13,6 +13,7 @@ from sdr_rbct.lab.cell.numerology import Numerology
 HYSTERESIS = 10 ** (2 / 10)
 
 _LEAST_COMPARISONS = 3
+_PLAIN_RATIO = 4.0  # needs only one comparison
 _FAR_BLOCKS = 24
 _MEMORY = 0.75  # of a level, at each comparison
 _RIVALS, _VISITS = 2, 4  # blocks a burst: the strongest others, and the rest in turn
@@ -94,7 +95,8 @@ class TransmitBeams:
         ratios = {
             place: one.ratio
             for place, one in self._comparisons.items()
-            if one.times_heard >= _LEAST_COMPARISONS and one.ratio > HYSTERESIS
+            if one.times_heard
+            and one.ratio > (HYSTERESIS if one.times_heard >= _LEAST_COMPARISONS else _PLAIN_RATIO)
         }
         if ratios:
             self.serving, self._comparisons = max(ratios, key=ratios.__getitem__), {}

@@ -13,7 +13,7 @@ from sdr_rbct.lab.finding.continuous import ContinuousListener
 from sdr_rbct.lab.finding.finder import PilotFinder
 from sdr_rbct.lab.finding.listener import Heard, Listener
 from sdr_rbct.lab.finding.periodic import PeriodicSearch
-from sdr_rbct.lab.rigs.rig import BeamSetting, Observation, Rig
+from sdr_rbct.lab.rigs.rig import BeamSetting, OccasionCaptures, Rig
 from sdr_rbct.lab.rigs.timed import TimedRig
 from sdr_rbct.lab.rigs.untimed import UntimedRig
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Samples
@@ -22,7 +22,7 @@ from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import LimitedLog
 from sdr_rbct.tracking.measurement import MAX_POWER_DB
 
-__all__ = ["Bench", "DeviceError", "Look"]
+__all__ = ["Bench", "DeviceError", "ProbeReadings"]
 
 _ATTEMPTS = 3
 _REMINDER_INTERVAL_S = 60.0
@@ -30,7 +30,7 @@ _MAX_REPORTED_CHANGES = 20
 
 
 @dataclass
-class Look:
+class ProbeReadings:
     """What a command's probes heard."""
 
     samples: Samples  # (probes, K × L), with NaN for a probe that was lost
@@ -102,10 +102,10 @@ class Bench:
         beams: Sequence[BeamSetting],
         not_before_s: float = 0.0,
         goes_on: Callable[[], bool] = lambda: True,
-    ) -> Look:
+    ) -> ProbeReadings:
         """Measure each beam, over as many occasions as it takes. `goes_on` is asked before each."""
         shape = len(beams), self.profile.channels * len(self._sequence)
-        look = Look(np.full(shape, np.nan, np.complex64))
+        look = ProbeReadings(np.full(shape, np.nan, np.complex64))
         if self.reads_powers and isinstance(self.rig, UntimedRig):
             look.powers_db = [self.rig.read_power_db(beam) for beam in beams if goes_on()]
         else:
@@ -115,7 +115,7 @@ class Bench:
 
     def _fill(
         self,
-        look: Look,
+        look: ProbeReadings,
         beams: Sequence[BeamSetting],
         not_before_s: float,
         goes_on: Callable[[], bool],
@@ -148,7 +148,9 @@ class Bench:
                 return  # a search in every beam found nothing
             setbacks += must_adjoin or has_changed or len(wanted) == before
 
-    def _hear(self, beams: list[BeamSetting], not_before_s: float) -> tuple[Observation, Heard]:
+    def _hear(
+        self, beams: list[BeamSetting], not_before_s: float
+    ) -> tuple[OccasionCaptures, Heard]:
         seen = self.rig.observe(self.listener, beams, not_before_s)
         keys = [beam.key for beam in beams[: len(seen.occasion.probes)]]
         heard = self.listener.hear(seen.occasion, seen.captures, keys)

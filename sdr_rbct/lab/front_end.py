@@ -6,8 +6,8 @@ import time
 from collections.abc import Iterator
 from itertools import starmap, zip_longest
 
-from sdr_rbct.lab.bench import Bench, DeviceError, Look
-from sdr_rbct.lab.pacing import Pace
+from sdr_rbct.lab.bench import Bench, DeviceError, ProbeReadings
+from sdr_rbct.lab.pacing import SlotPace
 from sdr_rbct.lab.rigs.rig import BeamSetting
 from sdr_rbct.lab.rigs.timed import TimedRig
 from sdr_rbct.reporting.logs import LimitedLog, log
@@ -34,7 +34,7 @@ class FrontEnd:
             check_incoherent(bench.profile)
         self._heartbeat, self._other_profile = Heartbeat(), ""
         self._session = FrontEndSession(CommandReader(bench.profile), link)
-        self._pace = Pace(bench, slot_rate_hz)
+        self._pace = SlotPace(bench, slot_rate_hz)
         self._warnings = LimitedLog(logging.WARNING, burst=1)
         self._silence = Silence(sockets)
         self._reopen_due_s = self._served_s = time.monotonic()
@@ -131,7 +131,7 @@ class FrontEnd:
         self._served_s = time.monotonic()
         self._silence.end()  # a planned gap was none
 
-    def _measure(self, plan: CommandedPlan, shutdown: Shutdown) -> Look:
+    def _measure(self, plan: CommandedPlan, shutdown: Shutdown) -> ProbeReadings:
         def goes_on() -> bool:
             self._heartbeat.beat()
             return not shutdown.requested

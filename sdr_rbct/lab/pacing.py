@@ -2,7 +2,7 @@
 
 import math
 
-from sdr_rbct.lab.bench import Bench, Look
+from sdr_rbct.lab.bench import Bench, ProbeReadings
 from sdr_rbct.reporting.logs import log
 
 _PROBE_SHARE = 0.05  # of all time, during which a timed array is off its data beam
@@ -11,7 +11,7 @@ _ROUND_TRIP_S = 0.001  # from a capture to the next command
 _LONGEST_REST_S = 0.1
 
 
-class Pace:
+class SlotPace:
     """With a rate, slots are ticks of the bench's clock. Without, the count jumps to `next_slot`.
 
     A timed bench always has a rate.
@@ -41,7 +41,7 @@ class Pace:
         self.slot = slot
         return slot
 
-    def rest_after(self, look: Look) -> None:
+    def rest_after(self, look: ProbeReadings) -> None:
         """Leave the array to the data beam, so that sweeps keep to their share of the time."""
         if look.held_s and look.start_s is not None:
             rest_s = min(look.held_s / _PROBE_SHARE, look.held_s + _LONGEST_REST_S)

@@ -6,7 +6,7 @@ import pytest
 from sdr_rbct import Capture, InputError, Steering, load_profile
 from sdr_rbct.lab.bench import Bench
 from sdr_rbct.lab.diagnosis import Check
-from sdr_rbct.lab.pacing import Pace
+from sdr_rbct.lab.pacing import SlotPace
 from sdr_rbct.lab.rigs.rig import BeamSetting
 from sdr_rbct.profile.pilot_sequences import named_sequence
 
@@ -118,7 +118,7 @@ def test_a_late_beam_is_counted_and_never_credited():
 
 def test_a_schedule_is_played_on_the_radios_clock():
     bench, world = open_bench(tone)
-    pace = Pace(bench, 100)
+    pace = SlotPace(bench, 100)
     bench.rig.hold(DATA, [(pace.start_s(2), PROBES[0])])
     look = bench.look(PROBES[1:], pace.due_s(3))
     start = 10**6 + 20

@@ -22,7 +22,7 @@ class BeamSetting(NamedTuple):
         return np.asarray(self.codes).tobytes(), self.stored_index
 
 
-class Observation(NamedTuple):
+class OccasionCaptures(NamedTuple):
     occasion: Occasion
     captures: list[Captured]
     start_s: float  # of the first probe
@@ -50,7 +50,7 @@ class Rig(abc.ABC):
     @abc.abstractmethod
     def observe(
         self, listener: Listener, beams: Sequence[BeamSetting], not_before_s: float
-    ) -> Observation:
+    ) -> OccasionCaptures:
         """Capture the listener's next occasion, with as many of these beams as it holds."""
 
     @abc.abstractmethod

@@ -8,7 +8,7 @@ import numpy as np
 
 from sdr_rbct.lab.drivers.devices import Devices
 from sdr_rbct.lab.finding.listener import Captured, Listener, Window
-from sdr_rbct.lab.rigs.rig import BeamSetting, Observation, Rig
+from sdr_rbct.lab.rigs.rig import BeamSetting, OccasionCaptures, Rig
 from sdr_rbct.reporting.logs import LimitedLog
 
 _POLLING_S = 0.003  # the loop comes round at least this often
@@ -52,7 +52,7 @@ class TimedRig(Rig):
 
     def observe(
         self, listener: Listener, beams: Sequence[BeamSetting], not_before_s: float
-    ) -> Observation:
+    ) -> OccasionCaptures:
         began, guard = self._now(), self._guard
         earliest = self._earliest(began, len(beams) + 1)
         wanted = max(earliest + guard, self._position(not_before_s))
@@ -71,11 +71,11 @@ class TimedRig(Rig):
         captures = [one for run in _runs(occasion.captures) for one in self._read(run)]
         self._doubtful.clear()
         start_s = self._time_s(occasion.probes[0].start)
-        return Observation(occasion, captures, start_s, held / self._rate_hz)
+        return OccasionCaptures(occasion, captures, start_s, held / self._rate_hz)
 
     def observe_at_short_notice(
         self, listener: Listener, beam: BeamSetting, lead_s: float
-    ) -> tuple[Observation, float]:
+    ) -> tuple[OccasionCaptures, float]:
         """Queue one probe only about so far ahead, and keep its samples. Also returns how far."""
         self.play()
         lead = round(lead_s * self._rate_hz)
@@ -90,7 +90,7 @@ class TimedRig(Rig):
             array.queue(position, *beam)
         self._last_queued, self._free_from = beam.key, probe.end
         captures = [one for run in _runs(occasion.captures) for one in self._read(run)]
-        return Observation(occasion, captures, self._time_s(probe.start)), real_lead_s
+        return OccasionCaptures(occasion, captures, self._time_s(probe.start)), real_lead_s
 
     def discard(self) -> None:
         self._next_unread = self._now()

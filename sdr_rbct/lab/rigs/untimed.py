@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 
 from sdr_rbct.lab.drivers.devices import Devices
 from sdr_rbct.lab.finding.listener import Captured, Listener, Window
-from sdr_rbct.lab.rigs.rig import BeamSetting, Observation, Rig
+from sdr_rbct.lab.rigs.rig import BeamSetting, OccasionCaptures, Rig
 from sdr_rbct.tracking.measurement import MAX_POWER_DB
 
 _GLANCE = 64  # samples, captured only to learn the stream's position
@@ -28,13 +28,13 @@ class UntimedRig(Rig):
 
     def observe(
         self, listener: Listener, beams: Sequence[BeamSetting], not_before_s: float
-    ) -> Observation:
+    ) -> OccasionCaptures:
         start_s = self.clock_s()
         self._settle_on(beams[0])
         position = self.capture(_GLANCE).position if listener.predicts else None
         if position is None:
             occasion = listener.plan(None, 1, 0)
-            return Observation(occasion, [self.capture(occasion.captures[0].length)], start_s)
+            return OccasionCaptures(occasion, [self.capture(occasion.captures[0].length)], start_s)
         occasion = listener.plan(earliest := position + _GLANCE, 1, 0)
         count = occasion.captures[-1].end - earliest
         with self._devices.using("capture") as radio:
@@ -43,7 +43,7 @@ class UntimedRig(Rig):
             captures = [
                 Captured(one.start, self._cut(rows, position, one)) for one in occasion.captures
             ]
-        return Observation(occasion, captures, start_s)
+        return OccasionCaptures(occasion, captures, start_s)
 
     def read_power_db(self, beam: BeamSetting) -> float | None:
         """None if it was too weak to report, and NaN if the reading was lost."""

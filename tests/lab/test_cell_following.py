@@ -64,6 +64,12 @@ def test_it_moves_across_the_cells_beams_in_every_burst_and_numbers_them():
     assert air.listener.followed.cell.offset_hz == pytest.approx(31e3, abs=2e3)
 
 
+def test_the_level_holds_while_the_user_crosses_beams():
+    air = Air(first_beam=2, walk_beams_per_s=3).lock()
+    levels_db = [20 * np.log10(abs(air.values(1))) for _ in range(50)]
+    assert np.ptp(levels_db[8:]) < 1.5
+
+
 def test_it_keeps_to_one_of_two_equal_beams_whatever_its_probes_hear():
     air = Air(first_beam=2.5, snr_db=5).lock()
     assert len({air.hear(0.1, 0.2, 0.1).transmit_beam for _ in range(40)}) == 1

@@ -89,7 +89,10 @@ class CellListener(Listener):
         elif self._is_timing:
             self._note_timing(followed.hear_timing(captures[0]))
         else:
-            heard = followed.hear(captures) if self.predicts else followed.hear_untimed(captures[0])
+            if self.predicts:
+                heard = followed.hear(captures, has_one_beam=self.has_one_probe)
+            else:
+                heard = followed.hear_untimed(captures[0])
             if heard.transmit_beam not in (None, self._last_beam):
                 self._last_beam = heard.transmit_beam
                 self._news.write("beam", f"following the cell's beam {heard.transmit_beam}")

@@ -12,7 +12,7 @@ from sdr_rbct.lab.cell.block_signals import FIRST_PBCH, LAST_PBCH, PSS, SSS
 from sdr_rbct.lab.cell.cell_clock import CellClock
 from sdr_rbct.lab.cell.cell_search import locate_blocks
 from sdr_rbct.lab.cell.symbol_gains import SymbolGains
-from sdr_rbct.lab.cell.transmit_beams import HYSTERESIS, BlockPlace, TransmitBeams
+from sdr_rbct.lab.cell.transmit_beams import HYSTERESIS, BlockPlace, TransmitBeams, steadying_gain
 from sdr_rbct.lab.finding.listener import Captured, Heard, Occasion, Window
 from sdr_rbct.numerics.dtypes import Samples
 from sdr_rbct.profile.loading import Pilot
@@ -36,7 +36,7 @@ class FollowedCell:
         self.cell, self._pilot, self._sizes = block.cell, pilot, block.cell.numerology
         self.clock = CellClock(position + block.start, pilot.period_s or 0, self._sizes)
         self.beams = TransmitBeams(self._sizes, block.index)
-        self.powers: dict[BlockPlace, float] = {}  # of the blocks last heard, on the last symbol
+        self.powers: dict[BlockPlace, float] = {}  # of the blocks last heard
         self.misses = 0  # occasions in a row
         self._gains, self._visit = SymbolGains(), _Visit(0, (), ())
         self._index = block.index
@@ -87,22 +87,23 @@ class FollowedCell:
         starts = [origin + serving.offset + number * symbol for number in self._visit.symbols]
         return Occasion([_span(start + guard, start + symbol) for start in starts], captures)
 
-    def hear(self, captures: Sequence[Captured]) -> Heard:
-        serving = self.beams.serving
-        if not (block := self._read(captures, serving)):
+    def hear(self, captures: Sequence[Captured], has_one_beam: bool) -> Heard:
+        """If one receive beam held for all of them, any block can serve as the probe."""
+        if not (block := self._read(captures, self.beams.serving)):
             return Heard([None] * len(self._visit.symbols))
-        self.powers = {serving: float(block.powers[LAST_PBCH])} if block.is_heard else {}
-        for place in self._visit.watched:
-            if other := self._read(captures, place):
-                self._compare(place, other, max(float(block.powers[LAST_PBCH]), 0))
+        blocks = self._compare(captures, block)
+        if has_one_beam:
+            self.beams.choose(among=blocks)
+            block = blocks[self.beams.serving]
         if block.is_heard:
             burst = self._visit.burst
             self.clock.correct(burst, self.clock.position(burst) + block.lateness)
             self._gains.learn_pbch(block)
             self._retune(block)
         self.misses = 0 if block.is_confirmed else self.misses + 1
-        pilots = [self._gains.pilot(block, symbol, self._pilot) for symbol in self._visit.symbols]
-        return Heard(pilots, self.beams.number(serving))
+        gain, symbols = self.beams.steadying_gain(), self._visit.symbols
+        pilots = [gain * self._gains.pilot(block, symbol, self._pilot) for symbol in symbols]
+        return Heard(pilots, self.beams.number(self.beams.serving))
 
     def hear_untimed(self, capture: Captured) -> Heard:
         """From a whole period, at a place unknown. Only the index modulo 8 then names a block."""
@@ -118,7 +119,9 @@ class FollowedCell:
             self._retune(block)
         else:
             block = BlockReading(rows, self._quietest_start(capture), self.cell, self._index)
-        return Heard([self._gains.pilot(block, SSS, self._pilot)], self._index)
+        others = sum(one.powers[SSS] for one in blocks if one is not block)
+        gain = steadying_gain(block.powers[SSS], others)
+        return Heard([gain * self._gains.pilot(block, SSS, self._pilot)], self._index)
 
     def _quietest_start(self, capture: Captured) -> int:
         """Of a few stretches, since no phone sends during a block."""
@@ -142,14 +145,24 @@ class FollowedCell:
             return None
         return BlockReading(rows, start - window.start, self.cell, place.index_mod_8)
 
-    def _compare(self, place: BlockPlace, block: BlockReading, serving_power: float) -> None:
-        is_nearest = self.beams.nearest(place, block.lateness) == place
-        if block.is_confirmed and block.has_index and is_nearest:
-            self.powers[place] = float(block.powers[[FIRST_PBCH, LAST_PBCH]].mean())
-            self.beams.note_heard(place)
-            self._gains.learn_pss(block)
-        if self.powers:  # a beam that hears neither says nothing
-            self.beams.compare(place, self.powers.get(place), serving_power)
+    def _compare(
+        self, captures: Sequence[Captured], serving: BlockReading
+    ) -> dict[BlockPlace, BlockReading]:
+        """Returns the serving block, and each other that was heard."""
+        blocks = {self.beams.serving: serving}
+        powers = {self.beams.serving: max(float(serving.powers[LAST_PBCH]), 0)}  # past the probes
+        for place in self._visit.watched:
+            if not (block := self._read(captures, place)):
+                continue
+            powers[place], is_there = 0, block.is_confirmed and block.has_index
+            if is_there and self.beams.nearest(place, block.lateness) == place:
+                blocks[place] = block
+                powers[place] = max(float(block.powers[[FIRST_PBCH, LAST_PBCH]].mean()), 0)
+                self.beams.note_heard(place)
+                self._gains.learn_pss(block)
+        self.powers = {place: powers[place] for place, one in blocks.items() if one.is_heard}
+        self.beams.compare(powers, sum(blocks[place].snr for place in self.powers))
+        return blocks
 
     def _retune(self, block: BlockReading) -> None:
         step_hz = block.offset_error_hz() * block.snr / (block.snr + _OFFSET_SNR)

@@ -5,6 +5,8 @@ But a burst has uneven gaps, so each block that is heard rules out some places f
 """
 
 import heapq
+import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from sdr_rbct.lab.cell.block_signals import INDICES
@@ -12,11 +14,10 @@ from sdr_rbct.lab.cell.numerology import Numerology
 
 HYSTERESIS = 10 ** (2 / 10)
 
-_LEAST_COMPARISONS = 3
-_PLAIN_RATIO = 4.0  # needs only one comparison
 _FAR_BLOCKS = 24
-_MEMORY = 0.75  # of a level, at each comparison
-_RIVALS, _VISITS = 2, 4  # blocks a burst: the strongest others, and the rest in turn
+_TRUSTED_SNR = 600.0  # a burst this clear counts as much as all before it
+_LEAST_SHARE = 0.1
+_RIVALS, _VISITS = 3, 3  # blocks a burst: the strongest others, and the rest in turn
 
 
 class BlockPlace(NamedTuple):
@@ -24,16 +25,13 @@ class BlockPlace(NamedTuple):
     index_mod_8: int
 
 
-class _Comparison(NamedTuple):
-    """Two powers that were measured in the same bursts, and so on the same receive beams."""
+def steadying_gain(own_power: float, others_power: float) -> float:
+    """Raises a block to the power of all the strong ones together.
 
-    other: float = 0.0
-    serving: float = 0.0
-    times_heard: int = 0  # in a row
-
-    @property
-    def ratio(self) -> float:
-        return self.other / max(self.serving, 1e-3 * self.other, 1e-300)
+    One block dips by 4 dB or more as the user crosses to the next, but their sum hardly does.
+    """
+    total = own_power + others_power
+    return math.sqrt(total / max(own_power, _LEAST_SHARE * total)) if total > 0 else 1.0
 
 
 class TransmitBeams:
@@ -49,7 +47,7 @@ class TransmitBeams:
         ]
         self.serving = BlockPlace(0.0, first_index)
         self._heard = {self.serving}
-        self._comparisons: dict[BlockPlace, _Comparison] = {}
+        self._shares = {self.serving: 1.0}  # of the power that a burst brings
         self._visited_in: dict[BlockPlace, int] = {}
         self._turn, self._block = 0, sizes.block
         self._rank_numberings()
@@ -59,18 +57,25 @@ class TransmitBeams:
 
     def to_watch(self) -> list[BlockPlace]:
         """The other blocks to measure in the next burst."""
-        heard = [place for place, one in self._comparisons.items() if one.times_heard]
-        rivals = sorted(heard, key=lambda place: -self._comparisons[place].ratio)[:_RIVALS]
+        by_distance = sorted(self.places - {self.serving}, key=self._blocks_away)
+        rivals = list(dict.fromkeys(self._rivals() + by_distance[:2]))
         others = self.places - {self.serving, *rivals}
         self._turn += 1
         in_turn = heapq.nlargest(_VISITS, sorted(others), key=self._urgency)
         self._visited_in.update(dict.fromkeys(rivals + in_turn, self._turn))
         return rivals + in_turn
 
+    def _rivals(self) -> list[BlockPlace]:
+        others = (place for place, share in self._shares.items() if share and place != self.serving)
+        return heapq.nlargest(_RIVALS, others, key=self._shares.__getitem__)
+
+    def _blocks_away(self, place: BlockPlace) -> float:
+        return abs(place.offset - self.serving.offset) / self._block
+
     def _urgency(self, place: BlockPlace) -> float:
         """Blocks that are close in time mostly point close together, so those come round sooner."""
-        blocks_away = abs(place.offset - self.serving.offset) / self._block
-        return (self._turn - self._visited_in.get(place, 0)) / min(1 + blocks_away, _FAR_BLOCKS)
+        age = self._turn - self._visited_in.get(place, 0)
+        return age / min(1 + self._blocks_away(place), _FAR_BLOCKS)
 
     def nearest(self, place: BlockPlace, lateness: float) -> BlockPlace:
         """The block that was really heard: two numberings may differ by only a longer prefix."""
@@ -82,24 +87,22 @@ class TransmitBeams:
             self._heard.add(place)
             self._rank_numberings()
 
-    def compare(self, place: BlockPlace, power: float | None, serving_power: float) -> None:
-        """`power` is None if that block was not heard."""
-        old = self._comparisons.get(place, _Comparison())
-        self._comparisons[place] = _Comparison(
-            _MEMORY * old.other + (power or 0),
-            _MEMORY * old.serving + serving_power,
-            0 if power is None else old.times_heard + 1,
-        )
+    def compare(self, powers: dict[BlockPlace, float], snr: float) -> None:
+        """Of blocks in one burst, on one receive beam. `snr` is that of them all."""
+        total, trust = sum(powers.values()), snr / (snr + _TRUSTED_SNR)
+        for place, power in powers.items():
+            old = self._shares.setdefault(place, 0)
+            if total and len(powers) > 1:
+                self._shares[place] = old + trust * (power / total - old)
 
-    def choose(self) -> None:
-        ratios = {
-            place: one.ratio
-            for place, one in self._comparisons.items()
-            if one.times_heard
-            and one.ratio > (HYSTERESIS if one.times_heard >= _LEAST_COMPARISONS else _PLAIN_RATIO)
-        }
-        if ratios:
-            self.serving, self._comparisons = max(ratios, key=ratios.__getitem__), {}
+    def choose(self, among: Iterable[BlockPlace] = ()) -> None:
+        best = max(among or self._shares, key=self._shares.__getitem__)
+        if self._shares[best] > HYSTERESIS * self._shares[self.serving]:
+            self.serving = best
+
+    def steadying_gain(self) -> float:
+        others = sum(self._shares[place] for place in self._rivals())
+        return steadying_gain(self._shares[self.serving], others)
 
     def _rank_numberings(self) -> None:
         """One block may have been an echo, so it takes two to rule a numbering out."""

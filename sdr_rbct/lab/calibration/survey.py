@@ -1,7 +1,7 @@
 """Measuring a list of beams on any front end, by standing in for the receiver."""
 
 import threading
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
 
 import numpy as np
@@ -19,6 +19,8 @@ from sdr_rbct.tracking.sweep import sweep_beams
 from sdr_rbct.wire.messages import random_id
 from sdr_rbct.wire.sockets import Sockets
 
+_MAX_LOSSES = 5
+
 
 class Surveyor(Tracker):
     """Asks for each part of `beams` until all are measured, then calls `on_done`."""
@@ -30,6 +32,8 @@ class Surveyor(Tracker):
         self._plans = [Plan("sweep", beams[n : n + size], data) for n in range(0, len(beams), size)]
         self._unmeasured = deque(self._plans)
         self._pilots: dict[Plan, Complexes] = {}
+        self._losses: Counter[Plan] = Counter()  # each just after a look that was heard
+        self._last_pilots: Complexes | None = None
         self.plan = self._plans[0]
 
     def update_from_measurement(self, look: Measurement, used: Plan, elapsed_slots: int) -> Plan:
@@ -39,12 +43,20 @@ class Surveyor(Tracker):
         return super().update_from_measurement(look, used, elapsed_slots)
 
     def update(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> Plan:
+        last, self._last_pilots = self._last_pilots, pilots
+        if pilots is None and len(used.probes) == 1 and self._pilots:
+            self._losses[used] += last is not None
+            if last is None or self._losses[used] < _MAX_LOSSES:
+                # A beam that has been heard tells a dead beam from a dead radio.
+                self.plan = next(iter(self._pilots))
+                return self.plan
+            pilots = np.full_like(last[:1], np.nan)
         if pilots is not None and used in self._unmeasured:
             self._pilots[used] = pilots
             self._unmeasured.remove(used)
         if not self._unmeasured:
             self._on_done()
-        elif self._unmeasured[0] is self.plan:
+        elif self._unmeasured[0] is self.plan or self._losses[self._unmeasured[0]]:
             self._unmeasured.rotate(-1)  # it is under way, or was lost and will come round again
         self.plan = self._unmeasured[0] if self._unmeasured else self.plan
         return self.plan

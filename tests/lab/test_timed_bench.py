@@ -5,10 +5,12 @@ import pytest
 
 from sdr_rbct import Capture, InputError, Steering, load_profile
 from sdr_rbct.lab.bench import Bench
+from sdr_rbct.lab.cell_diagnosis import CellCheck
 from sdr_rbct.lab.diagnosis import Check
 from sdr_rbct.lab.pacing import SlotPace
 from sdr_rbct.lab.rigs.rig import BeamSetting
 from sdr_rbct.profile.pilot_sequences import named_sequence
+from sdr_rbct_emulator.virtual_bench.virtual_cell import VirtualCell, VirtualCellKeys
 
 RATE_HZ = 1.92e6
 DATA, *PROBES = (BeamSetting(np.full(32, code, np.uint16)) for code in (100, 30, 60, 90))
@@ -66,7 +68,7 @@ class Clocked(Capture):
 
 def open_bench(signal, steering="Queuing", pilot=None, **keys):
     World.current = World(signal)
-    keys |= {"samples": 256, "sample_rate_hz": RATE_HZ}
+    keys = {"samples": 256, "sample_rate_hz": RATE_HZ} | keys
     for role, name in (("steering", steering), ("capture", "Clocked")):
         keys[role] = {"kind": "custom", "driver": f"{__name__}:{name}"}
     profile = load_profile({"carrier_hz": 28e9, **ARRAY, "pilot": pilot or {}, "bench": keys})
@@ -158,6 +160,20 @@ def test_check_reports_no_pilot_of_another_identity():
     pilot = {"name": "lte-pss-1-128", "period_s": "0.2 ms"}
     (check := Check(open_bench(pss(2, 384), pilot=pilot)[0], 0)).run()
     assert check.findings["pilot"].startswith("none")
+
+
+def test_check_reports_no_pilot_if_another_cell_is_named():
+    cell = VirtualCell(VirtualCellKeys(identity=317, spacing_hz=15e3, beams=1), 3.84e6, 28e9)
+    pilot = {"name": "nr-ssb", "cell_id": 320, "period_s": "20 ms"}
+    bench, _ = open_bench(lambda n: cell.downlink(n[0], len(n)), pilot=pilot, sample_rate_hz=3.84e6)
+    (check := CellCheck(bench, bench.listener)).run()
+    assert check.findings["pilot"].startswith("none; the profile names another than cell 317")
+
+
+@pytest.mark.parametrize("rate_hz", [1e6, 7.68e6, 61.44e6])
+def test_short_probes_get_400_slots_a_second_by_default(rate_hz):
+    bench, _ = open_bench(tone, sample_rate_hz=rate_hz, lead_s="0.5 ms")
+    assert SlotPace(bench, None).rate_hz > 400
 
 
 def test_a_pilot_too_narrow_to_tell_is_refused():

@@ -111,7 +111,7 @@ class TimedRig(Rig):
 
     def _earliest(self, now: int, beams: int) -> int:
         """Where the first of so many beams may go, for all to be queued in time."""
-        margin = self._lead // 2 + round(2 * beams * self._queuing_s * self._rate_hz)
+        margin = max(self._lead // 2, round(1.5 * beams * self._queuing_s * self._rate_hz))
         return max(now + self._lead + margin, self._free_from)
 
     def _learn(self, queuing_s: float) -> None:

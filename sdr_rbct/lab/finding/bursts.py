@@ -14,6 +14,7 @@ from sdr_rbct.numerics.dtypes import Complexes, Reals
 
 _TRAFFIC_MARGIN = 4.0  # traffic is not white, so it resembles a pilot more often than noise does
 _ALIKE = 0.7  # the least magnitude of a burst's period, against its strongest
+_FAIR_SHARE = 0.25  # enough for any sequence, so that a short one may have echoes
 
 
 class Burst(NamedTuple):
@@ -48,7 +49,22 @@ def strongest_burst(capture: Complexes, sequence: Complexes, offsets: Reals) -> 
     nearby = cycles + np.linspace(-0.5, 0.5, 33) / length
     stripped = capture[:, start : start + length] * sequence.conj()
     cycles = float(nearby[mean_power(stripped @ turning(-nearby, length).T).argmax()])
+    period = capture[:, start : start + length] * turning(-cycles, length)
+    if not explains_its_band(sequence, period, odds):
+        return None
     return _whole_burst(capture, sequence, start, cycles)
+
+
+def explains_its_band(sequence: Complexes, period: Complexes, odds: float) -> bool:
+    """Whether the sequence fits more of the energy in its own band than another signal might.
+
+    That is `odds` times the mean of the band's bins, or else a fair share of them all.
+    """
+    powers = np.abs(fft.fft(sequence)) ** 2
+    band = powers > 0.05 * np.sum(powers**2) / powers.sum()
+    explained = mean_power(period @ aligned(sequence, period).conj()) / powers.mean()
+    energy = mean_power(fft.fft(period, norm="ortho"))[band].sum()
+    return bool(explained > min(-math.expm1(-odds / band.sum()), _FAIR_SHARE) * energy)
 
 
 def _whole_burst(capture: Complexes, sequence: Complexes, start: int, cycles: float) -> Burst:

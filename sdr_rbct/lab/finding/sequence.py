@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from sdr_rbct.lab.finding.bursts import aligned, strongest_burst
+from sdr_rbct.lab.finding.bursts import aligned, explains_its_band, strongest_burst
 from sdr_rbct.lab.finding.carriers import Carrier, follow, split_lines
 from sdr_rbct.lab.finding.detection import (
     OVERSAMPLING,
@@ -109,7 +109,12 @@ class SequenceSearch:
         weights *= (self._window[0] - half_bin <= cycles) & (cycles <= self._window[1] + half_bin)
         powers *= weights[..., None]
         peak = int(powers.argmax())
-        is_clear = bool(powers.flat[peak] > noise_power * cfar_threshold(powers.size, channels))
+        odds = cfar_threshold(powers.size, channels)
+        is_clear = bool(powers.flat[peak] > noise_power * odds)
+        if is_clear:  # of the noise, but any signal that repeats is so
+            form, shift, fraction, delay = map(int, np.unravel_index(peak, powers.shape))
+            sent = np.roll(self._forms[form], delay - position % length)
+            is_clear = explains_its_band(sent, fft.ifft(combs[:, 0, shift, fraction]), odds)
         if not (is_clear or self._place):  # a weak pilot still shows in the mean of earlier ones
             peak = int(np.argmax(self._mean_powers))
             self._mean_powers += _MEMORY_RATE * (powers - self._mean_powers)

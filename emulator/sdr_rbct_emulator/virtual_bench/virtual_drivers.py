@@ -20,6 +20,7 @@ from sdr_rbct_emulator.virtual_bench.calls import (
 )
 
 _SILENCE_MS = 3000
+_HEAD_START_S = 0.005
 
 
 class VirtualSteering(Steering):
@@ -72,9 +73,12 @@ class _BenchLine:
         )
 
     def capture_at(self, position: int, count: int) -> Samples:
+        """No beam can be queued meanwhile, so the bench computes the samples as they pass."""
+        if self.clock:
+            self.clock.wait_until(position + count - int(_HEAD_START_S * self.clock.rate_hz))
+        samples = np.frombuffer(self._ask(BenchCall(Verb.CAPTURE, position, count)), np.complex64)
         if self.clock:
             self.clock.wait_until(position + count)
-        samples = np.frombuffer(self._ask(BenchCall(Verb.CAPTURE, position, count)), np.complex64)
         return samples.reshape(self._channels, count) if self._channels > 1 else samples
 
     def _ask(self, call: BenchCall) -> memoryview:

@@ -7,7 +7,7 @@ from sdr_rbct.reporting.logs import log
 
 _PROBE_SHARE = 0.05  # of all time, during which a timed array is off its data beam
 _SHORTEST_SLOT_S = 0.002
-_QUICK_SLOT_S, _QUICK_PROBES_S = 0.00225, 0.0008  # probes this short keep a hand's pace
+_QUICK_SLOT_S, _QUICK_PROBE_SHARE = 0.00225, 0.1  # a hand's pace is worth a larger share
 _ROUND_TRIP_S = 0.0005  # from a capture to the next command
 _LONGEST_REST_S = 0.1
 
@@ -60,7 +60,6 @@ def _fitting_slot_s(bench: Bench) -> float:
     probes = min(profile.axes + 1, profile.pilot.max_probes_per_slot or 3)
     samples = max(settings.samples, len(profile.pilot.sequence))
     probes_s = probes * (samples / (settings.rate_hz or 1) + settings.guard_s)
-    shared_s = min(probes_s / _PROBE_SHARE, probes_s + _LONGEST_REST_S)
-    if probes_s <= _QUICK_PROBES_S:
-        shared_s = min(shared_s, _QUICK_SLOT_S)
+    quick_s = max(_QUICK_SLOT_S, probes_s / _QUICK_PROBE_SHARE)
+    shared_s = min(probes_s / _PROBE_SHARE, quick_s, probes_s + _LONGEST_REST_S)
     return max(_SHORTEST_SLOT_S, 1.5 * settings.lead_s + probes_s + _ROUND_TRIP_S, shared_s)

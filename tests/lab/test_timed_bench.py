@@ -1,5 +1,7 @@
 """Timed drivers, and pilots in bursts, on a made-up clock."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -7,9 +9,11 @@ from sdr_rbct import Capture, InputError, Steering, load_profile
 from sdr_rbct.lab.bench import Bench
 from sdr_rbct.lab.cell_diagnosis import CellCheck
 from sdr_rbct.lab.diagnosis import Check
+from sdr_rbct.lab.front_end import FrontEnd
 from sdr_rbct.lab.pacing import SlotPace
 from sdr_rbct.lab.rigs.rig import BeamSetting
 from sdr_rbct.profile.pilot_sequences import named_sequence
+from sdr_rbct.wire.messages import MSGPACK, Command
 from sdr_rbct_emulator.virtual_bench.virtual_cell import VirtualCell, VirtualCellKeys
 
 RATE_HZ = 1.92e6
@@ -66,12 +70,17 @@ class Clocked(Capture):
         return self.world.samples(position, count)
 
 
-def open_bench(signal, steering="Queuing", pilot=None, **keys):
+class TwoChannels(Clocked):
+    def capture_at(self, position, count):
+        return np.outer([1, 0.5j], super().capture_at(position, count))
+
+
+def open_bench(signal, steering="Queuing", pilot=None, capture="Clocked", array=ARRAY, **keys):
     World.current = World(signal)
     keys = {"samples": 256, "sample_rate_hz": RATE_HZ} | keys
-    for role, name in (("steering", steering), ("capture", "Clocked")):
+    for role, name in (("steering", steering), ("capture", capture)):
         keys[role] = {"kind": "custom", "driver": f"{__name__}:{name}"}
-    profile = load_profile({"carrier_hz": 28e9, **ARRAY, "pilot": pilot or {}, "bench": keys})
+    profile = load_profile({"carrier_hz": 28e9, **array, "pilot": pilot or {}, "bench": keys})
     bench = Bench(profile, allow_code=True)
     bench.open()
     bench.point(*DATA)
@@ -107,6 +116,33 @@ def test_probes_lie_back_to_back_and_share_a_phase(keys, step):
         assert heard / np.sign(heard[-1]) == pytest.approx(GAINS, abs=0.03)
     starts, gains = np.array(world.changes[-4:]).T
     assert (np.diff(starts).tolist(), gains.tolist()) == ([step] * 3, [*GAINS, 1])
+
+
+def reports_for(bench, *states):
+    """What a front end sends for one command in each of these states."""
+    reports, stop = [], SimpleNamespace(requested=False)
+    beams = np.array([one.codes for one in PROBES]).tobytes(), DATA.codes.tobytes()
+    commands = [Command(1, "command", 9, 0, n, one, *beams, None) for n, one in enumerate(states)]
+
+    def drain(_):
+        stop.requested = not commands
+        return [MSGPACK.encode(commands.pop(0))] if commands else []
+
+    sockets = SimpleNamespace(codec=MSGPACK, tend=list, wait=float, send=reports.append)
+    sockets.drain = drain
+    FrontEnd(bench, sockets, 0, None).run(stop)
+    return [MSGPACK.read_report(frame) for frame in reports]
+
+
+def test_the_front_end_reports_each_channel_of_a_timed_bench():
+    array = ARRAY | {"array": ARRAY["array"] | {"subarrays": [[*range(1, 17)], [*range(17, 33)]]}}
+    bench, world = open_bench(tone, capture="TwoChannels", array=array)
+    first, second = reports_for(bench, "track", "track")
+    heard = np.frombuffer(second.samples, "<c8").reshape(3, 2, -1)[..., 0]
+    assert abs(heard[:, 0]) == pytest.approx(GAINS, abs=0.03)
+    assert heard[:, 1] / heard[:, 0] == pytest.approx([0.5j] * 3, abs=0.01)
+    assert first.slot < second.slot
+    assert world.changes[-1][1] == 1
 
 
 def test_a_late_beam_is_counted_and_never_credited():
@@ -170,10 +206,26 @@ def test_check_reports_no_pilot_if_another_cell_is_named():
     assert check.findings["pilot"].startswith("none; the profile names another than cell 317")
 
 
-@pytest.mark.parametrize("rate_hz", [1e6, 7.68e6, 61.44e6])
+@pytest.mark.parametrize("rate_hz", [3.84e6, 7.68e6, 61.44e6])
 def test_short_probes_get_400_slots_a_second_by_default(rate_hz):
     bench, _ = open_bench(tone, sample_rate_hz=rate_hz, lead_s="0.5 ms")
     assert SlotPace(bench, None).rate_hz > 400
+
+
+@pytest.mark.parametrize("rate_hz", [1e5, 1e6, 1.92e6, 3.84e6])
+def test_probes_take_a_tenth_of_the_time_at_most_by_default(rate_hz):
+    bench, _ = open_bench(tone, sample_rate_hz=rate_hz, lead_s="0.5 ms")
+    assert SlotPace(bench, None).rate_hz * 2 * 256 / rate_hz < 0.1001
+
+
+@pytest.mark.parametrize("period", [256, 1500])
+@pytest.mark.parametrize("sent", ["nr-pss-0-256", "nr-pss-1-256", "nr-pss-2-256", "lte-pss-1-256"])
+def test_only_the_named_sequence_is_found_without_a_period(sent, period):
+    cycle = np.pad(named_sequence(sent), (0, period - 256))
+    pilot, cycle = {"name": "nr-pss-1-256"}, cycle / abs(cycle).max()
+    bench, _ = open_bench(lambda n: cycle[n % period], pilot=pilot, samples=4096)
+    seen = [bench.finder.detect(*bench.capture()[:2]).is_clear for _ in range(3)]
+    assert seen == [sent == pilot["name"]] * 3
 
 
 def test_a_pilot_too_narrow_to_tell_is_refused():

@@ -10,8 +10,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sdr_rbct import BeamTracker, InputError, Plan, Tracker, load_profile
+from sdr_rbct import BeamTracker, Capture, InputError, Plan, Steering, Tracker, load_profile
 from sdr_rbct.lab import front_end
+from sdr_rbct.lab.bench import Bench
+from sdr_rbct.lab.rigs import untimed
 from sdr_rbct.monitor.board import Board
 from sdr_rbct.receiver.metrics import Metrics
 from sdr_rbct.receiver.pace import Pace
@@ -183,6 +185,17 @@ def test_a_tracker_that_cannot_honour_a_budget_refuses_it(start, endpoints):
     assert "cannot honour a loss budget" in receiver.log
 
 
+class Silent(Steering, Capture):
+    def __init__(self, profile):
+        pass
+
+    def load(self, codes, index):
+        pass
+
+    def capture(self, count):
+        return np.zeros(count, complex)
+
+
 def drive_front_end(monkeypatch, slot_rate_hz, arrivals, ticks):
     """Runs it on a made-up clock of 0.1 s a tick. Returns its reports' slots and its data beams."""
     tick, reports, pointed, stop = [0], [], [], SimpleNamespace(requested=False)
@@ -192,13 +205,26 @@ def drive_front_end(monkeypatch, slot_rate_hz, arrivals, ticks):
         stop.requested = tick[0] >= ticks
 
     clock = SimpleNamespace(monotonic=lambda: tick[0] * 0.1001, time_ns=time.time_ns)
-    monkeypatch.setattr(front_end, "time", clock)
+    clock.sleep = time.sleep
+    for module in (front_end, untimed):
+        monkeypatch.setattr(module, "time", clock)
     sockets = SimpleNamespace(codec=MSGPACK, tend=list, wait=wait, send=reports.append)
     sockets.drain = lambda _: [MSGPACK.encode(arrivals[tick[0]])] if tick[0] in arrivals else []
-    bench = SimpleNamespace(profile=PAPER, reads_powers=False, is_open=True)
-    bench.finder = SimpleNamespace(search=SimpleNamespace(changes=0))
-    bench.measure = lambda codes, index: (np.ones(1, "<c8"), False)
-    bench.point = lambda codes, index: pointed.append((tick[0], codes[0]))
+    driver = {"kind": "custom", "driver": f"{__name__}:Silent"}
+    keys = {"steering": driver, "capture": driver, "settle_s": 0}
+    bench = Bench(load_profile({"extends": "paper-32", "bench": keys}), allow_code=True)
+    bench.open()
+    rig, play, last = bench.rig, bench.rig.play, [None]
+
+    def note_data_beam():
+        """Each that is adopted, falls due, or comes back after a probe."""
+        before = rig._in_force
+        play()
+        if rig._data_beam is not last[0] or rig._in_force != before:
+            last[0] = rig._data_beam
+            pointed.append((tick[0], last[0].codes[0]))
+
+    rig.play = note_data_beam
     front_end.FrontEnd(bench, sockets, 0, slot_rate_hz).run(stop)
     return [MSGPACK.read_report(frame).slot for frame in reports], pointed
 

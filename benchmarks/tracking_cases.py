@@ -243,6 +243,10 @@ def measured_cases(data: Path, scratch: Path) -> Iterator[Case]:
             playback = f"{{{source}, level: {level}}}"
             changes = {"paths.0.motion": "", "slots": "", "paths.0.playback": playback}
             yield Case(f"{name} {level}", changes, figure="steered_share")
+    turning = f"file: {data}/nist-qd/l-room-rotation.json, slots_per_step: 20, level: each_slot"
+    changes = {"paths.0.motion": "", "slots": ""}
+    changes["paths.0.playback"] = f"{{{turning}, broadside_azimuth_deg: 180}}"
+    yield Case("2d room rotation", changes, figure="mean_loss_db", base_profile="stingray-2d")
     # From the default place, the lively recording carries the source out of the field of view.
     places = {"": ", source_azimuth_deg: 0, source_elevation_deg: 0", " off-centre": ""}
     for name, (suffix, place) in itertools.product(("typical", "lively"), places.items()):
@@ -291,6 +295,7 @@ def deepsense_cases(data: Path, scratch: Path) -> Iterator[Case]:
         scenario.write_text(f"sweep_log: {log}")
         case = partial(Case, figure="mean_loss_db", scenario=str(scenario), rivals=rivals)
         yield case(f"deepsense ideal {number}", {}, ideal)
+        yield case(f"deepsense ideal third rows {number}", {"rows_per_slot": 3}, ideal)
         case = partial(case, base_profile=partial(learned_without, number))
         yield case(f"deepsense learned {number}", {})
         for radio, changes in radios.items():

@@ -39,13 +39,15 @@ def correct(
         reach_x, variance_x = _nodes(first)
         reach_y, variance_y = _nodes(second)
         peak = prior.weight * _node_share(first, 0, reach_x) * _node_share(second, 0, reach_y)
-        if reach_x + reach_y and peak * most < tuning.NEGLIGIBLE * total:
+        # The more nodes a hypothesis costs, the more each must be able to matter.
+        least = tuning.NEGLIGIBLE * (reach_x + reach_y + 2 * reach_x * reach_y) / most
+        if peak < least * total:
             continue
         for row in range(-reach_y, reach_y + 1):
             for column in range(-reach_x, reach_x + 1):
                 weight = prior.weight * _node_share(first, column, reach_x)
                 weight *= _node_share(second, row, reach_y)
-                if reach_x + reach_y and weight * most < tuning.NEGLIGIBLE * total:
+                if weight < least * total:
                     continue
                 x = first.place + 2 * tuning.NODE_SPREAD * column
                 y = second.place + 2 * tuning.NODE_SPREAD * row

@@ -116,3 +116,46 @@ def test_a_budget_out_of_reach_gets_every_slot_and_one_warning(caplog):
 def test_a_bad_setting_is_refused(paper, settings, cause):
     with pytest.raises(InputError, match=cause):
         BeamTracker(paper, **settings)
+
+
+def outage(tracker, gains_at, slots):
+    """Each look's slot, pilots and answer, for paths at x = 0.4 and −0.5 with these gains."""
+    line, slot, looks = Line(), 0, []
+    while slot < slots:
+        probes, (direct, echo) = tracker.plan.probes, gains_at(slot)
+        samples = (
+            line.measure(probes, 0.4, gain=direct) + echo * line.pattern(probes, -0.5)[:, None]
+        )
+        looks.append((slot, len(probes), plan := tracker.step(samples)))
+        slot = plan.next_slot
+    return looks
+
+
+def first_slot_on_the_direct_path(looks, since):
+    on_it = (plan.state == "track" and abs(plan.angle_deg - 23.6) < 1 for _, _, plan in looks)
+    return next(
+        look[0] for look, is_on in zip(looks, on_it, strict=True) if is_on and look[0] >= since
+    )
+
+
+@pytest.mark.parametrize("silent_from", [0, 8000])
+def test_silence_costs_few_pilots_and_the_source_is_found_again(paper, silent_from):
+    def gains_at(slot):
+        return float(not silent_from <= slot < 20_000), 0.0
+
+    looks = outage(BeamTracker(paper, loss_budget_db=0.2), gains_at, 22_000)
+    assert sum(pilots for _, pilots, _ in looks) / 22_000 < 0.1
+    assert first_slot_on_the_direct_path(looks, 20_000) < 20_000 + 2 * 512
+
+
+@pytest.mark.parametrize("faded_gain", [0.0, 0.1, 0.25])
+def test_an_echo_is_left_soon_after_the_direct_path_is_back(paper, faded_gain):
+    def gains_at(slot):
+        return faded_gain if 8000 <= slot < 11_000 else 1.0, 0.4
+
+    looks = outage(BeamTracker(paper, loss_budget_db=0.2), gains_at, 20_000)
+    assert [plan.angle_deg for slot, _, plan in looks if slot < 11_000][-1] == pytest.approx(
+        -30, abs=1
+    )
+    assert first_slot_on_the_direct_path(looks, 11_000) < 11_000 + 520
+    assert sum(pilots for _, pilots, _ in looks) / 20_000 < 0.05

@@ -58,6 +58,7 @@ class Pool:
 def path():
     path = Fields(np.zeros(1, PATH)[0])
     path.amplitude, path.scatter, path.usual_power, path.visible = 1.0, 1e-6, 1.0, 1.0
+    path.amplitude_looks = 1.0
     return path
 
 
@@ -69,7 +70,7 @@ def look_and_twin(paper, coherent, places):
     products = gains.conj() * pilots
     z = 2 * np.abs(products.sum(axis=1, keepdims=True) if coherent else products) / NOISE_POWER
     twin = np.sum(np.log(i0e(z)) + z, axis=1) - np.sum(np.abs(gains) ** 2, axis=1) / NOISE_POWER
-    return Look(probes, pilots, np.full(2, NOISE_POWER), 0.0, 2 if coherent else 1), twin
+    return Look(probes, pilots, np.full(2, NOISE_POWER), 0.0, 1.0, 2 if coherent else 1), twin
 
 
 @pytest.mark.parametrize("coherent", [True, False])

@@ -14,9 +14,9 @@ from sdr_rbct.numerics.jit import entry_kernel, kernel
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.path import ahead, direction
-from sdr_rbct.tracking.predictive.planner import is_sweep_worth_it, side_worth
+from sdr_rbct.tracking.predictive.planner import revisit_wait, sweep_wait
 from sdr_rbct.tracking.predictive.prediction import pointing_loss
-from sdr_rbct.tracking.predictive.scene import LinkState, served_path
+from sdr_rbct.tracking.predictive.scene import ANY_AIM, PLACES, LinkState, served_path
 
 DEFAULT_MAX_GAP_SLOTS = 512
 _LARGEST_BUDGET_DB = 3.0  # beyond half power, the path would leave the lobe between looks
@@ -48,6 +48,7 @@ class Budget:
     def gap_slots(self, link: LinkState, elapsed_slots: int, least: int, most: int) -> int:
         """How long to wait for the next look, between two limits that the front end sets."""
         most = max(min(most, self._max_gap_slots), least)
+        link.scenes["longest_slots"] = self._max_gap_slots
         gap, loss, miss = choose_gap(link, self._trust * self._allowance, least, most)
         self._waited_slots += elapsed_slots
         if miss >= 0:
@@ -99,16 +100,28 @@ def choose_gap(
     scene = link.scenes[0]
     best = scene.paths[scene.best]
     low, high = float(least), float(most)
-    is_busy = is_sweep_worth_it(scene, link.search.sweep_size)
-    is_busy |= side_worth(link) > tuning.SIDE_ALLOWANCE * allowance
-    if is_busy or not (best.count and best.detected and best.confidence > tuning.SURE):
-        high = low
-    elif _mean_loss(link, high) < allowance:
+    if not (best.count and best.detected) or _mean_loss(link, high) < allowance:
         low = high
     for _ in range(_HALVINGS if high > low else 0):
         middle = math.sqrt(low * high)
         low, high = (middle, high) if _mean_loss(link, middle) < allowance else (low, middle)
-    return int(low), _mean_loss(link, float(int(low))), best.miss if best.age_looks == 0 else -1.0
+    is_busy = low < least + 1  # then the planner weighs each look, as it does without a budget
+
+    # Whatever falls due first ends the gap.
+    gap_slots, scene.due = low, scene.best if best.count else PLACES
+    for index in range(PLACES):
+        path = scene.paths[index]
+        left_slots = revisit_wait(scene, path) - path.age_slots
+        if path.count and path.idle_slots > 0 and left_slots < gap_slots:
+            gap_slots, scene.due = left_slots, index
+    if scene.lost_looks > 0:
+        gap_slots = min(gap_slots, sweep_wait(scene))
+    elif scene.looks > scene.searched_look + tuning.SEARCH_INTERVAL:
+        gap_slots, scene.due = 0.0, PLACES
+    scene.due = ANY_AIM if is_busy else scene.due
+    gap = max(int(gap_slots), least)
+    has_miss = best.count and best.age_looks == 0 and best.idle_slots <= 1
+    return gap, _mean_loss(link, float(gap)), best.miss if has_miss else -1.0
 
 
 @kernel

@@ -46,6 +46,15 @@ class Interference:
         before, self.avoided = len(self.avoided), self._peaks()
         return len(self.avoided) > before
 
+    def suspects(self, aims: Integers, factors: Reals) -> Integers:
+        """The narrow search probes under a wide one that met interference, if none is known yet."""
+        search = self._search
+        wide = aims[(aims >= PLACES + search.sweep_size) & (factors > tuning.WEAK_SNR)] - PLACES
+        if self.avoided or not len(wide):
+            return wide[:0]
+        apart = np.linalg.norm(search.places[: search.sweep_size] - search.places[wide[0]], axis=1)
+        return np.flatnonzero(apart < tuning.NEARBY)
+
     def _peaks(self) -> tuple[tuple[float, float | None], ...]:
         levels, places = self._levels.copy(), self._search.places[: len(self._levels)]
         least = max(tuning.WEAK_SNR, levels.max() / tuning.WEAK_SNR)

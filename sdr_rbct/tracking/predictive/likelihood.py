@@ -19,6 +19,7 @@ class Look(NamedTuple):
     pilots: Complexes
     noises: Reals  # σ² of each pilot: all that is not the path being weighed
     padding: float  # the part of each that only allows for errors in the profile
+    clean_share: float  # of each, that would be there without this path's own misfit
     group_size: int  # each run of this many pilots shares a phase
 
 
@@ -36,7 +37,7 @@ class Fit(NamedTuple):
     magnitude: float  # the least-squares |β|
     precision: float  # one over its variance
     phasor: complex  # of β, if the pilots share one
-    share: float  # of the pilots that it takes to tell a change of |β| from a move
+    energy: float  # ‖g‖²
 
 
 @kernel
@@ -59,14 +60,20 @@ def best_log_ratio(look: Look) -> float:
 
 
 @kernel
+def pilot_share(model: ArrayModel, look: Look) -> float:
+    """What a look has of the pilots that it takes to tell a change of |β| from a move."""
+    return min(len(look.pilots) / (1 + model.axes), 1.0)
+
+
+@kernel
 def _amplitude_prior(
     path: Record, magnitude: float, precision: float, share: float
 ) -> tuple[float, float, float]:
     """The mean, variance and log chance of the prior that better explains a measured |β|."""
     chance = tuning.CHANGE_CHANCE * share + (1 - path.visible) / 2
-    if path.amplitude_looks == 0:  # the transmitter has changed its beam
-        return path.amplitude, tuning.WEAK_SNR * path.usual_power, 0.0
     mean, variance = math.sqrt(path.usual_power / 2), path.usual_power / 4
+    if path.amplitude_looks == 0:  # the transmitter has changed its beam
+        chance, variance = 1.0, tuning.WEAK_SNR * path.usual_power
     steady, changed = path.scatter + 1 / precision, variance + 1 / precision
     advantage = (magnitude - path.amplitude) ** 2 / steady - (magnitude - mean) ** 2 / changed
     if advantage > 0 and advantage > math.log(changed / steady / chance**2):
@@ -93,7 +100,7 @@ def fit_at(model: ArrayModel, path: Record, look: Look, x: float, y: float) -> F
     for first in range(0, count, look.group_size):
         match, own_precision = _match(look, gains, first)
         precision, strength = precision + own_precision, strength + math.sqrt(power(match))
-    share = min(count / (1 + model.axes), 1.0)
+    share = pilot_share(model, look)
     mean, variance, log_ratio = _amplitude_prior(path, strength / precision, precision, share)
     firmness = precision + 1 / variance
     magnitude = (mean / variance + strength) / firmness
@@ -101,7 +108,7 @@ def fit_at(model: ArrayModel, path: Record, look: Look, x: float, y: float) -> F
     log_ratio -= math.log(variance * firmness) / 2
 
     # A move shows only in what a change of β's magnitude and phases cannot mimic.
-    score_x = score_y = xx = xy = yy = rise_x = rise_y = 0.0
+    score_x = score_y = xx = xy = yy = rise_x = rise_y = energy = 0.0
     phasor = 1 + 0j
     for first in range(0, count, look.group_size):
         match, own_precision = _match(look, gains, first)
@@ -118,6 +125,7 @@ def fit_at(model: ArrayModel, path: Record, look: Look, x: float, y: float) -> F
             score_y += (slope_y.conjugate() * left).real
             xx, yy = xx + weight * power(slope_x), yy + weight * power(slope_y)
             xy += weight * (slope_x.conjugate() * slope_y).real
+            energy += power(gain)
             along_x += weight * gain.conjugate() * slope_x
             along_y += weight * gain.conjugate() * slope_y
         xx, yy = xx - along_x.imag**2 / own_precision, yy - along_y.imag**2 / own_precision
@@ -148,4 +156,4 @@ def fit_at(model: ArrayModel, path: Record, look: Look, x: float, y: float) -> F
         (scale * xx, scale * xy, scale * yy),
     )
     phasor = phasor if look.group_size == count else 1 + 0j
-    return Fit(x, y, log_ratio, *scores, *fisher, strength / precision, precision, phasor, share)
+    return Fit(x, y, log_ratio, *scores, *fisher, strength / precision, precision, phasor, energy)

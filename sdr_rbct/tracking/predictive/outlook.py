@@ -11,7 +11,7 @@ from sdr_rbct.numerics.jit import Record, entry_kernel, kernel, power
 from sdr_rbct.tracking.interface import in_degrees
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.path import ahead, direction, received_power
-from sdr_rbct.tracking.predictive.planner import choose_probes, is_sweep_worth_it
+from sdr_rbct.tracking.predictive.planner import choose_probes, is_sweep_due
 from sdr_rbct.tracking.predictive.scene import MAX_PATHS, PLACES, LinkState, served_path
 
 # The fields of a `Plan` from `angle_deg` to `elevation_std_deg`.
@@ -26,7 +26,7 @@ def plan_slot(
     data beam for `delay_slots` from now (empty if no path is held), the estimate and the spares."""
     model, scene = link.model, link.scenes[0]
     probes, aims = choose_probes(link, lead_slots, may_roam)
-    wants_sweep = may_roam and is_sweep_worth_it(scene, link.search.sweep_size)
+    wants_sweep = may_roam and is_sweep_due(link)
     served, best = scene.paths[served_path(scene)], scene.paths[scene.best]
     data = np.empty(model.stored_beams.shape[1], np.uint16)
     steer(model, *direction(model, ahead(model, served, delay_slots)), data)
@@ -44,6 +44,11 @@ def _angles(model: ArrayModel, scene: Record, path: Record) -> tuple[float, floa
     bias = tuning.MISFIT_BIAS * max(
         scene.noise.misfit - scene.noise.power / (path.amplitude**2 * path.beam_power + 1e-300), 0.0
     )
+    for other in scene.paths:  # another path's sidelobes shift the top of this one's lobe
+        apart = (other.lead[0].axes[0].place - path.lead[0].axes[0].place) ** 2
+        apart += (other.lead[0].axes[1].place - path.lead[0].axes[1].place) ** 2
+        share = received_power(other) * other.detected / (received_power(path) + 1e-300)
+        bias += tuning.ECHO_BIAS * min(share, 1.0) / (1 + apart) * (apart > 0)
     variance_x = (tuning.STEADIER_SHARE * now.axes[0].variance + bias) * model.beamwidth[0] ** 2
     variance_y = (
         tuning.STEADIER_SHARE * now.axes[1].variance + bias * (model.axes - 1)

@@ -21,7 +21,7 @@ from sdr_rbct.tracking.predictive.belief import (
     summarise,
 )
 from sdr_rbct.tracking.predictive.correction import correct
-from sdr_rbct.tracking.predictive.likelihood import Fit, Look, fit_at
+from sdr_rbct.tracking.predictive.likelihood import Fit, Look, fit_at, pilot_share
 from sdr_rbct.tracking.predictive.prediction import (
     MODES,
     acceleration,
@@ -42,6 +42,7 @@ PATH = np.dtype(
         ("visible", float),  # and anywhere
         ("age_slots", float),  # since the belief was brought up to date
         ("age_looks", float),
+        ("idle_slots", float),  # since it last served the data beam well, or else was found
         ("miss", float),  # the mean loss of a beam on its course, up to the last look
         ("amplitude", float),  # the mean of |β|
         ("scatter", float),  # its variance from look to look
@@ -88,7 +89,7 @@ def begin(
             axis.rate_variance = is_tracked * max(
                 acceleration(mode) * tuning.FIRST_RATE_SPAN, priors.rate_variance * (mode > 0)
             )
-    path.total_looks = 1.0
+    path.total_looks = path.idle_slots = 1.0
     path.count, path.age_slots, path.age_looks = MODES, 0.0, 0.0
     path.amplitude, path.scatter, path.drift = magnitude, (magnitude / 4) ** 2, 0.0
     path.usual_power, path.gain, path.amplitude_looks = magnitude**2, complex(magnitude), 1.0
@@ -163,31 +164,37 @@ def sequential_test(path: Record, log_ratio: float) -> None:
 
 
 @kernel
-def learn_amplitude(path: Record, fit: Fit, noise_power: float) -> None:
+def learn_amplitude(
+    model: ArrayModel, path: Record, look: Look, fit: Fit, noise_power: float
+) -> None:
     """Take in the |β| that a look measured. A run of like innovations is followed quickly."""
-    error = 1 / fit.precision
+    error, share = look.clean_share / fit.precision, pilot_share(model, look)
     measured = math.sqrt(max(fit.magnitude**2 - error, 0.0))
-    if path.amplitude_looks == 0 and fit.log_ratio > tuning.BIRTH_SNR:
-        path.scatter *= (measured / path.amplitude) ** 2
-        path.amplitude, path.usual_power, path.amplitude_looks = measured, measured**2, 1.0
     innovation = measured - path.amplitude
     likeliest = path.amplitude + innovation * path.scatter / (path.scatter + error)
     path.gain = likeliest * path.confidence * fit.phasor
-    if path.confidence < 0.5 or (
-        path.confirmed and not path.detected and fit.log_ratio < tuning.BIRTH_SNR
-    ):
+    is_seen = path.confidence > 0.5 and (
+        path.detected or not path.confirmed or fit.log_ratio > tuning.BIRTH_SNR
+    )
+    if not is_seen or fit.energy < tuning.LIT_SHARE * path.beam_power:  # a null shows no level
         return
-    trust = path.usual_power / (path.usual_power + tuning.WEAK_SNR * error)
-    path.drift += fit.share * trust * tuning.DRIFT_RATE * (innovation - path.drift)
+    weakest = math.sqrt(tuning.MIN_SNR * noise_power / path.beam_power)
+    most_looks = 1 / (share * tuning.AMPLITUDE_RATE)
+    if path.amplitude_looks == 0:  # the transmitter has changed its beam, and perhaps its level
+        path.amplitude_looks = most_looks * (1 - share)
+        if not path.amplitude / 2 < measured < 2 * path.amplitude:
+            innovation, measured = 0.0, max(measured, weakest)
+            path.scatter *= (measured / path.amplitude) ** 2
+            path.amplitude = measured
+        path.usual_power = path.amplitude**2
+    level = max(path.usual_power, share * measured**2)
+    trust = level / (level + tuning.WEAK_SNR * error)
+    path.drift += share * trust * tuning.DRIFT_RATE * (innovation - path.drift)
     path.scatter += trust * tuning.SCATTER_RATE * (innovation**2 - error - path.scatter)
     path.scatter = max(path.scatter, (tuning.SCATTER_RATE * path.amplitude) ** 2)
-    path.amplitude_looks = min(
-        path.amplitude_looks + trust, 1 / (fit.share * tuning.AMPLITUDE_RATE)
-    )
-    rate = trust * max(
-        path.drift**2 / (path.drift**2 + path.scatter + error), 1 / max(path.amplitude_looks, 1.0)
-    )
-    weakest = math.sqrt(tuning.MIN_SNR * noise_power / path.beam_power)
+    path.amplitude_looks = min(path.amplitude_looks + trust, most_looks)
+    trend = path.drift**2 / (path.drift**2 + path.scatter + error)
+    rate = trust * max(trend, 1 / max(path.amplitude_looks, 1.0))
     path.amplitude = max(path.amplitude + rate * innovation, weakest)
     path.usual_power = max(path.usual_power * (1 - tuning.USUAL_RATE), path.amplitude**2)
 
@@ -211,9 +218,3 @@ def direction(model: ArrayModel, hypothesis: Record) -> Pair:
 def received_power(path: Record) -> float:
     """What a beam on the leading lobe is expected to receive."""
     return float(path.confidence * path.amplitude**2 * path.beam_power) if path.count else 0.0
-
-
-@kernel
-def strength(path: Record) -> float:
-    """The |β|² that can be counted on, whatever the array makes of that direction."""
-    return float(path.confidence * path.amplitude**2) if path.count and path.confirmed else 0.0

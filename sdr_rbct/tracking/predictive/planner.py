@@ -1,10 +1,9 @@
-"""From the scene alone: what to probe next, or whether to sweep.
+"""From the scene alone: what to probe next, when, and whether to sweep.
 
-One rule: a probe goes where it is expected to win back the largest share of the data beam's power.
-Refining the best path, revisiting a spare and searching are all valued so.
+A probe goes where it is expected to win back the largest share of the data beam's power. What has
+been unheard for a time t is looked for again after a fixed share of t, and at least once in the
+longest gap. So an outage costs pilots only as ln t, and a return is missed for that share of it.
 """
-
-import math
 
 import numpy as np
 
@@ -14,8 +13,14 @@ from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.aiming import aim_at
 from sdr_rbct.tracking.predictive.path import received_power
-from sdr_rbct.tracking.predictive.prediction import pointing_loss, return_chance, strayed_chance
-from sdr_rbct.tracking.predictive.scene import PLACES, LinkState, lost_share, strongest_path
+from sdr_rbct.tracking.predictive.prediction import pointing_loss
+from sdr_rbct.tracking.predictive.scene import (
+    ANY_AIM,
+    PLACES,
+    LinkState,
+    lost_share,
+    strongest_path,
+)
 
 
 @kernel
@@ -26,9 +31,11 @@ def choose_probes(link: LinkState, lead_slots: float, may_roam: bool) -> tuple[C
     for index in range(PLACES):
         own = _path_worth(model, scene, index, lead_slots) if scene.paths[index].count else 0.0
         chosen, worth = (index, own) if own > worth else (chosen, worth)
-    path, for_path = scene.paths[chosen], count
     beam, search_worth = _best_search_probe(link)
-    is_there = worth > 0 and path.visible > 0.5
+    if scene.due != ANY_AIM:  # a budget has chosen already
+        chosen, worth = min(scene.due, PLACES - 1), 1.0 if scene.due < PLACES else 0.0
+    path, for_path = scene.paths[chosen], count
+    is_there = path.visible > 0.5
     if worth == 0:
         for_path = 0
     elif may_roam and is_there and scene.noise.floor > 0 and link.may_add_probe:
@@ -44,7 +51,7 @@ def choose_probes(link: LinkState, lead_slots: float, may_roam: bool) -> tuple[C
         aims[probe] = chosen if probe < for_path else PLACES + beam
         if probe >= for_path:
             copy_beam(link.search.codes[beam], probes[probe])
-            link.sent_looks[beam] = scene.looks + 0.5
+            link.sent_looks[beam] = scene.searched_look = scene.looks + 0.5
             beam, _ = _best_search_probe(link)
     if for_path:
         aim_at(model, scene, path, lead_slots, probes[:for_path])
@@ -52,44 +59,47 @@ def choose_probes(link: LinkState, lead_slots: float, may_roam: bool) -> tuple[C
 
 
 @kernel
-def side_worth(link: LinkState) -> float:
-    """The most that a probe is worth anywhere but on the best path."""
-    scene, worth = link.scenes[0], _best_search_probe(link)[1]
-    for index in range(PLACES):
-        if scene.paths[index].count and index != scene.best:
-            worth = max(worth, _path_worth(link.model, scene, index, 1.0))
-    return worth
+def revisit_wait(scene: Record, path: Record) -> float:
+    """The slots from a path's last look until it is due again, for its being idle."""
+    wait_slots = tuning.REVISIT_SHARE * (path.idle_slots - path.age_slots)
+    return float(min(wait_slots, scene.longest_slots))
 
 
 @kernel
-def is_sweep_worth_it(scene: Record, sweep_size: int) -> bool:
-    """Once the signal lost would have paid for one. Each sweep in vain raises the price."""
-    backoff = tuning.SWEEP_BACKOFF ** (scene.sweep_debt / sweep_size)
-    return bool(scene.regret_looks >= tuning.SWEEP_PATIENCE * sweep_size * backoff)
+def sweep_wait(scene: Record) -> float:
+    """The slots from now until a sweep is due again, if the loss goes on. It costs many looks."""
+    short_slots = tuning.SWEEP_SHARE * scene.lost_slots - scene.unswept_slots
+    return float(
+        min(short_slots / (1 - tuning.SWEEP_SHARE), scene.longest_slots - scene.unswept_slots)
+    )
+
+
+@kernel
+def is_sweep_due(link: LinkState) -> bool:
+    """Once the signal lost would have paid for one, and the wait after the last one is over."""
+    scene = link.scenes[0]
+    return bool(scene.lost_looks >= link.patience_looks and sweep_wait(scene) < 1)
 
 
 @kernel
 def _path_worth(model: ArrayModel, scene: Record, index: int, lead_slots: float) -> float:
     """How much of a path is in doubt, times how much that path matters."""
-    path = scene.paths[index]
-    changes = path.visible * tuning.FADE_CHANCE + (1 - path.visible) * return_chance(path)
-    changes += (tuning.DOUBT_LOOKS / path.total_looks) ** 2  # a new path's rate is unknown
-    doubt = (path.age_looks + 1) * changes + (0.0 if path.detected else path.visible)
-    doubt += pointing_loss(
-        model, path, scene.priors, path.age_slots + lead_slots, tuning.REVERSAL_COST
-    )
-    doubt = min(doubt + path.visible * strayed_chance(scene.priors, path.age_slots), 1.0)
-    best = scene.paths[scene.best]
+    path, best = scene.paths[index], scene.paths[scene.best]
+    slots, looks = path.age_slots + lead_slots, path.age_looks + 1
+    doubt = pointing_loss(model, path, scene.priors, slots, tuning.REVERSAL_COST)
+    doubt += looks * (tuning.DOUBT_LOOKS / path.total_looks) ** 2  # a new path's rate is unknown
+    doubt += 1 - path.visible if path.detected else path.visible
+    if path.idle_slots > 0:
+        doubt += tuning.REVISIT_SHARE * slots / (revisit_wait(scene, path) + lead_slots)
     if index == scene.best and path.confirmed:  # the longer it goes unseen, the more that costs
-        return min(doubt + tuning.FADE_CHANCE * path.age_looks**2 * path.visible, 1.0)
-    if path.confirmed:
-        own, top = path.usual_power * path.beam_power, scene.paths[strongest_path(scene)]
-        stake = max(1 - received_power(best) / own, tuning.SPARE_WORTH)
-        stake *= own / (top.usual_power * top.beam_power)
-    else:
-        existence = 1 / (1 + math.exp(min(tuning.CONFIRMATION_RATE - path.log_ratio, 50.0)))
-        stake = existence * max(lost_share(scene), tuning.SPARE_WORTH)
-    return min(doubt * stake, 2 * tuning.SIDE_WORTH if best.detected else 1.0)
+        return float(min(doubt + tuning.FADE_CHANCE * looks**2 * path.visible, 1.0))
+    own, top = path.usual_power * path.beam_power, scene.paths[strongest_path(scene)]
+    in_use = received_power(best) * best.detected
+    stake = max(1 - in_use / own, tuning.SPARE_WORTH)
+    stake *= min(own / (top.usual_power * top.beam_power), 1.0) if path.confirmed else 1.0
+    # The path in use is never starved, unless this one seems to be stronger.
+    most = max(2 * tuning.SIDE_WORTH, 1 - in_use / (received_power(path) + 1e-300))
+    return float(min(min(doubt, 1.0) * stake, most))
 
 
 @kernel

@@ -232,11 +232,3 @@ def loss_on_course(model: ArrayModel, expected: Record, found: Record) -> float:
 @kernel
 def _saturated(variance: float) -> float:
     return variance / (variance + _LOSS_VARIANCE)
-
-
-@kernel
-def strayed_chance(priors: Record, slots: float) -> float:
-    """That a path has left its lobe unseen, if it moves as fast as the best one does."""
-    return float(
-        priors.rate_variance * slots**2 / (priors.rate_variance * slots**2 + tuning.NEARBY)
-    )

@@ -18,21 +18,20 @@ from sdr_rbct.tracking.predictive.path import (
     PATH,
     ahead,
     received_power,
-    strength,
 )
 from sdr_rbct.tracking.predictive.prediction import (
     FIRST_MODE_WEIGHTS,
     MODE_PRIORS,
     return_chance,
-    strayed_chance,
 )
 from sdr_rbct.tracking.predictive.search_probes import SearchProbes, search_probes_for
 from sdr_rbct.tracking.state_machine import Event
+from sdr_rbct.tracking.sweep import sweep_beams
 
 MAX_PATHS = 4
 PLACES = MAX_PATHS + 1  # one more, for a tentative path to prove itself in
 # What a probe was aimed at is a path's number, or PLACES + a search probe's, or one of these.
-UNKNOWN_AIM, SWEEP_AIM = -1, -2
+ANY_AIM, SWEEP_AIM = -1, -2
 
 SCENE = np.dtype(
     [
@@ -42,9 +41,12 @@ SCENE = np.dtype(
         ("priors", MODE_PRIORS),
         ("looks", float),
         ("doubted_looks", float),  # in a row, empty or wild
-        ("swept_power", float),  # the most that the data beam has had since the last sweep
-        ("regret_looks", float),  # signal lost against that, which a sweep might have won back
-        ("sweep_debt", float),  # pilots spent on sweeps, beyond their allowance
+        ("searched_look", float),  # the last that had a search probe
+        ("lost_looks", float),  # in a row, in which most of the signal was lost
+        ("lost_slots", float),  # of such looks, lately
+        ("unswept_slots", float),  # of those, since the last sweep
+        ("longest_slots", float),  # the longest that anything is left alone
+        ("due", np.int64),  # the aim that a budget has chosen for the next look, or ANY_AIM
         ("group_size", np.int64),  # of pilots that share a phase; 0 if all of a look's do
         ("scan", float, (2,)),  # how far probes stand off a path, by axis; 1 is as far as usual
     ],
@@ -62,16 +64,18 @@ class LinkState(NamedTuple):
     probe_count: int
     may_add_probe: bool
     pilot_length: int
+    patience_looks: float  # of lost signal, which pay for a sweep
 
 
 def new_link(array: PhasedArray) -> LinkState:
     pilot, search, scenes = array.profile.pilot, search_probes_for(array), np.zeros(1, SCENE)
     scenes["group_size"] = array.subarrays.count * (pilot.coherence == "none")
     scenes["priors"]["mode_weights"] = FIRST_MODE_WEIGHTS
-    scenes["sweep_debt"] = -2 * search.sweep_size  # a weak signal may need a second try at once
+    scenes["due"] = ANY_AIM
     scenes["paths"]["total_looks"] = 1
     scenes["scan"] = scanned = scanned_axes(array)
     probe_count = min(1 + scanned.sum(), pilot.max_probes_per_slot or 3)
+    blind_looks = len(sweep_beams(array, by_channel=True).parts) - 1  # while a sweep lasts
     sent_looks = np.zeros(len(search.codes))
     return hold(
         LinkState(
@@ -82,6 +86,7 @@ def new_link(array: PhasedArray) -> LinkState:
             int(probe_count),
             bool(pilot.max_probes_per_slot != probe_count),
             len(pilot.sequence),
+            tuning.SWEEP_PATIENCE * search.sweep_size + blind_looks / 2,
         )
     )
 
@@ -93,7 +98,7 @@ def scanned_axes(array: PhasedArray) -> Flags:
 
 def forget_amplitudes(link: LinkState) -> None:
     """For when the transmitter changes its beam: the paths stay, but not their levels."""
-    link.scenes["paths"]["amplitude_looks"] = link.scenes["swept_power"] = 0
+    link.scenes["paths"]["amplitude_looks"] = 0
 
 
 def noise_power(link: LinkState) -> float:
@@ -115,7 +120,8 @@ def strongest_path(scene: Record) -> int:
     chosen, most = scene.best, 0.0
     for index in range(PLACES):
         path = scene.paths[index]
-        if path.count and path.confirmed and path.usual_power * path.beam_power > most:
+        is_known = path.count and path.confirmed and path.amplitude_looks > 0
+        if is_known and path.usual_power * path.beam_power > most:
             chosen, most = index, path.usual_power * path.beam_power
     return int(chosen)
 
@@ -154,22 +160,37 @@ def vacancy(scene: Record) -> int:
 
 
 @kernel
-def add_regret(scene: Record) -> None:
-    """Count the signal lost in this look, which a sweep might have won back."""
+def count_idle_time(scene: Record, slots: int) -> None:
+    """A path is idle unless it serves the data beam at its usual level.
+
+    An outage is timed from the look that found it, since it may have only just begun.
+    """
     best = scene.paths[scene.best]
-    now = strength(best)
-    scene.swept_power = max(scene.swept_power * (1 - tuning.USUAL_RATE), now)
-    lost = 1 - now / scene.swept_power if best.count and best.detected else 1.0
-    if best.count and not best.confirmed and best.age_looks < tuning.DOUBT_LOOKS:
-        lost = tuning.DEEP_LOSS  # wait for the tentative path's confirmation, if it is being sought
-    confirmed_paths = 0
+    for path in scene.paths:
+        path.idle_slots += slots if path.idle_slots > 0 else 1
+    if best.detected and best.amplitude**2 > (1 - tuning.DEEP_LOSS) * best.usual_power:
+        best.idle_slots = 0.0
+    if not (best.count and best.detected) or lost_share(scene) > tuning.DEEP_LOSS:
+        lost_slots = slots * (scene.lost_looks > 0)
+        scene.lost_slots = min(scene.lost_slots + lost_slots, 2 * scene.longest_slots)
+        scene.unswept_slots += lost_slots
+        scene.lost_looks += _chance_of_elsewhere(scene)
+    else:  # a loss is forgiven slowly, or each dip of a fading path would buy a sweep
+        scene.lost_slots = max(scene.lost_slots - tuning.RECOVERY_SHARE * slots, 0.0)
+        scene.unswept_slots += tuning.RECOVERY_SHARE * slots
+        scene.lost_looks = 0.0
+
+
+@kernel
+def _chance_of_elsewhere(scene: Record) -> float:
+    """That a sweep would find the signal. A lone, slow path is likelier blocked than gone."""
+    best, confirmed_paths = scene.paths[scene.best], 0
     for path in scene.paths:
         confirmed_paths += path.count > 0 and path.confirmed
-    regret = (lost - tuning.DEEP_LOSS) / (1 - tuning.DEEP_LOSS)
-    if confirmed_paths == 1 and not best.detected:  # a lone path is likelier blocked than replaced
-        regret *= max(1 / tuning.DOUBT_LOOKS, strayed_chance(scene.priors, best.undetected_looks))
-    scene.regret_looks = max(scene.regret_looks + regret, 0.0)
-    scene.sweep_debt -= tuning.SWEEP_ALLOWANCE * (scene.sweep_debt > 0)
+    travel = (scene.priors.rate_variance + best.lead[0].axes[0].rate_variance) * best.idle_slots**2
+    if confirmed_paths == 1 and not best.detected:
+        return float(max(travel / (travel + tuning.NEARBY), 1 / tuning.DOUBT_LOOKS))
+    return 1.0
 
 
 @kernel

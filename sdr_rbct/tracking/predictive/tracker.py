@@ -8,14 +8,14 @@ from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Reals
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.tracking.interface import MeasurementTracker, Plan, State
 from sdr_rbct.tracking.measurement import Measurement
-from sdr_rbct.tracking.predictive.budget import Budget, data_beams
+from sdr_rbct.tracking.predictive.budget import DEFAULT_MAX_GAP_SLOTS, Budget, data_beams
 from sdr_rbct.tracking.predictive.channel_check import ChannelCheck
 from sdr_rbct.tracking.predictive.grid_filter import FEWEST_BEAMS, GridFilter
 from sdr_rbct.tracking.predictive.interference import Interference
 from sdr_rbct.tracking.predictive.outlook import Estimate, plan_slot
 from sdr_rbct.tracking.predictive.scene import (
+    ANY_AIM,
     PLACES,
-    UNKNOWN_AIM,
     fits_poorly,
     forget_amplitudes,
     new_link,
@@ -138,12 +138,14 @@ class Predictive(MeasurementTracker):
         self.plan = AimedPlan(
             state, probes, beam, *shown, paths=paths, aims=aims, issued_slot=timing.slot
         )
-        if self._budget and len(data):
-            data, schedule = data_beams(link, max(gap_slots, round(timing.lead_slots)))
+        if self._budget:
+            schedule = None
+            if len(data):
+                beam, schedule = data_beams(link, max(gap_slots, round(timing.lead_slots)))
             loss_db = self._budget.predicted_loss_db if self._state == "track" else None
             self.plan = replace(
                 self.plan,
-                data=data,
+                data=beam,
                 gap_slots=gap_slots,
                 schedule=schedule,
                 predicted_loss_db=loss_db,
@@ -170,6 +172,7 @@ class Predictive(MeasurementTracker):
 
     def _gap_slots(self, elapsed_slots: int) -> int:
         if self._budget is None:
+            self._link.scenes["longest_slots"] = DEFAULT_MAX_GAP_SLOTS * self._timing.lead_slots
             return 1
         least, most = round(self._timing.lead_slots), self._timing.longest_gap_slots
         most = min(most, self.gap_limit_slots or most)
@@ -193,6 +196,7 @@ class Predictive(MeasurementTracker):
             places = " and ".join(f"{angle:+.0f}" for angle, _ in self._interference.avoided)
             self.notices += (f"avoiding a source at {places} deg that does not send our pilot",)
         self.avoided = self._interference.avoided
+        self._link.sent_looks[self._interference.suspects(aims, factors)] = -np.inf  # due at once
 
     def _channels_changed(self, look: Measurement, aims: Integers) -> bool:
         """Circle a strong path until the channels are checked."""
@@ -220,7 +224,7 @@ class Predictive(MeasurementTracker):
 
 def _unaimed(plan: Plan, probes: Codes, slot: int) -> AimedPlan:
     """For probes that the radio chose, or another tracker did, as in a replay."""
-    aims = np.full(len(probes), UNKNOWN_AIM)
+    aims = np.full(len(probes), ANY_AIM)
     return AimedPlan(plan.state, probes, plan.data, aims=aims, issued_slot=slot)
 
 

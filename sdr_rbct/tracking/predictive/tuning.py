@@ -1,22 +1,22 @@
 """Every tuned number of the predictive tracker, with its unit and its reason.
 
-Places are in beamwidths. A *look* is one report: chances are counted by the look, not by the
-slot, so that they hold at any slot rate.
+Places are in beamwidths. A *look* is one report: the filter's chances are counted by the look,
+and waits as shares of a time, so that both hold at any slot rate.
 """
 
 # Motion
 TOP_ACCELERATION = 0.3  # beamwidths/slot^1.5: the wildest motion that two probes can still follow
 MODE_RATIO = 5.0  # between levels: any motion is then within a factor of 2.2 of one
-MODE_SWITCH_CHANCE = 0.02  # a look: that the mode changes. More costs a still source its accuracy
-REST_SHARE = 0.3  # share: of that chance, for a path that is not seen to move
+MODE_SWITCH_CHANCE = 0.015  # a look: that the mode changes. More costs a still source its accuracy
+REST_SHARE = 0.15  # share: of that chance, for a path that is not seen to move
 PRIOR_RATE = 0.01  # a look: how fast the modes seen become the ones expected
 PRIOR_SLOTS = 7.0  # slots: unseen, that give a known mode one more look's chance to recur
 PRIOR_FLOOR = 0.02  # share: of redraws that each level keeps, so that none is ever ruled out
-FIRST_RATE_SPAN = 6.0  # beamwidths: the run-up in which a new path may have gathered its rate
+FIRST_RATE_SPAN = 3.0  # beamwidths: the run-up in which a new path may have gathered its rate
 REVERSAL_CHANCE = 0.02  # a look: of turning back on an axis, as at a wall
 UNTIMED_SHARE = 0.2  # share: of that chance, for turns that fall between two slots
 JUMP_CHANCE = 3e-4  # a look: of being elsewhere nearby, as when one ray gives way to another
-FADE_CHANCE = 0.004  # a look: of being blocked
+FADE_CHANCE = 0.008  # a look: of being blocked
 RETURN_LOOKS = 12.0  # looks: a fresh blockage's expected length. An old one lasts its age again
 MAX_SPREAD = 2.5  # beamwidths: a wider hypothesis costs more to weigh than search probes do
 
@@ -26,12 +26,13 @@ NEGLIGIBLE = 2e-3  # share: of the posterior, below which a direction is not wor
 MERGE_DEVIATIONS = 1.5  # deviations: hypotheses closer than this say the same
 LOBE = 0.6  # beamwidths: directions this close are served by one beam
 NEARBY = 3.0  # beamwidths: the reach of a lobe's strong sidelobes, and of a cluster's rays
+LIT_SHARE = 0.2  # share: of a beam on target. Probes with less of a path say little about it
 
 # Levels
 FIRST_MISFIT = 0.2  # share: of a sweep's worst innovation beside the path that is misfit
 POOR_FIT = 0.02  # share: of the pilots' power. A larger misfit is worth a warning
-AMPLITUDE_RATE = 0.2  # a look: how slowly an amplitude may be learned, and forgotten unseen
-CHANGE_CHANCE = 0.02  # a look: that the amplitude has nothing to do with the last one
+AMPLITUDE_RATE = 0.25  # a look: how slowly an amplitude may be learned, and forgotten unseen
+CHANGE_CHANCE = 0.05  # a look: that the amplitude has nothing to do with the last one
 SCATTER_RATE = 0.05  # a look: how fast the depth of fading is learned
 DRIFT_RATE = 0.25  # a look: how fast a trend in the amplitude is told from fading
 USUAL_RATE = 0.002  # a look: how fast a path's best days are forgotten
@@ -60,24 +61,25 @@ BIRTH_CHANCE = 6e-4  # a look: that a better path has appeared, unseen
 LOSS_URGENCY = 50.0  # factor: on that chance, once a stronger path has been lost
 NEARBY_URGENCY = 100.0  # times that chance beside a path, for each unit of misfit: rays cluster
 UNCHECKED_LOOKS = 70.0  # looks: for which a new path may well be a sidelobe of a poor profile
-PROBE_PRICE = 0.044  # share: of the data beam's power, that one more power reading must be worth
-DEEP_LOSS = 0.6  # share: of the signal. Less is ordinary fading, and no reason to sweep
+PROBE_PRICE = 0.035  # share: of the data beam's power, that one more power reading must be worth
+DEEP_LOSS = 0.8  # share: of the signal. Less is ordinary fading, and no reason to sweep
 SWEEP_PATIENCE = 0.12  # looks a beam: of lost signal, which pay for a sweep
-SWEEP_BACKOFF = 4.0  # factor: on that patience, after each sweep that finds nothing
-DETECTED_SWEEP_SHARE = 0.33  # share: of that back-off, for a sweep that finds a path
-SWEEP_ALLOWANCE = 0.09  # pilots a look: spent in the long run on sweeps that find nothing
+REVISIT_SHARE = 0.15  # share: of the time that a path has been unheard, until it is sought again
+SWEEP_SHARE = 0.8  # share: of the time that the signal has been lost, since the last sweep
+RECOVERY_SHARE = 0.4  # share: of the time with a signal, that is taken off the time without
 
 # Beams that the radio chose
 STRIDE_RATIO = 3.5  # factor: between the strides that a look allows, which run down from a lobe
 GRID_RATE_GAIN = 0.4  # a look: how fast the rate follows the estimate's moves
 
 # The published deviation
-STEADIER_SHARE = 0.9  # share: of the variance. Paths are steadier than the model must allow
+STEADIER_SHARE = 0.85  # share: of the variance. Paths are steadier than the model must allow
 MISFIT_BIAS = 0.25  # beamwidths²: of bias, for each unit of misfit
+ECHO_BIAS = 0.02  # beamwidths²: of bias, from an equal path beside the one in use
 
 # The loss budget
 BUDGET_SHARE = 0.9  # share: of the allowance that is aimed at, since rare misses go unmeasured
 TRUST_RATE = 0.02  # a look: how fast the misses found correct the filter's forecast
 TRUST_RANGE = 3.0  # factor: the most that they correct it by, or a long rest would blind it
 UNDETECTED_LOSS = 0.3  # share: charged for a look that misses the path, which may only be blocked
-SIDE_ALLOWANCE = 0.25  # share: of the allowance. A search or a spare worth more is due now
+SEARCH_INTERVAL = 25.0  # looks: between those that search the view while nothing is lost

@@ -26,14 +26,13 @@ from sdr_rbct.tracking.predictive.path import (
     learn_amplitude,
     received_power,
     sequential_test,
-    strength,
 )
 from sdr_rbct.tracking.predictive.prediction import learn_mode_priors
 from sdr_rbct.tracking.predictive.scene import (
+    ANY_AIM,
     PLACES,
-    UNKNOWN_AIM,
     LinkState,
-    add_regret,
+    count_idle_time,
     settle,
     vacancy,
 )
@@ -41,7 +40,6 @@ from sdr_rbct.tracking.predictive.search_probes import SearchProbes
 from sdr_rbct.tracking.sweep import DETECTION_LOG_RATIO, MIN_BEAMS, NOISE_FLOOR, Acquisition
 
 _MAX_AGE_SLOTS = 1e6
-_MAX_DEBT_SWEEPS = 3.5  # so that sweeps never stop for more than some 500 looks
 
 
 @entry_kernel
@@ -62,8 +60,9 @@ def observe(
     if _is_usable(scene, observed):
         _weigh_paths(model, scene, observed)
         _weigh_search_probes(model, link.search, scene, observed)
-    add_regret(scene)
-    return settle(model, scene)
+    event = settle(model, scene)
+    count_idle_time(scene, slots)
+    return event
 
 
 @entry_kernel
@@ -102,21 +101,10 @@ def take_sweep(
     observed = as_observation(scene.noise, beams, aims, values, noises)
     _weigh_search_probes(model, link.search, scene, observed)
     event = settle(model, scene)
-    _pay_for_sweep(link, len(values))
-    return event
-
-
-@kernel
-def _pay_for_sweep(link: LinkState, beams: int) -> None:
-    scene = link.scenes[0]
-    best = scene.paths[scene.best]
-    scene.swept_power, scene.regret_looks = strength(best), 0.0
-    scene.sweep_debt += beams * (tuning.DETECTED_SWEEP_SHARE if best.detected else 1.0)
-    scene.sweep_debt = min(scene.sweep_debt, _MAX_DEBT_SWEEPS * beams)
-    if best.confirmed:
-        scene.sweep_debt = max(scene.sweep_debt, 0.0)
+    scene.unswept_slots, scene.lost_looks = 0.0, min(scene.lost_looks, 1.0)
     for beam in range(len(link.sent_looks)):
         link.sent_looks[beam] = scene.looks
+    return event
 
 
 @kernel
@@ -129,7 +117,8 @@ def _is_usable(scene: Record, observed: Observation) -> bool:
         if observed.aims[probe] < PLACES and best.amplitude_looks:
             factor = max(factor, power(observed.pilots[probe]) / usual_power)
     if observed.is_below_noise:
-        scene.regret_looks = math.inf  # a sweep will find the new scale
+        # A sweep will find the new scale.
+        scene.lost_looks = scene.unswept_slots = math.inf
     if not is_empty and factor < tuning.WILD_FACTOR:
         scene.doubted_looks = 0.0
         return bool(scene.noise.power > 0)
@@ -173,11 +162,15 @@ def _look_for(scene: Record, number: int, observed: Observation, beam_powers: Re
     for pilot in observed.pilots:
         mean_power += power(pilot) / len(noises)
     padding = tuning.MODEL_ERROR * max(received_power(best) * best.detected, mean_power)
+    # A misfit grows with the signal, but a search probe must not be drowned by what it finds.
+    others = min(received_power(best), mean_power) if number != scene.best else 0.0
+    own_misfit, total = scene.noise.misfit * (mean_power - others) * (number < PLACES), 0.0
     for probe in range(len(noises)):
-        noises[probe] = observed.noises[probe] + scene.noise.misfit * mean_power + padding
+        noises[probe] = observed.noises[probe] + scene.noise.misfit * others + own_misfit + padding
         noises[probe] += _leak(scene, number, beam_powers, probe)
-    group_size = scene.group_size or len(noises)
-    return Look(observed.beams, observed.pilots, noises, padding, group_size)
+        total += noises[probe]
+    clean_share, group_size = 1 - own_misfit * len(noises) / total, scene.group_size or len(noises)
+    return Look(observed.beams, observed.pilots, noises, padding, clean_share, group_size)
 
 
 @kernel
@@ -198,15 +191,18 @@ def _weigh_paths(model: ArrayModel, scene: Record, observed: Observation) -> Non
     for index in range(PLACES):
         path, is_aimed_at, is_lit = scene.paths[index], False, False
         for probe in range(len(aims) if path.count else 0):
-            is_aimed_at |= index == (scene.best if aims[probe] == UNKNOWN_AIM else aims[probe])
-            is_lit |= beam_powers[index, probe] > path.beam_power / 4
+            is_aimed_at |= index == (scene.best if aims[probe] == ANY_AIM else aims[probe])
+            is_lit |= beam_powers[index, probe] > tuning.LIT_SHARE * path.beam_power
         if is_aimed_at or is_lit:
             look = _look_for(scene, index, observed, beam_powers)
             # Noise that was measured too low would pass for a path.
             if not scene.paths[scene.best].confirmed:
                 path.log_ratio -= tuning.CONFIRMATION_RATE * MIN_BEAMS / scene.noise.pilots
             fit = follow(model, path, scene.priors, look, is_aimed_at)
-            learn_amplitude(path, fit, scene.noise.power)
+            learn_amplitude(model, path, look, fit, scene.noise.power)
+            to_beat = (1 + tuning.SWITCH_MARGIN) * received_power(scene.paths[scene.best])
+            if is_aimed_at and index != scene.best and fit.magnitude**2 * path.beam_power > to_beat:
+                path.idle_slots = 0.0  # it may be back, so its wait starts again
             if is_aimed_at and path.detected and path.confidence > tuning.SURE:
                 learn_residual(scene.noise, look, fit, path)
                 if index == scene.best:
@@ -236,14 +232,16 @@ def _weigh_search_probes(
     best, beam = scene.paths[scene.best], observed.aims[loudest] - PLACES
     is_alone = not (best.count and best.confirmed) and count < search.sweep_size
     if is_alone and loudest_snr > 2 * tuning.BIRTH_SNR:
-        scene.regret_looks = math.inf  # only a sweep can tell a signal from a change of scale
+        # Only a sweep can tell a signal from a change of scale.
+        scene.lost_looks = scene.unswept_slots = math.inf
     elif loudest_snr > tuning.BIRTH_SNR + math.log(count / 2):
         path = scene.paths[vacancy(scene)]
         place = search.places[beam, 0], search.places[beam, 1]
         variances = search.variances[beam, 0], search.variances[beam, 1]
         magnitude = math.sqrt(power(observed.pilots[loudest]) / search.beam_powers[beam])
         begin(model, path, scene.priors, place, variances, magnitude, _rates(scene, place))
-        learn_amplitude(path, follow(model, path, scene.priors, look, False), scene.noise.power)
+        fit = follow(model, path, scene.priors, look, False)
+        learn_amplitude(model, path, look, fit, scene.noise.power)
         path.detected = path.confirmed = False  # one loud look may be interference
         path.log_ratio = min(loudest_snr - tuning.BIRTH_SNR, DETECTION_LOG_RATIO / 2)
 

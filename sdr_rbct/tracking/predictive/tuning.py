@@ -49,7 +49,7 @@ HOPELESS_LOG_RATIO = -1.5  # nats: at which a tentative path is taken for noise
 SURE = 0.85  # chance: from which a path counts as detected. It stays so down to 1 − SURE
 CONFIRMATION_RATE = 2.0  # nats a look: a return owes proof, since noise has had many chances
 COAST_LOOKS = 100.0  # looks: without a signal, before the estimate is withdrawn
-SWITCH_MARGIN = 0.6  # share: by which a spare must beat a path at its best, or equals would flap
+SWITCH_MARGIN = 0.8  # share: by which a spare must beat a path at its best, or equals would flap
 
 # Planner
 PROBE_OFFSET = 0.6  # beamwidths: the paper's ⅔, drawn in for weak signals and for two angles

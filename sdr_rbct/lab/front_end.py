@@ -39,6 +39,7 @@ class FrontEnd:
         self._silence = Silence(sockets)
         self._reopen_due_s = self._served_s = time.monotonic()
         self._plays_between_slots = False
+        self._sent: dict[int, bytes] = {}  # the last report, by the command that it names
 
     def run(self, shutdown: Shutdown) -> None:
         if self._bench.is_timed:
@@ -80,6 +81,8 @@ class FrontEnd:
                 if is_new or command.next_slot is None or not is_early:
                     newest = plan
                     self._silence.end()
+                elif plan.id in self._sent:  # but the report may have been lost
+                    self._sockets.send(self._sent[plan.id])
             except PeerError as error:
                 if error.reason == "unknown_type":
                     self._compare_profiles(frame)
@@ -127,7 +130,8 @@ class FrontEnd:
         if report.clipped:
             self._warnings.write("clipped", "the converter overloads; lower the gain")
         if not shutdown.requested:
-            self._sockets.send(self._sockets.codec.encode(report))
+            self._sent = {plan.id: self._sockets.codec.encode(report)}
+            self._sockets.send(self._sent[plan.id])
         self._served_s = time.monotonic()
         self._silence.end()  # a planned gap was none
 

@@ -235,7 +235,7 @@ def test_the_front_end_waits_for_its_slot_and_plays_the_schedule(monkeypatch):
     of_an_old_clock = command(9000, 9100)
     arrivals = {1: of_an_old_clock, 2: planned, 5: planned, 41: planned}
     slots, pointed = drive_front_end(monkeypatch, 10, arrivals, 45)
-    assert slots == [1, 40]
+    assert slots == [1, 40, 40]  # the repeat at 41 gets a copy, not a new measurement
     assert pointed == [(1, 0), (2, 0), (5, 0), (10, 10), (30, 30), (40, 30), (42, 42)]
 
 

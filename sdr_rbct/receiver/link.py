@@ -71,7 +71,7 @@ class Link:
             )
         if report.stream != self._stream:
             self._change_stream(report, command_id)
-        planned_slots = self._planned_slots()
+        planned_slots = self._planned_slots
         if self._clock.is_stale(report.slot, command_id, planned_slots):
             named = "" if command_id is None else f" for command {command_id}"
             raise PeerError(
@@ -135,6 +135,7 @@ class Link:
 
     def _issue(self, plan: Plan, command_id: int, slot: int | None) -> Command:
         self._plans.appendleft(plan)
+        self._planned_slots = 1  # from the report that this answers to the one that it asks for
         gain = plan.gain
         paths: list[Any] = estimate_as_paths(plan) if plan.paths is None else plan.paths
         command = Command(  # by position, which is quicker
@@ -170,7 +171,8 @@ class Link:
         if (slot := command.slot) is None or slot > _LAST_PLANNED_SLOT:
             return
         if plan.gap_slots is not None:
-            command.next_slot = slot + int(plan.gap_slots)
+            self._planned_slots = int(plan.gap_slots)
+            command.next_slot = slot + self._planned_slots
         beams = (plan.schedule or [])[:MAX_SCHEDULED_BEAMS]
         if self._has_codebook:
             indices, has_codes = self._array.indices, self._has_codes
@@ -209,13 +211,6 @@ class Link:
         except InputError as error:
             notice = f"link {self._number} measures one probe at a time, but {error}"
             self._counters.warnings.write("notice", notice)
-
-    def _planned_slots(self) -> int:
-        """From the last report to the one that its answer asks for."""
-        command = self.command
-        if command.next_slot is None or command.slot is None:
-            return 1
-        return command.next_slot - command.slot
 
     def _let_time_pass(self, report: Report, command_id: int | None, planned_slots: int) -> int:
         clock, last_slot = self._clock, self._clock.slot

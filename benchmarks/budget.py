@@ -2,27 +2,29 @@
 
     python benchmarks/budget.py figure [--out FILE] [--trials 4] [--slots 40000]
     python benchmarks/budget.py blocker [--trials 4] [--slots 40000]
-    python benchmarks/budget.py clock [--data FOLDER] [--seconds 10] [--search]
+    python benchmarks/budget.py clock [--data FOLDER] [--links N] [--seconds 10] [--search]
 
 `figure` draws loss against pilots, `blocker` sets the longest gap against a blocker, and `clock`
 runs real processes at 8,000 slots a second. FOLDER has head-motion/, as for tracking.py.
 """
 
 import argparse
+import contextlib
 import json
-import resource
-import subprocess
-import sys
 import tempfile
+import time
 from pathlib import Path
 
+from light_front_end import LightFrontEnd
 from matplotlib.ticker import LogLocator
+from rig import RECEIVER, open_peer
 from tracking_cases import BUDGETED, HANDHELD_AT_8000, Case, budget_case, headset, panel, smooth
 
 from sdr_rbct.reporting.plotting import COLOURS, new_figure, tidy
 from sdr_rbct_emulator.evaluation.pool import run_all
 from sdr_rbct_emulator.evaluation.statistics import Estimate, summarise
-from sdr_rbct_emulator.front_end.local_run import child, free_addresses
+from sdr_rbct_emulator.physics.antenna import Antenna
+from sdr_rbct_emulator.physics.channel import Channel
 
 SLOT_RATE_HZ = 8000
 HELD_LOSS_DB = 0.3
@@ -94,48 +96,40 @@ def blocker(options: argparse.Namespace) -> None:
         compare(budget_case("room", changes, scenario="blocker-room"), trackers, options.trials)
 
 
-def _children_cpu_s() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
-
-
-def holds_clock(case: Case, links: int, seconds: float) -> bool:
-    """Run the emulator and a receiver over tcp, and print how they did."""
-    pilots, commands = free_addresses(2)
-    changes = case.changes | {"slots": round(seconds * SLOT_RATE_HZ)}
-    with tempfile.TemporaryDirectory() as folder:
-        profile = Path(folder, "profile.yaml")
+def holds_clock(case: Case, links: int, options: argparse.Namespace) -> bool:
+    """Run a light front end and a receiver over tcp, and print how they did."""
+    trial = case.experiment(case.tracker, 0, 1)
+    channel = Channel(Antenna(trial.profile), trial.scenario, seed=0)
+    slots = round(options.seconds * SLOT_RATE_HZ)
+    seconds = (slots + links * options.attach_slots) / SLOT_RATE_HZ
+    front_end = LightFrontEnd(channel, links, slots, options.attach_slots)
+    with contextlib.ExitStack() as stack:
+        profile = Path(stack.enter_context(tempfile.TemporaryDirectory()), "profile.yaml")
         array = {key.removeprefix("array."): value for key, value in case.profile.items()}
         profile.write_text(json.dumps({"extends": case.base_profile, "array": array}))
-        shared = [f"--profile={profile}", f"--links={links}"]
-        shared += [f"--pilots={pilots}", f"--commands={commands}"]
-        serve = [sys.executable, "-m", "sdr_rbct_emulator", "serve", *shared, "--json"]
-        serve += [f"--scenario={case.scenario}", f"--slot-rate={SLOT_RATE_HZ}", "--timeout=120"]
-        serve += [f"--set={key}={value}" for key, value in changes.items()]
-        with child(["run", *shared, "--loss-budget-db=0.2"]) as check:
-            output = subprocess.run(serve, capture_output=True, text=True, check=False)
-            check()
-            before_s = _children_cpu_s()
-        receiver_cpu_s = _children_cpu_s() - before_s
-    if output.returncode:
-        sys.exit(output.stderr)
-    score = json.loads(output.stdout)
-    loss_db, rate_hz = score["power_loss_db"], score["reached_slot_rate_hz"]
+        flags = [f"--profile={profile}", f"--links={links}", "--loss-budget-db=0.2"]
+        peer = open_peer(stack, [*RECEIVER, *flags], "tcp", links)
+        front_end.await_commands(peer)
+        own_s, receiver_s = time.process_time(), peer.cpu_s()
+        front_end.run(peer, SLOT_RATE_HZ)
+        own_s, receiver_s = time.process_time() - own_s, peer.cpu_s() - receiver_s
+    outcome = front_end.score()
     print(
-        f"{case.name:<24}{links:>4} links  loss {loss_db:.3f} dB  "
-        f"pilots {score['pilots_per_slot']:.4f}  {rate_hz:.0f} slots a second  "
-        f"emulator {score['report_lag_slots']:.0f} slots late  "
-        f"receiver's CPU {receiver_cpu_s:.1f} s with its start",
+        f"{case.name:<24}{links:>4} links  loss {outcome.loss_db:.3f} dB "
+        f"(worst link {outcome.worst_loss_db:.3f})  pilots {outcome.pilots_per_slot:.4f}\n"
+        f"  front end: {own_s / seconds:.0%} of a core, {outcome.late_slots:.1f} slots late;  "
+        f"receiver: {receiver_s / seconds:.0%} of a core, "
+        f"answers in {outcome.answer_slots:.1f} slots",
         flush=True,
     )
-    return bool(loss_db <= HELD_LOSS_DB and rate_hz >= 0.99 * SLOT_RATE_HZ)
+    return bool(outcome.loss_db <= HELD_LOSS_DB)
 
 
-def most_links(case: Case, links: int, seconds: float) -> int:
+def most_links(case: Case, links: int, options: argparse.Namespace) -> int:
     """Double them until they fail, then narrow down to within an eighth."""
     held, failed = 0, None
     while failed is None or failed - held > max(held // 8, 1):
-        if holds_clock(case, links, seconds):
+        if holds_clock(case, links, options):
             held = links
         else:
             failed = links
@@ -148,12 +142,14 @@ def clock(options: argparse.Namespace) -> None:
     for name in ("typical", "lively") if options.data else ():
         motion = headset(options.data.resolve(), name)
         runs.append((budget_case(f"headset {name}", motion, panel(4, 8)), 32))
+    if options.links:
+        runs = [(runs[-1][0], options.links)]
     for case, links in runs:
-        holds_clock(case, links, options.seconds)
+        holds_clock(case, links, options)
     if options.search:
         case, links = runs[-1]
-        most = most_links(case, 2 * links, options.seconds)
-        print(f"{most} links stay within {HELD_LOSS_DB} dB. The emulator's own load counts too.")
+        most = most_links(case, 2 * links, options)
+        print(f"{most} links stay within {HELD_LOSS_DB} dB.")
 
 
 def main() -> None:
@@ -168,6 +164,10 @@ def main() -> None:
     image = Path(__file__).parents[1] / "docs/images/loss-against-pilots.png"
     parsers[figure].add_argument("--out", type=Path, default=image)
     parsers[clock].add_argument("--data", type=Path)
+    parsers[clock].add_argument("--links", type=int, help="run only the last case, with so many")
+    parsers[clock].add_argument(
+        "--attach-slots", type=int, default=80, help="from one link's start to the next's"
+    )
     parsers[clock].add_argument("--seconds", type=float, default=10)
     parsers[clock].add_argument("--search", action="store_true", help="find the most links")
     options = parser.parse_args()

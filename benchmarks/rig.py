@@ -1,6 +1,7 @@
 """The outside process of the speed benchmarks: a front end that knows only the protocol."""
 
 import contextlib
+import os
 import subprocess
 import sys
 import tempfile
@@ -74,6 +75,10 @@ class Peer:
             with contextlib.suppress(PeerError):
                 if MSGPACK.read_status(self.commands.recv()).counters["frames"]:
                     return command
+
+    def cpu_s(self) -> float:
+        fields = Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
     def memory_kb(self) -> int:
         status = Path(f"/proc/{self.process.pid}/status").read_text()

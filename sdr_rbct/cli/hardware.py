@@ -36,7 +36,8 @@ def check(
     from sdr_rbct.lab.bench import Bench
     from sdr_rbct.lab.cell.cell_listener import CellListener
     from sdr_rbct.lab.cell_diagnosis import CellCheck
-    from sdr_rbct.lab.diagnosis import Check, find_source_hz
+    from sdr_rbct.lab.diagnosis import Check
+    from sdr_rbct.lab.source_search import find_source_hz
     from sdr_rbct.profile.loading import load_uncalibrated
 
     check_output(plot, IMAGE_SUFFIXES)

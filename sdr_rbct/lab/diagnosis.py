@@ -1,7 +1,5 @@
 """What a bench does, measured before it is trusted."""
 
-import contextlib
-import dataclasses
 import itertools
 import math
 import time
@@ -36,9 +34,6 @@ _STEADY_PHASE = 0.95  # the mean cosine of the phase's steps
 _DEAD_DB = -13  # a channel's mean level, against the strongest's
 _COPY_SHARE = 0.1  # of a channel's pilot power that another channel leaves unexplained
 _SMEARING_S = 0.008  # for one probe: a hand then costs probes in turn about 0.1 dB
-_BAND_HZ = (10.0e9, 10.6e9)
-_STEP = 0.28  # of the sample rate: every frequency is in the passband twice, so once clear of DC
-_TUNED_OFFSET_HZ = 1e6  # where the driver puts a source that is at the profile's carrier
 
 
 def trial_beams(profile: Profile, count: int) -> list[Beam]:
@@ -272,27 +267,3 @@ def _has_flat_tops(capture: Complexes) -> bool:
 
 def _db(magnitude: float, reference: float) -> float:
     return 20 * math.log10((magnitude + 1e-30) / (reference + 1e-30))
-
-
-def find_source_hz(profile: Profile, rate_hz: float, allow_code: bool) -> float | None:
-    """The profile's own carrier if a source is heard there, or else the strongest in the band."""
-
-    def listen(carrier_hz: float) -> tuple[float, float]:
-        """The magnitude and offset of a carrier that changes with the beam, or zeros."""
-        tuned = dataclasses.replace(profile, carrier_hz=carrier_hz)
-        with contextlib.closing(Bench(tuned, allow_code=allow_code)) as bench:
-            bench.open()
-            Check(bench, 0.001).survey(trial_beams(profile, 8))
-        pilot = bench.finder.search.pilot
-        return (pilot.largest, pilot.cycles * rate_hz) if pilot and pilot.follows_beam else (0, 0)
-
-    if listen(profile.carrier_hz)[0]:
-        return profile.carrier_hz
-    steps_hz = np.arange(_BAND_HZ[0], _BAND_HZ[1] + _STEP * rate_hz, _STEP * rate_hz).tolist()
-    (magnitude, offset_hz), step_hz = max((listen(step_hz), step_hz) for step_hz in steps_hz)
-    misses_hz = {}
-    for sign in (-1, 1) if magnitude else ():  # the baseband may be mirrored, so both are tried
-        source_hz = step_hz - _TUNED_OFFSET_HZ + sign * offset_hz
-        if (heard := listen(source_hz))[0]:
-            misses_hz[source_hz] = abs(abs(heard[1]) - _TUNED_OFFSET_HZ)
-    return min(misses_hz, key=misses_hz.__getitem__, default=None)

@@ -87,10 +87,11 @@ class Tracker(abc.ABC):
         if look.are_powers:
             powers = np.nan_to_num(look.by_probe().real, nan=look.values.real.min())
             return self.update_from_powers(powers, used, elapsed_slots)
-        sums = slice(None, None, len(look.values) // len(look.probes))
-        pilots = np.ascontiguousarray(look.values[sums])
-        if len(look.noise_powers):
-            return self.update_with_residuals(pilots, look.noise_powers[sums], used, elapsed_slots)
+        pilots, noises = look.values, look.noise_powers
+        if (channels := len(pilots) // len(look.probes)) > 1:
+            pilots, noises = pilots[::channels].copy(), noises[::channels]
+        if len(noises):
+            return self.update_with_residuals(pilots, noises, used, elapsed_slots)
         return self.update(pilots, used, elapsed_slots)
 
     @abc.abstractmethod

@@ -6,6 +6,7 @@ unverified:
   - the spacing, and that the elements lie in one line
   - the phase shifters' resolution
   - that the beams are evenly spaced, and which end is beam 1
+  - the converter, which you must supply (COSMOS reads a ZCU111, which has no driver here)
 carrier_hz: 60.48 GHz
 array:
   elements: 16
@@ -26,4 +27,5 @@ codebook:
                33.39, 34.84, 36.29, 37.74, 39.19, 40.65, 42.10, 43.55, 45.00]
 bench:
   steering: {kind: sivers}  # add uri: http://HOST:8000
+  # Your own radio on the kit's I and Q outputs. For a ZCU111, use kind: gnuradio or custom.
   capture: {kind: soapy}  # add device, and frequency_hz: 0 for a baseband input

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from sdr_rbct import InputError, load_profile
+from sdr_rbct.lab.drivers import sivers
 from sdr_rbct.lab.drivers.sivers import Sivers
 
 CODES = np.zeros(16, np.uint16)
@@ -19,6 +20,10 @@ class Kit(BaseHTTPRequestHandler):
         request, _, value = self.path.partition("=")
         if request == "/setfreq?freq":
             value = str(round(float(value) / 270e6) * 270e6)
+            self.server.tuned_hz = float(value)
+        elif request == "/setup?mode":
+            self.server.warm.wait(10)
+            self.server.set_up_hz = self.server.tuned_hz
         self.server.requests.append(self.path)
         self.wfile.write(self.server.answers.get(request, f"{value}\n").encode())
 
@@ -30,6 +35,8 @@ class Kit(BaseHTTPRequestHandler):
 def server():
     with HTTPServer(("127.0.0.1", 0), Kit) as kit:
         kit.requests, kit.answers = [], {}
+        kit.tuned_hz, kit.warm = 9.72e9, threading.Event()
+        kit.warm.set()
         thread = threading.Thread(target=kit.serve_forever, args=[0.01])
         thread.start()
         yield kit
@@ -47,8 +54,25 @@ def test_it_sets_the_kit_up_and_selects_each_new_beam(server):
     kit = connect(server)
     for index in (1, 1, 63):
         kit.load(CODES, index)
-    setup = ["/setup?mode=RX", "/setfreq?freq=60480000000"]
+    setup = ["/setfreq?freq=60480000000", "/setup?mode=RX"]
     assert server.requests == [*setup, "/setbeam?index=1", "/setbeam?index=63"]
+    assert server.set_up_hz == 60.48e9
+
+
+def test_a_cold_chip_is_awaited_with_progress(server, monkeypatch):
+    lines = []
+
+    def note(text, *values):
+        lines.append(text % values)
+        if len(lines) == 4:
+            server.warm.set()
+
+    monkeypatch.setattr(sivers, "_PROGRESS_INTERVAL_S", 0.01)
+    monkeypatch.setattr(sivers.log, "info", note)
+    server.warm.clear()
+    connect(server)
+    assert "takes minutes" in lines[0]
+    assert lines[3] == "still setting up, after 0 of 600 s"
 
 
 @pytest.mark.parametrize("answer", ["", "Error\n", "7\n", "<html>"])

@@ -2,6 +2,9 @@
 
 import contextlib
 import http.client
+import itertools
+import threading
+from collections.abc import Iterator
 from urllib.parse import urlsplit
 
 from sdr_rbct.lab.drivers.interfaces import Steering, check_codebook, required, stored_index
@@ -9,10 +12,13 @@ from sdr_rbct.numerics.dtypes import Codes
 from sdr_rbct.profile.driver_settings import SiversSettings
 from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError, quote
+from sdr_rbct.reporting.logs import log
 
 _STORED_BEAMS = 64
 _PORT = 8000
-_SETUP_TIMEOUT_S = 20.0  # the kit calibrates its DC offset
+_TUNING_TIMEOUT_S = 20.0
+_SETUP_TIMEOUT_S = 600.0  # the server waits until the chip has stopped warming
+_PROGRESS_INTERVAL_S = 10.0
 _BEAM_TIMEOUT_S = 2.0
 _MAX_TUNING_ERROR_HZ = 1e3
 
@@ -25,13 +31,15 @@ class Sivers(Steering):
         uri = required(settings.uri, "steering.uri", "the server's address", "http://HOST:8000")
         self._host, self._port = _host_and_port(uri)
         self._selected: int | None = None
-        self._set("/setup?mode=", "RX", _SETUP_TIMEOUT_S)
-        tuned_hz = float(self._get(f"/setfreq?freq={profile.carrier_hz:.0f}", _SETUP_TIMEOUT_S))
+        # Set-up loads the beams and cancels DC for the frequency in force, so tuning comes first.
+        tuned_hz = float(self._get(f"/setfreq?freq={profile.carrier_hz:.0f}", _TUNING_TIMEOUT_S))
         if not abs(tuned_hz - profile.carrier_hz) <= _MAX_TUNING_ERROR_HZ:
             raise InputError(
                 f"the kit tuned to {tuned_hz / 1e9:g} GHz, not {profile.carrier_hz / 1e9:g}; "
                 "carrier_hz must be a multiple of 270 MHz within its band"
             )
+        with _showing_progress():
+            self._set("/setup?mode=", "RX", _SETUP_TIMEOUT_S)
 
     def load(self, codes: Codes, index: int | None) -> None:
         if stored_index(index) != self._selected:
@@ -54,6 +62,24 @@ class Sivers(Steering):
                 f"{request} got status {status} and {quote(body)}; see the server's own output"
             )
         return body
+
+
+@contextlib.contextmanager
+def _showing_progress() -> Iterator[None]:
+    ended = threading.Event()
+
+    def show() -> None:
+        for waited_s in itertools.count(_PROGRESS_INTERVAL_S, _PROGRESS_INTERVAL_S):
+            if ended.wait(_PROGRESS_INTERVAL_S):
+                return
+            log.info("still setting up, after %.0f of %.0f s", waited_s, _SETUP_TIMEOUT_S)
+
+    log.info("setting the Sivers kit up; a cold chip takes minutes")
+    threading.Thread(target=show, daemon=True).start()
+    try:
+        yield
+    finally:
+        ended.set()
 
 
 def _host_and_port(uri: str) -> tuple[str, int]:

@@ -85,7 +85,7 @@ def test_one_radio_steers_and_captures_at_a_fixed_gain(state, plug_in):
     assert (state.levels, state.outputs) == (0b1_101100_01, 0b1_111111_01)
 
 
-@pytest.mark.parametrize("serial", ["timed", "clockless"])
+@pytest.mark.parametrize("serial", ["timed", "clockless", "pitaya"])
 def test_no_sample_comes_from_an_earlier_beam(plug_in, serial):
     bench, radio = plug_in(serial)
     for index in (5, 63, 1):
@@ -199,12 +199,35 @@ def test_an_absent_radio_is_worth_trying_again(plug_in):
         ("capture.device", "''", "device is missing"),
         ("steering.bank", "FP1", "no GPIO bank 'FP1'; it has FP0"),
         ("steering.pins", "[0, 1, 2]", "beams 0 to 7, but the codebook goes up to 63"),
+        ("steering.pins", "[8, 9, 10, 11, 12, 13]", "no output at 12, 13"),
         ("steering.pins", "[0, 1, 1]", "names a pin twice"),
     ],
 )
 def test_what_the_radio_cannot_do_is_refused(plug_in, key, value, message):
     with pytest.raises(InputError, match=message):
         plug_in(changes={f"bench.{key}": value})
+
+
+def test_a_frequency_is_judged_by_the_radios_range(plug_in):
+    with pytest.raises(InputError, match="covers 0 to 7250 MHz, not 28000"):
+        plug_in("hackrf", {"bench.capture.frequency_hz": "28 GHz"})
+    with pytest.raises(DeviceError, match="tuned to 6000 MHz, not 7000"):
+        plug_in("unlocked", {"bench.capture.frequency_hz": "7 GHz"})
+
+
+def test_a_gain_or_rate_that_was_not_taken_is_a_warning(plug_in, caplog):
+    plug_in("pitaya", {"bench.capture.sample_rate_hz": "1.25 MHz"})[0].close()
+    assert not caplog.text
+    plug_in("pitaya", {"bench.capture.gain_db": "90"})
+    assert "gain is 76 dB, but bench.capture.gain_db is 90" in caplog.text
+    assert "sample rates of 0.5, 1.25 MHz" in caplog.text
+
+
+def test_an_x310_takes_fp0_and_an_x410_is_refused(state, plug_in):
+    plug_in("x310")[0].point(CODES, 5)
+    assert state.levels == 5 << 2
+    with pytest.raises(InputError, match="x410 routes its pins by set_gpio_src"):
+        plug_in("x410")
 
 
 def test_only_arguments_that_name_one_radio_pass():

@@ -20,10 +20,12 @@ from sdr_rbct.numerics.dtypes import Codes, Samples
 from sdr_rbct.profile.driver_settings import GpioSettings, SoapySettings
 from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError, quote
+from sdr_rbct.reporting.logs import log
 
 _PATIENCE_S = 2.0
 _DRAIN_S = 0.0005
-_READ_TIMEOUT_US = 100_000
+_READ_TIMEOUT_US = 1000, 100_000  # the least and the most
+_GAIN_TOLERANCE_DB = 1.0
 _FULL_SCALE = 0.99  # an 8-bit converter reaches 127/128
 _DEVICE = "the radio's SoapySDR arguments", "driver=NAME,serial=SERIAL"
 
@@ -35,12 +37,19 @@ class SoapyStream(Capture):
     """
 
     def __init__(self, profile: Profile, settings: SoapySettings) -> None:
+        frequency_hz = (
+            profile.carrier_hz if settings.frequency_hz is None else settings.frequency_hz
+        )
         self._radio = radio = Device(required(settings.device, "capture.device", *_DEVICE))
         with contextlib.ExitStack() as opened:
             opened.callback(radio.close)
             channels = _channels(radio, profile, settings)
             for channel in channels:
-                self._rate_hz = _tune(radio, channel, profile, settings)
+                if settings.antenna:
+                    radio.call("setAntenna", RX, channel, settings.antenna.encode())
+                self._rate_hz = _set_rate(radio, channel, settings.sample_rate_hz)
+                _tune(radio, channel, frequency_hz, tolerance_hz=self._rate_hz / 100)
+                _fix_gain(radio, channel, settings.gain_db)
             numbers = (ctypes.c_size_t * len(channels))(*channels)
             self._stream = radio.call("setupStream", RX, b"CF32", numbers, len(numbers), None)
             opened.callback(radio.call, "closeStream", self._stream)
@@ -50,9 +59,10 @@ class SoapyStream(Capture):
             self._has_clock = radio.call("hasHardwareTime", b"")
             transfer: int = radio.call("getStreamMTU", self._stream)
             self._opened = opened.pop_all()
-        self._transfer = transfer
+        # A Red Pitaya sleeps through the whole timeout, so that lasts only as long as a transfer.
+        self._timeout_us = int(np.clip(1e6 * transfer / self._rate_hz, *_READ_TIMEOUT_US))
         self._in_flight = transfer + round(settings.latency_s * self._rate_hz)
-        self._scratch = np.empty((len(channels), max(transfer, 1 << 16)), np.complex64)
+        self._scratch = np.empty((len(channels), transfer), np.complex64)
         self._unread_stale = 0
         self._discarded_ns: int | None = None
         self._origin_ns: int | None = None
@@ -81,14 +91,14 @@ class SoapyStream(Capture):
                 break
             if time.monotonic() > deadline_s:
                 raise TimeoutError(f"the stream stopped {end - held.stop} samples short")
-            if self._refill(_READ_TIMEOUT_US) and self._held.stop > held.stop:
+            if self._refill(self._timeout_us) and self._held.stop > held.stop:
                 deadline_s = time.monotonic() + _PATIENCE_S
         self.clipped = bool((np.abs(samples.view(np.float32)) >= _FULL_SCALE).any())
         return samples if len(samples) > 1 else samples.ravel()
 
     def _refill(self, timeout_us: int) -> bool:
         """Read one transfer, so that a read never waits for more. False if none came."""
-        got, time_ns = self._read(self._scratch[:, : self._transfer], timeout_us)
+        got, time_ns = self._read(self._scratch, timeout_us)
         start = self._held.stop
         if got > 0:
             if time_ns is None:
@@ -117,7 +127,7 @@ class SoapyStream(Capture):
                 raise TimeoutError(f"got {filled} of {count} samples{advice if breaks else ''}")
             stale = self._unread_stale
             into = self._scratch[:, :stale] if stale else samples[:, filled:]
-            got, time_ns = self._read(into, _READ_TIMEOUT_US)
+            got, time_ns = self._read(into, self._timeout_us)
             if got == OVERFLOW:
                 filled, breaks = 0, breaks + 1
             elif got == TIMEOUT or self._is_stale(time_ns):
@@ -153,7 +163,7 @@ class SoapyStream(Capture):
         """How many samples came, or TIMEOUT or OVERFLOW; and the first one's time, if known."""
         flags, time_ns = ctypes.c_int(), ctypes.c_longlong()
         buffers = (ctypes.c_void_p * len(into))(*(row.ctypes.data for row in into))
-        room = into.shape[1]
+        room = min(into.shape[1], self._scratch.shape[1])  # a Red Pitaya gives all or nothing
         results = ctypes.byref(flags), ctypes.byref(time_ns)
         got = self._radio.call("readStream", self._stream, buffers, room, *results, timeout_us)
         if got == OVERFLOW or (got >= 0 and flags.value & END_ABRUPT):
@@ -176,29 +186,47 @@ def _channels(radio: Device, profile: Profile, settings: SoapySettings) -> range
     return wanted
 
 
-def _tune(radio: Device, number: int, profile: Profile, settings: SoapySettings) -> float:
-    """Returns the sample rate. Modules take the nearest value they can, so each is read back."""
-    channel = RX, number
-    if settings.antenna:
-        radio.call("setAntenna", *channel, settings.antenna.encode())
-    radio.call("setSampleRate", *channel, settings.sample_rate_hz)
-    rate_hz: float = radio.call("getSampleRate", *channel)
-    if not abs(rate_hz / settings.sample_rate_hz - 1) < 1e-4:
-        raise InputError(
-            f"the radio samples at {rate_hz:.9g} Hz, not {settings.sample_rate_hz:.9g}; "
-            "set bench.capture.sample_rate_hz to a rate that it offers"
-        )
-    wanted_hz = profile.carrier_hz if settings.frequency_hz is None else settings.frequency_hz
-    radio.call("setFrequency", *channel, wanted_hz, None)
-    if not abs((tuned_hz := radio.call("getFrequency", *channel)) - wanted_hz) < rate_hz / 100:
-        raise InputError(
-            f"the radio tuned to {tuned_hz / 1e6:g} MHz, not {wanted_hz / 1e6:g}; "
-            "set bench.capture.frequency_hz to the frequency at its input"
-        )
-    if radio.call("hasGainMode", *channel):
-        radio.call("setGainMode", *channel, False)  # an AGC would level the beams' powers
-    radio.call("setGain", *channel, settings.gain_db)
+def _set_rate(radio: Device, channel: int, wanted_hz: float) -> float:
+    """Modules take the nearest value that they can, so each setting is read back."""
+    radio.call("setSampleRate", RX, channel, wanted_hz)
+    rate_hz: float = radio.call("getSampleRate", RX, channel)
+    advice = "set bench.capture.sample_rate_hz to a rate that it offers"
+    if not abs(rate_hz / wanted_hz - 1) < 1e-4:
+        raise InputError(f"the radio samples at {rate_hz:.9g} Hz, not {wanted_hz:.9g}; {advice}")
+    if offered := _unless_within(radio.ranges("getSampleRateRange", channel), wanted_hz):
+        # Some modules list only examples, but a Red Pitaya echoes a rate that it has not taken.
+        log.warning("the radio lists sample rates of %s, so it may run at another", offered)
     return rate_hz
+
+
+def _tune(radio: Device, channel: int, wanted_hz: float, tolerance_hz: float) -> None:
+    """A HackRF reads back whatever it was asked for, so only its range shows what it cannot do."""
+    advice = "set bench.capture.frequency_hz to the frequency at its input"
+    ranges = radio.ranges("getFrequencyRange", channel)
+    if offered := _unless_within(ranges, wanted_hz):
+        raise InputError(f"the radio covers {offered}, not {wanted_hz / 1e6:g}; {advice}")
+    radio.call("setFrequency", RX, channel, wanted_hz, None)
+    if not abs((tuned_hz := radio.call("getFrequency", RX, channel)) - wanted_hz) < tolerance_hz:
+        miss = f"the radio tuned to {tuned_hz / 1e6:g} MHz, not {wanted_hz / 1e6:g}"
+        raise RuntimeError(miss) if ranges else InputError(f"{miss}; {advice}")
+
+
+def _unless_within(ranges_hz: list[tuple[float, float]], wanted_hz: float) -> str:
+    """The ranges in words, if there are some and none holds the value."""
+    if not ranges_hz or any(low <= wanted_hz <= high for low, high in ranges_hz):
+        return ""
+    spans = (" to ".join(f"{end / 1e6:g}" for end in sorted(set(ends))) for ends in ranges_hz)
+    return f"{', '.join(spans)} MHz"
+
+
+def _fix_gain(radio: Device, channel: int, wanted_db: float) -> None:
+    if radio.call("hasGainMode", RX, channel):
+        radio.call("setGainMode", RX, channel, False)  # an AGC would level the beams' powers
+    radio.call("setGain", RX, channel, wanted_db)
+    if not abs((gain_db := radio.call("getGain", RX, channel)) - wanted_db) <= _GAIN_TOLERANCE_DB:
+        log.warning(
+            "the radio's gain is %g dB, but bench.capture.gain_db is %g", gain_db, wanted_db
+        )
 
 
 class SoapyGpio(Steering):
@@ -214,13 +242,31 @@ class SoapyGpio(Steering):
         self._mask = sum(1 << pin for pin in self._pins)
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(self.close)
-            if settings.bank not in (banks := self._radio.gpio_banks()):  # writes would be ignored
-                raise InputError(
-                    f"the radio has no GPIO bank {quote(settings.bank)}; "
-                    f"it has {', '.join(banks) or 'none'}"
-                )
-            self._radio.call("writeGPIODirMasked", self._bank, self._mask, self._mask)
+            self._check_bank(settings.bank)
+            self._make_outputs()
             on_failure.pop_all()
+
+    def _check_bank(self, bank: str) -> None:
+        """Writes to the wrong one would be ignored."""
+        if (model := self._radio.model()).lower().startswith("x4"):
+            raise InputError(
+                f"a USRP {model} routes its pins by set_gpio_src, which SoapySDR does not offer; "
+                "steer through a custom driver"
+            )
+        banks = self._radio.gpio_banks()
+        if bank not in banks and f"{bank}A" not in banks:  # a USRP lists FP0 as FP0A and FP0B
+            raise InputError(
+                f"the radio has no GPIO bank {quote(bank)}; it has {', '.join(banks) or 'none'}"
+            )
+
+    def _make_outputs(self) -> None:
+        self._radio.call("writeGPIODirMasked", self._bank, self._mask, self._mask)
+        outputs = self._radio.call("readGPIODir", self._bank)
+        if refused := [str(pin) for pin in self._pins if not outputs >> pin & 1]:
+            raise InputError(
+                f"the radio's bank has no output at {', '.join(refused)}; "
+                "change bench.steering.pins"
+            )
 
     def load(self, codes: Codes, index: int | None) -> None:
         self._radio.call("writeGPIOMasked", self._bank, self._levels(index), self._mask)

@@ -13,15 +13,24 @@ RX = 1
 TIMEOUT, OVERFLOW = -1, -4
 HAS_TIME, END_ABRUPT = 4, 8
 
+
+class _Range(ctypes.Structure):
+    _fields_ = ("minimum", c_double), ("maximum", c_double), ("step", c_double)
+
+
 _CHANNEL = c_int, c_size_t  # a direction, and a number
 # The result of each SoapySDRDevice_ function, and its arguments after the device.
 _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "unmake": (c_int,),
+    "getHardwareKey": (c_void_p,),
     "getNumChannels": (c_size_t, c_int),
     "setAntenna": (c_int, *_CHANNEL, c_char_p),
     "hasGainMode": (c_bool, *_CHANNEL),
     "setGainMode": (c_int, *_CHANNEL, c_bool),
     "setGain": (c_int, *_CHANNEL, c_double),
+    "getGain": (c_double, *_CHANNEL),
+    "getSampleRateRange": (ctypes.POINTER(_Range), *_CHANNEL, c_void_p),
+    "getFrequencyRange": (ctypes.POINTER(_Range), *_CHANNEL, c_void_p),
     "setSampleRate": (c_int, *_CHANNEL, c_double),
     "getSampleRate": (c_double, *_CHANNEL),
     "setFrequency": (c_int, *_CHANNEL, c_double, c_void_p),
@@ -37,6 +46,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "closeStream": (c_int, c_void_p),
     "listGPIOBanks": (ctypes.POINTER(c_char_p), c_void_p),
     "writeGPIODirMasked": (c_int, c_char_p, c_uint, c_uint),
+    "readGPIODir": (c_uint, c_char_p),
     "writeGPIOMasked": (c_int, c_char_p, c_uint, c_uint),
 }
 
@@ -62,6 +72,7 @@ def library() -> ctypes.CDLL:
         raise InputError(f"SoapySDR's interface is at version {version}, but this driver needs 0.8")
     found.SoapySDRDevice_lastError.restype = c_char_p
     found.SoapySDRDevice_makeStrArgs.restype = c_void_p
+    found.SoapySDR_free.argtypes = [c_void_p]
     for function_name, (result, *arguments) in _SIGNATURES.items():
         function = getattr(found, f"SoapySDRDevice_{function_name}")
         function.restype, function.argtypes = result, [c_void_p, *arguments]
@@ -134,6 +145,20 @@ class Device:
 
     def stream_error(self, name: str, code: int) -> RuntimeError:
         return RuntimeError(f"{name} returned {self._library.SoapySDR_errToStr(code).decode()}")
+
+    def model(self) -> str:
+        text = self.call("getHardwareKey")
+        model = ctypes.string_at(text).decode(errors="replace")
+        self._library.SoapySDR_free(text)
+        return model
+
+    def ranges(self, name: str, channel: int) -> list[tuple[float, float]]:
+        """The lowest and highest value of each range that the call lists. There may be none."""
+        count = c_size_t()
+        found = self.call(name, RX, channel, ctypes.byref(count))
+        ranges = [(found[number].minimum, found[number].maximum) for number in range(count.value)]
+        self._library.SoapySDR_free(found)
+        return ranges
 
     def gpio_banks(self) -> list[str]:
         count = c_size_t()

@@ -237,6 +237,7 @@ def test_an_external_lo_is_named_and_the_synthesiser_stays_off(caplog):
     internal = broadside_level(plug_in_platform()[1])
     board, bench = plug_in_platform({"bench.capture.lo": "external"})
     board.external_lo_hz = 14.5e9
+    assert "internal LO, at 14.5 GHz; a stock board is not wired to it" in caplog.text
     assert broadside_level(bench) == pytest.approx(internal, rel=0.05)
     assert "an LO of 14.5 GHz" in caplog.text
     assert all(output.number("powerdown") for output in board.synthesiser.channels)
@@ -262,10 +263,42 @@ def test_a_one_channel_pluto_is_explained():
     bench.close()
     fake_iio.Context("fake").find_device("cf-ad9361-lpc").absent_channels = {"voltage2", "voltage3"}
     with pytest.raises(InputError, match=r"one receive channel.*2r2t"):
-        bench.open()
+        Bench(bench.profile).open()
     board.phy.absent_channels = {"voltage1"}
     with pytest.raises(InputError, match=r"one receive channel.*2r2t"):
+        Bench(bench.profile).open()
+    with pytest.raises(DeviceError, match="one receive channel"):  # it had two, so it may again
         bench.open()
+
+
+@pytest.mark.parametrize("failure", [OSError(110, "Connection timed out"), SystemExit(2)])
+def test_a_failure_at_any_step_of_opening_is_a_device_error(monkeypatch, failure):
+    _, bench = plug_in("phaser")
+    bench.close()
+    steps, value = round_trips(bench.open), fake_iio.Attribute.value
+
+    def failing(access):
+        def step(*arguments):
+            if fake_iio.bus.round_trips >= last:
+                raise failure
+            return access(*arguments)
+
+        return step
+
+    monkeypatch.setattr(
+        fake_iio.Attribute, "value", property(failing(value.fget), failing(value.fset))
+    )
+    for step in range(steps):
+        last = fake_iio.bus.round_trips + step
+        with pytest.raises(DeviceError):
+            Bench(bench.profile).open()
+
+
+def test_a_silent_ad9081_points_at_the_tdd_engine():
+    board, bench = plug_in_kit("stingray-xud1a")
+    board.unplugged = True
+    with pytest.raises(DeviceError, match=r"timed out.*TDD engine"):
+        bench.capture()
 
 
 def test_clipping_is_flagged():

@@ -2,7 +2,7 @@
 
 Its ADAR1000s keep written phases apart from latched ones, its wiring is written out here and not
 taken from the drivers, and its converters hand out buffers filled before the last latch.
-As after ADI's power-up, its LNAs are held off.
+As after ADI's power-up, its LNAs are held off. After its TDD scripts, a pin switches T/R.
 """
 
 from collections import defaultdict, deque
@@ -147,6 +147,7 @@ class Board:
         for label, elements in wiring.items():
             chip = Device("adar1000", label)
             chip.attrs["lna_bias_out_enable"].value = "1"
+            chip.attrs["tr_source"].value = chip.attrs["tr_spi"].value = "1"
             for number in range(4):
                 chip.find_channel(f"voltage{number}").attrs["powerdown"].value = "1"
             chip.attrs["rx_load_spi"] = Attribute(
@@ -161,6 +162,7 @@ class Board:
             assert code in range(128), "a phase must be on the grid, within [0, 360)"
             is_on = chip.attrs["rx_en"].value == "1" and not channel.number("powerdown")
             is_on &= chip.attrs["lna_bias_out_enable"].value == "0"
+            is_on &= chip.attrs["tr_source"].value == chip.attrs["tr_spi"].value == "0"
             gain = is_on * channel.number("hardwaregain") / 127 * channel.number("attenuation")
             self.weights[element - 1] = gain * self.antenna.weight_by_code[int(code)]
 

@@ -60,6 +60,8 @@ class _Adar1000(Steering):
         self._unlatched_chips: set[Any] = set()
         for chip in board.devices.values():
             chip.beam_mem_enable = False
+            chip.tr_spi = "rx"  # first, so that the next line cannot start it transmitting
+            chip.tr_source = "spi"  # ADI's TDD scripts leave the switch to a pin
             chip.mode = "rx"
             chip.lna_bias_out_enable = False  # the LNAs bias themselves, unless held off by this
         for element in self._elements:
@@ -88,10 +90,14 @@ class Phaser(_Adar1000):
                 f"bench.steering.if_hz is {settings.if_hz / 1e6:.9g} MHz, but the Pluto listens at "
                 f"bench.capture.if_hz, {capture.if_hz / 1e6:.9g} MHz; give both the same value"
             )
-        board = _import_adi(settings.uri, "steering").CN0566(uri=settings.uri)
-        board.configure(device_mode="rx")
-        board.lo = profile.carrier_hz + settings.if_hz - _TONE_OFFSET_HZ
-        super().__init__(board)
+        self._board = _import_adi(settings.uri, "steering").CN0566(uri=settings.uri)
+        self._board.configure(device_mode="rx")
+        self._if_hz = settings.if_hz
+        self.tune(profile.carrier_hz)
+        super().__init__(self._board)
+
+    def tune(self, carrier_hz: float) -> None:
+        self._board.lo = carrier_hz + self._if_hz - _TONE_OFFSET_HZ
 
 
 class Stingray(_Adar1000):
@@ -150,11 +156,7 @@ class Pluto(_Converter):
         on_phaser = isinstance(profile.bench and profile.bench.steering, PhaserSettings)
         super().__init__(profile, settings.stale_buffers, is_mirrored=on_phaser)
         self._radio = radio = _import_adi(settings.uri, "capture").ad9361(uri=settings.uri)
-        try:
-            has_both = radio.gain_control_mode_chan1 and radio._rxadc.find_channel("voltage2")
-        except Exception:  # a missing attribute is an OSError, and a missing channel a bare one
-            has_both = False
-        if not has_both:
+        if not (radio._ctrl.find_channel("voltage1") and radio._rxadc.find_channel("voltage2")):
             raise InputError(
                 f"the Pluto at {settings.uri} has one receive channel, but the Phaser needs two; "
                 "follow ADI's steps to make it an AD9361 in 2r2t mode, then restart it"
@@ -200,6 +202,15 @@ class Ad9081(_Converter):
         radio.rx_main_nco_phases = radio.rx_channel_nco_phases = [0] * _SUBARRAYS
         radio.rx_enabled_channels = list(range(_SUBARRAYS))
 
+    def capture(self, count: int) -> Complexes:
+        try:
+            return super().capture(count)
+        except TimeoutError as error:
+            raise TimeoutError(
+                f"{error}; if the board still answers, enable its TDD engine (adi.tddn), "
+                "which holds samples back until then"
+            ) from None
+
 
 def _set_up_xud1a(context: Any, lo_hz: float, settings: Ad9081Settings) -> None:
     is_rf16 = lo_hz <= _ADF4371_RF16_MAX_HZ
@@ -214,8 +225,13 @@ def _set_up_xud1a(context: Any, lo_hz: float, settings: Ad9081Settings) -> None:
     for number, level in enumerate(levels):
         lines.find_channel(f"voltage{number}", True).attrs["raw"].value = str(int(level))
     if settings.lo == "external":
-        log.info("the XUD1A needs an LO of %.9g GHz at J4", lo_hz / 1e9)
+        log.info("using an external LO: the XUD1A needs an LO of %.9g GHz at J4", lo_hz / 1e9)
     else:
+        log.info(
+            "using the XUD1A's internal LO, at %.9g GHz; a stock board is not wired to it, "
+            "and needs bench.capture.lo: external",
+            lo_hz / 1e9,
+        )
         output = synthesiser.find_channel("altvoltage2" if is_rf16 else "altvoltage3", True)
         output.attrs["frequency"].value = str(round(lo_hz))
         output.attrs["powerdown"].value = "0"

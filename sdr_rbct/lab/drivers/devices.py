@@ -31,6 +31,7 @@ DRIVERS: dict[str, Any] = {
     "soapy": soapy.SoapyStream,
     "gnuradio": gnuradio.GnuRadioStream,
 }
+_FAILURES = Exception, SystemExit  # a vendor's script may give up by exiting
 
 
 class DeviceError(RunError):
@@ -45,6 +46,7 @@ class Devices:
             "capture": _maker(profile, settings.capture, Capture, allow_code),
         }
         self.drivers: dict[str, Any] = {}
+        self._has_opened = False
         self.reads_powers = _reads_powers(settings.capture)
         by_index = CustomSettings, GpioSettings, SiversSettings
         if profile.patterns and not isinstance(settings.steering, by_index):
@@ -57,12 +59,13 @@ class Devices:
         for role, make in self._makers.items():
             try:
                 self.drivers[role] = make()
-            except Exception as error:
+            except _FAILURES as error:
                 raise self._failure(role, "could not start", error) from None
+        self._has_opened = True
 
     def close(self) -> None:
         while self.drivers:
-            with contextlib.suppress(Exception):  # it may be the device that just failed
+            with contextlib.suppress(*_FAILURES):  # it may be the device that just failed
                 self.drivers.popitem()[1].close()
 
     @property
@@ -75,7 +78,7 @@ class Devices:
         """The driver. Whatever is raised meanwhile is its failure."""
         try:
             yield self.drivers[role]
-        except Exception as error:
+        except _FAILURES as error:
             raise self._failure(role, "failed", error) from None
 
     def rows(self, samples: ArrayLike, count: int) -> NDArray[Any]:
@@ -90,10 +93,10 @@ class Devices:
             wanted += " of one channel, since the profile has no array.subarrays"
         raise ValueError(f"wanted {wanted}; got the shape {np.shape(samples)}")
 
-    def _failure(self, role: str, what: str, error: Exception) -> Exception:
+    def _failure(self, role: str, what: str, error: BaseException) -> Exception:
         """Vendors' libraries raise plain exceptions. Close the drivers, and name the cause."""
         self.close()
-        if isinstance(error, InputError):
+        if isinstance(error, InputError) and not self._has_opened:  # later, the device has changed
             return error
         settings = getattr(self.settings, role)
         name = getattr(settings, "driver", settings.kind)

@@ -47,7 +47,9 @@ def check(
     rate_hz, advice = profile.bench and profile.bench.rate_hz, {}
     if profile.bench and profile.bench.steering.kind == "phaser" and rate_hz:
         click.echo("Looking for the source, if need be from 10.0 to 10.6 GHz.", err=True)
-        source_hz = find_source_hz(profile, rate_hz, allow_code)
+        source_hz = find_source_hz(
+            profile, rate_hz, allow_code, lambda line: click.echo(line, err=True)
+        )
         if source_hz and source_hz != profile.carrier_hz:
             profile = dataclasses.replace(profile, carrier_hz=source_hz)
             advice["carrier_hz"] = f"{source_hz / 1e9:.4f} GHz"

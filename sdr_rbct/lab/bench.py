@@ -47,6 +47,15 @@ class Bench:
             raise InputError(f"the profile {profile.name} has no bench section to name its drivers")
         self.profile, self.settings = profile, profile.bench
         self._sequence = np.array(profile.pilot.sequence, complex)
+        self._listen_afresh()
+        self._warnings = LimitedLog(logging.WARNING, burst=1, interval_s=_REMINDER_INTERVAL_S)
+        self._devices = Devices(profile, self.settings, allow_code)
+        self.reads_powers = self._devices.reads_powers
+        self.rig: Rig = UntimedRig(self._devices, 0)
+        self._last_tick_s = 0.0, time.monotonic()  # the bench's clock, and the host's then
+
+    def _listen_afresh(self) -> None:
+        profile = self.profile
         self._count = max(self.settings.samples, len(self._sequence))
         period_s = None if profile.pilot.is_cell else profile.pilot.period_s
         band = self.settings.pilot_window_hz, self.settings.rate_hz
@@ -56,11 +65,6 @@ class Bench:
             self.listener, self._count = search, search.search_length
         if profile.pilot.is_cell:
             self.listener = CellListener(profile.pilot, self.settings.rate_hz)
-        self._warnings = LimitedLog(logging.WARNING, burst=1, interval_s=_REMINDER_INTERVAL_S)
-        self._devices = Devices(profile, self.settings, allow_code)
-        self.reads_powers = self._devices.reads_powers
-        self.rig: Rig = UntimedRig(self._devices, 0)
-        self._last_tick_s = 0.0, time.monotonic()  # the bench's clock, and the host's then
 
     @property
     def is_open(self) -> bool:
@@ -84,6 +88,12 @@ class Bench:
 
     def close(self) -> None:
         self._devices.close()
+
+    def retune(self, carrier_hz: float) -> None:
+        """Move a Phaser's LO, and forget the carriers heard so far."""
+        with self._devices.using("steering") as array:
+            array.tune(carrier_hz)
+        self._listen_afresh()
 
     def clock_s(self) -> float:
         """The radio's time if it is timed. The host's carries it on while the bench is closed."""

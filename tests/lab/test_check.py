@@ -6,6 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 from sdr_rbct.cli.hardware import check
+from sdr_rbct.lab.bench import Bench
 from test_adi_drivers import fake_library, plug_in  # noqa: F401
 
 
@@ -15,13 +16,17 @@ def checked(tmp_path, *changes):
     return CliRunner().invoke(check, flags + [f"--set={change}" for change in changes])
 
 
-def test_it_finds_a_source_far_from_the_profiles_carrier(tmp_path):
+def test_it_finds_a_source_far_from_the_profiles_carrier(tmp_path, monkeypatch):
     board, _ = plug_in("phaser")
+    openings, open_bench = [], Bench.open
+    monkeypatch.setattr(Bench, "open", lambda bench: openings.append(open_bench(bench)))
     board.source_hz, board.amplitude = 10.2137e9, 100
     result = checked(tmp_path)
     assert result.exit_code == 0, result.exception
     found_ghz = float(re.search(r"carrier_hz: (\S+)", result.output)[1])
     assert found_ghz == pytest.approx(10.2137, abs=2e-4)
+    assert len(openings) == 2  # one for the search, and one for the check
+    assert "step 71 of 73" in result.output
     assert "the profile covers that" in result.output
 
 

@@ -125,6 +125,16 @@ def test_two_carriers_are_listed_and_a_window_picks_one():
     assert finder.doubt() is None
 
 
+def test_the_stronger_of_two_carriers_is_chosen_over_a_whole_sweep():
+    rng, finder = np.random.default_rng(0), PilotFinder(TONE)
+    for beam in [*range(32)] * 2:
+        weaker, stronger = (abs(np.sinc((beam - peak) / 2.1)) for peak in (3, 26))
+        capture = 0.5 * weaker * tone(rng, 0.1) + stronger * tone(rng, -0.2) + 0.1 * noise(rng)
+        finder.detect(capture, None, beam)
+    assert finder.search.has_settled
+    assert finder.search.pilot.cycles == pytest.approx(-0.2, abs=1e-3)
+
+
 def test_dc_alone_is_no_pilot():
     rng, finder = np.random.default_rng(0), PilotFinder(TONE)
     sizes = [abs(finder.detect(10 + noise(rng), None, n).value) for n in range(40)]

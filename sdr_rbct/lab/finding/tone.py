@@ -8,7 +8,7 @@ from sdr_rbct.lab.finding.carriers import Carrier, Lines, follow, split_lines
 from sdr_rbct.lab.finding.detection import Detection, turning, unexplained
 from sdr_rbct.numerics.dtypes import Complexes, Reals
 
-_SETTLING_CAPTURES = 8
+_SHORTEST_SWEEP, _LONGEST_SWEEP = 8, 256  # captures
 _LOST_AFTER = 64  # captures
 _CROSSING_BINS = 2.0
 _MEMORY_RATE = 1 / 32
@@ -17,8 +17,8 @@ _MEMORY_RATE = 1 / 32
 class ToneSearch:
     """Prefers a carrier that changes with the beam, then one away from 0 Hz, then the strongest.
 
-    Once settled on one, it takes another only while that one is lost, and never one that came up
-    beside it later.
+    It settles after a whole sweep, since the first beams may favour a weaker one. Then it takes
+    another only while that one is lost, and never one that came up beside it later.
     """
 
     def __init__(self, length: int, window: tuple[float, float]) -> None:
@@ -28,7 +28,8 @@ class ToneSearch:
         self.changes = 0  # of mind about which carrier is the pilot
         self._settled: list[Carrier] = []  # the earliest has the best claim
         self._passed_over: list[Carrier] = []  # there at the choice, which may have been wrong
-        self._captures = 0
+        self._captures, self._has_swept = 0, False
+        self._visits: dict[Hashable, tuple[int, int]] = {}  # a beam's last capture, and `changes`
         self._mean_powers: Reals | float = 0.0
 
     def detect(self, capture: Complexes, position: int | None, beam: Hashable) -> Detection:
@@ -41,6 +42,7 @@ class ToneSearch:
         follow(followed, lines, beam)
         self.carriers = held + followed
         self._captures += 1
+        self._has_swept = self._has_swept or self._ends_sweep(beam)
         chosen = self._choose()
         self.changes += self.pilot is not None and chosen is not self.pilot
         self.pilot = chosen
@@ -56,6 +58,15 @@ class ToneSearch:
     @property
     def has_lost_pilot(self) -> bool:
         return bool(self.pilot and self.pilot.missed >= _LOST_AFTER)
+
+    def _ends_sweep(self, beam: Hashable) -> bool:
+        """Whether a beam has come round. A change of mind also repeats some, which is no sign."""
+        last, changes = self._visits.get(beam, (self._captures, -1))
+        self._visits[beam] = self._captures, self.changes
+        if len(self._visits) < _SHORTEST_SWEEP:
+            return self._captures >= _SHORTEST_SWEEP * (1 if beam is None else 4)
+        has_come_round = self._captures - last >= _SHORTEST_SWEEP and changes == self.changes
+        return has_come_round or self._captures >= _LONGEST_SWEEP
 
     def _choose(self) -> Carrier | None:
         self._settled = [one for one in self._settled if one in self.carriers]
@@ -76,7 +87,7 @@ class ToneSearch:
             default=None,
         )
         if best and best.follows_beam and best.detections > 1:
-            if self._captures >= _SETTLING_CAPTURES:
+            if self._has_swept:
                 self._settled.append(best)
                 self._passed_over = list(self.carriers)
             return best

@@ -15,7 +15,7 @@ from sdr_rbct.cli.common import (
     split_assignment,
 )
 from sdr_rbct.cli.wire_options import wire_options
-from sdr_rbct.reporting.errors import InputError, RunError
+from sdr_rbct.reporting.errors import RunError
 from sdr_rbct.reporting.logs import log
 from sdr_rbct.running import Shutdown, exit_at_once_on_signals
 from sdr_rbct.wire.wire import MAX_LINKS, Wire
@@ -37,15 +37,15 @@ def check(
     from sdr_rbct.lab.cell.cell_listener import CellListener
     from sdr_rbct.lab.cell_diagnosis import CellCheck
     from sdr_rbct.lab.diagnosis import Check
+    from sdr_rbct.lab.power_diagnosis import PowerCheck
     from sdr_rbct.lab.source_search import find_source_hz
     from sdr_rbct.profile.loading import load_uncalibrated
 
     check_output(plot, IMAGE_SUFFIXES)
     profile = load_uncalibrated(profile_name, dict(map(split_assignment, changes)))
-    if Bench(profile, allow_code=allow_code).reads_powers:
-        raise InputError("check needs samples, but this capture driver gives only powers")
+    reads_powers = Bench(profile, allow_code=allow_code).reads_powers
     rate_hz, advice = profile.bench and profile.bench.rate_hz, {}
-    if profile.bench and profile.bench.steering.kind == "phaser" and rate_hz:
+    if profile.bench and profile.bench.steering.kind == "phaser" and rate_hz and not reads_powers:
         click.echo("Looking for the source, if need be from 10.0 to 10.6 GHz.", err=True)
         source_hz = find_source_hz(
             profile, rate_hz, allow_code, lambda line: click.echo(line, err=True)
@@ -55,12 +55,9 @@ def check(
             advice["carrier_hz"] = f"{source_hz / 1e9:.4f} GHz"
     with contextlib.closing(Bench(profile, allow_code=allow_code)) as bench:
         bench.open()
-        listener = bench.listener
-        result = (
-            CellCheck(bench, listener)
-            if isinstance(listener, CellListener)
-            else Check(bench, wait_s)
-        )
+        result = (PowerCheck if reads_powers else Check)(bench, wait_s)
+        if isinstance(bench.listener, CellListener) and not reads_powers:
+            result = CellCheck(bench, bench.listener)
         result.run()
     result.plot(plot, rate_hz or None)
     echo_table(result.findings | {result.figure_name: str(plot)})

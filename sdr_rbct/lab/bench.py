@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -176,23 +177,30 @@ class Bench:
         look = self.look([BeamSetting(codes, index)])
         if look.powers_db is None:
             return look.samples[0], look.clipped
-        (power_db,) = look.powers_db
+        power_db = self._checked(*look.powers_db)
+        magnitude = 0 if power_db is None else 10 ** (power_db / 20)  # a power has no phase
+        return (magnitude * self._sequence).astype(np.complex64), look.clipped
+
+    def power_db(self) -> float | None:
+        """The next reading of a radio that gives only powers, with no wait for the beam."""
+        return self._checked(cast(UntimedRig, self.rig).next_power_db())
+
+    def _checked(self, power_db: float | None) -> float | None:
         with self._devices.using("capture"):
             if power_db is not None and power_db > MAX_POWER_DB:
                 raise ValueError(f"got a power of {power_db} dB")
-        magnitude = 0 if power_db is None else 10 ** (power_db / 20)  # a power has no phase
-        return (magnitude * self._sequence).astype(np.complex64), look.clipped
+        return power_db
 
     def discard(self) -> None:
         self.rig.discard()
 
-    def capture(self) -> tuple[Complexes | None, int | None, bool]:
+    def capture(self, at_least: int = 0) -> tuple[Complexes | None, int | None, bool]:
         """Each channel's next raw samples, their place in the stream, and whether they clipped.
 
         A capture in which lost samples were padded with NaN is taken again. None if all are so.
         """
         for _ in range(_ATTEMPTS):
-            position, samples = self.rig.capture(self._count)
+            position, samples = self.rig.capture(max(self._count, at_least))
             if np.isfinite(samples).all():
                 return samples, position, self.rig.take_clipping()
             self._warn_of_loss()

@@ -10,7 +10,8 @@ from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.lab.bench import Bench
 from sdr_rbct.lab.cell.cell_listener import CellListener
 from sdr_rbct.lab.cell.following import FollowedCell
-from sdr_rbct.lab.diagnosis import Beam, Check, trial_beams
+from sdr_rbct.lab.diagnosis import Check, trial_beams
+from sdr_rbct.lab.settling import Beam
 from sdr_rbct.reporting.plotting import COLOURS, new_figure, tidy
 from sdr_rbct.tracking.sweep import sweep_beams
 

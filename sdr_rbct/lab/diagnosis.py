@@ -13,22 +13,23 @@ from sdr_rbct.lab.finding.detection import Detection, mean_power
 from sdr_rbct.lab.lead import LEADS_S, least_lead_s, pilot_size
 from sdr_rbct.lab.rigs.rig import BeamSetting
 from sdr_rbct.lab.rigs.timed import TimedRig
-from sdr_rbct.numerics.dtypes import Codes, Complexes
+from sdr_rbct.lab.sample_rate import MAX_RATIO, rate_ratio
+from sdr_rbct.lab.settling import Beam, SettlingTrials, lag_in_beams
+from sdr_rbct.numerics.dtypes import Complexes, Reals
 from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import RunError
 from sdr_rbct.reporting.plotting import COLOURS, new_figure, tidy
 from sdr_rbct.tracking.sweep import sweep_beams
 
-Beam = tuple[Codes, int | None]
-
 _BEAMS = 24
 _REPEATS = 12
 _FLUSHED_CAPTURES = 4
-_MAX_STALE_CAPTURES = 1000
+_LEAST_PATIENCE_S = 1.0
+_AGC_NOISE_STD_DB = 1.5  # from beam to beam
 _FLAT_TOP_SHARE = 0.005  # of I and Q values that equal the largest: noise never repeats so
 _DEAF_TO_STEERING = (
     "does not change the signal. The steering may not work, the samples may be older than --wait, "
-    "or this carrier may be a spur while the source is off"
+    "an AGC may be on, or this may be a spur or noise while the source is off"
 )
 _STEADY_PHASE = 0.95  # the mean cosine of the phase's steps
 _DEAD_DB = -13  # a channel's mean level, against the strongest's
@@ -61,15 +62,18 @@ class Check:
         self._capture: Complexes = np.zeros((1, 1), complex)
         self._shown = self._capture[0]  # in the strongest beam
         self._pilot_cycles: float | None = None
+        self._powers: list[Reals] = []  # of each surveyed capture: all, all but DC, and the noise
 
     def survey(self, beams: list[Beam]) -> list[Detection]:
         return [self._patiently(beam) for beam in beams]
 
     def run(self) -> None:
         beams = trial_beams(self._bench.profile, _BEAMS)
-        self.survey(beams[: _BEAMS // 3])  # which lets the finder settle on a carrier
+        earlier = self.survey(beams[::-1])  # which lets the finder settle on a carrier
+        self._powers.clear()
         by_beam = np.array([one.values for one in self.survey(beams)])
         self._channel = int(mean_power(by_beam).argmax())
+        has_agc = _shows_agc(np.array(self._powers)[..., self._channel]) and not self._clipped
         magnitudes = np.abs(by_beam[:, self._channel])
         weak, strong = beams[np.argmin(magnitudes)], beams[np.argmax(magnitudes)]
         low = self._magnitude(self._patiently(weak))
@@ -78,16 +82,44 @@ class Check:
         clear = [one for one in repeats if one.is_clear]
         values = [self._magnitude(one) for one in clear or repeats]
         high = float(np.median(values))
-        if self._describe_band(repeats, clear, high):
-            follows = self._judge_steering(low, high, float(np.std(values)))
+        scatter = max(float(np.std(values)), math.sqrt(repeats[-1].noise_power / 2))
+        if self._judge_rate() and self._describe_band(repeats, clear, high):
+            if has_agc:
+                self._note("AGC", False, "", "the gain rises in weak beams; set a fixed gain")
+            follows = (
+                not has_agc
+                and self._judge_order(list(map(self._magnitude, earlier)), magnitudes.tolist())
+                and self._judge_steering(low, high, float(np.std(values)))
+            )
             if follows:
-                self._time_settling(weak, strong, low, high)
+                self._time_settling(weak, strong, low, high, scatter)
                 self._time_lead(weak, strong)
             if follows and self._bench.profile.channels > 1:
                 self._judge_channels(by_beam)
             self._judge_coherence(strong)
             self._time_probes(weak, strong)
         self._note("clipping", not self._clipped, "none", "the converter overloads; lower the gain")
+
+    def _judge_rate(self) -> bool:
+        """A tone looks the same at any rate. A sequence at a wrong one still correlates a bit."""
+        bench, sequence = self._bench, np.array(self._bench.profile.pilot.sequence, complex)
+        if bench.finder.is_tone:
+            return True
+        captured = bench.capture((MAX_RATIO + 1) * len(sequence))[0]
+        rate_hz, window_hz = bench.settings.rate_hz, bench.settings.pilot_window_hz
+        centre = sum(window_hz) / 2 / rate_hz if window_hz and rate_hz else 0
+        ratio = None if captured is None else rate_ratio(captured[self._channel], sequence, centre)
+        if ratio:
+            found = f"the radio samples at {ratio:.3g} times the pilot's rate"
+            self._note("sample rate", False, "", f"{found}; give it and the source the same one")
+        return not ratio
+
+    def _judge_order(self, forward: list[float], backward: list[float]) -> bool:
+        if lag := lag_in_beams(forward, backward):
+            late = f"readings are late by {'one beam' if lag == 1 else f'{lag} beams'}"
+            causes = "a beam may take effect only at the next latch, or --wait may be too short"
+            self._note("settling", False, "", f"{late}; {causes}")
+        return not lag
 
     def _judge_steering(self, low: float, high: float, scatter: float) -> bool:
         follows = high - low > max(0.3 * high, 4 * scatter)
@@ -146,7 +178,15 @@ class Check:
         self._bench.discard()
         for _ in range(_FLUSHED_CAPTURES):
             self._bench.capture()
-        return self._sight(beam)
+        seen = self._sight(beam)
+        noise = np.full(len(self._capture), seen.noise_power)
+        if seen.unexplained is not None and not self._bench.finder.is_tone:
+            noise = mean_power(seen.unexplained.T)  # which is free of the sequence's sidelobes
+        self._powers.append(np.array([mean_power(self._capture.T), self._capture.var(1), noise]))
+        return seen
+
+    def _read(self, beam: Beam) -> float:
+        return self._magnitude(self._sight(beam))
 
     def _describe_band(
         self, repeats: list[Detection], clear: list[Detection], magnitude: float
@@ -173,26 +213,19 @@ class Check:
         )
         return True
 
-    def _time_settling(self, weak: Beam, strong: Beam, low: float, high: float) -> None:
-        def has_settled(magnitude: float) -> bool:
-            return magnitude > high - 0.2 * (high - low)
+    def _time_settling(
+        self, weak: Beam, strong: Beam, low: float, high: float, scatter: float
+    ) -> None:
+        def measure(beam: Beam) -> float:
+            magnitude = abs(self._measured(beam))
+            return self._read(beam) if math.isnan(magnitude) else magnitude  # lost is not late
 
-        self._patiently(weak)
-        self._bench.point(*strong)
-        started_s, stale, settling_s = time.monotonic(), 0, 0.0
-        while stale < _MAX_STALE_CAPTURES and not has_settled(self._magnitude(self._sight(strong))):
-            stale, settling_s = stale + 1, time.monotonic() - started_s
-        self._patiently(weak)
-        is_enough = has_settled(abs(self._measured(strong)))
-        found = f"{settling_s * 1e3:.1f} ms, with {stale * len(self._shown)} stale samples"
-        covered, short = f"{found}; the profile covers that", f"{found}; the profile is too hasty"
-        self._note("settling", is_enough, covered, short)
-        if not is_enough and (settings := self._bench.profile.bench):
-            if hasattr(settings.capture, "stale_buffers"):
-                self.changes["bench.capture.stale_buffers"] = str(stale)
-            else:
-                wait_ms = math.ceil(1.5e3 * ((settings.settle_s or 0) + settling_s))
-                self.changes["bench.settle_s"] = f"{wait_ms} ms"
+        patience_s = max(2 * self._wait_s, _LEAST_PATIENCE_S)
+        verdict = SettlingTrials(
+            self._bench, (weak, strong), (low, high), scatter, self._read, patience_s
+        ).judge(measure)
+        self._note("settling", verdict.is_good, verdict.finding, verdict.finding)
+        self.changes |= verdict.changes
 
     def _judge_channels(self, by_beam: Complexes) -> None:
         """From the pilot in each of many beams, (beams, channels). Each subarray has its own."""
@@ -257,6 +290,21 @@ class Check:
         axes.set(xlabel=f"Offset ({unit})", ylabel="Level (dB)", title="In the strongest beam")
         tidy(axes)
         figure.savefig(path)
+
+
+def _shows_agc(powers: Reals) -> bool:
+    """From each beam's power in all, without DC, and in its noise.
+
+    A fixed gain leaves the noise alone. An AGC moves it, to hold the whole level or ease its fall.
+    An interferer moves it too, but takes the level along.
+    """
+    whole_db, signal_db, noise_db = 10 * np.log10(powers.T + 1e-300)
+    if noise_db.std() < _AGC_NOISE_STD_DB:
+        return False
+    covariance = float(np.cov(signal_db, noise_db, bias=True)[0, 1])
+    is_held = whole_db.std() < 0.4 * noise_db.std() and covariance < 0.3 * noise_db.var()
+    is_eased = len(powers) > 5 and covariance < -0.85 * signal_db.std() * noise_db.std()
+    return bool(is_held or is_eased)
 
 
 def _has_flat_tops(capture: Complexes) -> bool:

@@ -6,8 +6,11 @@ from typing import Annotated, Literal, TypeAlias
 
 from sdr_rbct.files.schema import FieldError, Range
 
+MAX_WAIT_S = 10
+MAX_STALE_BUFFERS = 16
+
 Offset: TypeAlias = Annotated[float, Range(-1e11, 1e11, "Hz")]
-Seconds: TypeAlias = Annotated[float, Range(0, 10, "s")]
+Seconds: TypeAlias = Annotated[float, Range(0, MAX_WAIT_S, "s")]
 IntermediateFrequency: TypeAlias = Annotated[float, Range(325e6, 3.8e9, "Hz")]
 
 _UNTIMED_SETTLE_S = 0.001
@@ -62,7 +65,7 @@ class Ad9081Settings:
     if_hz: Annotated[float, Range(4.2e9, 6.3e9, "Hz")] = 4.5e9
     lo: Literal["internal", "external"] = "internal"
     gain: Literal["high", "low"] = "high"
-    stale_buffers: Annotated[int, Range(0, 16)] = 1
+    stale_buffers: Annotated[int, Range(0, MAX_STALE_BUFFERS)] = 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,7 +87,7 @@ class PlutoSettings:
     if_hz: IntermediateFrequency = 2.2e9
     sample_rate_hz: Annotated[float, Range(5e6, 30.72e6, "Hz")] = 30e6
     gain_db: Annotated[int, Range(-3, 70, "dB")] = 10
-    stale_buffers: Annotated[int, Range(0, 16)] = 1
+    stale_buffers: Annotated[int, Range(0, MAX_STALE_BUFFERS)] = 1
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -48,6 +48,9 @@ class UntimedRig(Rig):
     def read_power_db(self, beam: BeamSetting) -> float | None:
         """None if it was too weak to report, and NaN if the reading was lost."""
         self._settle_on(beam)
+        return self.next_power_db()
+
+    def next_power_db(self) -> float | None:
         with self._devices.using("capture") as radio:
             reading = radio.power_db()
             self._has_clipped |= bool(radio.clipped)

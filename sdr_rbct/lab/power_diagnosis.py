@@ -10,7 +10,7 @@ from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.lab.bench import Bench
 from sdr_rbct.lab.diagnosis import Check, trial_beams
 from sdr_rbct.lab.settling import Beam
-from sdr_rbct.numerics.dtypes import Codes, Reals
+from sdr_rbct.numerics.dtypes import Codes, Integers, Reals
 from sdr_rbct.reporting.errors import RunError
 from sdr_rbct.reporting.plotting import COLOURS, new_figure, tidy
 from sdr_rbct.tracking.sweep import sweep_beams
@@ -48,7 +48,7 @@ class PowerCheck(Check):
             self._note("readings", False, "", f"{frozen}. {causes}")
         elif self._judge_order(forward, backward):
             weak, strong = beams[np.argmin(forward)], beams[np.argmax(forward)]
-            self._judge_range(forward, backward[::-1], strong)
+            self._judge_range(beams, forward, backward[::-1])
             low = self._settled(weak)
             repeats = [self._settled(strong), *(self._read(strong) for _ in range(_REPEATS))]
             high, scatter = float(np.median(repeats)), float(np.std(repeats))
@@ -60,9 +60,11 @@ class PowerCheck(Check):
             self.changes["pilot.coherence"] = "none"
         self._note("clipping", not self._clipped, "none", "the converter overloads; lower the gain")
 
-    def _judge_range(self, magnitudes: list[float], again: list[float], strong: Beam) -> None:
+    def _judge_range(self, beams: list[Beam], magnitudes: list[float], again: list[float]) -> None:
         """Readings saturate if different beams pile up at the highest of them."""
-        spoiled = [] if self._bench.profile.codebook else self._around_loudest(strong[0])
+        unsaturated = np.where(np.array(magnitudes) < 0.7 * max(magnitudes), magnitudes, -1)
+        start = beams[np.argmax(unsaturated)][0]
+        spoiled = [] if self._bench.profile.codebook else self._around_loudest(start)
         levels_db = _levels_db(magnitudes + spoiled)
         below_db = np.nanmax(levels_db) - levels_db
         top, next_down = np.histogram(below_db[below_db >= 0], [0, _TOP_DB, 3 * _TOP_DB])[0]
@@ -86,16 +88,15 @@ class PowerCheck(Check):
         elements, states = len(codes), self._bench.profile.states
         groups = np.arange(elements) * _GROUPS // elements
 
-        def turned(group: int, steps: int) -> Beam:
-            return ((codes + steps * (groups == group)) % states).astype(np.uint16), None
+        def turned(steps: Integers) -> float:
+            return self._settled((((codes + steps) % states).astype(np.uint16), None))
 
-        turns = np.unique(np.arange(4) * states // 4)
-        for group in np.unique(groups):  # by the rotating-element method, which needs no peak
-            powers = np.square([self._settled(turned(group, steps)) for steps in turns])
-            phase = np.angle((powers - powers.min()) @ np.exp(2j * np.pi * turns / states))
-            codes = turned(group, round(phase / (2 * np.pi) * states))[0]
-        reversals = [turned(group, states // 2) for group in np.unique(groups)]
-        return [self._settled(beam) for beam in [(codes, None), *reversals]]
+        members, turns = groups == np.unique(groups)[:, None], np.unique(np.arange(4) * states // 4)
+        # The rotating-element method (Mano and Katagi, 1982), which needs no reading of the peak.
+        powers = np.square([[turned(steps * one) for steps in turns] for one in members])
+        phases = np.angle(powers @ np.exp(2j * np.pi * turns / states))
+        aimed = np.rint(phases / (2 * np.pi) * states).astype(int) @ members
+        return [turned(aimed), *(turned(aimed + states // 2 * one) for one in members)]
 
     def _settled(self, beam: Beam) -> float:
         """Without trusting the profile's waits."""

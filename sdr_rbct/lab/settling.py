@@ -13,6 +13,7 @@ from sdr_rbct.numerics.dtypes import Codes, Reals
 from sdr_rbct.profile.driver_settings import MAX_STALE_BUFFERS, MAX_WAIT_S
 
 Beam = tuple[Codes, int | None]
+Reader = Callable[[Beam], float]
 
 _TRIALS = 40  # which miss a fault of one change in eight once in 200 checks
 _FEW_TRIALS = 4
@@ -42,13 +43,14 @@ class SettlingTrials:
     beams: tuple[Beam, Beam]
     magnitudes: tuple[float, float]
     scatter: float
-    read: Callable[[Beam], float]  # the next magnitude, with no wait and nothing discarded
+    read: Reader  # the next magnitude, with no wait and nothing discarded
     patience_s: float
 
-    def judge(self, measure: Callable[[Beam], float]) -> SettlingVerdict:
+    def judge(self, measure: Reader) -> SettlingVerdict:
         """`measure` reads as the front end does, with the profile's waits."""
-        trials = self._repeat(self.read, _TRIALS)
-        as_run = [] if math.isinf(trials[-1].time_s) else self._repeat(measure, _TRIALS)
+        trials = self._repeat(self._read_anew, self._read_anew, _TRIALS)
+        has_stuck = math.isinf(trials[-1].time_s)
+        as_run = [] if has_stuck else self._repeat(measure, self._read_anew, _TRIALS)
         worst_s = max(one.time_s for one in trials + as_run)
         if math.isinf(worst_s):
             never = f"a change of beam had not shown after {self.patience_s:g} s"
@@ -65,17 +67,22 @@ class SettlingTrials:
             return SettlingVerdict(False, f"{hasty}, and no bench.settle_s is long enough", {})
         return SettlingVerdict(False, hasty, {"bench.settle_s": f"{wait_ms} ms"})
 
+    def _read_anew(self, beam: Beam) -> float:
+        """A backlog that the driver can drop is no lateness."""
+        self.bench.discard()
+        return self.read(beam)
+
     def _stale_despite(self, wait_s: float) -> int:
         """How many old readings a driver hands out at every change, even after this wait."""
 
         def read_after_waiting(beam: Beam) -> float:
             time.sleep(wait_s)
-            self.bench.discard()
-            return self.read(beam)
+            return self._read_anew(beam)
 
         if self.bench.is_timed:  # which cuts its captures by position
             return 0
-        counts = [one.stale_readings for one in self._repeat(read_after_waiting, _FEW_TRIALS)]
+        trials = self._repeat(read_after_waiting, self.read, _FEW_TRIALS)
+        counts = [one.stale_readings for one in trials]
         return max(counts) if min(counts) else 0
 
     def _blame_buffers(self, stale: int) -> SettlingVerdict:
@@ -86,30 +93,33 @@ class SettlingTrials:
             return SettlingVerdict(False, f"{found}; the driver's discard must drop old ones", {})
         return SettlingVerdict(False, found, {"bench.capture.stale_buffers": str(dropped + stale)})
 
-    def _repeat(self, read_first: Callable[[Beam], float], count: int) -> list[_Lateness]:
+    def _repeat(self, read_first: Reader, read_next: Reader, count: int) -> list[_Lateness]:
         trials: list[_Lateness] = []
         deadline_s = time.monotonic() + _TIME_FOR_TRIALS_S
         while len(trials) < count and (len(trials) < _FEW_TRIALS or time.monotonic() < deadline_s):
             for side in (0, 1):
-                trials.append(self._change_to(side, read_first))
+                trials.append(self._change_to(side, read_first, read_next))
                 if math.isinf(trials[-1].time_s):
                     return trials
         return trials
 
-    def _change_to(self, side: int, read_first: Callable[[Beam], float]) -> _Lateness:
+    def _change_to(self, side: int, read_first: Reader, read_next: Reader) -> _Lateness:
         beam, (low, high) = self.beams[side], self.magnitudes
         slack = np.clip(6 * self.scatter, 0.2 * (high - low), 0.8 * (high - low))
         self.bench.point(*beam)
-        started_s, waited_s, read = self.bench.clock_s(), 0.0, read_first
+        started_s, read, starts_s = self.bench.clock_s(), read_first, [0.0]
         for stale in range(_MAX_READINGS):
             magnitude = read(beam)
             if magnitude > high - slack if side else magnitude < low + slack:
-                return _Lateness(stale, waited_s)
-            if waited_s > self.patience_s + (self.bench.settings.settle_s or 0):
+                # A pause of the host's after the last stale reading is not the bench's lateness.
+                usual_s = float(np.median(np.diff(starts_s)[-5:])) if stale else 0.0
+                return _Lateness(stale, starts_s[max(stale - 1, 0)] + usual_s)
+            if starts_s[-1] > self.patience_s + (self.bench.settings.settle_s or 0):
                 break
             if stale > _UNPAUSED_READINGS:
-                time.sleep(1e-4 + waited_s / 20)
-            waited_s, read = self.bench.clock_s() - started_s, self.read
+                time.sleep(1e-4 + starts_s[-1] / 20)
+            starts_s.append(self.bench.clock_s() - started_s)
+            read = read_next
         return _Lateness(stale, math.inf)
 
 

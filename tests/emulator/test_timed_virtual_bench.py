@@ -4,8 +4,10 @@ import logging
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 from sdr_rbct import load_profile
+from sdr_rbct.cli.hardware import check
 from sdr_rbct_emulator.scenario import ArrayFaults
 from sdr_rbct_emulator.virtual_bench import TimedVirtualCapture, TimedVirtualSteering
 from sdr_rbct_emulator.virtual_bench.beacon import radios_own
@@ -53,3 +55,13 @@ def test_the_score_counts_the_time_on_probes(caplog):
     with caplog.at_level(logging.INFO, "sdr_rbct"):
         combiner.keep_score(2_000_000)
     assert f"lost {-10 * np.log10(0.9):.3f} dB" in caplog.text
+
+
+def test_check_finds_a_fault_that_the_bench_was_given(start, tmp_path):
+    bench = start("sdr-rbct-emulator", "bench", "--profile", "phaser", "--fault", "late-powers")
+    bench.wait_for_log("ready")
+    flags = "--profile", tmp_path / "virtual.yaml", "--plot", tmp_path / "powers.png", "--wait", 0
+    result = CliRunner().invoke(check, [*map(str, flags), "--allow-code"])
+    assert "late by one beam, however long the wait" in result.output
+    assert str(result.exception).endswith("see to: settling")
+    bench.stop()

@@ -19,6 +19,16 @@ if TYPE_CHECKING:
     from sdr_rbct_emulator.virtual_bench.stage import Stage
     from sdr_rbct_emulator.virtual_bench.virtual_cell import VirtualCellKeys
 
+_FAULTY_DRIVERS = {
+    "sample-rate": ("capture", "DoubleRateCapture"),
+    "late-latch": ("steering", "LateLatchSteering"),
+    "agc": ("capture", "AgcCapture"),
+    "powers-only": ("capture", "PowerMeter"),
+    "frozen-powers": ("capture", "FrozenMeter"),
+    "saturated-powers": ("capture", "SaturatedMeter"),
+    "late-powers": ("capture", "LateMeter"),
+}
+
 
 @click.command()
 @profile_option()
@@ -63,6 +73,9 @@ if TYPE_CHECKING:
 @click.option(
     "--modem", type=EndpointType(binds=True), help="Where that stack's modem asks for it."
 )
+@click.option(
+    "--fault", type=click.Choice(list(_FAULTY_DRIVERS)), help="Have a fault for `check` to find."
+)
 @endpoint_option("commands", binds=False)
 def bench(
     profile_name: str,
@@ -74,6 +87,7 @@ def bench(
     rate_hz: float | None,
     transmitter: Endpoint | None,
     modem: Endpoint | None,
+    fault: str | None,
     commands: Endpoint,
 ) -> None:
     """Stand in for an array and a radio.
@@ -93,6 +107,8 @@ def bench(
         raise InputError(f"{out}: already exists; remove it, or choose another --out")
     if transmitter or modem:
         _check_stack(transmitter, modem, rate_hz, bool(cell_keys))
+    if fault and (timed or cell_keys or transmitter):
+        raise InputError("--fault is for the plain bench; drop --timed, --cell and --transmitter")
     cell = _read_cell(cell_keys) if cell_keys else None
     scenario = load_scenario(scenario_name) if scenario_name else None
     stage = Stage(
@@ -100,12 +116,16 @@ def bench(
     )
     if stage.profile.pilot.is_cell and not (cell or transmitter):
         raise InputError("the profile's pilot is a cell; add --cell identity=N, or --transmitter")
+    if fault == "sample-rate" and len(stage.profile.pilot.sequence) == 1:
+        raise InputError("a tone looks the same at any sample rate; give the profile a pilot.name")
     if scenario:
         stage.play(scenario)
     context = zmq.Context()
     try:
         if transmitter and modem and rate_hz:
             setup = setups.stack_setup(context, stage, rate_hz, transmitter, modem)
+        elif fault:
+            setup = setups.faulty_setup(context, stage, rate_hz, *_FAULTY_DRIVERS[fault])
         elif timed or cell or rate_hz:
             setup = setups.real_time_setup(context, stage, rate_hz, cell, timed)
         else:

@@ -3,7 +3,7 @@
 import functools
 import threading
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import zmq
 
@@ -83,6 +83,15 @@ def real_time_setup(
     board, combiner = Switchboard(context, profile), Combiner(stage, rate_hz)
     serve = functools.partial(serve_in_real_time, combiner, sender, board)
     return BenchSetup(_bench_keys(board, rate_hz, is_timed), serve)
+
+
+def faulty_setup(
+    context: ZmqContext, stage: Stage, rate_hz: float | None, role: str, driver: str
+) -> BenchSetup:
+    """An untimed bench, with one of its drivers replaced by a faulty one."""
+    keys, serve = real_time_setup(context, stage, rate_hz, None, is_timed=False)
+    faulty = {"driver": f"sdr_rbct_emulator.virtual_bench.faulty_drivers:{driver}"}
+    return BenchSetup(keys | {role: cast(dict[str, object], keys[role]) | faulty}, serve)
 
 
 def stack_setup(

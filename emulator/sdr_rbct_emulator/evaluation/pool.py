@@ -77,6 +77,7 @@ def _executor(
 def _local_pool(workers: int) -> Iterator[Executor]:
     # The workers already fill the cores, and BLAS threads would only fight them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ["PYTHONSAFEPATH"] = "1"  # or a worker would import a `signal.py` that lies here
     executor = ProcessPoolExecutor(
         workers, multiprocessing.get_context("spawn"), _ignore_interrupts
     )

@@ -36,7 +36,7 @@ def child(arguments: Sequence[str]) -> Iterator[Callable[[], None]]:
     """Run `sdr-rbct` with these arguments. Yields a function that raises if it has ended."""
     with tempfile.TemporaryFile("w+", errors="replace") as output:
         process = subprocess.Popen(
-            [sys.executable, "-m", "sdr_rbct", *arguments], stdout=output, stderr=output
+            [sys.executable, "-P", "-m", "sdr_rbct", *arguments], stdout=output, stderr=output
         )
 
         def check() -> None:

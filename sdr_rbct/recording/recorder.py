@@ -17,7 +17,7 @@ from sdr_rbct.wire.messages import SAMPLE_BYTES, Command, Report
 
 _FLUSH_INTERVAL_S = 0.25
 _MAX_QUEUED_FLUSHES = 40
-_CLOSING_S = 0.7
+_CLOSING_S = _MAX_QUEUED_FLUSHES * _FLUSH_INTERVAL_S  # only a disk that lags delays the exit
 
 
 def check_free(path: Path) -> None:

@@ -39,10 +39,10 @@ class Shutdown:
         self.requested = True
 
 
-def exit_at_once_on_signals() -> None:
+def exit_at_once_on_signals(is_service: bool = True) -> None:
     """For start-up, when there is nothing to save, and the compiler would swallow an exception."""
     for number in _SIGNALS:
-        signal.signal(number, lambda *_: os._exit(0))
+        signal.signal(number, lambda got, _: os._exit(0 if is_service else 128 + got))
 
 
 class Heartbeat:

@@ -23,7 +23,7 @@ GROUP_SETTINGS = {
 IMAGE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
-def run_group(group: click.Group) -> NoReturn:
+def run_group(group: click.Group, is_service: bool = False) -> NoReturn:
     """Run a command line, and turn what ends it into a message and an exit status."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
@@ -35,7 +35,9 @@ def run_group(group: click.Group) -> NoReturn:
         error.show()
         status = error.exit_code
     except (click.Abort, KeyboardInterrupt):
-        status = 0
+        status = 0 if is_service else 1
+        if status:
+            log_last_words("stopped before the end")
     except (InputError, RunError, OSError) as error:
         log_last_words(str(error))
         status = 2 if isinstance(error, InputError) else 1

@@ -146,7 +146,9 @@ def demo(
                 page,
             )
         if shutdown.requested:
-            return
+            if monitor and all(limit is None for limit in limits.values()):
+                return  # Ctrl-C is how watching ends
+            raise click.Abort
         (score := Score()).add(traces[tracker])
         scores[tracker] = score.figures()
 
@@ -181,7 +183,7 @@ def showcase(plot: Path, seed: int) -> None:
         for tracker in trackers:
             trace = _run(name, profile, scenario, seed, tracker, shutdown, loss_budget_db)
             if shutdown.requested:
-                return
+                raise click.Abort
             runs[title][tracker] = trace
             click.echo(f"  {caption(tracker, trace)}")
     plot_scenes(runs, plot)

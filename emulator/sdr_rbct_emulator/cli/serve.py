@@ -50,7 +50,8 @@ def serve(
     **limits: float | None,
 ) -> None:
     """Act as a front end for a receiver, then score how well it tracked."""
-    exit_at_once_on_signals()
+    is_gate = any(limit is not None for limit in limits.values())
+    exit_at_once_on_signals(is_service=not is_gate)
     from sdr_rbct.wire.session import CommandedPlan
     from sdr_rbct_emulator.evaluation.score import Score
     from sdr_rbct_emulator.front_end.logged_channel import open_channel
@@ -75,6 +76,8 @@ def serve(
         else:
             clock = {}
             server.run_lockstep(shutdown)
+    if is_gate and shutdown.requested:
+        raise click.Abort
     for radio in radios:
         radio.flush()
 

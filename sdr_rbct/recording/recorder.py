@@ -63,6 +63,9 @@ class Recorder:
         if report.powers_db:
             entry.mark_powers()
         self._sample_count += count
+        if report.powers_db and not self._sample_count:  # sigmf cannot open an empty data file
+            self._samples += bytes(SAMPLE_BYTES)
+            self._sample_count = 1
         self._encode_into(entry, self._lines, -1)
         self._lines += b"\n"
 

@@ -23,6 +23,10 @@ from sdr_rbct.reporting.errors import quote
 
 MAX_BEAMS = 4096
 _MAX_DB = 300
+# What modems write for a beam that they did not hear, and how far real readings keep from it.
+_MARKERS = (0, -1, 99, 127, -127, -128, -200, 255, -255, 999, -999, -1000, 9999, -9999)
+_MARKERS_OF_WIDE_INTEGERS = (2**15 - 1, -(2**15), 2**16 - 1, 2**31 - 1, -(2**31))
+_MARKER_CLEARANCE_DB = 20
 _PASS = re.compile(r"(?i)(pass|run|seq|sequence|trial)[\W_]*(id|index|no|number)?\W*")
 _CLOCK = re.compile(r"(?i)sweep|report|time|slot|frame|sfn|^t(?![a-z])")
 _BOOKKEEPING = (
@@ -61,6 +65,9 @@ def read_sweep_log(path: Path, carrier_hz: float | None = None) -> SweepLog:
     is_numbered = len(beams) >= max(2, len(possible_powers(table)) / 3)
     labels = None if is_numbered else table.take_labels(BEAM_WORDS, "the beam's number")
     if labels is not None:
+        for column in possible_powers(table):
+            if column.unit == "dB" or column.says("snr|sinr|rssi?|rsrp|power|pwr"):
+                _blank_markers(table, [column])
         numbers, values = labels.astype(int)[:, None], take_power(table)
         sweeps = _sweep_of_each_row(table, numbers[:, 0], marks)
     else:
@@ -71,6 +78,7 @@ def read_sweep_log(path: Path, carrier_hz: float | None = None) -> SweepLog:
             table.warn(f"numbers no beams, so {len(beams)} columns are taken in order: {titles}")
         numbers, sweeps = np.array([[*beams]], int), np.arange(len(marks))
         _check_size(table, numbers, len(sweeps))
+        _blank_markers(table, [*beams.values()])
         _check_range(table, [*beams.values()])
         values = take_db(table, [*beams.values()], "each beam's power")
     _check_size(table, numbers, sweeps[-1] + 1)
@@ -102,6 +110,11 @@ def _take_passes(table: Columns) -> NDArray[Any]:
         beams = _unnumbered_beams(table)
         others = [one for one in table.left if one not in beams]
         table.take(others, "a clock or a counter, not a beam")
+        if others:
+            table.warn(
+                f"has no header, so {listed([one.title for one in others])} is taken for a clock "
+                "or a counter; if it is a beam, add a header like beam_0_db,beam_1_db,…"
+            )
         for column in others:
             if _is_pass(column.values):
                 table.explain([column.title], "the pass")
@@ -166,6 +179,25 @@ def _check_size(table: Columns, numbers: Integers, sweeps: int) -> None:
         raise table.error(f"has {sweeps} sweeps of {highest + 1} beams, which is too many")
 
 
+def _blank_markers(table: Columns, columns: Sequence[Column]) -> None:
+    """Make gaps of the usual markers, where they lie far outside all the other readings."""
+    if any(one.unit not in ("", "dB") or one.says("lin|linear") for one in columns):
+        return
+    values = np.column_stack([one.values for one in columns])
+    is_usual = np.isin(values, _MARKERS + _MARKERS_OF_WIDE_INTEGERS)
+    readings = values[~is_usual & np.isfinite(values)]
+    if not readings.size:
+        return
+    for marker in np.unique(values[is_usual]):
+        found = values == marker
+        is_reference = marker == 0 and (found.sum(axis=1) == 1).all()  # each sweep's best beam
+        clearance_db = max(readings.min() - marker, marker - readings.max())
+        if clearance_db >= _MARKER_CLEARANCE_DB and not is_reference:
+            table.warn(f"has {marker:.0f} in {found.sum()} cells, read as gaps: beams not heard")
+            for column, gaps in zip(columns, found.T, strict=True):
+                column.values = np.where(gaps, math.nan, column.values)
+
+
 def _check_range(table: Columns, beams: Sequence[Column]) -> None:
     for beam in beams:
         if beam.unit in ("", "dB") and not beam.says("lin|linear"):
@@ -193,6 +225,8 @@ def _is_bookkeeping(column: Reals, table: Reals) -> bool:
     known, readings = column[~np.isnan(column)], table[np.abs(table) <= _MAX_DB]
     if 2 * len(known) <= len(column):
         return False
+    if _is_dark(known, table):
+        return False
     if np.mean(np.abs(known) > _MAX_DB) > 0.5:
         return True
     steps = np.diff(known[np.isfinite(known)])
@@ -203,6 +237,18 @@ def _is_bookkeeping(column: Reals, table: Reals) -> bool:
         return False  # a beam stuck at the lowest reading
     is_whole = (known % 1 == 0).all() and np.mean(readings % 1 == 0) < 0.5
     return bool(is_whole or np.median(readings) < 0 or len(known) >= 10)
+
+
+def _is_dark(known: Reals, table: Reals) -> bool:
+    """Whether a column rests at a value to which the beams, too, keep coming back."""
+    rest, steps = np.median(known), np.diff(known)
+    if steps.any() and np.isin(steps, (0, 1)).all():
+        return False  # it counts
+    rests = table == rest
+    returns = np.sum(rests[:, 1:] & ~rests[:, :-1], axis=1)
+    leaves = np.sum(~rests[:, 1:] & rests[:, :-1], axis=1)
+    beams = rests[(returns > 0) & (leaves > 0)]
+    return bool(np.mean(known == rest) > 0.5 and len(beams) > 1 and beams.mean() > 0.2)
 
 
 def _is_pass(column: Reals) -> bool:

@@ -54,7 +54,7 @@ def read_cells(path: Path, *, is_log: bool = False) -> Cells:
 
     A log of powers may also have a header of bare numbers, text without a header, and -inf.
     """
-    lines, rows, remark = _read_rows(path)
+    lines, rows, remark = _read_rows(path, is_log)
     usual = len(rows[len(rows) // 2])
     is_title = _is_title_in_log if is_log else _is_title
     count = sum(1 for _ in itertools.takewhile(lambda row: is_title(row, usual), rows))
@@ -92,11 +92,11 @@ def read_cells(path: Path, *, is_log: bool = False) -> Cells:
     return Cells(titles, bool(header), values, lines, notes, footer[::-1])
 
 
-def _read_rows(path: Path) -> tuple[list[int], list[list[str]], list[str]]:
+def _read_rows(path: Path, is_log: bool) -> tuple[list[int], list[list[str]], list[str]]:
     """Each row's line and cells, and the last comment's cells."""
     numbered = [
         (number, line)
-        for number, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1)
+        for number, line in enumerate(read_text(path, MAX_BYTES, is_log=is_log).split("\n"), 1)
         if line.strip(' \t,;"') and not line.lower().startswith(("sep=", '"sep='))
     ]
     comments = [line for _, line in numbered if _is_comment(line)]
@@ -176,7 +176,10 @@ def _move_unit_to_title(header: list[str], rows: list[list[str]], column: int) -
     holders = [cells for cells in rows if cells[column].lower() not in _GAPS]
     matches = [_NUMBER_AND_UNIT.fullmatch(cells[column]) for cells in holders]
     units = {match[2].lower() if match else "" for match in matches}
-    if len(units) == 1 and (unit := units.pop()) in UNITS and UNITS[unit][0] != "deg":
+    if len(units) != 1 or (unit := units.pop()) not in UNITS:
+        return
+    # Cells convert their own angles, which a title in radians would convert again.
+    if UNITS[unit][0] != "deg" or "rad" in header[column].lower():
         header[column] += f"\n{unit}"
         for cells in holders:
             cells[column] = cells[column][: -len(unit)].strip()

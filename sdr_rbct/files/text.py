@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from sdr_rbct.reporting.errors import InputError
+from sdr_rbct.reporting.logs import log
 
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -13,6 +14,18 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_OTHER_KINDS = {
+    b"MATLAB 5.0 MAT": "a MATLAB .mat file; export it as text, as writematrix does",
+    b"MATLAB 7.3 MAT": "a MATLAB .mat file; export it as text, as writematrix does",
+    b"\x93NUMPY": "a NumPy .npy file; export it as text, as numpy.savetxt does",
+    b"\x89HDF": "an HDF5 file; export it as text",
+    b"PAR1": "a Parquet file; export it as CSV",
+    b"PK\x03\x04": "a zip archive, such as .xlsx or .npz; unpack it, or export it as CSV",
+    b"\xd0\xcf\x11\xe0": "an Office file, such as .xls; export it as CSV",
+    b"\x1f\x8b": "compressed with gzip; unpack it",
+    b"%PDF-": "a PDF document",
+    b"\x89PNG": "a PNG image",
+}
 # No-break spaces, stray byte-order marks, zero-width spaces and the DOS end-of-file mark.
 _INVISIBLES = str.maketrans("\u00a0\u202f\u2009", "   ", "\ufeff\u200b\x1a")
 
@@ -23,8 +36,11 @@ class HeldFile(type(Path())):  # type: ignore[misc]  # Path itself takes subclas
     content: Any  # a table's text, or a document's dicts and lists
 
 
-def read_text(path: Path, max_bytes: int) -> str:
-    """Read a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends."""
+def read_text(path: Path, max_bytes: int, *, is_log: bool = False) -> str:
+    """Read a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends.
+
+    A log may end in the NUL bytes that a power cut leaves. Its unfinished line goes with them.
+    """
     try:
         if isinstance(path, HeldFile):
             raw = path.content.encode()
@@ -35,13 +51,23 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(raw) > max_bytes:
         raise InputError(f"{path}: is larger than the limit of {max_bytes >> 20} MiB")
+    for signature, kind in _OTHER_KINDS.items():
+        if raw.startswith(signature):
+            raise InputError(f"{path}: is not a text file, but {kind}")
     try:
-        text = _decode(raw)
+        text = _decode(raw).replace("\r\n", "\n").replace("\r", "\n")
     except UnicodeError:
         text = "\0"
+    written = text.rstrip("\0")
+    if written != text and "\n" in written and "\0" not in written:
+        problem = "ends in NUL bytes, as after a power cut"
+        if not is_log:
+            raise InputError(f"{path}: {problem}; check that it is whole, and remove them")
+        log.warning("%s %s, so it is read up to its last whole line", path.name, problem)
+        text = written.rpartition("\n")[0]
     if "\0" in text:
         raise InputError(f"{path}: is not a text file; save it as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n").translate(_INVISIBLES)
+    return text.translate(_INVISIBLES)
 
 
 def _decode(raw: bytes) -> str:

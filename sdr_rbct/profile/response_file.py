@@ -13,6 +13,7 @@ from sdr_rbct.profile.measured_directions import Grid, MeasuredDirections, take_
 from sdr_rbct.reporting.errors import InputError, quote
 
 _SUMMARY = "sum|mean|avg|average|combined"  # of all the elements
+_MAX_SWING_RAD = 8 * np.pi  # between elements two wavelengths apart, from -90° to 90°
 _FORMS = (("complex",), ("re", "im"), ("magnitude", "phase"))
 _MEANINGS = {"complex": "complex values", "re": "real parts", "im": "imaginary parts"}
 
@@ -32,6 +33,7 @@ def take_elements(table: Columns) -> Complexes:
     families = [_whole(table, elements) for elements in _by_polarisation(parts)]
     if not (families := [elements for elements in families if elements]):
         raise _powers_alone(table)
+    _refuse_unwrapped_radians(table, families[0])
     responses = [np.column_stack([_values(table, one) for one in family]) for family in families]
     strongest = int(np.argmax([np.nansum(np.abs(response) ** 2) for response in responses]))
     if len(families) > 1:
@@ -45,6 +47,20 @@ def take_elements(table: Columns) -> Complexes:
     for meaning, columns in by_meaning.items():
         table.take(columns, meaning)
     return responses[strongest]
+
+
+def _refuse_unwrapped_radians(table: Columns, elements: list[_Element]) -> None:
+    """Bare phases past 2π pass for degrees, but then neighbours must differ as degrees do."""
+    bare = [one["phase"] for one in elements if "phase" in one and not one["phase"].unit]
+    if len(bare) < 2 or not _in_degrees(table, bare[0]):
+        return
+    steps = np.diff([one.values for one in bare], axis=0)
+    swings = [np.ptp(known) for step in steps if len(known := step[np.isfinite(step)]) > 1]
+    if swings and 0 < np.median(swings) < _MAX_SWING_RAD:
+        raise table.error(
+            f"has phases with no unit under {listed([one.title for one in bare])}, which may be "
+            "degrees or unwrapped radians; name them like phase0_deg or phase0_rad"
+        )
 
 
 def _doubt_repeats(table: Columns, elements: list[_Element]) -> None:

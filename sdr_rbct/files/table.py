@@ -21,9 +21,10 @@ _SPREADSHEET_ERROR = re.compile(
     r"#(N/A|NV|(DIV/0|VALUE|WERT|REF|BEZUG|NUM|ZAHL|NULL|SPILL|CALC|ERROR)!|NAME\?|##+(?=[,;\t]))"
 )
 _STARTS_WITH_NUMBER = re.compile(r'[\s"]*[-+\u2212]?[.,]?\d')
-_NUMBER_AND_UNIT = re.compile(r"([-+\u2212.,\deE]*\d) ?([^\W\d]+)")
+_NUMBER_AND_UNIT = re.compile(r"([-+\u2212.,\deE]*\d) ?([^\W\d]+|°)")
 _LOGGED_UNIT = re.compile(r"(?i)^-inf$|(?<=\d) ?dbm?$")
 _PREFIXES = {"k": 1e3, "": 1, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
+SECONDS = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
 # Each spelling's base unit and factor.
 UNITS: dict[str, tuple[str, float]] = {
     **dict.fromkeys(("deg", "degree", "degrees", "°"), ("deg", 1)),
@@ -143,7 +144,7 @@ def _take_notes(titles: list[str], rows: list[list[str]]) -> dict[str, list[str]
     """Take the columns of text out of the titles and rows."""
     notes = []
     for column in reversed(range(len(titles))):
-        if any(cells[column][-1:].isalpha() for cells in rows[:9]):
+        if any(cells[column][-1:].isalpha() or "°" in cells[column] for cells in rows[:9]):
             _move_unit_to_title(titles, rows, column)
         if _holds_notes(texts := [cells[column] for cells in rows]):
             notes.append((titles[column], texts))
@@ -176,10 +177,7 @@ def _move_unit_to_title(header: list[str], rows: list[list[str]], column: int) -
     holders = [cells for cells in rows if cells[column].lower() not in _GAPS]
     matches = [_NUMBER_AND_UNIT.fullmatch(cells[column]) for cells in holders]
     units = {match[2].lower() if match else "" for match in matches}
-    if len(units) != 1 or (unit := units.pop()) not in UNITS:
-        return
-    # Cells convert their own angles, which a title in radians would convert again.
-    if UNITS[unit][0] != "deg" or "rad" in header[column].lower():
+    if len(units) == 1 and ((unit := units.pop()) in UNITS or unit in SECONDS):
         header[column] += f"\n{unit}"
         for cells in holders:
             cells[column] = cells[column][: -len(unit)].strip()

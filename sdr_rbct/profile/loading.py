@@ -369,12 +369,13 @@ def standalone_bytes(name_or_path: str | os.PathLike[str], folder: Path) -> byte
     path = PROFILES.find(name_or_path)
     roots = _INHERITANCE.read(path)
     root = _INHERITANCE.merge(roots)
-    if len(roots) == 1 or not isinstance(root.value, dict):
-        return path.read_bytes()  # with its comments
-    del root.value["extends"]
+    if not isinstance(root.value, dict):
+        return path.read_bytes()
+    root.value.pop("extends", None)
     root.value = {
         key: root.value[key] for key in _INHERITANCE.own_keys if key in root.value
     } | root.value
+    is_changed = len(roots) > 1
     for node in (
         root.child("calibration"),
         root.value.get("pilot", Node(None)).child("file"),
@@ -383,4 +384,5 @@ def standalone_bytes(name_or_path: str | os.PathLike[str], folder: Path) -> byte
     ):
         if node and node.text:
             node.value = os.path.relpath(schema.file_path(node, path).resolve(), folder.resolve())
-    return document_text(root).encode()
+            is_changed |= path.parent.resolve() != folder.resolve()
+    return document_text(root).encode() if is_changed else path.read_bytes()  # keeps comments

@@ -7,8 +7,10 @@ import pytest
 
 from sdr_rbct.files.columns import Columns
 from sdr_rbct.files.sweep_log import read_sweep_log
+from sdr_rbct.profile.loading import standalone_bytes
 from sdr_rbct.profile.response_file import read_measurements
 from sdr_rbct.reporting.errors import InputError
+from sdr_rbct_emulator.physics.orientation import Orientation
 
 FILES = Path(__file__).parents[1] / "data" / "misread"
 
@@ -46,3 +48,20 @@ def test_another_kind_of_file_is_named(tmp_path):
     np.save(tmp_path / "log.npy", np.zeros((3, 3)))
     with pytest.raises(InputError, match="NumPy"):
         read_sweep_log(tmp_path / "log.npy")
+
+
+def test_orientations_may_have_a_row_of_units():
+    pose = Orientation(file=FILES / "orientation-units-row.csv").poses(np.array([20]))
+    assert pose.as_euler("ZYX", degrees=True)[0, 0] == pytest.approx(1.998)
+
+
+@pytest.mark.parametrize("header", ["time,yaw,pitch,roll", "time_ms,yaw_deg,pitch_deg,roll_rad"])
+def test_orientations_may_have_units_in_cells(tmp_path, header):
+    (tmp_path / "turn.csv").write_text(f"{header}\n0 ms,0°,0 deg,0 rad\n20 ms,2°,0 deg,0.1 rad\n")
+    pose = Orientation(file=tmp_path / "turn.csv").poses(np.array([20]))
+    np.testing.assert_allclose(pose.as_euler("ZYX")[0], [np.radians(2), 0, 0.1], atol=1e-9)
+
+
+def test_a_copy_in_another_folder_keeps_its_calibration(tmp_path):
+    (tmp_path / "kit.yaml").write_text("calibration: own.yaml\n")
+    assert b"../own.yaml" in standalone_bytes(tmp_path / "kit.yaml", tmp_path / "other")

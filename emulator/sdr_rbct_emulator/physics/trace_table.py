@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from sdr_rbct.files.columns import Column, Columns, listed
+from sdr_rbct.files.table import SECONDS
 from sdr_rbct.numerics.dtypes import Complexes, Reals
 from sdr_rbct.profile.response_file import take_value
 from sdr_rbct.reporting.errors import InputError
 
-_SECONDS = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
 _GAIN = "(?:path_)?(?:gain|h|coeff?|amplitude)"
 _GAIN_PARTS = {
     "re": f"({_GAIN}_)?(re|real)|(re|real)_{_GAIN}",
@@ -39,9 +39,10 @@ class TraceTable(Columns):
         return self.degrees(name, *spellings) if self._find((name, *spellings), "deg") else None
 
     def seconds(self) -> Reals:
-        found = self._find(("time_s", f"(t|time|timestamp)_({'|'.join(_SECONDS)})"), "")
+        # The unit may stand again in a row of units, or in the cells.
+        found = self._find(("time_s", rf"(t|time|timestamp)(_(?:{'|'.join(SECONDS)}))\2*"), "")
         column = self._required("time_s", found)
-        return np.asarray(column.values * (_SECONDS[column.words[-1]] if found else 1))
+        return np.asarray(column.values * (SECONDS[column.words[-1]] if found else 1))
 
     def gains(self) -> Complexes:
         parts = {part: self._find([name]) for part, name in _GAIN_PARTS.items()}

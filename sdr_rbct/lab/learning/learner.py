@@ -8,7 +8,12 @@ import numpy as np
 
 from sdr_rbct.files.sweep_log import SweepLog
 from sdr_rbct.lab.learning import principal_curve
-from sdr_rbct.lab.learning.noise_floor import Signal, above_floor, above_limits
+from sdr_rbct.lab.learning.noise_floor import (
+    Signal,
+    above_floor,
+    above_limits,
+    split_at_floor_steps,
+)
 from sdr_rbct.lab.learning.principal_curve import find_spine, unit
 from sdr_rbct.numerics.dtypes import Integers, Reals
 from sdr_rbct.profile.pattern_file import MAX_STORED_BEAMS
@@ -100,7 +105,12 @@ def _readings(logs: Sequence[SweepLog]) -> tuple[Integers, list[_Table]]:
             f"too few sweeps: {sweeps} hold at least half of the beams, or the strongest few, and "
             f"{MIN_SWEEPS} are needed; a few hundred are better"
         )
-    return indices, [table for table in tables if len(table.powers_db)]
+    return indices, [
+        _Table(stretch_db, is_cut)
+        for table_db, is_cut in tables
+        if len(table_db)
+        for stretch_db in ([table_db] if is_cut else split_at_floor_steps(table_db))
+    ]
 
 
 def _expected(signal: Signal, shapes: Reals) -> Reals:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from sdr_rbct.numerics.dtypes import Reals
 
@@ -11,6 +12,9 @@ _DARK_SHARE = 0.1  # of a beam's readings are taken to hold no signal
 _FLOOR_SPREAD = 10 ** (0.5 / 10)  # a beam whose floor seems higher than this was never dark
 _SCATTER_RANGE = 0.03, 0.5  # as shares of the floor; readings may stick at a lowest value
 _FLOOR_SHARE = 0.95  # of the lowest readings, in a log of only the strongest beams
+_STRETCH_SWEEPS = 60  # the fewest that have a floor of their own
+_LEAST_STEP_DB = 1.0
+_STEP_SPREADS = 3  # a step is this many interquartile ranges of the floor on its upper side
 
 
 class Signal(NamedTuple):
@@ -25,6 +29,35 @@ class Signal(NamedTuple):
 
     def take(self, rows: np.ndarray) -> Self:
         return type(self)(self.powers[rows], self.known[rows])
+
+
+def split_at_floor_steps(powers_db: Reals) -> list[Reals]:
+    """Cut a log where its floor steps, as at a change of gain or on a second day."""
+    stretches = _stretches(powers_db)
+    # Many short stretches would each see too few directions to show every beam's floor.
+    return stretches if len(powers_db) >= 3 * _STRETCH_SWEEPS * len(stretches) else [powers_db]
+
+
+def _stretches(powers_db: Reals) -> list[Reals]:
+    width = _STRETCH_SWEEPS
+    if len(powers_db) < 2 * width:
+        return [powers_db]
+    levels_db = np.nanquantile(powers_db, _DARK_SHARE, axis=1)
+    windows = sliding_window_view(levels_db, width)
+    floors_db, low, high = np.quantile(windows, [_DARK_SHARE, 0.25, 0.75], axis=1)
+    before, after = np.arange(len(windows) - width), np.arange(width, len(windows))
+    steps_db = np.abs(floors_db[after] - floors_db[before])
+    # Side lobes raise the level too, but then it is steady only while the source stands still.
+    upper = np.where(floors_db[after] > floors_db[before], after, before)
+    best = np.sort(sliding_window_view(np.nanargmax(powers_db, axis=1), width), axis=1)
+    moves = np.count_nonzero(np.diff(best), axis=1) >= 3
+    least_db = np.maximum(_STEP_SPREADS * (high - low)[upper], _LEAST_STEP_DB)
+    is_step = moves[upper] & (steps_db > least_db)
+    if not is_step.any():
+        return [powers_db]
+    jumps_db = np.abs(levels_db[after] - levels_db[after - 1])
+    cut = int(after[np.argmax(np.where(is_step, jumps_db, -1))])
+    return [*_stretches(powers_db[:cut]), *_stretches(powers_db[cut:])]
 
 
 def above_limits(powers_db: Reals) -> Signal:

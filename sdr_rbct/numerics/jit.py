@@ -64,9 +64,25 @@ def entry_kernel(function: Function) -> Function:
     # __qualname__, so a digest there makes it notice edits to any kernel or constant.
     function.__qualname__ += "_" + source_digest(function.__module__.partition(".")[0])
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, _mending_its_cache(numba.njit(cache=True, **_OPTIONS)(function)))
     except RuntimeError:  # a read-only install with no writable cache folder
         return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def _mending_its_cache(dispatcher: Any) -> Any:
+    """Numba gives up on a cache file that is empty or cut short, as after a power cut."""
+    cache: Any = getattr(dispatcher, "_cache", None)  # private, so any other shape is left alone
+    if hasattr(cache, "load_overload") and hasattr(cache, "flush"):
+        load = cache.load_overload
+
+        def load_or_forget(*arguments: Any) -> Any:
+            try:
+                return load(*arguments)
+            except Exception:  # unpickling raises whatever the damage leads to
+                return cache.flush()
+
+        cache.load_overload = load_or_forget
+    return dispatcher
 
 
 @functools.cache

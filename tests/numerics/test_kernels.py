@@ -110,3 +110,18 @@ def test_editing_a_constant_in_another_file_compiles_again(start, tmp_path):
         (package / "setting.py").write_text(f"VALUE = {value}\n")
         script = "from sdr_rbct.frozen import value; print(value())"
         assert start("-c", script).finish().strip() == value
+
+
+@pytest.mark.parametrize(("suffix", "kept_bytes"), [(".nbi", 0), (".nbc", 0), (".nbc", 100)])
+def test_a_damaged_cache_is_compiled_again(tmp_path, monkeypatch, suffix, kept_bytes):
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+
+    def doubler():
+        return entry_kernel(lambda value: 2 * value)
+
+    assert doubler()(4) == 8
+    (file,) = tmp_path.rglob(f"*{suffix}")
+    file.write_bytes(file.read_bytes()[:kept_bytes])
+    assert doubler()(4) == 8
+    assert (mended := doubler())(4) == 8
+    assert mended.stats.cache_hits

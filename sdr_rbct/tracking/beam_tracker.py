@@ -146,7 +146,7 @@ class BeamTracker:
             self._expects_phase = False
             log.warning(
                 "the samples are real, but the profile %s expects their phase; pass complex "
-                "samples, or for magnitudes set pilot.coherence: none",
+                "samples, or set pilot.coherence: none for magnitudes, or for powers_db",
                 self.array.profile.name,
             )
 

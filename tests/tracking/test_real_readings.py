@@ -101,3 +101,34 @@ def test_cars_measured_over_the_air(stored):
             plan = tracker.step(powers_db=row[list(tracker.plan.probe_indices)])
             losses_db.append(row.max() - row[plan.data_index])
     assert np.mean(losses_db) < 0.9
+
+
+@pytest.mark.parametrize("frozen", ["one power", "one report", "one sample"])
+def test_frozen_readings_end_the_track_until_they_move(stored, caplog, frozen):
+    tracker, rng, states = BeamTracker(stored), np.random.default_rng(0), []
+    for slot in range(400):
+        powers_db = readings_db(rng, tracker.plan, 20, 300, 64)
+        if slot == 99:
+            last_db = powers_db[: 2 if frozen == "one report" else 1]
+        powers_db = np.resize(last_db, len(powers_db)) if 100 <= slot < 300 else powers_db
+        is_sample = frozen == "one sample"
+        given = {"samples": 10 ** (powers_db / 20)} if is_sample else {"powers_db": powers_db}
+        states.append(tracker.step(**given).state)
+    assert states[99] == states[-1] == "track"
+    assert "track" not in states[140:300]
+    assert caplog.text.count("the readings are frozen") == 1
+
+
+@pytest.mark.parametrize("angle_deg", [0, 11, 20.4])
+def test_a_still_source_on_a_coarse_meter_is_not_frozen(stored, caplog, angle_deg):
+    tracker, rng = BeamTracker(stored), np.random.default_rng(0)
+    for _ in range(300):
+        plan = tracker.step(powers_db=readings_db(rng, tracker.plan, angle_deg, 300, 5000).round())
+        assert plan.state == "track"
+    assert "frozen" not in caplog.text
+
+
+def test_levels_in_db_that_are_given_as_samples_get_a_warning(stored, caplog):
+    tracker = BeamTracker(stored)
+    tracker.step(readings_db(np.random.default_rng(0), tracker.plan, 20, 300, 64))
+    assert "give those as powers_db" in caplog.text

@@ -8,6 +8,7 @@ from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Reals
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.tracking.interface import MeasurementTracker, Plan, State
 from sdr_rbct.tracking.measurement import Measurement
+from sdr_rbct.tracking.predictive import freeze
 from sdr_rbct.tracking.predictive.budget import DEFAULT_MAX_GAP_SLOTS, Budget, data_beams
 from sdr_rbct.tracking.predictive.channel_check import ChannelCheck
 from sdr_rbct.tracking.predictive.grid_filter import FEWEST_BEAMS, GridFilter
@@ -31,6 +32,7 @@ from sdr_rbct.tracking.sweep import Whole
 
 _Shown = tuple[float | None, float | None, float | None, complex | None, float | None, float | None]
 _CHECK_INTERVAL_LOOKS = 12
+_DECIBELS = "the samples are real and negative, like levels in dB; give those as powers_db instead"
 _POOR_FIT = (
     "the pilots do not fit the profile: the real beams differ from it, or several rays arrive "
     "close together. Tracking goes on; sdr-rbct calibrate or sdr-rbct profile learn may improve it"
@@ -71,7 +73,7 @@ class Predictive(MeasurementTracker):
         self._last_transmit_beam: int | None = None
         self._poor_checks, self._has_warned, self._has_readings = 0, False, False
         self._grid: GridFilter | None = None  # while the radio chooses its own beams
-        self._channel_check = ChannelCheck(array)
+        self._channel_check, self._freeze_check = ChannelCheck(array), freeze.FreezeCheck()
         self._start()
 
     def _start(self) -> None:
@@ -104,6 +106,8 @@ class Predictive(MeasurementTracker):
         if look.probes is not used.probes or not isinstance(used, AimedPlan):
             used = _unaimed(used, look.probes, timing.slot)
         aims = used.aims if look.probe_numbers is None else used.aims[look.probe_numbers]
+        if len(look.values) and self._is_frozen(look, aims):
+            look, aims = Measurement.empty(look.probes), used.aims
         if len(noises := look.noise_powers):
             noises = self._interference.noise_factors(noises, noise_power(link))
             if aims[-1] >= PLACES:
@@ -151,6 +155,13 @@ class Predictive(MeasurementTracker):
                 predicted_loss_db=loss_db,
             )
 
+    def _is_frozen(self, look: Measurement, aims: Integers) -> bool:
+        check, was_frozen = self._freeze_check, self._freeze_check.is_frozen
+        check.take(self._link, look.values, aims, self._state == "track")
+        if check.is_frozen and not was_frozen:
+            self.notices += (freeze.NOTICE,)
+        return check.is_frozen
+
     def _leads_slots(self, gap_slots: int) -> tuple[float, float]:
         """How far ahead to aim the data beam, and the probes.
 
@@ -183,6 +194,11 @@ class Predictive(MeasurementTracker):
     def _take_sweep(self, swept: Whole) -> int:
         found, levels = fit_sweep(self.array, swept, self._has_readings)
         aims = search_aims(self.array, swept)
+        if (
+            not (self._has_warned or swept.values.imag.any())
+            and swept.values.real.mean() < -swept.values.real.std()
+        ):
+            self.notices, self._has_warned = (*self.notices, _DECIBELS), True
         if levels.misfit > POOR_FIT and not self._has_readings:
             self._warn_of_poor_fit()  # two probes, one to each side, cannot see a beam's width
         if len(swept.noises):

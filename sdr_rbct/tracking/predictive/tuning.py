@@ -42,6 +42,7 @@ MISFIT_RATE = 0.03  # a look: how fast the pilots' disagreement with the profile
 MODEL_ERROR = 2e-3  # share: of the strongest path's power, that any real array leaks everywhere
 WILD_FACTOR = 100.0  # times the usual power: a louder slot is interference, or a new scale
 DOUBT_LOOKS = 3.0  # looks: wild or empty ones in a row, before they are believed
+FROZEN_LOOKS = 12.0  # looks: with the same readings, after which a probe is sent aside as a test
 
 # Scene
 BIRTH_SNR = 5.0  # in a search probe: noise passes it once in 150, and costs a look when it does

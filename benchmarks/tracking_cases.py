@@ -191,7 +191,7 @@ def look_cases(data: Path | None) -> Iterator[Case]:
     radios = {
         "four channels": one_probe | {"array.subarrays": quarters},
         "one probe": one_probe,
-        "three in turn": panel(4, 8),
+        "three in turn": panel(4, 8) | {"pilot.coherence": "none"},
     }
     hands = {"": "{kind: hand, limits_deg: [-50, 50], elevation_limits_deg: [-30, 30]}"}
     if data:

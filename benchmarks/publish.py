@@ -131,8 +131,8 @@ class Tables:
             {
                 "The paper's motion at 0.06": "bounce 0.06",
                 "At 0.13": "bounce 0.13",
+                "At 0.15": "bounce 0.15",
                 "At 0.17": "bounce 0.17",
-                "At 0.22": "bounce 0.22",
                 "Reversing in 2% of slots, at 0.06": "reversing 0.06",
                 "Powers only, at 0.06": "powers 0.06",
                 "−5 dB, at 0.03": "-5 dB 0.03",

@@ -47,7 +47,7 @@ class Case(NamedTuple):
 
 
 def synthetic_cases() -> Iterator[Case]:
-    for speed in (0.019, 0.06, 0.095, 0.13, 0.17, 0.22, 0.26):
+    for speed in (0.019, 0.06, 0.095, 0.13, 0.15, 0.17, 0.22, 0.26):
         yield Case(f"bounce {speed}", {SPEED: speed})
     for speed in (0.04, 0.06, 0.095):
         yield Case(f"reversing {speed}", {SPEED: speed, "paths.0.motion.reversal_chance": 0.02})

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from sdr_rbct import BeamTracker, InputError, load_profile
+from sdr_rbct.tracking.predictive.scene import PLACES
 from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.statistics import summarise
 from sdr_rbct_emulator.evaluation.trials import Scored
@@ -159,3 +160,18 @@ def test_an_echo_is_left_soon_after_the_direct_path_is_back(paper, faded_gain):
     )
     assert first_slot_on_the_direct_path(looks, 11_000) < 11_000 + 520
     assert sum(pilots for _, pilots, _ in looks) / 20_000 < 0.05
+
+
+def test_a_blocked_path_that_has_moved_is_found_from_its_echo():
+    scenario = load_scenario("blocker-room", {"slots": "4000", "settling_share": "0.05"})
+    trials = Scored(
+        load_profile("paper-32"), scenario, Contender.parse("predictive,loss_budget_db=0.2"), 0, 4
+    )
+    assert summarise([trials.run(trial) for trial in range(4)])["power_loss_db"].value < 0.6
+
+
+def test_without_reacquiring_a_budget_never_looks_elsewhere(paper):
+    tracker = BeamTracker(paper, loss_budget_db=0.2, reacquire=False)
+    looks = outage(tracker, lambda slot: (float(slot < 30_000), 0.0), 40_000)
+    assert max(plan.aims.max() for _, _, plan in looks) < PLACES
+    assert sum(pilots for _, pilots, _ in looks) / 40_000 < 0.02

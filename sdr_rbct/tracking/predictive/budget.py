@@ -16,7 +16,7 @@ from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.path import ahead, direction
 from sdr_rbct.tracking.predictive.planner import revisit_wait, sweep_wait
 from sdr_rbct.tracking.predictive.prediction import pointing_loss
-from sdr_rbct.tracking.predictive.scene import ANY_AIM, PLACES, LinkState, served_path
+from sdr_rbct.tracking.predictive.scene import ANY_AIM, PLACES, LinkState, lost_share, served_path
 
 DEFAULT_MAX_GAP_SLOTS = 512
 _LARGEST_BUDGET_DB = 3.0  # beyond half power, the path would leave the lobe between looks
@@ -45,11 +45,13 @@ class Budget:
         self._usual_gap_slots = 1.0
         self.predicted_loss_db = 0.0
 
-    def gap_slots(self, link: LinkState, elapsed_slots: int, least: int, most: int) -> int:
+    def gap_slots(
+        self, link: LinkState, elapsed_slots: int, least: int, most: int, may_roam: bool
+    ) -> int:
         """How long to wait for the next look, between two limits that the front end sets."""
         most = max(min(most, self._max_gap_slots), least)
         link.scenes["longest_slots"] = self._max_gap_slots
-        gap, loss, miss = choose_gap(link, self._trust * self._allowance, least, most)
+        gap, loss, miss = choose_gap(link, self._trust * self._allowance, least, most, may_roam)
         self._waited_slots += elapsed_slots
         if miss >= 0:
             # The error goes on growing, as the cube of the time, until the answer is in force.
@@ -91,7 +93,7 @@ def data_beams(link: LinkState, gap_slots: int) -> tuple[Codes, list[tuple[int, 
 
 @entry_kernel
 def choose_gap(
-    link: LinkState, allowance: float, least: int, most: int
+    link: LinkState, allowance: float, least: int, most: int, may_roam: bool
 ) -> tuple[int, float, float]:
     """The longest gap whose mean loss stays within `allowance`, a share of the power.
 
@@ -114,9 +116,10 @@ def choose_gap(
         left_slots = revisit_wait(scene, path) - path.age_slots
         if path.count and path.idle_slots > 0 and left_slots < gap_slots:
             gap_slots, scene.due = left_slots, index
-    if scene.lost_looks > 0:
+    if may_roam and scene.lost_looks > 0:
         gap_slots = min(gap_slots, sweep_wait(scene))
-    elif scene.looks > scene.searched_look + tuning.SEARCH_INTERVAL:
+    search_looks = 1 + tuning.SEARCH_INTERVAL * (1 - lost_share(scene)) ** 2
+    if may_roam and best.detected and scene.looks > scene.searched_look + search_looks:
         gap_slots, scene.due = 0.0, PLACES
     scene.due = ANY_AIM if is_busy else scene.due
     gap = max(int(gap_slots), least)

@@ -68,7 +68,10 @@ def revisit_wait(scene: Record, path: Record) -> float:
 @kernel
 def sweep_wait(scene: Record) -> float:
     """The slots from now until a sweep is due again, if the loss goes on. It costs many looks."""
-    short_slots = tuning.SWEEP_SHARE * scene.lost_slots - scene.unswept_slots
+    best, lost_slots = scene.paths[scene.best], scene.lost_slots
+    if best.count and best.confirmed and not best.detected:  # a new outage starts afresh
+        lost_slots = min(lost_slots, best.idle_slots)
+    short_slots = tuning.SWEEP_SHARE * lost_slots - scene.unswept_slots
     return float(
         min(short_slots / (1 - tuning.SWEEP_SHARE), scene.longest_slots - scene.unswept_slots)
     )

@@ -131,9 +131,10 @@ class Predictive(MeasurementTracker):
             return
 
         # The planner chooses the probes, or a sweep takes their place.
-        gap_slots = self._gap_slots(elapsed_slots)
+        may_roam = self._reacquire or state == "sweep"
+        gap_slots = self._gap_slots(elapsed_slots, may_roam)
         probes, aims, wants_sweep, data, estimate, spares = plan_slot(
-            link, *self._leads_slots(gap_slots), self._reacquire or state == "sweep"
+            link, *self._leads_slots(gap_slots), may_roam
         )
         shown, paths = _published(state, estimate, spares, self.array.axes)
         if sweeper.is_due(wants_sweep, used.issued_slot):
@@ -181,13 +182,13 @@ class Predictive(MeasurementTracker):
         is_copy = self._state == "track" and used.issued_slot < self._swept_slot
         return used.state == "sweep" and not (self._budget and is_copy)
 
-    def _gap_slots(self, elapsed_slots: int) -> int:
+    def _gap_slots(self, elapsed_slots: int, may_roam: bool) -> int:
         if self._budget is None:
             self._link.scenes["longest_slots"] = DEFAULT_MAX_GAP_SLOTS * self._timing.lead_slots
             return 1
         least, most = round(self._timing.lead_slots), self._timing.longest_gap_slots
         most = min(most, self.gap_limit_slots or most)
-        gap_slots = self._budget.gap_slots(self._link, elapsed_slots, least, most)
+        gap_slots = self._budget.gap_slots(self._link, elapsed_slots, least, most, may_roam)
         self.notices += self._budget.notices()
         return gap_slots if gap_slots > least else 1  # or else as soon as it can
 

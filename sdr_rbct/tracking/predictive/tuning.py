@@ -63,11 +63,11 @@ LOSS_URGENCY = 50.0  # factor: on that chance, once a stronger path has been los
 NEARBY_URGENCY = 100.0  # times that chance beside a path, for each unit of misfit: rays cluster
 UNCHECKED_LOOKS = 70.0  # looks: for which a new path may well be a sidelobe of a poor profile
 PROBE_PRICE = 0.035  # share: of the data beam's power, that one more power reading must be worth
-DEEP_LOSS = 0.8  # share: of the signal. Less is ordinary fading, and no reason to sweep
+DEEP_LOSS = 0.78  # share: of the signal. Less is ordinary fading, and no reason to sweep
 SWEEP_PATIENCE = 0.12  # looks a beam: of lost signal, which pay for a sweep
 REVISIT_SHARE = 0.15  # share: of the time that a path has been unheard, until it is sought again
 SWEEP_SHARE = 0.8  # share: of the time that the signal has been lost, since the last sweep
-RECOVERY_SHARE = 0.4  # share: of the time with a signal, that is taken off the time without
+RECOVERY_SHARE = 0.22  # share: of the time with a signal, that is taken off the time without
 
 # Beams that the radio chose
 STRIDE_RATIO = 3.5  # factor: between the strides that a look allows, which run down from a lobe
@@ -83,4 +83,4 @@ BUDGET_SHARE = 0.9  # share: of the allowance that is aimed at, since rare misse
 TRUST_RATE = 0.02  # a look: how fast the misses found correct the filter's forecast
 TRUST_RANGE = 3.0  # factor: the most that they correct it by, or a long rest would blind it
 UNDETECTED_LOSS = 0.3  # share: charged for a look that misses the path, which may only be blocked
-SEARCH_INTERVAL = 25.0  # looks: between those that search the view while nothing is lost
+SEARCH_INTERVAL = 35.0  # looks: between those that search the view while nothing is lost

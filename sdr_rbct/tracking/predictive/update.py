@@ -78,6 +78,7 @@ def take_sweep(
 ) -> int:
     """Take in a whole sweep's best fit and its levels, then search its beams for more paths."""
     model, scene = link.model, link.scenes[0]
+    before = received_power(scene.paths[scene.best]) * scene.paths[scene.best].detected
     change = take_levels(scene.noise, levels, scene.paths[scene.best].detected)
     for path in scene.paths:  # none outlives a new scale
         path.count *= 1 / tuning.WILD_FACTOR < change < tuning.WILD_FACTOR
@@ -101,6 +102,9 @@ def take_sweep(
     observed = as_observation(scene.noise, beams, aims, values, noises)
     _weigh_search_probes(model, link.search, scene, observed)
     event = settle(model, scene)
+    best = scene.paths[scene.best]
+    if best.detected and (1 - tuning.DEEP_LOSS) * received_power(best) > before:
+        scene.lost_slots = 0.0  # it was not in vain, so the next need not wait
     scene.unswept_slots, scene.lost_looks = 0.0, min(scene.lost_looks, 1.0)
     for beam in range(len(link.sent_looks)):
         link.sent_looks[beam] = scene.looks

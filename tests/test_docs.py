@@ -35,7 +35,7 @@ def test_minimal_front_end(start, tmp_path, addresses, endpoints, budget):
 
 
 def test_a_users_own_tracker(start, tmp_path):
-    example("docs/evaluating.md", "python", tmp_path, "climber.py")
+    example("docs/guides/own-tracker.md", "python", tmp_path, "climber.py")
     flags = "--tracker", "climber:Climber,stride=0.4", "--trials", 2, "--json"
     (row,) = json.loads(start("sdr-rbct-emulator", "evaluate", *flags).finish())["rows"]
     assert row["capacity_share"]["value"] > 0.9
@@ -59,7 +59,7 @@ def test_example_files_load(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))], ids=lambda page: page.name
 )
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())

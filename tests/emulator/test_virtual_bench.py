@@ -1,4 +1,4 @@
-"""Rehearsals of docs/bring-up.md, with no radio."""
+"""Rehearsals of docs/guides/phaser-or-stingray.md, with no radio."""
 
 import re
 import subprocess

@@ -1,4 +1,13 @@
-"""A run's figures of merit, summed as it goes so that memory stays flat."""
+"""A run's figures of merit, summed as it goes so that memory stays flat.
+
+docs/emulator.md defines them. Errors count in slots that have an estimate and a ray, and an
+estimate before a gap counts only in the slot that was measured. Whole periods λ/d in x are no
+error. A slot's data beam is the one in force when the slot ends.
+
+Coverage takes its error from the top of the lobe being followed: the nearest direction in which an
+ideally steered beam has a local maximum of power. On a measured array, and for a lone path measured
+with gaps, it takes the error from the strongest path.
+"""
 
 import math
 from collections import Counter

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sdr_rbct.files.table import UNITS, read_cells
+from sdr_rbct.files.table import UNITS, Cells, read_cells
 from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.reporting.errors import InputError, quote
 from sdr_rbct.reporting.logs import log
@@ -98,8 +98,8 @@ def listed(titles: Sequence[str]) -> str:
 class Columns:
     """A reader takes the columns that it understands, and `finish` names those that are left."""
 
-    def __init__(self, path: Path, *, is_log: bool = False) -> None:
-        cells = read_cells(path, is_log=is_log)
+    def __init__(self, path: Path, *, is_log: bool = False, cells: Cells | None = None) -> None:
+        cells = cells or read_cells(path, is_log=is_log)
         self.path, self.has_header, self.notes = path, cells.has_header, cells.notes
         self.lines = np.array(cells.lines)
         self._all = [_column(title, cells.values[:, n]) for n, title in enumerate(cells.titles)]

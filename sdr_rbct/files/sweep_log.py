@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sdr_rbct.files.arrays import as_cells, read_array
 from sdr_rbct.files.columns import Column, Columns, listed
 from sdr_rbct.files.power_columns import (
     BEAM_WORDS,
@@ -19,9 +20,10 @@ from sdr_rbct.files.power_columns import (
 )
 from sdr_rbct.files.table import MAX_BYTES
 from sdr_rbct.numerics.dtypes import Integers, Reals
-from sdr_rbct.reporting.errors import quote
+from sdr_rbct.reporting.errors import InputError, quote
 
 MAX_BEAMS = 4096
+_MAX_ARRAY_VALUES = MAX_BYTES // 4  # as many as a text log has room for
 _MAX_DB = 300
 # What modems write for a beam that they did not hear, and how far real readings keep from it.
 _MARKERS = (0, -1, 99, 127, -127, -128, -200, 255, -255, 999, -999, -1000, 9999, -9999)
@@ -55,7 +57,7 @@ class SweepLog(NamedTuple):
 
 def read_sweep_log(path: Path, carrier_hz: float | None = None) -> SweepLog:
     """Read a log, wide or long, with or without a header, and log how each column was read."""
-    table = Columns(path, is_log=True)
+    table = _open(path)
     if any(one.values.dtype != float or one.says("im|imag.*") for one in table.left):
         raise table.error("holds complex values; give each beam's power in dB")
     if any(one.unit == "Hz" or one.frequency_hz or one.says("freq.*") for one in table.left):
@@ -96,6 +98,22 @@ def read_sweep_log(path: Path, carrier_hz: float | None = None) -> SweepLog:
     return SweepLog(powers_db, np.cumsum(_changes(marks)))
 
 
+def _open(path: Path) -> Columns:
+    """An array names neither its axes nor its unit, so each doubt about them is voiced."""
+    if (matrix := read_array(path, _MAX_ARRAY_VALUES, min_rank=2)) is None:
+        return Columns(path, is_log=True)
+    rows, columns = matrix.shape
+    layout = f"is read as {rows} sweeps of {columns} beams; if a row is a beam, transpose it"
+    if columns > MAX_BEAMS:
+        raise InputError(f"{path}: has over {MAX_BEAMS} beams when it {layout}")
+    table = Columns(path, cells=as_cells(np.where(matrix == -math.inf, math.nan, matrix)))
+    if rows <= columns:
+        table.warn(layout)
+    if not (matrix.real < 0).any():
+        table.warn("has nothing below 0, and is read as dB; if it is linear, save it in dB")
+    return table
+
+
 def _take_passes(table: Columns) -> NDArray[Any]:
     """For each row, a mark that changes where a pass begins."""
     for column in table.left:
@@ -113,7 +131,7 @@ def _take_passes(table: Columns) -> NDArray[Any]:
         if others:
             table.warn(
                 f"has no header, so {listed([one.title for one in others])} is taken for a clock "
-                "or a counter; if it is a beam, add a header like beam_0_db,beam_1_db,…"
+                "or a counter; if it is a beam, use a CSV header like beam_0_db,beam_1_db,…"
             )
         for column in others:
             if _is_pass(column.values):

@@ -36,14 +36,10 @@ class HeldFile(type(Path())):  # type: ignore[misc]  # Path itself takes subclas
     content: Any  # a table's text, or a document's dicts and lists
 
 
-def read_text(path: Path, max_bytes: int, *, is_log: bool = False) -> str:
-    """Read a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends.
-
-    A log may end in the NUL bytes that a power cut leaves. Its unfinished line goes with them.
-    """
+def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         if isinstance(path, HeldFile):
-            raw = path.content.encode()
+            raw: bytes = path.content.encode()
         else:
             with path.open("rb") as file:
                 raw = file.read(max_bytes + 1)
@@ -51,6 +47,15 @@ def read_text(path: Path, max_bytes: int, *, is_log: bool = False) -> str:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(raw) > max_bytes:
         raise InputError(f"{path}: is larger than the limit of {max_bytes >> 20} MiB")
+    return raw
+
+
+def read_text(path: Path, max_bytes: int, *, is_log: bool = False) -> str:
+    """Read a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends.
+
+    A log may end in the NUL bytes that a power cut leaves. Its unfinished line goes with them.
+    """
+    raw = read_bytes(path, max_bytes)
     for signature, kind in _OTHER_KINDS.items():
         if raw.startswith(signature):
             raise InputError(f"{path}: is not a text file, but {kind}")

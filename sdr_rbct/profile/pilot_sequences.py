@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sdr_rbct.files.arrays import as_cells, read_array
 from sdr_rbct.files.columns import Columns
 from sdr_rbct.numerics.dtypes import Complexes
 from sdr_rbct.reporting.errors import InputError, quote
@@ -122,7 +123,8 @@ def _counts(values: Complexes) -> bool:
 
 
 def _read_table(path: Path) -> Complexes:
-    table = Columns(path)
+    matrix = read_array(path, 3 * MAX_LENGTH, min_rank=1)  # a count, re and im
+    table = Columns(path, cells=None if matrix is None else as_cells(matrix))
     kept = table.left
     if len(kept) > 1 and len(table.lines) > 2 and _counts(kept[0].values):
         kept = kept[1:]  # a count of the samples, under a name that Columns does not know, or none

@@ -47,7 +47,7 @@ def test_a_unit_in_name_and_cells_counts_once(tmp_path):
 def test_another_kind_of_file_is_named(tmp_path):
     np.save(tmp_path / "log.npy", np.zeros((3, 3)))
     with pytest.raises(InputError, match="NumPy"):
-        read_sweep_log(tmp_path / "log.npy")
+        read_measurements(tmp_path / "log.npy")
 
 
 def test_orientations_may_have_a_row_of_units():

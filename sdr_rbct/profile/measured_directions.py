@@ -33,6 +33,7 @@ def take_directions(
     if polarisations := [title for title in mixed if _holds_polarisations(table, title)]:
         raise table.error(f"has several polarisations under {quote(polarisations[0])}; keep one")
     upward = [one for one in table.named("el|elev.*|tilt") if one.unit in ("", "deg")]
+    _doubt_radians(table, upward)
     elevation = next((one for one in upward if one.spread > _STEADY_DEG), None)
     table.take([elevation] if elevation else [], "the elevation")
     table.take([one for one in upward if one.spread <= _STEADY_DEG], "a fixed elevation")
@@ -55,6 +56,16 @@ def take_directions(
     directions = MeasuredDirections(angles_deg[in_front], elevations_deg[in_front])
     _doubt_kinds(table, directions)
     return directions
+
+
+def _doubt_radians(table: Columns, angles: list[Column]) -> None:
+    """A scan in radians would pass for a narrow one in degrees, or for jitter."""
+    for one in angles:
+        if not one.unit and 0 < one.spread < _MIN_SPAN_DEG:
+            table.warn(
+                f"has no unit under {quote(one.title)}, which is taken to be in degrees but "
+                "could be in radians; add _deg or _rad to its name"
+            )
 
 
 def _holds_polarisations(table: Columns, title: str) -> bool:
@@ -91,7 +102,9 @@ def _take_angle(table: Columns) -> Column:
     if not named and table.has_header and not moving[0].unit:
         table.warn(f"names no angle, so {quote(moving[0].title)} is taken for it, in degrees")
     table.take(moving, "the angle")
-    table.take([one for one in named if one not in moving], "a fixed angle")
+    fixed = [one for one in named if one not in moving]
+    _doubt_radians(table, fixed)
+    table.take(fixed, "a fixed angle")
     return moving[0]
 
 

@@ -40,6 +40,7 @@ def take_elements(table: Columns) -> Complexes:
         table.warn("has several polarisations, of which only the strongest is used")
     _doubt_repeats(table, families[strongest])
     _doubt_unnumbered(table, [one for element in families[strongest] for one in element.values()])
+    _doubt_bare_phases(table, families[strongest])
     by_meaning: dict[str, list[Column]] = {}
     for element in families[strongest]:
         for part, column in element.items():
@@ -60,6 +61,14 @@ def _refuse_unwrapped_radians(table: Columns, elements: list[_Element]) -> None:
         raise table.error(
             f"has phases with no unit under {listed([one.title for one in bare])}, which may be "
             "degrees or unwrapped radians; name them like phase0_deg or phase0_rad"
+        )
+
+
+def _doubt_bare_phases(table: Columns, elements: list[_Element]) -> None:
+    if bare := [one["phase"] for one in elements if "phase" in one and not one["phase"].unit]:
+        table.warn(
+            f"has no unit under {listed([one.title for one in bare])}, so they are "
+            f"{_meaning(table, 'phase', bare[0])}; add _deg or _rad to their names"
         )
 
 
@@ -86,6 +95,7 @@ def take_value(table: Columns, parts: _Element) -> Complexes | None:
     for form in _FORMS:
         if set(form) <= set(parts):
             values = _values(table, {part: parts[part] for part in form})
+            _doubt_bare_phases(table, [{part: parts[part] for part in form}])
             meanings = {part: _meaning(table, part, parts[part]) for part in form}
             for part, meaning in meanings.items():
                 table.take([parts[part]], meaning)

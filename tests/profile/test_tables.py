@@ -284,3 +284,16 @@ def test_powers_of_the_stronger_polarisation_and_a_doubt_about_linear_ones(tmp_p
     assert read_patterns(save(tmp_path, *columns)).powers_db[0] == pytest.approx(gains)
     linear = read_patterns(save(tmp_path, *named_columns(("GainTotal_{} []", gains))))
     assert "if they are linear" in linear.reading.warnings[0]
+
+
+@pytest.mark.parametrize(("phases", "unit"), [(DEG, "degrees"), (np.angle(LINE), "radians")])
+def test_a_guess_at_the_unit_of_phases_is_a_warning(tmp_path, phases, unit):
+    table = save(tmp_path, *named_columns(("mag{}_db", DB), ("phase{}", phases)))
+    (warning,) = read_measurements(table).reading.warnings
+    assert f"taken to be in {unit}" in warning
+
+
+def test_elevations_that_could_be_radians_are_doubted(tmp_path):
+    columns = np.repeat([0, 0.2], 25), np.tile(ANGLES_DEG, 2), np.tile(LINE, (2, 1)).view(float)
+    table = save(tmp_path, f"elevation,angle,{PAIRS}", *columns)
+    assert "could be in radians" in read_measurements(table).reading.warnings[0]

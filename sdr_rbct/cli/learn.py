@@ -66,7 +66,7 @@ def learn(
     if not logs and bool(beams) == bool(profile_name):
         raise click.UsageError("give a log of sweeps, or else either --beams or --profile")
     from sdr_rbct.files.sweep_log import read_sweep_log
-    from sdr_rbct.lab.learning import saving
+    from sdr_rbct.lab.learning import saving, validation
     from sdr_rbct.lab.learning.learner import learn_beams
     from sdr_rbct.profile.loading import load_profile
 
@@ -86,6 +86,8 @@ def learn(
         take_sweeps(wire, swept, new_log, sweeps, duration_s or (None if sweeps else _DURATION_S))
     read = [read_sweep_log(path, carrier_hz) for path in logs or [new_log]]
     learned = learn_beams(read, span_deg)
+    score = validation.held_back_score(read)
+    learned.warnings.extend(validation.doubts_about(score))
     if first_index is not None:
         learned = learned._replace(indices=learned.indices - learned.indices[0] + first_index)
     saving.save_profile(learned, out, carrier_hz, start.pilot if start else None)
@@ -96,6 +98,7 @@ def learn(
             "beams": f"{len(learned.indices)}, from {learned.indices[0]} to {learned.indices[-1]}",
             "sweeps": f"{len(learned.sweep_angles_deg)} usable, of {logged}",
             "residual": f"{learned.misfit:.0%} of a typical sweep",
+            "loss": str(score or "not scored"),
             "saved": f"{out}, {table} and {plot}",
         }
     )

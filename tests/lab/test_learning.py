@@ -9,6 +9,7 @@ from sdr_rbct.files.sweep_log import SweepLog, read_sweep_log
 from sdr_rbct.lab.learning.learner import learn_beams
 from sdr_rbct.lab.learning.noise_floor import above_floor
 from sdr_rbct.lab.learning.principal_curve import place
+from sdr_rbct.lab.learning.validation import doubts_about, held_back_score
 from support.data import outside_data
 
 X = 0.7 * np.sin(np.linspace(0, 11, 500))  # to and fro, so the ends are crowded
@@ -120,10 +121,22 @@ def test_the_strongest_few_beams_of_each_sweep_are_enough():
     assert loss_db(learned, clean_db) < 0.1
 
 
+def test_a_profile_is_scored_on_sweeps_that_it_never_saw():
+    score = held_back_score([logged(fan(X))])
+    assert score.from_all_db < score.from_half_db < 0.3
+    assert doubts_about(held_back_score([logged(fan(X, 8, 8))])) == []  # sound, with no overlap
+    powers, held = fan(X), np.arange(500) * 40 // 500 % 5 == 2
+    powers[held] = powers[held][:, np.random.default_rng(0).permutation(24)]
+    assert "poor" in doubts_about(held_back_score([logged(powers)]))[0]
+    assert "not scored" in doubts_about(held_back_score([logged(fan(X[:22]))]))[0]
+
+
 def test_the_command_writes_a_profile_and_replaces_nothing(start, tmp_path):
     np.savetxt(tmp_path / "log.csv", logged(fan(X)).powers_db, delimiter=",")
     process = start(*LEARN, "log.csv", "log.csv", "--first-index", 1)
-    assert "1000 usable" in process.finish()
+    output = process.finish()
+    assert "1000 usable" in output
+    assert "dB on held-back sweeps" in output
     assert "only nominal" in process.log
     array = PhasedArray(load_profile(tmp_path / "kit.yaml"))
     assert array.indices(array.steer([-0.7, 0.03, 0.7])) == [1, 13, 24]

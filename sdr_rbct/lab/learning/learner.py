@@ -20,7 +20,7 @@ from sdr_rbct.profile.pattern_file import MAX_STORED_BEAMS
 from sdr_rbct.reporting.errors import InputError
 
 DEPTH_DB = 30  # echoes and the floor hide whatever lies deeper
-_CLEAR = 6  # a usable sweep's best beam stands this many scatters above the floor
+CLEAR = 6  # a usable sweep's best beam stands this many scatters above the floor
 MIN_SWEEPS = 20
 _SWEEPS_A_BEAM = 5
 _NEAR_BEST = 10 ** (-1 / 10)
@@ -37,16 +37,19 @@ class LearnedBeams(NamedTuple):
     warnings: list[str]
 
 
-class _Table(NamedTuple):
+class SweepTable(NamedTuple):
     powers_db: Reals
     is_cut: bool  # to the strongest beams of each sweep
+
+    def signal(self) -> Signal:
+        return (above_limits if self.is_cut else above_floor)(self.powers_db)
 
 
 def learn_beams(logs: Sequence[SweepLog], span_deg: float = 90.0) -> LearnedBeams:
     """Learn from logs of one radio. The directions that they cover are spread over `span_deg`."""
-    indices, tables = _readings(logs)
-    parts = [(above_limits if one.is_cut else above_floor)(one.powers_db) for one in tables]
-    usable = np.concatenate([part.powers.max(axis=1) > _CLEAR for part in parts])
+    indices, tables = readings(logs)
+    parts = [one.signal() for one in tables]
+    usable = np.concatenate([part.powers.max(axis=1) > CLEAR for part in parts])
     if usable.sum() < MIN_SWEEPS:
         raise InputError(
             f"no signal: a beam stands clear of the noise floor in only {usable.sum()} of "
@@ -80,9 +83,9 @@ def learn_beams(logs: Sequence[SweepLog], span_deg: float = 90.0) -> LearnedBeam
     )
 
 
-def _readings(logs: Sequence[SweepLog]) -> tuple[Integers, list[_Table]]:
+def readings(logs: Sequence[SweepLog]) -> tuple[Integers, list[SweepTable]]:
     """The beams that were measured, and each log's sweeps that have lost at most half of them."""
-    tables = [_Table(log.powers_db, log.holds_strongest_only) for log in logs]
+    tables = [SweepTable(log.powers_db, log.holds_strongest_only) for log in logs]
     widths = [log.powers_db.shape[1] for log in logs]
     if any(
         width < max(widths) and not one.is_cut for width, one in zip(widths, tables, strict=True)
@@ -99,14 +102,16 @@ def _readings(logs: Sequence[SweepLog]) -> tuple[Integers, list[_Table]]:
         )
     for number, (table_db, (_, is_cut)) in enumerate(zip(padded, tables, strict=True)):
         gaps = np.isnan(table_db[:, indices]).mean(axis=1)
-        tables[number] = _Table(table_db[gaps < 1 if is_cut else gaps <= 0.5][:, indices], is_cut)
+        tables[number] = SweepTable(
+            table_db[gaps < 1 if is_cut else gaps <= 0.5][:, indices], is_cut
+        )
     if (sweeps := sum(len(table.powers_db) for table in tables)) < MIN_SWEEPS:
         raise InputError(
             f"too few sweeps: {sweeps} hold at least half of the beams, or the strongest few, and "
             f"{MIN_SWEEPS} are needed; a few hundred are better"
         )
     return indices, [
-        _Table(stretch_db, is_cut)
+        SweepTable(stretch_db, is_cut)
         for table_db, is_cut in tables
         if len(table_db)
         for stretch_db in ([table_db] if is_cut else split_at_floor_steps(table_db))

@@ -24,9 +24,12 @@ function drawMapGrid({ pen, width, height }, view) {
     line(pen, [at([left, elevation]), at([right, elevation])], "grid");
     label(pen, `${elevation}°`, [20, at([0, elevation])[1]]);
   }
-  const corners = [[0, 0], [0, 1], [1, 1], [1, 0], [0, 0]];
-  line(pen, corners.map(([across, up]) => at([view[0][across], view[1][up]])), "dim");
   return at;
+}
+
+function drawFieldOfView(pen, at, [azimuths, elevations]) {
+  const corners = [[0, 0], [0, 1], [1, 1], [1, 0], [0, 0]];
+  line(pen, corners.map(([across, up]) => at([azimuths[across], elevations[up]])), "dim");
 }
 
 function ellipse([x, y], [radiusX, radiusY]) {
@@ -58,7 +61,10 @@ function drawTrail(pen, at, history) {
 function drawMap(now) {
   const canvas = clearedCanvas("map");
   const { pen } = canvas;
-  const at = drawMapGrid(canvas, now.map?.view_deg ?? WHOLE_VIEW_DEG);
+  const view = now.map?.view_deg;
+  const at = drawMapGrid(canvas, view ?? WHOLE_VIEW_DEG);
+  if (view) drawFieldOfView(pen, at, view);
+  element("has-view").hidden = !view;
   drawTrail(pen, at, now.history);
   for (const [x, y] of (now.map?.probes_deg ?? []).map(at)) {
     line(pen, [[x - 5, y], [x + 5, y]], "probe", 2);

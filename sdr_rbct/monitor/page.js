@@ -69,7 +69,7 @@ function drawBeams({ beams, angle_deg, spares, avoided }) {
 
   for (let level = 0; level > -RANGE_DB; level -= 10) {
     line(pen, outline(Array(91).fill(level)), "grid");
-    label(pen, `${level} dB`, [at(90, 1 + level / RANGE_DB)[0], height - 8]);
+    label(pen, level ? level : "0 dB", [at(90, 1 + level / RANGE_DB)[0], height - 8]);
   }
   for (let degrees = -90; degrees <= 90; degrees += 30) {
     line(pen, [at(degrees, 0), at(degrees, 1)], "grid");
@@ -179,7 +179,8 @@ function show(now) {
   if (now.transmit_beam != null) element("has-transmit-beam").hidden = false;
   element("transmit-beam").textContent = fixed(now.transmit_beam, 0);
   if (now.predicted_loss_db != null) document.body.classList.add("has-budget");
-  element("profile").textContent = now.profile || "the receiver";
+  element("profile").textContent = now.profile ?? "";
+  element("has-profile").hidden = !now.profile;
   if (now.links) showLinks(now.links);
   showCounters(now.counters);
   showDirections("spares", now.spares);

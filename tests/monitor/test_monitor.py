@@ -141,4 +141,7 @@ def test_the_map_in_a_browser(start, tmp_path, peer, endpoints, page_at):
         WebDriverWait(browser, PATIENCE_S, 0.05).until(shows_the_source)
         assert np.mean(browser.execute_script(PAINTED, "map")) == pytest.approx(0.75, abs=0.03)
         assert not browser.find_element("id", "beams").is_displayed()
+        assert browser.find_element("id", "has-view").text.endswith("field of view")
+        browser.execute_script("document.querySelector('dt').append(' that wraps'.repeat(9))")
+        assert len({browser.find_element("id", name).rect["y"] for name in ("angle", "snr")}) == 1
         assert [line for line in browser.get_log("browser") if line["level"] == "SEVERE"] == []

@@ -17,7 +17,7 @@ from sdr_rbct.wire.messages import SAMPLE_BYTES, Command, Report
 
 _FLUSH_INTERVAL_S = 0.25
 _MAX_QUEUED_FLUSHES = 40
-_CLOSING_S = _MAX_QUEUED_FLUSHES * _FLUSH_INTERVAL_S  # only a disk that lags delays the exit
+_STALL_S = 10.0  # closing gives up on a disk that takes no flush for this long
 
 
 def check_free(path: Path) -> None:
@@ -79,11 +79,15 @@ class Recorder:
             self._samples, self._lines = bytearray(), bytearray()
 
     def close(self) -> None:
-        self.tend(self._flush_due_s)
+        if self._lines:
+            self._queue.put((self._samples, self._lines))
         self._queue.put(None)
-        self._writer.join(_CLOSING_S)
-        if self._writer.is_alive():
-            self._fail("the disk did not take the last slots")
+        while self._writer.is_alive():
+            waiting = self._queue.qsize()
+            self._writer.join(_STALL_S)
+            if self._writer.is_alive() and self._queue.qsize() == waiting:
+                self._fail("the disk did not take the last slots")
+                return
 
     def _write_queued(self) -> None:
         _, data, journal = self._files

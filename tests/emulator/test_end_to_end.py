@@ -50,7 +50,8 @@ def test_emulator_names_a_mismatched_profile(start, endpoints):
     emulator.wait_for_log("check that both sides use one profile").stop()
 
 
-def test_demo_scores_and_plots(start, tmp_path):
+def test_demo_scores_and_plots_and_runs_no_module_from_the_current_folder(start, tmp_path):
+    (tmp_path / "signal.py").write_text("raise SystemExit('a script of the user was run')")
     output = start("sdr-rbct-emulator", "demo", "--min-capacity", "0.95").finish()
     assert "share of capacity" in output
     assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")

@@ -115,6 +115,7 @@ class PeerError(Exception):
 
 Message = TypeVar("Message", Command, Report, Status)
 _UNREADABLE = (msgspec.MsgspecError, RecursionError, UnicodeError)
+_SAMPLES_AS_STR = "samples packed as str, not bin"
 _TRAILING = re.compile(r"trailing characters \(byte (\d+)\)")
 
 
@@ -139,8 +140,8 @@ class Decoder(Generic[Message]):
             keys = msgspec.msgpack.decode(frame)
         except (*_UNREADABLE, TypeError, ValueError) as error:
             fault = describe_frame(frame)
-            if isinstance(error, UnicodeError) and is_ours:
-                fault = "a str that is not text, as when samples are not packed as bin"
+            if "utf-8" in str(error).lower() and is_ours:  # its class varies with msgspec's version
+                fault = _SAMPLES_AS_STR if _has_str_samples(frame) else "a str that is not UTF-8"
             elif (trailing := _TRAILING.search(str(error))) and is_ours:
                 left_bytes = len(frame) - int(trailing[1])
                 fault = f"{left_bytes} bytes left over after the map; a frame holds just one"
@@ -265,4 +266,11 @@ def packing_fault(message: object) -> str | None:
         return "a map whose keys are packed as bin, not as str"
     if isinstance(message.get("type"), bytes):
         return "a map whose type is packed as bin, not as str"
+    if isinstance(message.get("samples"), str):
+        return _SAMPLES_AS_STR
     return None
+
+
+def _has_str_samples(frame: bytes) -> bool:
+    """For a frame that cannot be decoded: whether that key is followed by the marker of a str."""
+    return bool(re.search(rb"\xa7samples[\xa0-\xbf\xd9-\xdb]", frame))

@@ -72,6 +72,21 @@ def test_wrong_framing_says_what_arrived(frame, reason, hint):
     assert caught.value.reason == reason
 
 
+@pytest.mark.parametrize("content", [b"AAAAAAAA", b"\0\0\x80\xbf\0\0\x80?"], ids=["text", "not"])
+def test_samples_packed_as_str_are_named(content):
+    frame = MSGPACK.encode(KEYS | {"samples": "12345678"}).replace(b"12345678", content)
+    with pytest.raises(PeerError, match="samples packed as str, not bin") as caught:
+        MSGPACK.read_report(frame)
+    assert "--format" not in str(caught.value)
+
+
+def test_a_str_that_is_not_text_is_not_blamed_on_sound_samples():
+    frame = MSGPACK.encode(KEYS | {"samples": bytes(8), "type": "?!"}).replace(b"?!", b"\xff\xff")
+    with pytest.raises(PeerError, match="not UTF-8") as caught:
+        MSGPACK.read_report(frame)
+    assert "samples" not in str(caught.value)
+
+
 @pytest.mark.parametrize(
     ("text", "expected"),
     [

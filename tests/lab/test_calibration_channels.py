@@ -38,8 +38,8 @@ class Rig:
             surveyor.update_from_measurement(look, plan, 1)
         return surveyor.pilots
 
-    def calibrate(self, listed=QUARTERS):
-        profile = load_profile("template", {"array.subarrays": str(listed)})
+    def calibrate(self, listed=QUARTERS, changes=None):
+        profile = load_profile("template", {"array.subarrays": str(listed)} | (changes or {}))
 
         def move(source):
             self.angle_deg = source.angle_deg
@@ -56,6 +56,13 @@ def test_it_finds_the_channels_errors_and_a_mirrored_baseband(sign, mirrored):
     assert (found.sign, found.conjugated, found.shows_phase) == (sign, mirrored, True)
     scale = np.vdot(rig.errors, found.errors) / np.vdot(rig.errors, rig.errors)
     assert found.errors == pytest.approx(scale * rig.errors, abs=0.15)
+
+
+@pytest.mark.parametrize("probes", [1, 2])
+def test_a_lone_probe_is_not_blamed_for_its_phase(caplog, probes):
+    changes = {"pilot.coherence": "within_slot", "pilot.max_probes_per_slot": str(probes)}
+    Rig().calibrate(changes=changes)
+    assert ("do not share a phase" in caplog.text) == (probes > 1)
 
 
 def test_three_uneven_channels():

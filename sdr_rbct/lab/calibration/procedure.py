@@ -111,7 +111,9 @@ def _check_explained(
 
 
 def _warn(array: PhasedArray, source_fits: Sequence[SourceFit]) -> None:
-    if source_fits[0].fit.from_powers and array.profile.pilot.coherence != "none":
+    pilot = array.profile.pilot
+    claims_shared_phase = pilot.coherence != "none" and pilot.max_probes_per_slot != 1
+    if source_fits[0].fit.from_powers and claims_shared_phase:
         log.warning("one slot's pilots do not share a phase; set pilot.coherence: none")
     if len(source_fits) == 1:
         log.warning("with one angle the profile's sign is taken on trust; a second one settles it")

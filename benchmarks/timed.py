@@ -1,6 +1,6 @@
 """A timed front end in real time, with the bench, `run` and `frontend` as separate processes.
 
-python benchmarks/timed.py [tone cell untimed n78 memory lte] [--seconds 10] [--data FOLDER]
+python benchmarks/timed.py [tone cell untimed n78 memory lte soak] [--seconds 10] [--data FOLDER]
 """
 
 import argparse
@@ -29,6 +29,7 @@ HAND = "{kind: hand, limits_deg: [-50, 50], elevation_limits_deg: [-30, 30], slo
 TURNING = "{kind: bounce, speed_rad_per_slot: 0.0002}"
 STILL = "{kind: still, angle_deg: 0, elevation_deg: 0}"
 CELL = "identity=317,spacing_hz=120e3,walk_beams_per_s=3,offset_hz=31e3,clock_ppm=2,phone_db=20"
+_SCORE = r"lost (\S+) dB"
 _PATIENCE_S, _LOCK_PATIENCE_S, _SETTLING_S = 120, 40, 2
 
 
@@ -47,6 +48,7 @@ class Lab:
         self._commands.subscribe(b"")
         self._commands.connect(commands)
         self.processes: dict[str, subprocess.Popen] = {}
+        self._slot: int | None = None  # the last one answered
 
     def start(self, name: str, *arguments: object) -> None:
         with (self.folder / f"{name}.log").open("w") as log:
@@ -57,6 +59,24 @@ class Lab:
             self._stack.callback(lambda: print(f"--- {name}\n{Path(log.name).read_text()}"))
         self._stack.callback(self.processes[name].wait)
         self._stack.callback(self.processes[name].kill)
+
+    def restart(self, name: str) -> None:
+        """Kill a process, and start it again once all that it sent has been read."""
+        process = self.processes[name]
+        self.check_health()
+        process.kill()
+        process.wait()
+        list(self.looks(0.3))
+        self.start(name, *process.args[1:])
+
+    def check_health(self) -> None:
+        for name in self.processes:
+            if crashes := self.logged(name, r"(?s)Traceback.*"):
+                sys.exit(f"{name} has crashed:\n{crashes[0]}")
+
+    def memory_mb(self, name: str, key: str = "VmRSS") -> float:
+        status = Path(f"/proc/{self.processes[name].pid}/status").read_text()
+        return int(status.partition(f"{key}:")[2].split()[0]) * 1024 / 1e6
 
     def logged(self, name: str, pattern: str) -> list[str]:
         text = (self.folder / f"{name}.log").read_text()
@@ -85,12 +105,12 @@ class Lab:
 
     def looks(self, seconds: float) -> Iterator[Command]:
         """The commands that answer a report, without their repeats."""
-        deadline_s, slot = time.monotonic() + seconds, None
+        deadline_s = time.monotonic() + seconds
         while time.monotonic() < deadline_s:
             time.sleep(0.05)  # waking for each would take time from the loop
             while self._commands.poll(0):
-                if (command := as_command(self._commands.recv())) and command.slot != slot:
-                    slot = command.slot
+                if (command := as_command(self._commands.recv())) and command.slot != self._slot:
+                    self._slot = command.slot
                     yield command
 
     def lock_s(self) -> float:
@@ -100,11 +120,11 @@ class Lab:
         return time.monotonic() - started_s if has_locked else np.inf
 
     def follow(self, seconds: float) -> str:
-        lock_s, score = self.lock_s(), r"lost (\S+) dB"
+        lock_s = self.lock_s()
         list(self.looks(_SETTLING_S))
-        earlier = len(self.logged("bench", score))
+        earlier = len(self.logged("bench", _SCORE))
         states = [look.state for look in self.looks(seconds)]
-        losses_db = np.array(self.logged("bench", score)[earlier:], float)
+        losses_db = np.array(self.logged("bench", _SCORE)[earlier:], float)
         return (
             f"locked in {lock_s:.1f} s, then {len(states) / seconds:.1f} looks a second, "
             f"{states.count('track') / max(len(states), 1):.0%} in track, "
@@ -154,8 +174,7 @@ def memory(stack: contextlib.ExitStack, options: argparse.Namespace) -> str:
     lab = Lab(stack, PANEL, STILL, snr_db=-5)
     lab.open(("--timed", "--cell", f"{CELL},place_hz=17.28e6", "--sample-rate", 122.88e6))
     found = lab.await_log("frontend", "found (cell .*)", wait_s=_LOCK_PATIENCE_S)
-    status = Path(f"/proc/{lab.processes['frontend'].pid}/status").read_text()
-    peak_mb = int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+    peak_mb = lab.memory_mb("frontend", "VmHWM")
     return f"{found[0] if found else 'no cell'}, and the front end's peak was {peak_mb:.0f} MB"
 
 
@@ -176,12 +195,43 @@ def lte(stack: contextlib.ExitStack, options: argparse.Namespace) -> str:
     )
 
 
+def soak(stack: contextlib.ExitStack, options: argparse.Namespace) -> str:
+    """Under 5 MB of growth, and after each kill 90% of looks in track and at most 1 dB lost."""
+    lab = Lab(stack, PANEL, HAND, snr_db=5)
+    lab.open(("--timed", "--sample-rate", 30.72e6), "bench.samples=256")
+    lab.lock_s()
+    list(lab.looks(_SETTLING_S))
+    before_mb = {name: lab.memory_mb(name) for name in lab.processes}
+    looks = sum(1 for _ in lab.looks(options.seconds))
+    growth_mb = {name: lab.memory_mb(name) - size_mb for name, size_mb in before_mb.items()}
+    locks_s, shares, losses_db = [], [], []
+    for name in ("run", "frontend") * 2:
+        lab.restart(name)
+        locks_s.append(lab.lock_s())
+        scores = len(lab.logged("bench", _SCORE)) + 2  # the next one still covers the outage
+        states = [look.state for look in lab.looks(_SETTLING_S)]
+        losses_db.append(float(lab.await_log("bench", _SCORE, scores)[scores - 1]))
+        shares.append(states.count("track") / max(len(states), 1))
+    lab.check_health()
+    result = (
+        f"over {looks} looks, memory grew by "
+        + ", ".join(f"{mb:.1f} MB in {name}" for name, mb in growth_mb.items())
+        + "; with run and frontend killed in turn, tracking returned "
+        + ", ".join(f"{seconds:.1f}" for seconds in locks_s)
+        + f" s after the launch, and then held for at least {min(shares):.0%} of looks"
+        f", with at most {max(losses_db):.2f} dB lost"
+    )
+    if not looks or max(growth_mb.values()) >= 5 or min(shares) < 0.9 or max(losses_db) > 1:
+        sys.exit(f"soak missed its target: {result}")
+    return result
+
+
 def _in_background(work: Callable[..., object], *arguments: object) -> None:
     threading.Thread(target=work, args=arguments, daemon=True).start()
 
 
 def main() -> None:
-    cases = {case.__name__: case for case in (tone, cell, untimed, n78, memory, lte)}
+    cases = {case.__name__: case for case in (tone, cell, untimed, n78, memory, lte, soak)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", help=f"any of {', '.join(cases)}; by default all")
     parser.add_argument("--seconds", type=float, default=10, help="how long each is measured")

@@ -25,13 +25,14 @@ def replay(
     link: int,
     csv_path: Path | None,
     mat_path: Path | None,
+    allow_code: bool,
     **tracker_flags: Any,
 ) -> None:
     """Track a recording again, with its own settings unless you give others."""
     from sdr_rbct.recording import export
     from sdr_rbct.recording.replayer import Replay
 
-    again = Replay(path, *chosen_tracker(**tracker_flags))
+    again = Replay(path, *chosen_tracker(**tracker_flags), allow_code=allow_code)
     if link >= again.setup.links:
         raise InputError(f"--link: the recording has links 0 to {again.setup.links - 1}")
     for target, suffixes in ((plot, IMAGE_SUFFIXES), (csv_path, (".csv",)), (mat_path, (".mat",))):

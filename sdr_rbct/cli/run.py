@@ -1,7 +1,6 @@
 """`sdr-rbct run`."""
 
 import contextlib
-import functools
 import gc
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from sdr_rbct.cli.tracker_options import chosen_tracker, tracker_options
 from sdr_rbct.cli.wire_options import Address, wire_options
 from sdr_rbct.reporting.logs import log
 from sdr_rbct.running import Shutdown, exit_at_once_on_signals
-from sdr_rbct.tracking.registry import DEFAULT_TRACKER, tracker_factory
+from sdr_rbct.tracking.registry import DEFAULT_TRACKER
 from sdr_rbct.wire.wire import Wire
 
 
@@ -34,6 +33,7 @@ def run(
     record: Path | None,
     metrics_at: tuple[str, int] | None,
     busy_poll: bool,
+    allow_code: bool,
     **tracker_flags: Any,
 ) -> None:
     """Track: take pilot reports, and publish phase codes every slot."""
@@ -50,6 +50,7 @@ def run(
         check_free(record)
 
     from sdr_rbct.array.phased_array import PhasedArray
+    from sdr_rbct.receiver.own_tracker import factories
     from sdr_rbct.receiver.process import ReceiverProcess
     from sdr_rbct.receiver.receiver import Receiver
     from sdr_rbct.receiver.startup import compiling_on_a_second_core, max_report_bytes, warm_up
@@ -57,14 +58,12 @@ def run(
 
     chosen, settings = chosen_tracker(**tracker_flags)
     setup = Setup(profile, chosen or DEFAULT_TRACKER, settings, random_id(), links)
+    factory_for = factories(setup.tracker, settings, allow_code)
     log.info("preparing %s for %r", setup.tracker, profile.name)
     helper = compiling_on_a_second_core if setup.tracker == "predictive" else contextlib.nullcontext
     with contextlib.ExitStack() as stack:
         with helper():
             array = PhasedArray(profile)
-            factory_for = functools.partial(
-                tracker_factory, tracker=setup.tracker, settings=settings
-            )
             new_tracker = factory_for(array)
             max_bytes = max_report_bytes(array)
             sockets = stack.enter_context(wire.open_receiver(max_bytes, links))

@@ -7,12 +7,20 @@ import click
 from sdr_rbct.cli.common import Command, Real
 from sdr_rbct.tracking.registry import DEFAULT_TRACKER, TRACKERS
 
+
+class _TrackerName(click.Choice):  # type: ignore[type-arg]
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return value if ":" in value.partition(",")[0] else super().convert(value, param, ctx)
+
+
 _OPTIONS = (
     click.option(
         "--tracker",
-        type=click.Choice(list(TRACKERS)),
-        help=f"[default: {DEFAULT_TRACKER}, or rbct if one of its flags is given]",
+        type=_TrackerName(list(TRACKERS)),
+        help="Or your own, as module:Class,key=value.  "
+        f"[default: {DEFAULT_TRACKER}, or rbct if one of its flags is given]",
     ),
+    click.option("--allow-code", is_flag=True, help="Load a tracker named as module:Class."),
     click.option(
         "--step",
         type=click.Choice(["constant", "diminishing"]),
@@ -57,10 +65,15 @@ def chosen_tracker(
     **rbct_settings: Any,
 ) -> tuple[str | None, dict[str, Any]]:
     """The tracker's name, if any flag gives it, and its settings."""
+    from sdr_rbct.receiver.own_tracker import parse_tracker
+
     settings = {name: value for name, value in rbct_settings.items() if value is not None}
     if settings and tracker not in (None, "rbct"):
         raise click.UsageError(f"--step, --alpha, --n0 and --offset are for rbct, not {tracker}")
-    tracker = "rbct" if settings else tracker
+    if settings:
+        tracker = "rbct"
+    elif tracker:
+        tracker, settings = parse_tracker(tracker)
     if no_reacquire:
         settings["reacquire"] = False
     budget = {"loss_budget_db": loss_budget_db, "max_gap_slots": max_gap_slots}

@@ -133,10 +133,11 @@ class Receiver:
 
 def describe(command: Command) -> str:
     """A link's state in a few words."""
-    if command.angle_deg is None or command.snr_db is None:
+    if command.angle_deg is None:
         return f"{command.state} (no signal found yet)"
     where = describe_direction(command.angle_deg, command.elevation_deg)
-    return f"{command.state} at {where}, SNR {command.snr_db:.1f} dB"
+    snr = "" if command.snr_db is None else f", SNR {command.snr_db:.1f} dB"
+    return f"{command.state} at {where}{snr}"
 
 
 def describe_direction(angle_deg: float, elevation_deg: float | None) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,12 +12,12 @@ from numpy.lib.recfunctions import repack_fields
 from numpy.typing import NDArray
 
 from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.receiver.own_tracker import factories
 from sdr_rbct.receiver.receiver import Receiver
 from sdr_rbct.recording.layout import Entry, Files, read_setup
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import log
-from sdr_rbct.tracking.interface import MAX_SPARES, Tracker, spare_values
-from sdr_rbct.tracking.registry import tracker_factory
+from sdr_rbct.tracking.interface import MAX_SPARES, spare_values
 from sdr_rbct.tracking.sweep import sweep_beams
 from sdr_rbct.wire.messages import SAMPLE_BYTES, Command, PeerError
 from sdr_rbct.wire.session import unpack_beams
@@ -65,7 +65,12 @@ class Replay:
     """With another tracker or settings it is open loop: the probes stay the recorded ones."""
 
     def __init__(
-        self, path: Path, tracker: str | None = None, settings: Mapping[str, Any] | None = None
+        self,
+        path: Path,
+        tracker: str | None = None,
+        settings: Mapping[str, Any] | None = None,
+        *,
+        allow_code: bool = False,
     ) -> None:
         self.files = Files.at(path)
         self.setup = setup = read_setup(self.files.meta)
@@ -80,10 +85,7 @@ class Replay:
         self._path_keys = ["angle_deg", "snr_db"] + ["elevation_deg"] * self.has_elevation
         antenna = PhasedArray(setup.profile)
         self._sweep_parts = {part.tobytes(): part for part in sweep_beams(antenna).parts}
-
-        def factory_for(own: PhasedArray) -> Callable[[], Tracker]:
-            return tracker_factory(own, self.tracker, self.settings)
-
+        factory_for = factories(self.tracker, self.settings, allow_code)
         self._receiver = Receiver(
             factory_for(antenna), setup.links, setup.session, 0, factory_for=factory_for
         )

@@ -6,11 +6,11 @@ import pytest
 from sdr_rbct import BeamTracker
 from sdr_rbct.receiver.counters import Counters
 from sdr_rbct.receiver.link import Link
+from sdr_rbct.receiver.own_tracker import Checked
 from sdr_rbct.receiver.tracker_supply import TrackerSupply
 from sdr_rbct.tracking.measurement import correlate, residual_powers
 from sdr_rbct.tracking.recursive.rbct import Rbct
 from sdr_rbct.wire.messages import Report
-from sdr_rbct_emulator.evaluation.contenders import Checked
 from support.profiles import make_array
 
 

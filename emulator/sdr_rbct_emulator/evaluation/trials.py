@@ -12,11 +12,12 @@ from typing import NamedTuple
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.profile.loading import Profile
+from sdr_rbct.receiver.own_tracker import Checked
 from sdr_rbct.reporting.errors import InputError, RunError
 from sdr_rbct.tracking.interface import Tracker
 from sdr_rbct.tracking.measurement import Measurement
 from sdr_rbct.tracking.registry import tracker_factory
-from sdr_rbct_emulator.evaluation.contenders import Checked, Contender
+from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.score import Score, recovery_slots
 from sdr_rbct_emulator.evaluation.trace import Trace
 from sdr_rbct_emulator.front_end.fixed_beams import fixed_probes, stored_beams

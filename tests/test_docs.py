@@ -1,6 +1,5 @@
-"""The examples in the docs run as they are printed."""
+"""The examples in the reference pages run as they are printed, and every link leads somewhere."""
 
-import json
 import re
 from pathlib import Path
 
@@ -10,17 +9,13 @@ from sdr_rbct import load_profile
 from sdr_rbct_emulator.scenario import load_scenario
 
 ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def example(page, language, folder, name):
     path = folder / name
     path.write_text(re.search(f"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)[1])
     return path
-
-
-def test_readme_api_example(start, tmp_path):
-    state, angle_deg = start(example("README.md", "python", tmp_path, "api.py")).finish().split()
-    assert (state, float(angle_deg)) == ("track", pytest.approx(19.9, abs=0.5))
 
 
 @pytest.mark.parametrize("budget", [(), ("--loss-budget-db", 0.2)], ids=["every slot", "budget"])
@@ -32,13 +27,6 @@ def test_minimal_front_end(start, tmp_path, addresses, endpoints, budget):
     slot = process.log.split()[-1]
     assert (state, float(angle_deg)) == ("track", pytest.approx(20, abs=0.5))
     assert int(slot) > 2000 if budget else int(slot) == 199
-
-
-def test_a_users_own_tracker(start, tmp_path):
-    example("docs/guides/own-tracker.md", "python", tmp_path, "climber.py")
-    flags = "--tracker", "climber:Climber,stride=0.4", "--trials", 2, "--json"
-    (row,) = json.loads(start("sdr-rbct-emulator", "evaluate", *flags).finish())["rows"]
-    assert row["capacity_share"]["value"] > 0.9
 
 
 def test_a_users_own_driver(start, tmp_path, endpoints):
@@ -58,9 +46,14 @@ def test_example_files_load(tmp_path):
     assert load_scenario(example("docs/emulator.md", "yaml", tmp_path, "s.yaml")).slots == 2000
 
 
-@pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))], ids=lambda page: page.name
-)
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target)

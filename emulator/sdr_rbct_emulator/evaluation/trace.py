@@ -126,7 +126,7 @@ def _add_estimates(
     estimate = Directions(*np.radians([trace["angle_deg"][rows], trace["elevation_deg"][rows]]))
     trace["error_x"][rows], trace["error_y"][rows] = antenna.sine_errors(estimate, truth)
     # A search costs too much for a few estimates, and a lone path is its own main lobe's top.
-    worth_searching = block.multipath or len(rows) == len(trace)
+    worth_searching = channel.finds_lobe_tops and (block.multipath or len(rows) == len(trace))
     if antenna.has_geometry and not channel.scenario.sweep_log and worth_searching:
         errors = np.degrees(
             np.subtract(estimate, antenna.lobe_tops(block.elements[rows], estimate))

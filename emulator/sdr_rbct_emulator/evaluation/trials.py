@@ -7,7 +7,7 @@ import functools
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.numerics.dtypes import Reals
@@ -56,6 +56,7 @@ class Trials:
     contender: Contender
     seed: int
     trials: int
+    finds_lobe_tops: ClassVar[bool] = False
 
     @property
     def slots(self) -> int:
@@ -83,7 +84,9 @@ class Trials:
         return _antenna(self.profile, self.scenario.array)
 
     def channel(self, trial: int) -> Channel:
-        return open_channel(self.antenna, self.scenario, self.seed, trial, one_pass=True)
+        channel = open_channel(self.antenna, self.scenario, self.seed, trial, one_pass=True)
+        channel.finds_lobe_tops = self.finds_lobe_tops
+        return channel
 
     def trace(self, trial: int) -> Trace:
         try:
@@ -98,6 +101,8 @@ class Trials:
 
 
 class Scored(Trials):
+    finds_lobe_tops = True
+
     def run(self, trial: int) -> Outcome:
         trace, score = self.trace(trial), Score()
         score.add(trace)

@@ -65,6 +65,8 @@ class Snrs(NamedTuple):
 
 
 class Channel:
+    finds_lobe_tops = True  # for a trace's lobe errors, which are costly and which few figures use
+
     def __init__(self, antenna: Antenna, scenario: Scenario, seed: int, link: int = 0) -> None:
         self.antenna, self.scenario = antenna, scenario
         self.slots = scenario.slots

@@ -7,6 +7,7 @@ them and the pictures, which takes about a quarter of an hour on two cores.
 """
 
 import argparse
+import csv
 import functools
 import logging
 import re
@@ -194,6 +195,13 @@ def write_table(name: str, rows: Rows) -> None:
     sys.exit(f"no page has a place for the table {name}")
 
 
+def paper_claims(reproduction: Path) -> Rows:
+    yield ["The paper", "Measured", "Verdict"]
+    with (reproduction / "claims.csv").open(newline="", encoding="utf-8") as file:
+        for claim in csv.DictReader(file):
+            yield [claim["paper"], claim["measured"], claim["verdict"].capitalize()]
+
+
 def pictures(scratch: Path) -> dict[str, Callable[[], object]]:
     images, emulator = ROOT / "docs/images", ("-m", "sdr_rbct_emulator")
 
@@ -203,6 +211,7 @@ def pictures(scratch: Path) -> dict[str, Callable[[], object]]:
     def moving_rate() -> None:
         python(*emulator, "reproduce", "--out", scratch / "paper")
         shutil.copy(scratch / "paper/moving-rate.png", images)
+        write_table("paper", paper_claims(scratch / "paper"))
 
     return {
         "demo": lambda: python(*emulator, "showcase", "--plot", images / "demo.png"),

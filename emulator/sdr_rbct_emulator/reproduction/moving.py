@@ -1,7 +1,5 @@
 """A moving source: MSE and rate against angular velocity."""
 
-import math
-
 import numpy as np
 
 from sdr_rbct.numerics.dtypes import Reals
@@ -22,13 +20,16 @@ from sdr_rbct_emulator.reproduction.findings import (
 from sdr_rbct_emulator.scenario import load_scenario
 
 PAPER_SPEED = 0.019
-_SPEEDS = [milli / 1000 for milli in (1, 4, 8, 12, 16, 17, 18, 19, 22, 26, 30, 35, 40, 45, 50)]
-_SPEEDS += [milli / 1000 for milli in (60, 80, 100, 130, 160, 190, 220, 250, 280, 320)]
-_QUICK_SPEEDS = [0.001, 0.016, 0.019, 0.035, 0.05, 0.15, 0.32]
+_SPEEDS = [milli / 1000 for milli in (1, 4, 12, 16, 17, 18, 19, 24, 30, 35, 40, 45)]
+_SPEEDS += [milli / 1000 for milli in (60, 100, 130, 160, 200, 300)]
+_QUICK_SPEEDS = [0.001, 0.016, 0.019, 0.3]
 _TICKS = [0, 0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.3]
 _TARGET_SHARE = 0.95
 _RESAMPLES = 500
-_SLOTS_PER_S = 5  # the paper's example
+
+
+class _Rated(Scored):
+    finds_lobe_tops = False  # no figure here judges the reported deviation
 
 
 class Moving:
@@ -40,7 +41,7 @@ class Moving:
             for speed in self._speeds
         ]
         self.experiments = [
-            Scored(setup.profile, scenario, entry.contender(moving=True), setup.seed, self._trials)
+            _Rated(setup.profile, scenario, entry.contender(moving=True), setup.seed, self._trials)
             for entry in LINEUP
             for scenario in scenarios
         ]
@@ -53,18 +54,16 @@ class Moving:
         ours, share = limits[RBCT], curves[RBCT][self._speeds.index(PAPER_SPEED)]["capacity_share"]
         claims = [
             Claim(
-                f"RBCT keeps 95% of capacity at {PAPER_SPEED} rad a slot (misprinted as 0.19): "
-                f"5.45° a second at {_SLOTS_PER_S} slots a second.",
-                f"It keeps {share.scaled(100).text('.1f')}% there. The 95% point is "
-                f"{ours.text('.4f')} rad a slot, or {math.degrees(ours.value) * _SLOTS_PER_S:.2f}° "
-                "a second. Lock is lost by chance, so runs under our 1,000 slots look better.",
+                f"RBCT keeps 95% of capacity at {PAPER_SPEED} rad a slot (misprinted as 0.19).",
+                f"It keeps {share.scaled(100).text('.0f')}% there, and 95% up to "
+                f"{ours.text('.4f')}.",
                 judge(holds=share.low >= _TARGET_SHARE, fails=share.high < _TARGET_SHARE),
             )
         ]
         claims += [
             Claim(
-                f"RBCT follows faster motion than the reference: {entry.label}.",
-                f"Its 95% point is {limits[entry].text('.4f')} rad a slot.",
+                f"It outruns “{entry.label}”.",
+                f"That keeps 95% up to {limits[entry].text('.4f')}.",
                 judge(holds=limits[entry].high < ours.low, fails=limits[entry].low > ours.high),
             )
             for entry in LINEUP
@@ -118,6 +117,7 @@ class Moving:
         side_legend(axes)
         tidy(axes)
         caption = f"The paper's motion and fading: {self._trials} trials of 1,000 slots a point."
+        caption += " Lock is lost by chance, so shorter runs look better."
         caption += " The speed axis is logarithmic above 0.02."
         return Exhibit(stem, caption, figure, rows)
 

@@ -1,8 +1,9 @@
-"""Writing the findings: an image and a CSV file for each exhibit, and one HTML page."""
+"""Writing the findings: an image and a CSV file for each exhibit, the claims, and one page."""
 
 import base64
 import csv
 import importlib.metadata
+from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
 
@@ -21,6 +22,7 @@ figure { margin: 2rem 0; } img { max-width: 100%; } figcaption { color: #444; }
 
 def write_report(findings: Findings, setup: RunSettings, folder: Path) -> Path:
     figures = "\n".join(_save(exhibit, folder) for exhibit in findings.exhibits)
+    _write_csv(folder / "claims.csv", [claim._asdict() for claim in findings.claims])
     claims = "\n".join(
         f"<tr><td>{escape(claim.paper)}<td>{escape(claim.measured)}"
         f'<td class="{claim.verdict}">{claim.verdict}'
@@ -42,7 +44,8 @@ def write_report(findings: Findings, setup: RunSettings, folder: Path) -> Path:
 <p>The claims of Li, Sun, Xiao, Zhou and Sabharwal, beside simulations with
 sdr-rbct {importlib.metadata.version("sdr-rbct")} (seed {setup.seed}). The array has 32 elements
 half a wavelength apart, at 5 dB per element. All trackers meet the same channel draws, with two
-pilots a slot. Brackets and bands are 95% confidence intervals over trials.</p>
+pilots a slot. Brackets and bands are 95% confidence intervals over trials. Speeds are in rad a
+slot, and we read “much higher” as twice.</p>
 <h2>Claims</h2>
 <table><tr><th>The paper<th>Our measurement<th>Verdict
 {claims}</table>
@@ -59,14 +62,18 @@ pilots a slot. Brackets and bands are 95% confidence intervals over trials.</p>
     return path
 
 
+def _write_csv(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)
+
+
 def _save(exhibit: Exhibit, folder: Path) -> str:
     """Write an exhibit's files, and return its HTML with the image inside."""
     image = folder / f"{exhibit.stem}.png"
     exhibit.figure.savefig(image)
-    with (folder / f"{exhibit.stem}.csv").open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, list(exhibit.rows[0]))
-        writer.writeheader()
-        writer.writerows(exhibit.rows)
+    _write_csv(folder / f"{exhibit.stem}.csv", exhibit.rows)
     source = "data:image/png;base64," + base64.b64encode(image.read_bytes()).decode()
     caption = escape(exhibit.caption)
     return (

@@ -25,6 +25,7 @@ from sdr_rbct_emulator.scenario import load_scenario
 
 _TOLERANCE = 0.1
 _MUCH_SMALLER = 2.0
+_RBCT_TRIALS_FACTOR = 5  # its claim is the only one that needs a narrow interval
 
 
 class Offsets:
@@ -50,9 +51,8 @@ class Offsets:
             lowest, [-paper_x, paper_x], rtol=0.1
         )
         claim = Claim(
-            f"The bound is lowest for probes at ±δ*, very close to 2λ/3Md = {paper_x:.5f}.",
-            f"δ* = {best_x:.5f}; the grid's best pair is {lowest[0]:+.4f} and {lowest[1]:+.4f}. "
-            f"One slot's bound is {cramer_rao_bound(array, SNR_DB):.4g}. Computed, so no interval.",
+            f"The bound is lowest for probes near ±2λ/3Md = {paper_x:.5f}.",
+            f"It is lowest at ±{best_x:.5f}: {cramer_rao_bound(array, SNR_DB):.4g} for one slot.",
             judge(holds=holds, fails=not holds),
         )
 
@@ -75,13 +75,17 @@ class Offsets:
 class Static:
     def __init__(self, setup: RunSettings) -> None:
         scenario = load_scenario("paper-static")
-        self._trials = 200 if setup.quick else 10_000
+        self._trials = 40 if setup.quick else 2000
         self._entries = [entry for entry in LINEUP if entry.still]
         self._slots = np.arange(1, scenario.slots)  # slot 0 is the sweep
         self._bound = cramer_rao_bound(PhasedArray(setup.profile), SNR_DB) / self._slots
         self.experiments = [
             ErrorsBySlot(
-                setup.profile, scenario, entry.contender(moving=False), setup.seed, self._trials
+                setup.profile,
+                scenario,
+                entry.contender(moving=False),
+                setup.seed,
+                self._trials * (_RBCT_TRIALS_FACTOR if entry is RBCT else 1),
             )
             for entry in self._entries
         ]
@@ -93,7 +97,7 @@ class Static:
         over_bound = ratio(ours).scaled(1 / self._bound[-1])
         claims = [
             Claim(
-                "For a still source, RBCT's MSE converges to the minimum bound.",
+                "RBCT's MSE on a still source reaches the bound.",
                 f"At slot {self._slots[-1]} it is {over_bound.text('.3f')} times the bound.",
                 judge(
                     holds=over_bound.low > 1 - _TOLERANCE and over_bound.high < 1 + _TOLERANCE,
@@ -103,11 +107,11 @@ class Static:
         ]
         for entry, table in zip(self._entries, squared, strict=True):
             if entry.in_paper:
-                factor = ratio(table[:, -1], ours)
+                factor = ratio(table[:, -1], ours[: self._trials])
                 claims.append(
                     Claim(
-                        f"That MSE is much smaller than the reference's: {entry.label}.",
-                        f"Its MSE is {factor.text('.2f')} times RBCT's; we read “much” as twice.",
+                        f"“{entry.label}” has a much higher MSE.",
+                        f"It is {factor.text('.2f')} times RBCT's.",
                         judge(holds=factor.low > _MUCH_SMALLER, fails=factor.high < _MUCH_SMALLER),
                     )
                 )
@@ -127,5 +131,8 @@ class Static:
         axes.set(xlabel="Slot", ylabel="MSE of x = sin(angle)", yscale="log")
         side_legend(axes)
         tidy(axes)
-        caption = f"A still source, {self._trials:,} trials. Several curves lie on the bound."
+        caption = (
+            f"A still source: {self._trials * _RBCT_TRIALS_FACTOR:,} trials of RBCT, and "
+            f"{self._trials:,} of each other tracker. Several curves lie on the bound."
+        )
         return Exhibit("static-mse", caption, figure, rows)

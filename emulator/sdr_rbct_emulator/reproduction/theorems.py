@@ -56,7 +56,7 @@ def _started(
 ) -> Started:
     scenario = load_scenario("paper-static", {"slots": str(slots), "snr_db": str(snr_db)})
     contender = Contender.parse(f"rbct,step=diminishing,alpha={alpha},n0={n0},reacquire=false")
-    trials = trials // 10 if setup.quick else trials
+    trials = trials // 20 if setup.quick else trials
     return Started(setup.profile, scenario, contender, setup.seed, trials, reach)
 
 
@@ -75,10 +75,9 @@ class Convergence:
         first, last = ratio(travel[:, 0]), ratio(travel[:, -1])
         settled = proportion(int(np.sum(travel[:, -1] < self._SETTLED_BEAMWIDTHS)), len(errors))
         claim = Claim(
-            "Theorem 1: with diminishing steps the estimate converges to a stable point.",
-            f"From starts up to 4 beamwidths off, its mean travel falls from {first.text('.2g')} "
-            f"beamwidths over slots 25 to 50, to {last.text('.2g')} over slots 400 to 800, where "
-            f"{settled.scaled(100).text('.1f')}% of runs travel less than 0.05.",
+            "Theorem 1: the estimate converges.",
+            f"It travels {first.text('.2f')} beamwidths over slots 25 to 50, and "
+            f"{last.text('.2f')} over 400 to 800.",
             judge(holds=last.high < first.low, fails=last.low >= first.high),
         )
         figure = new_figure(8.5, 4)
@@ -92,8 +91,10 @@ class Convergence:
             for slot, error in zip(self._MARKS, row, strict=True)
         ]
         caption = (
-            "Theorem 1, at 25 dB with α = 1 and N₀ = 2. Runs that reach the main lobe settle on "
-            "the source. Those on sidelobes slow down, but many still drift at the last slot."
+            "Theorem 1, at 25 dB with α = 1 and N₀ = 2, from starts up to 4 beamwidths off. Runs "
+            "that reach the main lobe settle on the source, but many on sidelobes still drift: "
+            f"{settled.scaled(100).text('.1f')}% of all runs travel less than "
+            f"{self._SETTLED_BEAMWIDTHS} beamwidths over slots 400 to 800."
         )
         return Findings([claim], [Exhibit("theorem-1-convergence", caption, figure, rows)])
 
@@ -105,7 +106,7 @@ class FalseLock:
     def __init__(self, setup: RunSettings) -> None:
         self._cases = list(itertools.product(self._ALPHAS, self._SNRS_DB))
         self.experiments = [
-            _started(setup, 1000, 40, snr_db, alpha, n0=0, reach=0.9)
+            _started(setup, 500, 40, snr_db, alpha, n0=0, reach=0.9)
             for alpha, snr_db in self._cases
         ]
 
@@ -118,11 +119,9 @@ class FalseLock:
         louder = chance[self._ALPHAS[-1], self._SNRS_DB[-1]]
         gentler = chance[self._ALPHAS[0], self._SNRS_DB[0]]
         claim = Claim(
-            "Theorem 2: from the main lobe, the chance of false lock falls with SNR and with "
-            "smaller α.",
-            f"It is {worst.text('.1f')}% at −18 dB with α = 2; {louder.text('.1f')}% at −6 dB; "
-            f"and {gentler.text('.1f')}% at −18 dB with α = 0.5. "
-            "We check the trend, not the constant C.",
+            "Theorem 2: false lock falls with SNR and smaller α.",
+            f"It is {worst.text('.0f')}% at −18 dB with α = 2, {louder.text('.0f')}% at −6 dB, "
+            f"and {gentler.text('.0f')}% with α = 0.5.",
             judge(
                 holds=max(louder.high, gentler.high) < worst.low,
                 fails=max(louder.low, gentler.low) > worst.high,
@@ -141,6 +140,7 @@ class FalseLock:
             for (alpha, snr_db), estimate in chance.items()
         ]
         caption = "Theorem 2: starts within 0.9 beamwidths, with N₀ = 0."
+        caption += " We check the trend, not the constant C."
         return Findings([claim], [Exhibit("theorem-2-false-lock", caption, figure, rows)])
 
 
@@ -163,10 +163,9 @@ class VarianceFactor:
         cases = [(a, a**2 / (2 * a - 1), f) for a, f in zip(self._ALPHAS, factors, strict=True)]
         near = [factor.scaled(1 / theory) for _, theory, factor in cases]
         claim = Claim(
-            "Theorem 3: n·MSE tends to the one-slot bound times α²/(2α − 1), which is 1 at α = 1.",
-            f"At slot {self._SLOTS}: "
-            + "; ".join(f"α = {a:g}: {f.text('.2f')} against {t:.2f}" for a, t, f in cases)
-            + ".",
+            "Theorem 3: the MSE is α²/(2α − 1) times the bound.",
+            f"It is {min(near).value:.2f} to {max(near).value:.2f} times that, for α from "
+            f"{self._ALPHAS[0]:g} to {self._ALPHAS[-1]:g}.",
             judge(
                 holds=all(max(1 - one.low, one.high - 1) < self._TOLERANCE for one in near),
                 fails=any(max(one.low - 1, 1 - one.high) > self._TOLERANCE for one in near),
@@ -184,5 +183,7 @@ class VarianceFactor:
             {"alpha": alpha, "theory": theory, **factor.columns("factor")}
             for alpha, theory, factor in cases
         ]
-        caption = "Theorem 3: the price of a step that is too large or too small."
+        caption = (
+            f"Theorem 3, at slot {self._SLOTS}: the price of a step that is too large or too small."
+        )
         return Findings([claim], [Exhibit("theorem-3-variance", caption, figure, rows)])

@@ -16,9 +16,15 @@ from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.path import ahead, direction
 from sdr_rbct.tracking.predictive.planner import revisit_wait, sweep_wait
 from sdr_rbct.tracking.predictive.prediction import pointing_loss
-from sdr_rbct.tracking.predictive.scene import ANY_AIM, PLACES, LinkState, lost_share, served_path
+from sdr_rbct.tracking.predictive.scene import (
+    ANY_AIM,
+    DEFAULT_MAX_GAP_SLOTS,
+    PLACES,
+    LinkState,
+    lost_share,
+    served_path,
+)
 
-DEFAULT_MAX_GAP_SLOTS = 512
 _LARGEST_BUDGET_DB = 3.0  # beyond half power, the path would leave the lobe between looks
 _LARGEST_GAP_SLOTS = 100_000
 MAX_SCHEDULE_ENTRIES = 64

@@ -28,6 +28,7 @@ from sdr_rbct.tracking.predictive.search_probes import SearchProbes, search_prob
 from sdr_rbct.tracking.state_machine import Event
 from sdr_rbct.tracking.sweep import sweep_beams
 
+DEFAULT_MAX_GAP_SLOTS = 512
 MAX_PATHS = 4
 PLACES = MAX_PATHS + 1  # one more, for a tentative path to prove itself in
 # What a probe was aimed at is a path's number, or PLACES + a search probe's, or one of these.
@@ -71,7 +72,7 @@ def new_link(array: PhasedArray) -> LinkState:
     pilot, search, scenes = array.profile.pilot, search_probes_for(array), np.zeros(1, SCENE)
     scenes["group_size"] = array.subarrays.count * (pilot.coherence == "none")
     scenes["priors"]["mode_weights"] = FIRST_MODE_WEIGHTS
-    scenes["due"] = ANY_AIM
+    scenes["due"], scenes["longest_slots"] = ANY_AIM, DEFAULT_MAX_GAP_SLOTS
     scenes["paths"]["total_looks"] = 1
     scenes["scan"] = scanned = scanned_axes(array)
     probe_count = min(1 + scanned.sum(), pilot.max_probes_per_slot or 3)

@@ -9,13 +9,14 @@ from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.tracking.interface import MeasurementTracker, Plan, State
 from sdr_rbct.tracking.measurement import Measurement
 from sdr_rbct.tracking.predictive import freeze
-from sdr_rbct.tracking.predictive.budget import DEFAULT_MAX_GAP_SLOTS, Budget, data_beams
+from sdr_rbct.tracking.predictive.budget import Budget, data_beams
 from sdr_rbct.tracking.predictive.channel_check import ChannelCheck
 from sdr_rbct.tracking.predictive.grid_filter import FEWEST_BEAMS, GridFilter
 from sdr_rbct.tracking.predictive.interference import Interference
 from sdr_rbct.tracking.predictive.outlook import Estimate, plan_slot
 from sdr_rbct.tracking.predictive.scene import (
     ANY_AIM,
+    DEFAULT_MAX_GAP_SLOTS,
     PLACES,
     fits_poorly,
     forget_amplitudes,
@@ -184,7 +185,8 @@ class Predictive(MeasurementTracker):
 
     def _gap_slots(self, elapsed_slots: int, may_roam: bool) -> int:
         if self._budget is None:
-            self._link.scenes["longest_slots"] = DEFAULT_MAX_GAP_SLOTS * self._timing.lead_slots
+            if self._timing.looks % _CHECK_INTERVAL_LOOKS == 1:  # NumPy's fields are slow to reach
+                self._link.scenes["longest_slots"] = DEFAULT_MAX_GAP_SLOTS * self._timing.lead_slots
             return 1
         least, most = round(self._timing.lead_slots), self._timing.longest_gap_slots
         most = min(most, self.gap_limit_slots or most)

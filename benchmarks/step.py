@@ -1,0 +1,39 @@
+"""The CPU time of one step under a loss budget, over that of a plain step on the same motion."""
+
+import time
+
+import numpy as np
+
+from sdr_rbct import BeamTracker, PhasedArray, load_profile
+
+STEPS, SETTLING_STEPS = 2000, 100
+
+
+def mean_step_s(array: PhasedArray, speed_rad_per_slot: float, **settings: float) -> float:
+    tracker, rng, slot, times_s = BeamTracker(array, **settings), np.random.default_rng(0), 0, []
+    for _ in range(STEPS):
+        x, y = (
+            0.7 * np.sin(slot * speed_rad_per_slot / 0.7),
+            0.3 * np.sin(slot * speed_rad_per_slot),
+        )
+        pilots = (
+            1.8 * np.exp(2j * np.pi * rng.random()) * array.pattern(tracker.plan.probes, x, y)[0]
+        )
+        pilots += rng.normal(0, 0.5**0.5, (len(pilots), 2)) @ [1, 1j]
+        started_s = time.thread_time()
+        plan = tracker.step(pilots)
+        times_s.append(time.thread_time() - started_s)
+        slot += plan.gap_slots or 1
+    return float(np.mean(times_s[SETTLING_STEPS:]))
+
+
+if __name__ == "__main__":
+    for name in ("paper-32", "stingray-2d"):
+        array = PhasedArray(load_profile(name))
+        for speed in (0.0002, 0.002):
+            plain_s, budget_s = (
+                mean_step_s(array, speed),
+                mean_step_s(array, speed, loss_budget_db=0.2),
+            )
+            cost = f"{budget_s / plain_s:.1f} times {1e6 * plain_s:.0f} µs"
+            print(f"{name:<12} at {speed:<6} rad a slot: {cost}")

@@ -9,6 +9,9 @@ import numpy as np
 from sdr_rbct.array.measured_elements import measured_tables
 from sdr_rbct.numerics.dtypes import Pair, Reals
 from sdr_rbct.profile.loading import Profile
+from sdr_rbct.reporting.errors import InputError
+
+MAX_SWEEP_BEAMS = 8192  # its table grows as the square of this, to some gigabytes
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,8 @@ class ElementResponse:
 def element_response(profile: Profile) -> ElementResponse:
     """The response that a profile describes, with its calibration."""
     nominal = _nominal_response(profile)
+    if not profile.codebook:
+        _check_sweep_size(profile, nominal.beamwidth, nominal.period)
     if profile.corrections is None:
         return nominal
     errors = profile.corrections.errors
@@ -100,3 +105,17 @@ def unambiguous(profile: Profile, period: Pair, axis: int) -> Pair:
     low, high = field_of_view(profile)[axis]
     excess = max(0.0, high - low - period[axis]) / 2
     return low + excess, high - excess
+
+
+def _check_sweep_size(profile: Profile, beamwidth: Pair, period: Pair) -> None:
+    """A few elements spread far apart have such narrow beams that no sweep could cover the view."""
+    spans = [np.ptp(unambiguous(profile, period, axis)) for axis in range(profile.axes)]
+    beams = math.prod(
+        math.ceil(span / width) for span, width in zip(spans, beamwidth, strict=False)
+    )
+    if beams > MAX_SWEEP_BEAMS:
+        raise InputError(
+            f"{profile.name}: its beams are so narrow that a sweep needs {beams:,} of them, over "
+            f"the limit of {MAX_SWEEP_BEAMS:,}; check the units of the elements' places, or narrow "
+            "array.field_of_view_deg and array.elevation_range_deg"
+        )

@@ -74,11 +74,12 @@ def check(context: click.Context, names_or_paths: tuple[str, ...]) -> None:
     for name in names_or_paths:
         try:
             loaded = load_profile(name)
+            doubts = warnings(loaded)
         except InputError as error:
             click.echo(f"error: {error}", err=True)
             status = 2
             continue
-        for warning in warnings(loaded):
+        for warning in doubts:
             click.echo(f"warning: {name}: {warning}", err=True)
         for note in notes(loaded):
             click.echo(f"note: {name}: {note}", err=True)

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 RUN = ("sdr-rbct", "run", "--profile", "paper-32")
@@ -41,3 +43,11 @@ def test_bad_input_exits_with_2_and_names_the_cause(start, arguments, message):
     process = start(*arguments)
     process.finish(status=2)
     assert message in process.log
+
+
+@pytest.mark.parametrize("command", [("profile", "check"), ("run", "--profile")])
+def test_a_sparse_array_is_refused_with_the_limit(start, command):
+    sparse = Path(__file__).parents[1] / "data/misread/sparse-array.yaml"
+    process = start("sdr-rbct", *command, sparse)
+    process.finish(2)
+    assert "over the limit of 8,192" in process.log

@@ -16,7 +16,7 @@ _POOR_LOSS_DB = 0.3
 _STRETCHES = 40  # neighbouring sweeps share their echoes, so they are held back together
 
 
-class Score(NamedTuple):
+class HeldBackScore(NamedTuple):
     """The mean loss of the beam that the patterns pick for a sweep, against that sweep's best."""
 
     from_all_db: float
@@ -29,7 +29,7 @@ class Score(NamedTuple):
         )
 
 
-def held_back_score(logs: Sequence[SweepLog]) -> Score | None:
+def held_back_score(logs: Sequence[SweepLog]) -> HeldBackScore | None:
     """Learn from four fifths of the sweeps, and score on the rest. None if there are too few."""
     tables = readings(logs)[1]
     sweeps = [len(table.powers_db) for table in tables]
@@ -42,11 +42,11 @@ def held_back_score(logs: Sequence[SweepLog]) -> Score | None:
     losses_db = np.hstack([_losses_db(learned, *pair) for pair in zip(tables, held, strict=True)])
     if np.isnan(losses_db).all(axis=1).any():
         return None
-    return Score(*np.nanmean(losses_db, axis=1).tolist())
+    return HeldBackScore(*np.nanmean(losses_db, axis=1).tolist())
 
 
 def _losses_db(learned: LearnedBeams, table: SweepTable, held: np.ndarray) -> Reals:
-    """By field of `Score` and usable sweep; NaN where the picked beam's reading was lost."""
+    """By field of the score and usable sweep; NaN where the picked beam's reading was lost."""
     signal, shapes = table.signal(), 10 ** (learned.patterns_db / 10)
     rows = held & (signal.powers.max(axis=1) > CLEAR)
     powers, known = (field[:, learned.indices] for field in signal.take(rows))
@@ -59,7 +59,7 @@ def _losses_db(learned: LearnedBeams, table: SweepTable, held: np.ndarray) -> Re
     return np.asarray(np.nanmax(powers_db, axis=1) - picked_db)
 
 
-def doubts_about(score: Score | None) -> list[str]:
+def doubts_about(score: HeldBackScore | None) -> list[str]:
     if score is None:
         return ["the profile is not scored: too little is left once sweeps are held back"]
     if score.from_all_db <= _POOR_LOSS_DB:

@@ -143,7 +143,7 @@ def record_and_replay(array, path, frames):
         assert receiver.answer(one)
     recorder.close()
     with mock.patch(
-        "sdr_rbct.recording.replayer.tracker_factory", lambda own, *_: lambda: Echo(own)
+        "sdr_rbct.recording.replayer.factories", return_value=lambda own: lambda: Echo(own)
     ):
         replay = Replay(path)
     slots = replay.run()

@@ -7,6 +7,7 @@ import pytest
 from msgspec import UNSET
 
 from sdr_rbct import PhasedArray, load_profile
+from sdr_rbct.lab.bench import ProbeReadings
 from sdr_rbct.lab.front_end import FrontEnd
 from sdr_rbct.wire.messages import MSGPACK, Command
 from sdr_rbct.wire.session import CommandReader, FrontEndSession
@@ -46,10 +47,17 @@ def sockets_with(sent):
 
 def lab(sent):
     sockets, loaded = sockets_with(sent), []
-    bench = SimpleNamespace(profile=SIVERS, reads_powers=False, is_open=True)
-    bench.finder = SimpleNamespace(search=SimpleNamespace(changes=0))
-    bench.point = lambda codes, index: loaded.append((codes.tobytes(), index))
-    bench.measure = lambda *beam: bench.point(*beam) or (np.ones(1, "<c8"), False)
+    bench = SimpleNamespace(profile=SIVERS, reads_powers=False, is_open=True, is_timed=False)
+    bench.clock_s, bench.listener = float, SimpleNamespace(has_one_probe=False)
+    held = []
+    bench.rig = SimpleNamespace(notice_s=0, hold=lambda beam, _: held.append(beam))
+    bench.rig.play = lambda: loaded.append(held[-1].key)
+
+    def look(beams, *_):
+        loaded.extend(beam.key for beam in beams)
+        return ProbeReadings(np.ones((len(beams), 1), "<c8"))
+
+    bench.look = look
     FrontEnd(bench, sockets, 0, None).run(sockets)
     assert len(sockets.reports) == bool(loaded)
     return b"".join(codes for codes, _ in loaded), [index for _, index in loaded]

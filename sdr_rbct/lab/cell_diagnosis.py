@@ -19,6 +19,7 @@ _RANDOM_BEAMS = 12  # for an array whose errors leave the sweep's beams no gain
 _BURSTS = 120  # in which every block of a burst comes round
 _UNTIMED_BURSTS = 8
 _LISTED_BEAMS = 8
+_CANDIDATES = 4  # for the weakest beam and for the strongest, which are measured again
 
 
 class CellCheck(Check):
@@ -50,9 +51,12 @@ class CellCheck(Check):
 
     def _describe(self, followed: FollowedCell, beams: list[Beam]) -> None:
         self._bench.point(*beams[0])
-        weak, *_, strong = sorted(beams, key=self._size)
-        sizes = [self._size(strong) for _ in range(4)]
-        low, high = self._size(weak), float(np.median(sizes))
+        # A lost capture, or a change of the cell's beam, can put any beam at either end.
+        ranked = sorted(beams, key=self._size)
+        weak = min(ranked[:_CANDIDATES], key=self._typical_size)
+        strong = max(ranked[-_CANDIDATES:], key=self._typical_size)
+        sizes = [self._typical_size(strong) for _ in range(4)]
+        low, high = self._typical_size(weak), float(np.median(sizes))
         if self._judge_steering(low, high, float(np.std(sizes))):
             self._time_lead(weak, strong)
         self._measure_levels(followed, strong)

@@ -133,11 +133,15 @@ class Check:
         self._clipped |= clipped
         return pilot_size(self._bench.profile, np.nan_to_num(samples))
 
+    def _typical_size(self, beam: Beam) -> float:
+        """A median, which one lost capture does not move."""
+        return float(np.median([self._size(beam) for _ in range(3)]))
+
     def _time_lead(self, weak: Beam, strong: Beam) -> None:
         bench = self._bench
         if not isinstance(bench.rig, TimedRig):
             return
-        low, high = (float(np.median([self._size(one) for _ in "123"])) for one in (weak, strong))
+        low, high = self._typical_size(weak), self._typical_size(strong)
         settings = BeamSetting(*weak), BeamSetting(*strong)
         lead_s = least_lead_s(bench, bench.rig, *settings, (low + 2 * high) / 3)
         found = f"{lead_s * 1e3:.2f} ms is enough, and bench.lead_s"

@@ -1,5 +1,6 @@
 """Timed drivers, and pilots in bursts, on a made-up clock."""
 
+import itertools
 from types import SimpleNamespace
 
 import numpy as np
@@ -204,6 +205,22 @@ def test_check_reports_no_pilot_if_another_cell_is_named():
     bench, _ = open_bench(lambda n: cell.downlink(n[0], len(n)), pilot=pilot, sample_rate_hz=3.84e6)
     (check := CellCheck(bench, bench.listener)).run()
     assert check.findings["pilot"].startswith("none; the profile names another than cell 317")
+
+
+@pytest.mark.parametrize("first_lost", [0, 2])
+def test_a_lost_capture_does_not_make_the_array_look_deaf_to_a_cell(first_lost):
+    cell = VirtualCell(VirtualCellKeys(identity=317, spacing_hz=15e3, beams=1), 3.84e6, 28e9)
+    pilot = {"name": "nr-ssb", "period_s": "20 ms"}
+    bench, _ = open_bench(lambda n: cell.downlink(n[0], len(n)), pilot=pilot, sample_rate_hz=3.84e6)
+    measure, count = bench.measure, itertools.count()
+
+    def losing_every_fourth(*beam):
+        samples, clipped = measure(*beam)
+        return samples * (np.nan if next(count) % 4 == first_lost else 1), clipped
+
+    bench.measure = losing_every_fourth
+    (check := CellCheck(bench, bench.listener)).run()
+    assert check.findings["beam"].startswith("changes the signal by")
 
 
 @pytest.mark.parametrize("rate_hz", [3.84e6, 7.68e6, 61.44e6])

@@ -88,8 +88,8 @@ def _compile_planner() -> None:
     from sdr_rbct.array.steering import gains_toward
     from sdr_rbct.profile.loading import load_profile
     from sdr_rbct.tracking.measurement import correlate
-    from sdr_rbct.tracking.predictive.outlook import plan_slot
-    from sdr_rbct.tracking.predictive.scene import new_link
+    from sdr_rbct.tracking.predictive.filter.scene import new_link
+    from sdr_rbct.tracking.predictive.planning.outlook import plan_slot
 
     gc.disable()
     array = PhasedArray(load_profile("paper-32"))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sdr_rbct import BeamTracker, InputError, load_profile
-from sdr_rbct.tracking.predictive.scene import PLACES
+from sdr_rbct.tracking.predictive.filter.scene import PLACES
 from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.statistics import summarise
 from sdr_rbct_emulator.evaluation.trials import Scored

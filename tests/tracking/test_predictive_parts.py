@@ -5,11 +5,11 @@ import pytest
 from scipy.special import i0e
 
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.belief import HYPOTHESIS, MAX_BRANCHES, admit
-from sdr_rbct.tracking.predictive.correction import correct
-from sdr_rbct.tracking.predictive.likelihood import Look, fit_at
-from sdr_rbct.tracking.predictive.path import PATH
-from sdr_rbct.tracking.predictive.prediction import advance
+from sdr_rbct.tracking.predictive.filter.correction import correct
+from sdr_rbct.tracking.predictive.filter.path import PATH
+from sdr_rbct.tracking.predictive.models.belief import HYPOTHESIS, MAX_BRANCHES, admit
+from sdr_rbct.tracking.predictive.models.likelihood import Look, fit_at
+from sdr_rbct.tracking.predictive.models.prediction import advance
 
 WIDTH_X = 1 / 16
 NOISE_POWER = 0.3

@@ -7,9 +7,9 @@ from sdr_rbct.array.steering import gains_toward
 from sdr_rbct.numerics.dtypes import Codes, Integers, Reals
 from sdr_rbct.tracking.measurement import Measurement
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.noise import Levels
-from sdr_rbct.tracking.predictive.scene import PLACES, SWEEP_AIM
-from sdr_rbct.tracking.predictive.search_probes import search_probes_for
+from sdr_rbct.tracking.predictive.filter.scene import PLACES, SWEEP_AIM
+from sdr_rbct.tracking.predictive.models.noise import Levels
+from sdr_rbct.tracking.predictive.planning.search_probes import search_probes_for
 from sdr_rbct.tracking.sweep import (
     DETECTION_LOG_RATIO,
     Acquisition,

@@ -8,13 +8,8 @@ from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Reals
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.tracking.interface import MeasurementTracker, Plan, State
 from sdr_rbct.tracking.measurement import Measurement
-from sdr_rbct.tracking.predictive import freeze
-from sdr_rbct.tracking.predictive.budget import Budget, data_beams
 from sdr_rbct.tracking.predictive.channel_check import ChannelCheck
-from sdr_rbct.tracking.predictive.grid_filter import FEWEST_BEAMS, GridFilter
-from sdr_rbct.tracking.predictive.interference import Interference
-from sdr_rbct.tracking.predictive.outlook import Estimate, plan_slot
-from sdr_rbct.tracking.predictive.scene import (
+from sdr_rbct.tracking.predictive.filter.scene import (
     ANY_AIM,
     DEFAULT_MAX_GAP_SLOTS,
     PLACES,
@@ -24,10 +19,15 @@ from sdr_rbct.tracking.predictive.scene import (
     noise_power,
     scanned_axes,
 )
+from sdr_rbct.tracking.predictive.filter.update import observe, take_sweep
+from sdr_rbct.tracking.predictive.grid_filter import FEWEST_BEAMS, GridFilter
+from sdr_rbct.tracking.predictive.health import freeze
+from sdr_rbct.tracking.predictive.health.interference import Interference
+from sdr_rbct.tracking.predictive.planning.budget import Budget, data_beams
+from sdr_rbct.tracking.predictive.planning.outlook import Estimate, plan_slot
+from sdr_rbct.tracking.predictive.planning.timing import Timing
 from sdr_rbct.tracking.predictive.sweeper import Sweeper, fit_sweep, search_aims
-from sdr_rbct.tracking.predictive.timing import Timing
 from sdr_rbct.tracking.predictive.tuning import POOR_FIT, WEAK_SNR
-from sdr_rbct.tracking.predictive.update import observe, take_sweep
 from sdr_rbct.tracking.state_machine import TRANSITIONS, Event
 from sdr_rbct.tracking.sweep import Whole
 

@@ -9,9 +9,9 @@ from sdr_rbct.array.steering import ArrayModel, steer_wide
 from sdr_rbct.numerics.dtypes import Codes
 from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.belief import HYPOTHESIS, MAX_BRANCHES, summarise
-from sdr_rbct.tracking.predictive.path import ahead, direction
-from sdr_rbct.tracking.predictive.prediction import add_jump, predict
+from sdr_rbct.tracking.predictive.filter.path import ahead, direction
+from sdr_rbct.tracking.predictive.models.belief import HYPOTHESIS, MAX_BRANCHES, summarise
+from sdr_rbct.tracking.predictive.models.prediction import add_jump, predict
 
 _GOLDEN_TURN_RAD = math.pi * (3 - math.sqrt(5))  # steps that never repeat a direction
 

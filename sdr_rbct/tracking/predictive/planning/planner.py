@@ -11,16 +11,16 @@ from sdr_rbct.array.steering import ArrayModel, copy_beam
 from sdr_rbct.numerics.dtypes import Codes, Integers
 from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.aiming import aim_at
-from sdr_rbct.tracking.predictive.path import received_power
-from sdr_rbct.tracking.predictive.prediction import pointing_loss
-from sdr_rbct.tracking.predictive.scene import (
+from sdr_rbct.tracking.predictive.filter.path import received_power
+from sdr_rbct.tracking.predictive.filter.scene import (
     ANY_AIM,
     PLACES,
     LinkState,
     lost_share,
     strongest_path,
 )
+from sdr_rbct.tracking.predictive.models.prediction import pointing_loss
+from sdr_rbct.tracking.predictive.planning.aiming import aim_at
 
 
 @kernel

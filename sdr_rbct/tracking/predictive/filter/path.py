@@ -12,7 +12,8 @@ from sdr_rbct.array.steering import ArrayModel, confine, steer
 from sdr_rbct.numerics.dtypes import Pair
 from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.belief import (
+from sdr_rbct.tracking.predictive.filter.correction import correct
+from sdr_rbct.tracking.predictive.models.belief import (
     HYPOTHESIS,
     MAX_BRANCHES,
     MAX_KEPT,
@@ -20,9 +21,8 @@ from sdr_rbct.tracking.predictive.belief import (
     prune,
     summarise,
 )
-from sdr_rbct.tracking.predictive.correction import correct
-from sdr_rbct.tracking.predictive.likelihood import Fit, Look, fit_at, pilot_share
-from sdr_rbct.tracking.predictive.prediction import (
+from sdr_rbct.tracking.predictive.models.likelihood import Fit, Look, fit_at, pilot_share
+from sdr_rbct.tracking.predictive.models.prediction import (
     MODES,
     acceleration,
     add_jump,

@@ -10,8 +10,8 @@ import math
 from sdr_rbct.array.steering import ArrayModel
 from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.belief import admit, condition, draft
-from sdr_rbct.tracking.predictive.likelihood import Fit, Look, best_log_ratio, fit_at
+from sdr_rbct.tracking.predictive.models.belief import admit, condition, draft
+from sdr_rbct.tracking.predictive.models.likelihood import Fit, Look, best_log_ratio, fit_at
 
 _REACH_DEVIATIONS = 2.5
 _NEWTON_STEPS = 3

@@ -7,7 +7,7 @@ import numpy as np
 
 from sdr_rbct.numerics.dtypes import Complexes, Integers
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.scene import PLACES, SWEEP_AIM, LinkState
+from sdr_rbct.tracking.predictive.filter.scene import PLACES, SWEEP_AIM, LinkState
 
 NOTICE = (
     "the readings are frozen: they stay the same wherever the beam points. They are ignored until "

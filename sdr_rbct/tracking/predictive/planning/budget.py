@@ -13,10 +13,8 @@ from sdr_rbct.numerics.dtypes import Codes, Integers
 from sdr_rbct.numerics.jit import entry_kernel, kernel
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.path import ahead, direction
-from sdr_rbct.tracking.predictive.planner import revisit_wait, sweep_wait
-from sdr_rbct.tracking.predictive.prediction import pointing_loss
-from sdr_rbct.tracking.predictive.scene import (
+from sdr_rbct.tracking.predictive.filter.path import ahead, direction
+from sdr_rbct.tracking.predictive.filter.scene import (
     ANY_AIM,
     DEFAULT_MAX_GAP_SLOTS,
     PLACES,
@@ -24,6 +22,8 @@ from sdr_rbct.tracking.predictive.scene import (
     lost_share,
     served_path,
 )
+from sdr_rbct.tracking.predictive.models.prediction import pointing_loss
+from sdr_rbct.tracking.predictive.planning.planner import revisit_wait, sweep_wait
 
 _LARGEST_BUDGET_DB = 3.0  # beyond half power, the path would leave the lobe between looks
 _LARGEST_GAP_SLOTS = 100_000

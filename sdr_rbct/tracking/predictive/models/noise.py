@@ -12,7 +12,7 @@ import numpy as np
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Reals
 from sdr_rbct.numerics.jit import Record, kernel, power
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.likelihood import Fit, Look
+from sdr_rbct.tracking.predictive.models.likelihood import Fit, Look
 from sdr_rbct.tracking.sweep import MIN_BEAMS, MIN_SCATTER
 
 NOISE = np.dtype(

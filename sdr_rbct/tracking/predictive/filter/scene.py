@@ -13,18 +13,18 @@ from sdr_rbct.array.steering import ArrayModel, shortest
 from sdr_rbct.numerics.dtypes import Flags, Reals
 from sdr_rbct.numerics.jit import Record, hold, kernel
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.noise import NOISE
-from sdr_rbct.tracking.predictive.path import (
+from sdr_rbct.tracking.predictive.filter.path import (
     PATH,
     ahead,
     received_power,
 )
-from sdr_rbct.tracking.predictive.prediction import (
+from sdr_rbct.tracking.predictive.models.noise import NOISE
+from sdr_rbct.tracking.predictive.models.prediction import (
     FIRST_MODE_WEIGHTS,
     MODE_PRIORS,
     return_chance,
 )
-from sdr_rbct.tracking.predictive.search_probes import SearchProbes, search_probes_for
+from sdr_rbct.tracking.predictive.planning.search_probes import SearchProbes, search_probes_for
 from sdr_rbct.tracking.state_machine import Event
 from sdr_rbct.tracking.sweep import sweep_beams
 

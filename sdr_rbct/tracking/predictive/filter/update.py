@@ -8,17 +8,7 @@ from sdr_rbct.array.steering import ArrayModel, beam_gains
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Pair, Reals
 from sdr_rbct.numerics.jit import Record, entry_kernel, kernel, power
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.likelihood import Look
-from sdr_rbct.tracking.predictive.noise import (
-    Levels,
-    Observation,
-    as_observation,
-    learn_quiet,
-    learn_residual,
-    rescale,
-    take_levels,
-)
-from sdr_rbct.tracking.predictive.path import (
+from sdr_rbct.tracking.predictive.filter.path import (
     ahead,
     begin,
     direction,
@@ -27,8 +17,7 @@ from sdr_rbct.tracking.predictive.path import (
     received_power,
     sequential_test,
 )
-from sdr_rbct.tracking.predictive.prediction import learn_mode_priors
-from sdr_rbct.tracking.predictive.scene import (
+from sdr_rbct.tracking.predictive.filter.scene import (
     ANY_AIM,
     PLACES,
     LinkState,
@@ -36,7 +25,18 @@ from sdr_rbct.tracking.predictive.scene import (
     settle,
     vacancy,
 )
-from sdr_rbct.tracking.predictive.search_probes import SearchProbes
+from sdr_rbct.tracking.predictive.models.likelihood import Look
+from sdr_rbct.tracking.predictive.models.noise import (
+    Levels,
+    Observation,
+    as_observation,
+    learn_quiet,
+    learn_residual,
+    rescale,
+    take_levels,
+)
+from sdr_rbct.tracking.predictive.models.prediction import learn_mode_priors
+from sdr_rbct.tracking.predictive.planning.search_probes import SearchProbes
 from sdr_rbct.tracking.sweep import DETECTION_LOG_RATIO, MIN_BEAMS, NOISE_FLOOR, Acquisition
 
 _MAX_AGE_SLOTS = 1e6

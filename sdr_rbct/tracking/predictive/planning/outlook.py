@@ -10,9 +10,9 @@ from sdr_rbct.numerics.dtypes import Codes, Integers, Reals
 from sdr_rbct.numerics.jit import Record, entry_kernel, kernel, power
 from sdr_rbct.tracking.interface import in_degrees
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.path import ahead, direction, received_power
-from sdr_rbct.tracking.predictive.planner import choose_probes, is_sweep_due
-from sdr_rbct.tracking.predictive.scene import MAX_PATHS, PLACES, LinkState, served_path
+from sdr_rbct.tracking.predictive.filter.path import ahead, direction, received_power
+from sdr_rbct.tracking.predictive.filter.scene import MAX_PATHS, PLACES, LinkState, served_path
+from sdr_rbct.tracking.predictive.planning.planner import choose_probes, is_sweep_due
 
 # The fields of a `Plan` from `angle_deg` to `elevation_std_deg`.
 Estimate: TypeAlias = tuple[float, float, float, complex, float, float]

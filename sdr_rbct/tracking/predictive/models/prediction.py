@@ -12,7 +12,7 @@ import numpy as np
 from sdr_rbct.array.steering import ArrayModel, shortest
 from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.belief import admit, draft, share_near
+from sdr_rbct.tracking.predictive.models.belief import admit, draft, share_near
 
 MODES = 10  # still, then nine levels that reach from a head at 8,000 slots a second to the top
 _ACCELERATIONS = np.append(

@@ -8,8 +8,8 @@ from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.numerics.dtypes import Complexes, Integers, Reals
 from sdr_rbct.tracking.interface import in_degrees
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.scene import PLACES
-from sdr_rbct.tracking.predictive.search_probes import search_probes_for
+from sdr_rbct.tracking.predictive.filter.scene import PLACES
+from sdr_rbct.tracking.predictive.planning.search_probes import search_probes_for
 from sdr_rbct.tracking.sweep import MIN_BEAMS
 
 _CHANCE_DEVIATIONS = 4.0  # a residual this far above the usual one is not chance

@@ -1,0 +1,1 @@
+"""What is believed about the paths, and how a look changes that."""

@@ -1,0 +1,1 @@
+"""Checks that the radio and its profile can be trusted."""

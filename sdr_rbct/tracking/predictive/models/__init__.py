@@ -1,0 +1,1 @@
+"""How paths move, and what pilots say about them."""

@@ -224,10 +224,12 @@ class Predictive(MeasurementTracker):
         snr = best["amplitude"] ** 2 * best["beam_power"] / (noise_power(self._link) or np.inf)
         is_strong = self._state == "track" and snr > WEAK_SNR
         if is_strong and len(look.values) and aims[0] == scene["best"]:
-            x, y = best["lead"][0]["axes"]["place"] * array.model.beamwidth
+            x, y = best["lead"][0]["axes"]["place"][:2] * array.model.beamwidth
             has_changed = check.take(look.probes[0], look.values[: subarrays.count], (x, y))
         is_circling = is_strong and check.rounds_left > 0
-        scene["scan"] = scanned_axes(array) + is_circling * subarrays.told_axes * subarrays.widths
+        scene["scan"][:2] = (
+            scanned_axes(array) + is_circling * subarrays.told_axes * subarrays.widths
+        )
         return has_changed
 
     def _check_fit(self) -> None:

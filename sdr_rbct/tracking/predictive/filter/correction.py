@@ -7,15 +7,29 @@ it. So the posterior may have several peaks, and holes where the probes found no
 
 import math
 
+import numpy as np
+
 from sdr_rbct.array.steering import ArrayModel
 from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
+from sdr_rbct.tracking.predictive.models.axes import MAX_AXES, is_direction, place_of
 from sdr_rbct.tracking.predictive.models.belief import admit, condition, draft
-from sdr_rbct.tracking.predictive.models.likelihood import Fit, Look, best_log_ratio, fit_at
+from sdr_rbct.tracking.predictive.models.likelihood import Look, best_log_ratio, fit_at
 
 _REACH_DEVIATIONS = 2.5
 _NEWTON_STEPS = 3
 _MAX_EXPONENT = 600.0
+
+NODE = np.dtype(
+    [
+        ("reach", np.int64, (MAX_AXES,)),  # how many nodes lie to each side of the middle one
+        ("place", float, (MAX_AXES,)),
+        ("variance", float, (MAX_AXES,)),
+        ("score", float, (MAX_AXES,)),
+        ("posterior_place", float, (MAX_AXES,)),
+        ("posterior_covariance", float, (MAX_AXES, MAX_AXES)),
+    ]
+)
 
 
 @kernel
@@ -23,96 +37,129 @@ def correct(
     model: ArrayModel, path: Record, look: Look, predicted: Record, count: int, out: Record
 ) -> tuple[int, float]:
     """Fill `out` with the posterior. Returns its count, and ln of the unit of its weights."""
-    ceiling, size, total = best_log_ratio(look), 0, 0.0
+    ceiling, size, total, node = best_log_ratio(look), 0, 0.0, path.node
     log_unit = min(ceiling, _MAX_EXPONENT / 2)
-    fit = fit_at(model, path, look, predicted[0].axes[0].place, predicted[0].axes[1].place)
     squeeze = log_unit / ceiling if ceiling > log_unit else 1.0  # so that no weight overflows
     most = math.exp(ceiling * squeeze - log_unit)
-    width_x, width_y = model.beamwidth
+    fit_at(model, path, look, place_of(predicted[0]))
     for index in range(count):
         prior = predicted[index]
         if prior.blocked:
             total += draft(out, size, prior, prior.weight * math.exp(-log_unit)).weight
             size = admit(out, size)
             continue
-        first, second = prior.axes[0], prior.axes[1]
-        reach_x, variance_x = _nodes(first)
-        reach_y, variance_y = _nodes(second)
-        peak = prior.weight * _node_share(first, 0, reach_x) * _node_share(second, 0, reach_y)
+        nodes = _cut(prior, node)
         # The more nodes a hypothesis costs, the more each must be able to matter.
-        least = tuning.NEGLIGIBLE * (reach_x + reach_y + 2 * reach_x * reach_y) / most
-        if peak < least * total:
+        least = tuning.NEGLIGIBLE * (nodes // 2) / most
+        if prior.weight * _move_to(prior, nodes // 2, node) < least * total:
             continue
-        for row in range(-reach_y, reach_y + 1):
-            for column in range(-reach_x, reach_x + 1):
-                weight = prior.weight * _node_share(first, column, reach_x)
-                weight *= _node_share(second, row, reach_y)
-                if weight < least * total:
-                    continue
-                x = first.place + 2 * tuning.NODE_SPREAD * column
-                y = second.place + 2 * tuning.NODE_SPREAD * row
-                if model.axes == 2 and (x * width_x) ** 2 + (y * width_y) ** 2 > 1 and column:
-                    continue  # no such direction
-                node = x, y, variance_x, variance_y
-                fit, log_mass, posterior = _update(model, path, look, fit, node)
-                exponent = min(log_mass, ceiling + 1) * squeeze - log_unit
-                child = draft(out, size, prior, weight * math.exp(max(exponent, -_MAX_EXPONENT)))
-                for axis in range(model.axes):
-                    condition(child.axes[axis], posterior[axis], posterior[2 + axis])
-                total += child.weight
-                size = admit(out, size)
+        for number in range(nodes):
+            weight = prior.weight * (_move_to(prior, number, node) if nodes > 1 else 1.0)
+            if weight < least * total or not (
+                number == nodes // 2 or is_direction(model, node.place)
+            ):
+                continue
+            exponent = min(_update(model, path, look, node), ceiling + 1) * squeeze - log_unit
+            child = draft(out, size, prior, weight * math.exp(max(exponent, -_MAX_EXPONENT)))
+            for axis in range(model.axes):
+                variance = node.posterior_covariance[axis, axis]
+                condition(child.axes[axis], node.posterior_place[axis], variance)
+            total += child.weight
+            size = admit(out, size)
     return size, log_unit
 
 
 @kernel
-def _nodes(axis: Record) -> tuple[int, float]:
-    """How many nodes lie to each side of the middle one, and the variance of each."""
-    between = axis.variance - tuning.NODE_SPREAD**2
-    if between < tuning.NODE_SPREAD**2:
-        return 0, axis.variance
-    reach = _REACH_DEVIATIONS * math.sqrt(between) / (2 * tuning.NODE_SPREAD)
-    return int(reach + 0.5), tuning.NODE_SPREAD**2
+def _cut(prior: Record, node: Record) -> int:
+    """Write the reach and variance of a hypothesis's nodes, and return how many there are."""
+    nodes = 1
+    for axis in range(prior.dimensions):
+        variance = prior.axes[axis].variance
+        between = variance - tuning.NODE_SPREAD**2
+        node.reach[axis], node.variance[axis] = 0, variance
+        if between >= tuning.NODE_SPREAD**2:
+            reach = _REACH_DEVIATIONS * math.sqrt(between) / (2 * tuning.NODE_SPREAD)
+            node.reach[axis], node.variance[axis] = int(reach + 0.5), tuning.NODE_SPREAD**2
+            nodes *= 2 * node.reach[axis] + 1
+    return nodes
 
 
 @kernel
-def _node_share(axis: Record, node: int, reach: int) -> float:
-    if reach == 0:
-        return 1.0
-    variance = (axis.variance / tuning.NODE_SPREAD**2 - 1) / 4  # in node spacings
-    return math.exp(-(node**2) / (2 * variance)) / math.sqrt(2 * math.pi * variance)
+def _move_to(prior: Record, number: int, node: Record) -> float:
+    """Write the place of the node with this number, and return its share of the hypothesis."""
+    share = 1.0
+    for axis in range(prior.dimensions):
+        own, reach = prior.axes[axis], node.reach[axis]
+        node.place[axis] = own.place
+        if reach:
+            steps, number = number % (2 * reach + 1) - reach, number // (2 * reach + 1)
+            node.place[axis] += 2 * tuning.NODE_SPREAD * steps
+            variance = (own.variance / tuning.NODE_SPREAD**2 - 1) / 4  # in node spacings
+            share *= math.exp(-(steps**2) / (2 * variance)) / math.sqrt(2 * math.pi * variance)
+    return share
 
 
 @kernel
-def _update(
-    model: ArrayModel, path: Record, look: Look, fit: Fit, node: tuple[float, float, float, float]
-) -> tuple[Fit, float, tuple[float, float, float, float]]:
-    """An iterated update of a node's x, y and their variances. Reuses `fit` if it is near.
-
-    Returns the fit that served, ln of the node's likelihood ratio, and its posterior.
-    """
-    x, y, variance_x, variance_y = node
-    new_x, new_y, log_mass = x, y, 0.0
-    left_x, left_y = variance_x, variance_y
+def _update(model: ArrayModel, path: Record, look: Look, node: Record) -> float:
+    """Write a node's posterior, and return ln of its likelihood ratio. A near fit is reused."""
+    fit, axes, log_mass, place = path.fit, model.axes, 0.0, node.posterior_place
+    for axis in range(axes):
+        place[axis] = node.place[axis]
     for step in range(_NEWTON_STEPS):
-        if (new_x - fit.x) ** 2 + (new_y - fit.y) ** 2 > tuning.NODE_SPREAD**2 / 2:
-            fit = fit_at(model, path, look, new_x, new_y)
+        apart = 0.0
+        for axis in range(axes):
+            apart += (place[axis] - fit.place[axis]) ** 2
+        if apart > tuning.NODE_SPREAD**2 / 2:
+            fit_at(model, path, look, place)
         elif step:
             break
-        off_x, off_y = x - fit.x, y - fit.y
-        score_x = fit.score_x - fit.fisher_xx * off_x - fit.fisher_xy * off_y
-        score_y = fit.score_y - fit.fisher_xy * off_x - fit.fisher_yy * off_y
-        gain_x, gain_y = 1 + variance_x * fit.fisher_xx, 1 + variance_y * fit.fisher_yy
-        crossed = variance_x * variance_y * fit.fisher_xy
-        determinant = max(gain_x * gain_y - crossed * fit.fisher_xy, 1.0)
-        left_x, left_y = variance_x * gain_y / determinant, variance_y * gain_x / determinant
-        move_x = left_x * score_x - crossed / determinant * score_y
-        move_y = left_y * score_y - crossed / determinant * score_x
+        log_mass = _score_at_node(axes, fit, node) - math.log(_invert(axes, fit, node)) / 2
+        length_squared, rise = 1e-300, 0.0
+        for axis in range(axes):
+            move = 0.0
+            for other in range(axes):
+                move += node.posterior_covariance[axis, other] * node.score[other]
+            place[axis] = move
+            length_squared, rise = length_squared + move**2, rise + move * node.score[axis]
         # The quadratic holds only so far, so a longer step is cut short.
-        share = min(2 * tuning.NODE_SPREAD / math.sqrt(move_x**2 + move_y**2 + 1e-300), 1.0)
-        log_mass = (
-            fit.log_ratio + (off_x * (fit.score_x + score_x) + off_y * (fit.score_y + score_y)) / 2
-        )
-        log_mass += (move_x * score_x + move_y * score_y) * share * (1 - share / 2)
-        log_mass -= math.log(determinant) / 2
-        new_x, new_y = x + share * move_x, y + share * move_y
-    return fit, log_mass, (new_x, new_y, left_x, left_y)
+        share = min(2 * tuning.NODE_SPREAD / math.sqrt(length_squared), 1.0)
+        log_mass += rise * share * (1 - share / 2)
+        for axis in range(axes):
+            place[axis] = node.place[axis] + share * place[axis]
+    return log_mass
+
+
+@kernel
+def _score_at_node(axes: int, fit: Record, node: Record) -> float:
+    """Carry the fit's quadratic to the node. Writes its score there, and returns its value."""
+    log_ratio = fit.log_ratio
+    for axis in range(axes):
+        score = fit.score[axis]
+        for other in range(axes):
+            score -= fit.fisher[axis, other] * (node.place[other] - fit.place[other])
+        node.score[axis] = score
+        log_ratio += (node.place[axis] - fit.place[axis]) * (fit.score[axis] + score) / 2
+    return float(log_ratio)
+
+
+@kernel
+def _invert(axes: int, fit: Record, node: Record) -> float:
+    """Write (P⁻¹ + J)⁻¹ by Gauss–Jordan elimination in place, and return det(I + P·J)."""
+    matrix, determinant = node.posterior_covariance, 1.0
+    for row in range(axes):
+        for column in range(axes):
+            matrix[row, column] = fit.fisher[row, column]
+        matrix[row, row] += 1 / node.variance[row]
+    for pivot in range(axes):
+        # A look never takes information away, though rounding may.
+        information = max(matrix[pivot, pivot], 1 / node.variance[pivot])
+        determinant *= information * node.variance[pivot]
+        matrix[pivot, pivot] = 1.0
+        for column in range(axes):
+            matrix[pivot, column] /= information
+        for row in range(axes):
+            if row != pivot:
+                factor, matrix[row, pivot] = matrix[row, pivot], 0.0
+                for column in range(axes):
+                    matrix[row, column] -= factor * matrix[pivot, column]
+    return determinant

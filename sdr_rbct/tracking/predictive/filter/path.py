@@ -8,11 +8,12 @@ import math
 
 import numpy as np
 
-from sdr_rbct.array.steering import ArrayModel, confine, steer
-from sdr_rbct.numerics.dtypes import Pair
+from sdr_rbct.array.steering import ArrayModel, confine
+from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.filter.correction import correct
+from sdr_rbct.tracking.predictive.filter.correction import NODE, correct
+from sdr_rbct.tracking.predictive.models.axes import MAX_AXES, place_of, steer_at
 from sdr_rbct.tracking.predictive.models.belief import (
     HYPOTHESIS,
     MAX_BRANCHES,
@@ -21,7 +22,7 @@ from sdr_rbct.tracking.predictive.models.belief import (
     prune,
     summarise,
 )
-from sdr_rbct.tracking.predictive.models.likelihood import Fit, Look, fit_at, pilot_share
+from sdr_rbct.tracking.predictive.models.likelihood import FIT, Look, fit_at, pilot_share
 from sdr_rbct.tracking.predictive.models.prediction import (
     MODES,
     acceleration,
@@ -37,6 +38,8 @@ PATH = np.dtype(
         ("count", np.int64),  # of hypotheses; 0 if there is no path here
         ("belief", HYPOTHESIS, (MAX_KEPT,)),
         ("lead", HYPOTHESIS, (2,)),  # the heaviest lobe as one hypothesis, and room to advance it
+        ("fit", FIT),  # of the last look, about the estimate
+        ("node", NODE),  # room for the correction
         ("mode_weights", float, (MODES,)),  # the weight of each level
         ("confidence", float),  # the chance that it can be detected in the leading lobe
         ("visible", float),  # and anywhere
@@ -66,10 +69,10 @@ def begin(
     model: ArrayModel,
     path: Record,
     priors: Record,
-    place: Pair,
-    variances: Pair,
+    place: Reals,
+    variances: Reals,
     magnitude: float,
-    rates: Pair,
+    rates: Reals,
 ) -> None:
     """Start a path at a place, with any of the modes and the rates that go with them."""
     for mode in range(MODES):
@@ -77,8 +80,8 @@ def begin(
         guess.weight = (priors.mode_weights[mode] + tuning.PRIOR_FLOOR) / (
             1 + MODES * tuning.PRIOR_FLOOR
         )
-        guess.mode, guess.blocked = mode, False
-        for index in range(2):
+        guess.mode, guess.blocked, guess.dimensions = mode, False, model.axes
+        for index in range(MAX_AXES):
             axis, is_tracked = guess.axes[index], index < model.axes
             axis.place, axis.rate, axis.covariance = (
                 place[index] * is_tracked,
@@ -98,8 +101,8 @@ def begin(
 
 
 @kernel
-def follow(model: ArrayModel, path: Record, priors: Record, look: Look, may_jump: bool) -> Fit:
-    """Bring the belief up to date and weigh a look. Returns the fit at the new estimate."""
+def follow(model: ArrayModel, path: Record, priors: Record, look: Look, may_jump: bool) -> None:
+    """Bring the belief up to date and weigh a look. `path.fit` is then about the new estimate."""
     predicted, posterior = np.empty(MAX_BRANCHES, HYPOTHESIS), np.empty(MAX_BRANCHES, HYPOTHESIS)
     course = ahead(model, path, 0.0)
     count = predict(model, path, priors, path.age_slots, path.age_looks, predicted)
@@ -118,7 +121,7 @@ def follow(model: ArrayModel, path: Record, priors: Record, look: Look, may_jump
     path.miss = path.confidence * loss_on_course(model, course, path.lead[0])
     path.miss += (1 - path.confidence) * tuning.UNDETECTED_LOSS
     sequential_test(path, log_unit + math.log(total / prior_total))
-    return fit_at(model, path, look, path.lead[0].axes[0].place, path.lead[0].axes[1].place)
+    fit_at(model, path, look, place_of(path.lead[0]))
 
 
 @kernel
@@ -138,9 +141,8 @@ def _take_stock(model: ArrayModel, path: Record) -> None:
         path.mode_weights[mode] = 0.0
     for index in range(path.count):
         path.mode_weights[path.belief[index].mode] += path.belief[index].weight
-    x, y = direction(model, path.lead[0])
     codes = np.empty(model.stored_beams.shape[1], np.uint16)
-    path.beam_power = steer(model, x, y, codes) + 1e-9
+    path.beam_power = steer_at(model, place_of(path.lead[0]), codes) + 1e-9
 
 
 @kernel
@@ -164,10 +166,9 @@ def sequential_test(path: Record, log_ratio: float) -> None:
 
 
 @kernel
-def learn_amplitude(
-    model: ArrayModel, path: Record, look: Look, fit: Fit, noise_power: float
-) -> None:
+def learn_amplitude(model: ArrayModel, path: Record, look: Look, noise_power: float) -> None:
     """Take in the |β| that a look measured. A run of like innovations is followed quickly."""
+    fit = path.fit
     error, share = look.clean_share / fit.precision, pilot_share(model, look)
     measured = math.sqrt(max(fit.magnitude**2 - error, 0.0))
     innovation = measured - path.amplitude
@@ -205,13 +206,6 @@ def ahead(model: ArrayModel, path: Record, slots: float) -> Record:
     later = draft(path.lead, 1, path.lead[0], path.lead[0].weight)
     advance(model, later, path.age_slots + slots)
     return later
-
-
-@kernel
-def direction(model: ArrayModel, hypothesis: Record) -> Pair:
-    """A hypothesis's place as x and y."""
-    first, second = hypothesis.axes[0], hypothesis.axes[1]
-    return first.place * model.beamwidth[0], second.place * model.beamwidth[1]
 
 
 @kernel

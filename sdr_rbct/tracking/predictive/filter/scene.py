@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.array.steering import ArrayModel, shortest
+from sdr_rbct.array.steering import ArrayModel
 from sdr_rbct.numerics.dtypes import Flags, Reals
 from sdr_rbct.numerics.jit import Record, hold, kernel
 from sdr_rbct.tracking.predictive import tuning
@@ -18,6 +18,7 @@ from sdr_rbct.tracking.predictive.filter.path import (
     ahead,
     received_power,
 )
+from sdr_rbct.tracking.predictive.models.axes import MAX_AXES, squared_distance
 from sdr_rbct.tracking.predictive.models.noise import NOISE
 from sdr_rbct.tracking.predictive.models.prediction import (
     FIRST_MODE_WEIGHTS,
@@ -49,7 +50,11 @@ SCENE = np.dtype(
         ("longest_slots", float),  # the longest that anything is left alone
         ("due", np.int64),  # the aim that a budget has chosen for the next look, or ANY_AIM
         ("group_size", np.int64),  # of pilots that share a phase; 0 if all of a look's do
-        ("scan", float, (2,)),  # how far probes stand off a path, by axis; 1 is as far as usual
+        (
+            "scan",
+            float,
+            (MAX_AXES,),
+        ),  # how far probes stand off a path, by axis; 1 is as far as usual
     ],
     align=True,
 )
@@ -74,7 +79,7 @@ def new_link(array: PhasedArray) -> LinkState:
     scenes["priors"]["mode_weights"] = FIRST_MODE_WEIGHTS
     scenes["due"], scenes["longest_slots"] = ANY_AIM, DEFAULT_MAX_GAP_SLOTS
     scenes["paths"]["total_looks"] = 1
-    scenes["scan"] = scanned = scanned_axes(array)
+    scenes["scan"][0, :2] = scanned = scanned_axes(array)
     probe_count = min(1 + scanned.sum(), pilot.max_probes_per_slot or 3)
     blind_looks = len(sweep_beams(array, by_channel=True).parts) - 1  # while a sweep lasts
     sent_looks = np.zeros(len(search.codes))
@@ -235,12 +240,9 @@ def settle(model: ArrayModel, scene: Record) -> int:
 @kernel
 def _drop_twin(model: ArrayModel, scene: Record, first: int, second: int) -> None:
     """Of two paths in one lobe, keep the one that is detected, or else knows its rate better."""
-    one, other, apart = scene.paths[first], scene.paths[second], 0.0
+    one, other = scene.paths[first], scene.paths[second]
     here, there = ahead(model, one, 0.0), ahead(model, other, 0.0)
-    for axis in range(model.axes):
-        width = model.beamwidth[axis]
-        offset = (here.axes[axis].place - there.axes[axis].place) * width
-        apart += (shortest(model, offset, axis) / width) ** 2
+    apart = squared_distance(model, here, there)
     # A tentative path may be noise, so it must be detected before it replaces a confirmed one.
     if apart > tuning.LOBE**2 or (
         one.confirmed != other.confirmed and not (one.detected or other.detected)

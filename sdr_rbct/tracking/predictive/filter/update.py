@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
-from sdr_rbct.array.steering import ArrayModel, beam_gains
-from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Pair, Reals
+from sdr_rbct.array.steering import ArrayModel
+from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Reals
 from sdr_rbct.numerics.jit import Record, entry_kernel, kernel, power
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.filter.path import (
     ahead,
     begin,
-    direction,
     follow,
     learn_amplitude,
     received_power,
@@ -25,6 +24,7 @@ from sdr_rbct.tracking.predictive.filter.scene import (
     settle,
     vacancy,
 )
+from sdr_rbct.tracking.predictive.models.axes import MAX_AXES, gains_at, place_of
 from sdr_rbct.tracking.predictive.models.likelihood import Look
 from sdr_rbct.tracking.predictive.models.noise import (
     Levels,
@@ -84,8 +84,8 @@ def take_sweep(
         path.count *= 1 / tuning.WILD_FACTOR < change < tuning.WILD_FACTOR
     if found.log_ratio > tuning.HOPELESS_LOG_RATIO:
         width_x, width_y = model.beamwidth
-        place = found.x / width_x, found.y / width_y
-        variances = found.variance_x / width_x**2, found.variance_y / width_y**2
+        place = _padded(found.x / width_x, found.y / width_y)
+        variances = _padded(found.variance_x / width_x**2, found.variance_y / width_y**2)
         path = scene.paths[vacancy(scene)]
         begin(
             model,
@@ -149,13 +149,12 @@ def _beam_powers(model: ArrayModel, scene: Record, observed: Observation) -> Rea
     for index in range(PLACES if is_needed else 0):  # a lone path that has every probe needs none
         if scene.paths[index].count:
             lead = ahead(model, scene.paths[index], 0.0)
-            gains = beam_gains(model, probes, *direction(model, lead))
+            gains = gains_at(model, probes, place_of(lead))
             for probe in range(len(probes)):
                 powers[index, probe] = power(gains[0, probe])
                 for axis in range(model.axes):
                     variance = min(lead.axes[axis].variance, tuning.NODE_SPREAD)
-                    slope = gains[1 + axis, probe] * model.beamwidth[axis]
-                    powers[index, probe] += variance * power(slope)
+                    powers[index, probe] += variance * power(gains[1 + axis, probe])
     return powers
 
 
@@ -202,13 +201,17 @@ def _weigh_paths(model: ArrayModel, scene: Record, observed: Observation) -> Non
             # Noise that was measured too low would pass for a path.
             if not scene.paths[scene.best].confirmed:
                 path.log_ratio -= tuning.CONFIRMATION_RATE * MIN_BEAMS / scene.noise.pilots
-            fit = follow(model, path, scene.priors, look, is_aimed_at)
-            learn_amplitude(model, path, look, fit, scene.noise.power)
+            follow(model, path, scene.priors, look, is_aimed_at)
+            learn_amplitude(model, path, look, scene.noise.power)
             to_beat = (1 + tuning.SWITCH_MARGIN) * received_power(scene.paths[scene.best])
-            if is_aimed_at and index != scene.best and fit.magnitude**2 * path.beam_power > to_beat:
+            if (
+                is_aimed_at
+                and index != scene.best
+                and path.fit.magnitude**2 * path.beam_power > to_beat
+            ):
                 path.idle_slots = 0.0  # it may be back, so its wait starts again
             if is_aimed_at and path.detected and path.confidence > tuning.SURE:
-                learn_residual(scene.noise, look, fit, path)
+                learn_residual(scene.noise, look, path)
                 if index == scene.best:
                     learn_mode_priors(scene.priors, path)
     least = NOISE_FLOOR * received_power(scene.paths[scene.best])
@@ -240,20 +243,28 @@ def _weigh_search_probes(
         scene.lost_looks = scene.unswept_slots = math.inf
     elif loudest_snr > tuning.BIRTH_SNR + math.log(count / 2):
         path = scene.paths[vacancy(scene)]
-        place = search.places[beam, 0], search.places[beam, 1]
-        variances = search.variances[beam, 0], search.variances[beam, 1]
+        place = _padded(search.places[beam, 0], search.places[beam, 1])
+        variances = _padded(search.variances[beam, 0], search.variances[beam, 1])
         magnitude = math.sqrt(power(observed.pilots[loudest]) / search.beam_powers[beam])
         begin(model, path, scene.priors, place, variances, magnitude, _rates(scene, place))
-        fit = follow(model, path, scene.priors, look, False)
-        learn_amplitude(model, path, look, fit, scene.noise.power)
+        follow(model, path, scene.priors, look, False)
+        learn_amplitude(model, path, look, scene.noise.power)
         path.detected = path.confirmed = False  # one loud look may be interference
         path.log_ratio = min(loudest_snr - tuning.BIRTH_SNR, DETECTION_LOG_RATIO / 2)
 
 
 @kernel
-def _rates(scene: Record, place: Pair) -> Pair:
+def _rates(scene: Record, place: Reals) -> Reals:
     """Near a detected path, a new one is its main lobe or its cluster, and moves with it."""
     best = scene.paths[scene.best]
     first, second = best.lead[0].axes[0], best.lead[0].axes[1]
     is_near = (first.place - place[0]) ** 2 + (second.place - place[1]) ** 2 < tuning.NEARBY**2
-    return (first.rate, second.rate) if best.count and best.detected and is_near else (0.0, 0.0)
+    share = 1.0 if best.count and best.detected and is_near else 0.0
+    return _padded(share * first.rate, share * second.rate)
+
+
+@kernel
+def _padded(x: float, y: float) -> Reals:
+    values = np.zeros(MAX_AXES)
+    values[0], values[1] = x, y
+    return values

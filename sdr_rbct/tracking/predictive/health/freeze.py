@@ -31,7 +31,7 @@ class FreezeCheck:
         self.is_frozen |= bool(is_tracking and is_aside and self._repeats > tuning.FROZEN_LOOKS)
         if is_tracking and self._repeats % tuning.FROZEN_LOOKS == 0:
             scene, search = link.scenes[0], link.search
-            place = scene["paths"][scene["best"]]["lead"][0]["axes"]["place"]
+            place = scene["paths"][scene["best"]]["lead"][0]["axes"]["place"][:2]
             apart = np.linalg.norm(search.places[: search.sweep_size] - place, axis=1)
             link.sent_looks[np.argmin(np.abs(apart - 2 * tuning.NEARBY))] = -np.inf  # due at once
 

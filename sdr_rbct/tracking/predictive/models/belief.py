@@ -1,7 +1,7 @@
 """A Gaussian-sum belief about one path: a few weighted hypotheses over its place and its rate.
 
-Like hypotheses are merged by moment matching, and light ones are pruned. Places are x and y in
-beamwidths. The two axes are kept uncorrelated, so one angle is simply the first axis alone.
+Like hypotheses are merged by moment matching, and light ones are pruned. Places are in
+beamwidths. The axes are kept uncorrelated, so the cost grows only in proportion to their number.
 """
 
 import math
@@ -10,6 +10,7 @@ import numpy as np
 
 from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
+from sdr_rbct.tracking.predictive.models.axes import MAX_AXES
 
 MAX_KEPT = 20
 MAX_BRANCHES = 64
@@ -20,7 +21,8 @@ AXIS = np.dtype(
 HYPOTHESIS = np.dtype(
     [
         ("weight", float),
-        ("axes", AXIS, (2,)),
+        ("axes", AXIS, (MAX_AXES,)),
+        ("dimensions", np.int16),  # how many of the axes are in use
         ("mode", np.int32),  # a level; 0 is still
         ("blocked", np.bool_),  # the path is there, but blocked
     ],
@@ -56,7 +58,7 @@ def admit(pool: Record, count: int) -> int:
 
 @kernel
 def _are_alike(first: Record, second: Record) -> bool:
-    for axis in range(2):
+    for axis in range(first.dimensions):
         one, other, allowed = first.axes[axis], second.axes[axis], tuning.MERGE_DEVIATIONS**2
         reach = min(allowed * (one.variance + other.variance), tuning.LOBE**2)
         if (one.place - other.place) ** 2 > reach + tuning.NEGLIGIBLE:
@@ -74,7 +76,7 @@ def absorb(into: Record, other: Record, weight: float) -> None:
     """Add `weight` of another hypothesis, keeping the first two moments of the pair."""
     into.weight += weight
     share = weight / into.weight
-    for axis in range(2):
+    for axis in range(into.dimensions):
         own, new = into.axes[axis], other.axes[axis]
         apart, rates_apart, rest = new.place - own.place, new.rate - own.rate, 1 - share
         own.place += share * apart
@@ -114,13 +116,14 @@ def prune(pool: Record, count: int, kept: Record) -> tuple[int, float]:
 
 
 @kernel
-def share_near(hypothesis: Record, x: float, y: float) -> float:
-    """Roughly how much of a hypothesis lies in the lobe about a place."""
-    first, second = hypothesis.axes[0], hypothesis.axes[1]
-    if (first.place - x) ** 2 + (second.place - y) ** 2 > tuning.LOBE**2:
-        return 0.0
-    sharp = tuning.LOBE**2 / 2
-    return sharp / math.sqrt(max(first.variance, sharp) * max(second.variance, sharp))
+def share_near(hypothesis: Record, centre: Record) -> float:
+    """Roughly how much of a hypothesis lies in the lobe about another's place."""
+    apart, spread, sharp = 0.0, 1.0, tuning.LOBE**2 / 2
+    for axis in range(hypothesis.dimensions):
+        own = hypothesis.axes[axis]
+        apart += (own.place - centre.axes[axis].place) ** 2
+        spread *= max(own.variance / sharp, 1.0)
+    return 0.0 if apart > tuning.LOBE**2 else 1 / math.sqrt(spread)
 
 
 @kernel
@@ -131,18 +134,18 @@ def summarise(belief: Record, count: int, lead: Record) -> tuple[float, float]:
     """
     centre, most = 0, 0.0
     for candidate in range(count):
-        x, y, near = belief[candidate].axes[0].place, belief[candidate].axes[1].place, 0.0
+        near = 0.0
         for index in range(count):
-            near += belief[index].weight * share_near(belief[index], x, y)
+            near += belief[index].weight * share_near(belief[index], belief[candidate])
         if near > most:
             centre, most = candidate, near
         if most > 0.5:
             break
     merged = draft(lead, 0, belief[centre], 0.0)
-    x, y, confidence, visible = merged.axes[0].place, merged.axes[1].place, 0.0, 0.0
+    confidence = visible = 0.0
     for index in range(count):
         one = belief[index]
-        near = one.weight * share_near(one, x, y)
+        near = one.weight * share_near(one, belief[centre])
         if near > 0:
             absorb(merged, one, near)
         if not one.blocked:

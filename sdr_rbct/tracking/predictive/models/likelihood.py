@@ -1,17 +1,22 @@
-"""What one look's pilots say about a path near one place, with β integrated out.
+"""The measurement model: what one look's pilots say about a path, with β integrated out.
 
 Pilot p is yₚ = β·gₚ + noise of power σₚ². The phase of β is unknown, and is one for each group of
-pilots, which gives the Rice likelihood. Its magnitude is Gaussian about the path's amplitude, or
-has changed altogether. A beam with only an upper limit counts where it would exceed that limit.
+pilots, which gives the Rice likelihood. Its magnitude has a Gaussian prior. A beam with only an
+upper limit counts where it would exceed that limit. Ratios are over the likelihood of no path.
 """
 
 import math
 from typing import NamedTuple
 
-from sdr_rbct.array.steering import ArrayModel, beam_gains
+import numpy as np
+
+from sdr_rbct.array.steering import ArrayModel
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals
 from sdr_rbct.numerics.jit import Record, kernel, power
 from sdr_rbct.tracking.predictive import tuning
+from sdr_rbct.tracking.predictive.models.axes import MAX_AXES, gains_at
+
+_LARGEST_PRODUCT = 1e100
 
 
 class Look(NamedTuple):
@@ -23,28 +28,19 @@ class Look(NamedTuple):
     group_size: int  # each run of this many pilots shares a phase
 
 
-class Fit(NamedTuple):
-    """ln p(y | place)/p(y | no path), to second order about (x, y). Units are beamwidths."""
-
-    x: float
-    y: float
-    log_ratio: float
-    score_x: float  # the gradient
-    score_y: float
-    fisher_xx: float  # the information about the place
-    fisher_xy: float
-    fisher_yy: float
-    magnitude: float  # the least-squares |β|
-    precision: float  # one over its variance
-    phasor: complex  # of β, if the pilots share one
-    energy: float  # ‖g‖²
-
-
-@kernel
-def log_bessel(z: float) -> tuple[float, float]:
-    """ln I₀(z) to within 0.25, and its slope, from a bound on I₁/I₀."""
-    root = math.sqrt(z * z + 2.25)
-    return root - 1.5 - math.log((root + 0.5) / 2) / 2, z / (root + 0.5)
+# The log-likelihood ratio, to second order about a place.
+FIT = np.dtype(
+    [
+        ("place", float, (MAX_AXES,)),
+        ("log_ratio", float),
+        ("score", float, (MAX_AXES,)),  # the gradient
+        ("fisher", float, (MAX_AXES, MAX_AXES)),  # the information about the place
+        ("magnitude", float),  # the least-squares |β|
+        ("precision", float),  # one over its variance
+        ("phasor", complex),  # of β, if the pilots share one
+        ("energy", float),  # ‖g‖²
+    ]
+)
 
 
 @kernel
@@ -66,10 +62,66 @@ def pilot_share(model: ArrayModel, look: Look) -> float:
 
 
 @kernel
+def _match(look: Look, gains: Complexes, first: int) -> tuple[complex, float]:
+    """gᴴy and ‖g‖² of the group that starts here, each term weighted by 2/σ²."""
+    match, precision = 0j, 1e-100
+    for beam in range(first, first + look.group_size):
+        weight = 2 / look.noises[beam]
+        match += weight * gains[beam].conjugate() * look.pilots[beam]
+        precision += weight * power(gains[beam])
+    return match, precision
+
+
+@kernel
+def correlate_groups(look: Look, gains: Complexes, strengths: Reals) -> tuple[float, float]:
+    """Write each group's |gᴴy|. Returns the least-squares |β|, and one over its variance."""
+    total = precision = 0.0
+    for group in range(len(strengths)):
+        match, own_precision = _match(look, gains, group * look.group_size)
+        strengths[group] = math.sqrt(power(match))
+        total, precision = total + strengths[group], precision + own_precision
+    return total / precision, precision
+
+
+@kernel
+def rice_log_ratio(
+    strengths: Reals, measured: float, precision: float, mean: float, variance: float, trust: float
+) -> tuple[float, float]:
+    """The log-likelihood ratio for a prior on |β|, and the likeliest |β|.
+
+    The first three are from `correlate_groups`. The noise is taken to be 1/`trust` times as large.
+    ln I₀ comes from a bound on I₁/I₀, and is right to within 0.25.
+    """
+    precision *= trust
+    firmness = precision + 1 / variance
+    magnitude = (mean / variance + measured * precision) / firmness
+    log_ratio = -((magnitude - mean) ** 2 / variance + magnitude**2 * precision) / 2
+    product = variance * firmness  # whose logarithm is taken once, for speed
+    for strength in strengths:
+        root = math.sqrt((magnitude * strength * trust) ** 2 + 2.25)
+        log_ratio, product = log_ratio + root - 1.5, product * (root + 0.5) / 2
+        if product > _LARGEST_PRODUCT:
+            log_ratio, product = log_ratio - math.log(product) / 2, 1.0
+    return log_ratio - math.log(product) / 2, magnitude
+
+
+@kernel
+def upper_limit(look: Look) -> tuple[float, float]:
+    """The magnitude that no beam without a number exceeded, and 2/σ² for that."""
+    weakest = 0
+    for beam in range(len(look.pilots)):
+        weakest = beam if power(look.pilots[beam]) < power(look.pilots[weakest]) else weakest
+    return math.sqrt(power(look.pilots[weakest])), 2 / look.noises[weakest]
+
+
+@kernel
 def _amplitude_prior(
     path: Record, magnitude: float, precision: float, share: float
 ) -> tuple[float, float, float]:
-    """The mean, variance and log chance of the prior that better explains a measured |β|."""
+    """The mean, variance and log chance of the prior that better explains a measured |β|.
+
+    Either it is near the path's amplitude, or it has changed altogether.
+    """
     chance = tuning.CHANGE_CHANCE * share + (1 - path.visible) / 2
     mean, variance = math.sqrt(path.usual_power / 2), path.usual_power / 4
     if path.amplitude_looks == 0:  # the transmitter has changed its beam
@@ -82,78 +134,81 @@ def _amplitude_prior(
 
 
 @kernel
-def _match(look: Look, gains: Complexes, first: int) -> tuple[complex, float]:
-    """gᴴy and ‖g‖² of the group that starts here, each term weighted by 2/σ²."""
-    match, precision = 0j, 1e-100
-    for beam in range(first, first + look.group_size):
-        weight = 2 / look.noises[beam]
-        match += weight * gains[0, beam].conjugate() * look.pilots[beam]
-        precision += weight * power(gains[0, beam])
-    return match, precision
+def fit_at(model: ArrayModel, path: Record, look: Look, place: Reals) -> None:
+    """Write `path.fit`, about this place."""
+    fit, gains, count = path.fit, gains_at(model, look.beams, place), len(look.pilots)
+    strengths = np.empty(count // look.group_size)
+    fit.magnitude, fit.precision = correlate_groups(look, gains[0], strengths)
+    share = pilot_share(model, look)
+    mean, variance, log_chance = _amplitude_prior(path, fit.magnitude, fit.precision, share)
+    log_ratio, magnitude = rice_log_ratio(
+        strengths, fit.magnitude, fit.precision, mean, variance, 1.0
+    )
+    fit.log_ratio, fit.energy = log_ratio + log_chance, 0.0
+    for axis in range(MAX_AXES):
+        fit.place[axis], fit.score[axis] = place[axis], 0.0
+        for other in range(model.axes):
+            fit.fisher[axis, other] = 0.0
+    _add_pilots(model.axes, look, gains, magnitude, fit.precision + 1 / variance, fit)
+    if len(look.beams) > count:
+        _add_limits(model.axes, look, gains, magnitude, fit)
+    snr = magnitude**2 * fit.precision * look.group_size / (2 * count)
+    scale = magnitude**2 * (snr + 0.5) / (snr + 1)  # an uncertain phase blurs a weak pilot
+    for axis in range(model.axes):
+        fit.score[axis] *= magnitude
+        for other in range(model.axes):
+            fit.fisher[axis, other] *= scale
 
 
 @kernel
-def fit_at(model: ArrayModel, path: Record, look: Look, x: float, y: float) -> Fit:
-    width_x, width_y = model.beamwidth
-    gains, count = beam_gains(model, look.beams, x * width_x, y * width_y), len(look.pilots)
-    precision = strength = 0.0
-    for first in range(0, count, look.group_size):
-        match, own_precision = _match(look, gains, first)
-        precision, strength = precision + own_precision, strength + math.sqrt(power(match))
-    share = pilot_share(model, look)
-    mean, variance, log_ratio = _amplitude_prior(path, strength / precision, precision, share)
-    firmness = precision + 1 / variance
-    magnitude = (mean / variance + strength) / firmness
-    log_ratio -= ((magnitude - mean) ** 2 / variance + magnitude**2 * precision) / 2
-    log_ratio -= math.log(variance * firmness) / 2
+def _add_pilots(
+    axes: int, look: Look, gains: Complexes, magnitude: float, firmness: float, fit: Record
+) -> None:
+    """The score and information, for |β| = 1, in what a change of β's size and phases cannot mimic.
 
-    # A move shows only in what a change of β's magnitude and phases cannot mimic.
-    score_x = score_y = xx = xy = yy = rise_x = rise_y = energy = 0.0
-    phasor = 1 + 0j
-    for first in range(0, count, look.group_size):
-        match, own_precision = _match(look, gains, first)
-        own_strength = math.sqrt(power(match))
-        phasor = match * (1 / own_strength) if own_strength > 0 else 1 + 0j
-        log_phase, trust = log_bessel(magnitude * own_strength)
-        log_ratio += log_phase
-        along_x = along_y = 0j
+    `firmness` is one over the posterior variance of |β|.
+    """
+    along = np.empty(axes, np.complex128)  # real parts sum over the look, imaginary over a group
+    for axis in range(axes):
+        along[axis] = 0
+    for first in range(0, len(look.pilots), look.group_size):
+        match, precision = _match(look, gains[0], first)
+        strength = math.sqrt(power(match))
+        phasor = match * (1 / strength) if strength > 0 else 1 + 0j
+        bessel_ratio = magnitude * strength / (math.sqrt((magnitude * strength) ** 2 + 2.25) + 0.5)
         for beam in range(first, first + look.group_size):
             gain, weight = gains[0, beam], 2 / look.noises[beam]
-            slope_x, slope_y = gains[1, beam] * width_x, gains[2, beam] * width_y
-            left = weight * (trust * look.pilots[beam] * phasor.conjugate() - magnitude * gain)
-            score_x += (slope_x.conjugate() * left).real
-            score_y += (slope_y.conjugate() * left).real
-            xx, yy = xx + weight * power(slope_x), yy + weight * power(slope_y)
-            xy += weight * (slope_x.conjugate() * slope_y).real
-            energy += power(gain)
-            along_x += weight * gain.conjugate() * slope_x
-            along_y += weight * gain.conjugate() * slope_y
-        xx, yy = xx - along_x.imag**2 / own_precision, yy - along_y.imag**2 / own_precision
-        xy -= along_x.imag * along_y.imag / own_precision
-        rise_x, rise_y = rise_x + along_x.real, rise_y + along_y.real
-    xx, yy = max(xx - rise_x**2 / firmness, 0.0), max(yy - rise_y**2 / firmness, 0.0)
-    xy -= rise_x * rise_y / firmness
+            residual = bessel_ratio * look.pilots[beam] * phasor.conjugate() - magnitude * gain
+            fit.energy += power(gain)
+            for axis in range(axes):
+                slope = weight * gains[1 + axis, beam].conjugate()
+                fit.score[axis] += (slope * residual).real
+                along[axis] += slope * gain
+                for other in range(axes):
+                    fit.fisher[axis, other] += (slope * gains[1 + other, beam]).real
+        for axis in range(axes):
+            for other in range(axes):
+                fit.fisher[axis, other] -= along[axis].imag * along[other].imag / precision
+        for axis in range(axes):
+            along[axis] = along[axis].real
+        fit.phasor = phasor if look.group_size == len(look.pilots) else 1 + 0j
+    for axis in range(axes):
+        for other in range(axes):
+            fit.fisher[axis, other] -= along[axis].real * along[other].real / firmness
 
-    weakest = 0
-    for beam in range(count if len(look.beams) > count else 0):
-        weakest = beam if power(look.pilots[beam]) < power(look.pilots[weakest]) else weakest
-    for beam in range(count, len(look.beams)):
-        gain, weight = math.sqrt(power(gains[0, beam])), 2 / look.noises[weakest]
-        excess = magnitude * gain - math.sqrt(power(look.pilots[weakest]))
-        if excess > 0:
-            rise_x = (gains[0, beam].conjugate() * gains[1, beam]).real * width_x / gain
-            rise_y = (gains[0, beam].conjugate() * gains[2, beam]).real * width_y / gain
-            log_ratio -= weight * excess**2 / 2
-            score_x -= weight * excess * rise_x
-            score_y -= weight * excess * rise_y
-            xx, yy = xx + weight * rise_x**2, yy + weight * rise_y**2
-            xy += weight * rise_x * rise_y
 
-    snr = magnitude**2 * precision * look.group_size / (2 * count)
-    scale = magnitude**2 * (snr + 0.5) / (snr + 1)  # an uncertain phase blurs a weak pilot
-    scores, fisher = (
-        (magnitude * score_x, magnitude * score_y),
-        (scale * xx, scale * xy, scale * yy),
-    )
-    phasor = phasor if look.group_size == count else 1 + 0j
-    return Fit(x, y, log_ratio, *scores, *fisher, strength / precision, precision, phasor, energy)
+@kernel
+def _add_limits(axes: int, look: Look, gains: Complexes, magnitude: float, fit: Record) -> None:
+    limit, weight = upper_limit(look)
+    for beam in range(len(look.pilots), len(look.beams)):
+        gain = math.sqrt(power(gains[0, beam]))
+        excess = magnitude * gain - limit
+        if excess <= 0:
+            continue
+        fit.log_ratio -= weight * excess**2 / 2
+        turned = gains[0, beam].conjugate() * (1 / gain)
+        for axis in range(axes):
+            rise = (turned * gains[1 + axis, beam]).real
+            fit.score[axis] -= weight * excess * rise
+            for other in range(axes):
+                fit.fisher[axis, other] += weight * rise * (turned * gains[1 + other, beam]).real

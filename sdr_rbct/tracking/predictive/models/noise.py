@@ -12,7 +12,7 @@ import numpy as np
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Reals
 from sdr_rbct.numerics.jit import Record, kernel, power
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.models.likelihood import Fit, Look
+from sdr_rbct.tracking.predictive.models.likelihood import Look
 from sdr_rbct.tracking.sweep import MIN_BEAMS, MIN_SCATTER
 
 NOISE = np.dtype(
@@ -117,7 +117,7 @@ def learn_quiet(noise: Record, observed: Observation, look: Look, probe: int, le
 
 
 @kernel
-def learn_residual(noise: Record, look: Look, fit: Fit, path: Record) -> None:
+def learn_residual(noise: Record, look: Look, path: Record) -> None:
     """Take in what the fit left of a look at a path that is detected."""
     count, received, mean_power, mean_noise = len(look.pilots), 0.0, 0.0, 0.0
     for probe in range(count):
@@ -125,8 +125,9 @@ def learn_residual(noise: Record, look: Look, fit: Fit, path: Record) -> None:
         mean_power += power(look.pilots[probe]) / count
         mean_noise += look.noises[probe] / count
     # The estimate was fitted to these pilots, and took some of their noise with it.
-    lead = path.lead[0]
-    absorbed = fit.fisher_xx * lead.axes[0].variance + fit.fisher_yy * lead.axes[1].variance
+    fit, lead, absorbed = path.fit, path.lead[0], 0.0
+    for axis in range(lead.dimensions):
+        absorbed += fit.fisher[axis, axis] * lead.axes[axis].variance
     freedom = 2 * count - count // look.group_size - 1
     if freedom == 0:
         return

@@ -9,9 +9,10 @@ import math
 
 import numpy as np
 
-from sdr_rbct.array.steering import ArrayModel, shortest
+from sdr_rbct.array.steering import ArrayModel
 from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
+from sdr_rbct.tracking.predictive.models.axes import AXES_PER_ARRAY, squared_distance
 from sdr_rbct.tracking.predictive.models.belief import admit, draft, share_near
 
 MODES = 10  # still, then nine levels that reach from a head at 8,000 slots a second to the top
@@ -32,8 +33,15 @@ def learn_mode_priors(priors: Record, path: Record) -> None:
     for mode in range(MODES):
         change = path.mode_weights[mode] - priors.mode_weights[mode]
         priors.mode_weights[mode] += tuning.PRIOR_RATE * change
-    speed_squared = path.lead[0].axes[0].rate ** 2 + path.lead[0].axes[1].rate ** 2
-    priors.rate_variance += tuning.DRIFT_RATE * (speed_squared - priors.rate_variance)
+    priors.rate_variance += tuning.DRIFT_RATE * (squared_speed(path.lead[0]) - priors.rate_variance)
+
+
+@kernel
+def squared_speed(hypothesis: Record) -> float:
+    total = 0.0
+    for axis in range(hypothesis.dimensions):
+        total += hypothesis.axes[axis].rate ** 2
+    return total
 
 
 @kernel
@@ -45,8 +53,23 @@ def acceleration(mode: int) -> float:
 @kernel
 def advance(model: ArrayModel, hypothesis: Record, slots: float) -> None:
     """Turn at a steady rate along a great circle, and grow less certain."""
-    depth_squared, outward, speed_squared = 1.0, 0.0, 0.0
+    for first in range(0, model.axes, AXES_PER_ARRAY):
+        _turn(model, hypothesis, first, min(first + AXES_PER_ARRAY, model.axes), slots)
+    noise = acceleration(hypothesis.mode) ** 2 * slots
     for index in range(model.axes):
+        axis = hypothesis.axes[index]
+        axis.rate = min(max(axis.rate, -2 * tuning.MAX_SPREAD), 2 * tuning.MAX_SPREAD)
+        axis.variance = variance_after(axis, noise, slots)
+        axis.covariance += slots * (axis.rate_variance + noise / 2)
+        axis.rate_variance += noise
+        _limit_spread(axis)
+
+
+@kernel
+def _turn(model: ArrayModel, hypothesis: Record, first: int, end: int, slots: float) -> None:
+    """Move the direction that these axes describe."""
+    depth_squared, outward, speed_squared = 1.0, 0.0, 0.0
+    for index in range(first, end):
         axis, scale = hypothesis.axes[index], model.beamwidth[index] ** 2
         depth_squared -= scale * axis.place**2
         outward += scale * axis.place * axis.rate
@@ -55,8 +78,7 @@ def advance(model: ArrayModel, hypothesis: Record, slots: float) -> None:
     turn_squared = turn_rate_squared * slots**2
     cosine = 1 - turn_squared * (1 / 2 - turn_squared * (1 / 24))
     seen_slots = slots * (1 - turn_squared * (1 / 6 - turn_squared * (1 / 120)))
-    noise = acceleration(hypothesis.mode) ** 2 * slots
-    for index in range(model.axes):
+    for index in range(first, end):
         axis = hypothesis.axes[index]
         if depth_squared < 0:  # past endfire, where only a line's repeating pattern goes on
             axis.place += axis.rate * min(slots, 1.0)
@@ -65,11 +87,6 @@ def advance(model: ArrayModel, hypothesis: Record, slots: float) -> None:
                 axis.place * cosine + axis.rate * seen_slots,
                 axis.rate * cosine - axis.place * turn_rate_squared * seen_slots,
             )
-        axis.rate = min(max(axis.rate, -2 * tuning.MAX_SPREAD), 2 * tuning.MAX_SPREAD)
-        axis.variance = variance_after(axis, noise, slots)
-        axis.covariance += slots * (axis.rate_variance + noise / 2)
-        axis.rate_variance += noise
-        _limit_spread(axis)
 
 
 @kernel
@@ -145,7 +162,7 @@ def _parent(path: Record) -> Record:
     lead = path.lead[0]
     for index in range(path.count):
         one = path.belief[index]
-        if not one.blocked and share_near(one, lead.axes[0].place, lead.axes[1].place) > 0:
+        if not one.blocked and share_near(one, lead) > 0:
             return one
     return lead
 
@@ -155,8 +172,9 @@ def _manoeuvre(
     model: ArrayModel, path: Record, priors: Record, slots: float, pool: Record, count: int
 ) -> int:
     """Add the leading lobe with each other mode, and turned back on each axis."""
-    lead = _parent(path)
-    is_moving = _is_moving(lead.axes[0]) or _is_moving(lead.axes[1])
+    lead, is_moving = _parent(path), False
+    for index in range(model.axes):
+        is_moving |= _is_moving(lead.axes[index])
     unrest = 1.0 if is_moving else min(tuning.REST_SHARE * slots, 1.0)
     for mode in range(MODES):
         # After a long gap, all levels from some one up could be anywhere, and it stands for them.
@@ -220,10 +238,8 @@ def pointing_loss(
 @kernel
 def loss_on_course(model: ArrayModel, expected: Record, found: Record) -> float:
     """The mean share of power lost on the way to `expected`, now that the path has been `found`."""
-    left = missed = 0.0
+    left, missed = 0.0, squared_distance(model, found, expected)
     for axis in range(model.axes):
-        width, offset = model.beamwidth[axis], found.axes[axis].place - expected.axes[axis].place
-        missed += (shortest(model, offset * width, axis) / width) ** 2
         left += found.axes[axis].variance
     halfway = left + missed / 8  # the variance of a miss grows as the cube of the time
     return (_saturated(left) + 4 * _saturated(halfway) + _saturated(left + missed)) / 6

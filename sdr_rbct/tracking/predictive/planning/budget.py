@@ -8,12 +8,11 @@ import math
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray, quantisation_loss_db
-from sdr_rbct.array.steering import steer
 from sdr_rbct.numerics.dtypes import Codes, Integers
 from sdr_rbct.numerics.jit import entry_kernel, kernel
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.filter.path import ahead, direction
+from sdr_rbct.tracking.predictive.filter.path import ahead
 from sdr_rbct.tracking.predictive.filter.scene import (
     ANY_AIM,
     DEFAULT_MAX_GAP_SLOTS,
@@ -22,7 +21,8 @@ from sdr_rbct.tracking.predictive.filter.scene import (
     lost_share,
     served_path,
 )
-from sdr_rbct.tracking.predictive.models.prediction import pointing_loss
+from sdr_rbct.tracking.predictive.models.axes import place_of, steer_at
+from sdr_rbct.tracking.predictive.models.prediction import pointing_loss, squared_speed
 from sdr_rbct.tracking.predictive.planning.planner import revisit_wait, sweep_wait
 
 _LARGEST_BUDGET_DB = 3.0  # beyond half power, the path would leave the lobe between looks
@@ -149,13 +149,12 @@ def schedule_beams(link: LinkState, gap_slots: int) -> tuple[Integers, Codes]:
     """Slots from now, and the data beam from each on. The first row is for the slots before."""
     model, scene = link.model, link.scenes[0]
     path, horizon = scene.paths[served_path(scene)], gap_slots + max(gap_slots, MIN_RUN_ON_SLOTS)
-    lead = path.lead[0]
-    travel = math.sqrt(lead.axes[0].rate ** 2 + lead.axes[1].rate ** 2) * horizon
+    travel = math.sqrt(squared_speed(path.lead[0])) * horizon
     steps = min(int(travel / _STEP_BEAMWIDTHS) + 1, horizon, MAX_SCHEDULE_ENTRIES)
     starts = np.empty(steps + 1, np.int64)
     beams = np.empty((steps + 1, model.stored_beams.shape[1]), np.uint16)
     for step in range(steps + 1):
         starts[step], end = step * horizon // steps, (step + 1) * horizon // steps
         middle = (starts[step] + end - 1) / 2
-        steer(model, *direction(model, ahead(model, path, middle)), beams[step])
+        steer_at(model, place_of(ahead(model, path, middle)), beams[step])
     return starts, beams

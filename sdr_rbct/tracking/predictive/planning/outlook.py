@@ -5,13 +5,14 @@ from typing import TypeAlias
 
 import numpy as np
 
-from sdr_rbct.array.steering import ArrayModel, confine, steer
+from sdr_rbct.array.steering import ArrayModel, confine
 from sdr_rbct.numerics.dtypes import Codes, Integers, Reals
 from sdr_rbct.numerics.jit import Record, entry_kernel, kernel, power
 from sdr_rbct.tracking.interface import in_degrees
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.filter.path import ahead, direction, received_power
+from sdr_rbct.tracking.predictive.filter.path import ahead, received_power
 from sdr_rbct.tracking.predictive.filter.scene import MAX_PATHS, PLACES, LinkState, served_path
+from sdr_rbct.tracking.predictive.models.axes import place_of, sines, steer_at
 from sdr_rbct.tracking.predictive.planning.planner import choose_probes, is_sweep_due
 
 # The fields of a `Plan` from `angle_deg` to `elevation_std_deg`.
@@ -29,7 +30,7 @@ def plan_slot(
     wants_sweep = may_roam and is_sweep_due(link)
     served, best = scene.paths[served_path(scene)], scene.paths[scene.best]
     data = np.empty(model.stored_beams.shape[1], np.uint16)
-    steer(model, *direction(model, ahead(model, served, delay_slots)), data)
+    steer_at(model, place_of(ahead(model, served, delay_slots)), data)
     azimuth_deg, std_deg, elevation_deg, elevation_std_deg = _angles(model, scene, best)
     snr_db = _snr_db(link, power(best.gain) * best.beam_power)
     estimate = azimuth_deg, std_deg, snr_db, best.gain, elevation_deg, elevation_std_deg
@@ -39,7 +40,7 @@ def plan_slot(
 @kernel
 def _angles(model: ArrayModel, scene: Record, path: Record) -> tuple[float, float, float, float]:
     now = ahead(model, path, 0.0)
-    x, y = direction(model, now)
+    x, y = sines(model, place_of(now))
     # The filter takes a misfit for noise, and averages it away. It lasts, so it biases instead.
     bias = tuning.MISFIT_BIAS * max(
         scene.noise.misfit - scene.noise.power / (path.amplitude**2 * path.beam_power + 1e-300), 0.0

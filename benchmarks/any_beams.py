@@ -1,6 +1,6 @@
 """One look through stored beams that are not pencils, with a profile learned from sweeps.
 
-    python benchmarks/any_beams.py [--seeds 5] [WORD ...]
+    python benchmarks/any_beams.py [--seeds 4] [WORD ...]
 
 The radio is simulated here: a line of 36 imperfect elements that stores 64 pencil beams over ±45°
 and 36 pseudo-random ones, and reports only powers. A fresh tracker sees a few of the latter once,
@@ -26,13 +26,13 @@ from sdr_rbct.numerics.dtypes import Complexes, Integers, Reals
 ELEMENTS, PENCILS, RANDOM_BEAMS = 36, 64, 36
 VIEW_DEG = 45
 SHIFTER_STEPS = 8
-PHASE_ERROR_DEG, GAIN_ERROR_DB = 20, 1  # standard deviations, as are the next two
+PHASE_ERROR_DEG, GAIN_ERROR_DB = 20, 1  # standard deviations, as is the next
 LEVEL_SPREAD_DB = 2  # from sweep to sweep
-READING_SCATTER_DB = 0.5
 SAMPLES_A_READING = 64
-FLOOR_DBM = -70
-TRAINING_SWEEPS, TEST_SWEEPS = 1000, 150
+FLOOR_DBM, LOWEST_READING_DBM = -70, -75
+TRAINING_SWEEPS, TEST_SWEEPS = 1000, 100
 LOOK_SIZES = 8, 12, 36
+SEEDS = 4
 
 
 class Conditions(NamedTuple):
@@ -40,11 +40,14 @@ class Conditions(NamedTuple):
     echo_db: float = -20
     turntable_stops: int = 0  # or 0 for a source that may be at any angle
     is_shuffled: bool = False
+    scatter_db: float = 0.5  # of each reading, as a standard deviation
+    missed_share: float = 0.0  # of the readings, which the radio gives as its lowest value
 
 
 CASES = {
     "30 dB, in order": Conditions(30),
-    "30 dB, shuffled, at 91 stops": Conditions(30, turntable_stops=91, is_shuffled=True),
+    "30 dB, 5% of readings missed": Conditions(30, missed_share=0.05),
+    "30 dB, 91 stops, scatter of 1 dB": Conditions(30, turntable_stops=91, scatter_db=1),
     "15 dB, shuffled": Conditions(15, is_shuffled=True),
     "22 dB, in order, echo at −12 dB": Conditions(22, echo_db=-12),
 }
@@ -68,7 +71,8 @@ class Radio:
 
     def sweeps_db(self, count: int) -> Reals:
         """All the beams' readings, as the source crosses the view once."""
-        rng, (snr_db, echo_db, stops, is_shuffled) = self._rng, self._conditions
+        rng = self._rng
+        snr_db, echo_db, stops, is_shuffled, scatter_db, missed_share = self._conditions
         if stops:
             angles_deg = rng.choice(np.linspace(-VIEW_DEG, VIEW_DEG, stops), count)
         else:
@@ -82,7 +86,8 @@ class Radio:
         snrs = levels[:, None] * np.abs(field @ self._weights.T) ** 2
         freedom = 2 * SAMPLES_A_READING
         powers = rng.noncentral_chisquare(freedom, freedom * snrs) / freedom
-        return FLOOR_DBM + 10 * np.log10(powers) + rng.normal(0, READING_SCATTER_DB, snrs.shape)
+        powers_db = FLOOR_DBM + 10 * np.log10(powers) + rng.normal(0, scatter_db, snrs.shape)
+        return np.where(rng.random(snrs.shape) < missed_share, LOWEST_READING_DBM, powers_db)
 
 
 def picks_by_correlation(training_db: Reals, looks_db: Reals, probes: Integers) -> Integers:
@@ -130,7 +135,7 @@ def one_radio(conditions: Conditions, seed: int) -> Reals:
     return np.array(shares)
 
 
-def rows(seeds: int = 5, names: Sequence[str] = tuple(CASES)) -> Iterator[list[str]]:
+def rows(seeds: int = SEEDS, names: Sequence[str] = tuple(CASES)) -> Iterator[list[str]]:
     """A table, header first. A cell has the mean share in percent, and the worst radio's."""
     yield ["Radio", "Method", *(f"{size} beams (%)" for size in LOOK_SIZES)]
     for name in names:
@@ -142,7 +147,7 @@ def rows(seeds: int = 5, names: Sequence[str] = tuple(CASES)) -> Iterator[list[s
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("words", nargs="*")
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=SEEDS)
     options = parser.parse_args()
     logging.disable(logging.WARNING)
     names = [name for name in CASES if any(word in name for word in options.words or [""])]

@@ -103,11 +103,12 @@ def picks_by_correlation(training_db: Reals, looks_db: Reals, probes: Integers) 
 
 
 def picks_by_tracker(array: PhasedArray, looks_db: Reals, probes: Integers) -> Integers:
-    plans = (
-        BeamTracker(array).step(powers_db=look_db.tolist(), probe_indices=probes.tolist())
-        for look_db in looks_db
-    )
-    return np.array([plan.data_index for plan in plans])
+    tracker, picks = BeamTracker(array), []
+    for look_db in looks_db:
+        tracker.restart()
+        plan = tracker.step(powers_db=look_db.tolist(), probe_indices=probes.tolist())
+        picks.append(plan.data_index)
+    return np.array(picks)
 
 
 def share_within_1_db(sweeps_db: Reals, picks: Integers) -> float:

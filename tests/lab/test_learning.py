@@ -8,7 +8,7 @@ from sdr_rbct import InputError, PhasedArray, load_profile
 from sdr_rbct.files.sweep_log import SweepLog, read_sweep_log
 from sdr_rbct.lab.learning.learner import learn_beams
 from sdr_rbct.lab.learning.noise_floor import above_floor
-from sdr_rbct.lab.learning.principal_curve import place
+from sdr_rbct.lab.learning.principal_curve import place, unit
 from sdr_rbct.lab.learning.validation import doubts_about, held_back_score
 from support.data import outside_data
 
@@ -63,6 +63,28 @@ def test_the_order_comes_from_the_data(beams, gaps):
     clean_db = logged(shuffled, 30).powers_db
     assert abs(spearmanr(X, positions(learned, clean_db)).statistic) > 0.995
     assert loss_db(learned, clean_db) < 0.1
+
+
+def pencils_and_random_beams(x):
+    """Beams 24 to 47 are pseudo-random, from the same elements, so they are far weaker."""
+    return np.hstack([fan(x), irregular(x) * 40 / 12**2])
+
+
+def test_beams_that_are_wide_are_not_taken_for_a_gap_in_the_log():
+    assert learn_beams([logged(pencils_and_random_beams(X), 25)]).warnings == []
+    half = learn_beams([logged(pencils_and_random_beams(X[X > -0.3]), 25)])
+    assert "within 1 dB of it: 0 to 5" in " ".join(half.warnings)
+
+
+@pytest.mark.parametrize("is_shuffled", [False, True])
+def test_learned_pseudo_random_beams_alone_name_the_best_pencil(is_shuffled):
+    rng = np.random.default_rng(4)
+    x = rng.permutation(X) if is_shuffled else X
+    patterns_db = learn_beams([logged(pencils_and_random_beams(x), 25)]).patterns_db
+    truth = pencils_and_random_beams(rng.uniform(-0.7, 0.7, 200))
+    shapes = unit(10 ** (patterns_db[:, 24:32] / 20))
+    named = patterns_db.argmax(axis=1)[np.argmax(np.sqrt(truth[:, 24:32]) @ shapes.T, axis=1)]
+    assert np.mean(truth[np.arange(200), named] > 10 ** (-1 / 10) * truth.max(axis=1)) > 0.97
 
 
 @pytest.mark.parametrize("every", [1, 5])

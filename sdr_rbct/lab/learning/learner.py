@@ -15,7 +15,7 @@ from sdr_rbct.lab.learning.noise_floor import (
     split_at_floor_steps,
 )
 from sdr_rbct.lab.learning.principal_curve import find_spine, unit
-from sdr_rbct.numerics.dtypes import Integers, Reals
+from sdr_rbct.numerics.dtypes import Flags, Integers, Reals
 from sdr_rbct.profile.pattern_file import MAX_STORED_BEAMS
 from sdr_rbct.reporting.errors import InputError
 
@@ -24,6 +24,7 @@ CLEAR = 6  # a usable sweep's best beam stands this many scatters above the floo
 MIN_SWEEPS = 20
 _SWEEPS_A_BEAM = 5
 _NEAR_BEST = 10 ** (-1 / 10)
+_SIDE_LOBES_ONLY = 1 / 3  # of the power that a best beam takes in over the whole curve
 _STRAY_MISFIT = 0.25
 _PART_OF_A_BEAM, _FAR = 0.5, 2.0  # as distances along the curve
 
@@ -166,12 +167,11 @@ def doubts(
         )
     if 2 * sweeps < logged_sweeps:
         found.append(f"only {sweeps} of {logged_sweeps} sweeps stand clear of the noise floor")
-    useful = (shapes >= _NEAR_BEST * shapes.max(axis=1, keepdims=True)).any(axis=0)
-    if not useful.all():
-        verdict = "the log covers too little" if useful.mean() < 0.9 else "the log may miss a part"
+    if (unseen := _unseen_beams(shapes)).any():
+        verdict = "the log covers too little" if unseen.mean() > 0.1 else "the log may miss a part"
         found.append(
             f"{verdict}: these beams are never the best, nor within 1 dB of it: "
-            f"{_ranges(indices[~useful])}. Either they are weak, or the source never went there"
+            f"{_ranges(indices[unseen])}. Either they are weak, or the source never went there"
         )
     along = principal_curve.travel(shapes)
     if np.diff(np.sort(along[placed.points])).max() > _PART_OF_A_BEAM:
@@ -192,6 +192,19 @@ def doubts(
             "too, or echoes, noise or a second source may be strong"
         )
     return found
+
+
+def _unseen_beams(shapes: Reals) -> Flags:
+    """Those whose main lobe the source seems never to have crossed.
+
+    A wide or pseudo-random beam is never the best either. But summed over all directions it takes
+    in about as much power as a pencil beam of the same array, and side lobes alone do not.
+    """
+    is_ever_best = (shapes >= _NEAR_BEST * shapes.max(axis=1, keepdims=True)).any(axis=0)
+    totals = shapes.sum(axis=0)
+    is_faint = totals < _SIDE_LOBES_ONLY * np.median(totals[is_ever_best])
+    unseen: Flags = is_faint & ~is_ever_best
+    return unseen
 
 
 def _ranges(numbers: Integers) -> str:

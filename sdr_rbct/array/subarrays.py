@@ -8,9 +8,9 @@ subarray.
 import numpy as np
 
 from sdr_rbct.array.steering import ArrayModel
-from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Samples
+from sdr_rbct.numerics.dtypes import Codes, Complexes, Flags, Integers, Samples
 
-_MOST_WITHIN_SHARE = 0.9  # of the aperture's variance; interleaved subarrays have more
+_LEAST_BETWEEN_SHARE = 0.1  # of the aperture's variance; interleaved subarrays have less
 
 
 class Subarrays:
@@ -30,9 +30,11 @@ class Subarrays:
         between = np.sum(np.square(sums) / np.bincount(element_channels), 1) / len(element_channels)
         within = 1 - 12 * between * np.square(model.beamwidth)
         self.widths = 1 / np.sqrt(within.clip(1 / count**2, 1))  # in x and y, in beamwidths
-        # The axes along which one probe tells a direction. K channels tell K − 1 at most.
-        is_apart = within < _MOST_WITHIN_SHARE
-        self.told_axes = is_apart & (is_apart.sum() < count)
+
+        # A dead channel tells nothing, so only the live elements' places count from here on.
+        is_heard = np.broadcast_to(model.gain.any(axis=(0, 1)), element_channels.shape)
+        self.is_live = np.bincount(element_channels, is_heard) > 0
+        self.told_axes = _told_axes(model, element_channels, is_heard)
 
     def beams(self, probes: Codes) -> Codes:
         """K beams for each probe, with the probe itself first."""
@@ -48,3 +50,20 @@ class Subarrays:
     def separate(self, values: Complexes) -> Complexes:
         """From one probe's K beams back to its channels."""
         return np.asarray(np.linalg.solve(self._mixing, values), complex)
+
+
+def _told_axes(model: ArrayModel, element_channels: Integers, is_heard: Flags) -> Flags:
+    """The axes along which one probe tells a direction: those on which the channels lie apart.
+
+    Channels whose centres lie on one slanted line cannot tell x from y, and so tell neither.
+    """
+    channels = element_channels[is_heard]
+    if len(np.unique(channels)) < 2:
+        return np.zeros(2, bool)
+    sizes = np.bincount(channels)[channels]
+    places = model.positions[:, is_heard] * np.reshape(model.beamwidth, (2, 1))  # in apertures
+    centres = np.array([np.bincount(channels, one)[channels] / sizes for one in places])
+    between = 12 * np.cov(centres, bias=True)
+    is_apart = between.diagonal() > _LEAST_BETWEEN_SHARE
+    spread_axes = np.sum(np.linalg.eigvalsh(between) > _LEAST_BETWEEN_SHARE)
+    return np.asarray(is_apart & (is_apart.sum() <= spread_axes))

@@ -84,8 +84,8 @@ def direction_from_degrees(azimuth_deg: float, elevation_deg: float) -> Pair:
     return math.sin(azimuth_rad) * math.cos(elevation_rad), math.sin(elevation_rad)
 
 
-def field_of_view(profile: Profile) -> tuple[Pair, Pair]:
-    """The ranges of x and y that hold the view, cut to what a table or stored beams cover."""
+def view_sines(profile: Profile) -> tuple[Pair, Pair]:
+    """Those of the view's ends in azimuth and elevation, cut to what a table or beams cover."""
     azimuths_deg = np.array(profile.array.field_of_view_deg)
     if measured := profile.array.measurements:
         azimuths_deg = np.clip(azimuths_deg, *measured.angles_deg[[0, -1]])
@@ -94,10 +94,18 @@ def field_of_view(profile: Profile) -> tuple[Pair, Pair]:
         # Past its outermost beams a radio has only sidelobes, which no profile gets right.
         step_deg = np.diff(aims_deg).mean()
         azimuths_deg = np.clip(azimuths_deg, aims_deg[0] - step_deg, aims_deg[-1] + step_deg)
-    low_rad, high_rad = np.radians(profile.array.elevation_range_deg or (0, 0))
-    cosines = np.cos([low_rad, high_rad, np.clip(0, low_rad, high_rad)])
-    x = np.outer(np.sin(np.radians(azimuths_deg)), cosines)
-    return (float(x.min()), float(x.max())), (math.sin(low_rad), math.sin(high_rad))
+    elevations_deg = profile.array.elevation_range_deg or (0, 0)
+    (left, right), (low, high) = np.sin(
+        np.radians(np.array([azimuths_deg, elevations_deg]))
+    ).tolist()
+    return (left, right), (low, high)
+
+
+def field_of_view(profile: Profile) -> tuple[Pair, Pair]:
+    """The ranges of x and y that hold the view."""
+    azimuth_sines, (low, high) = view_sines(profile)
+    x = np.outer(azimuth_sines, np.sqrt(1 - np.square([low, high, np.clip(0, low, high)])))
+    return (float(x.min()), float(x.max())), (low, high)
 
 
 def unambiguous(profile: Profile, period: Pair, axis: int) -> Pair:

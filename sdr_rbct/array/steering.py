@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdr_rbct.array.response import ElementResponse, field_of_view
+from sdr_rbct.array.response import ElementResponse, field_of_view, view_sines
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Pair, Reals
 from sdr_rbct.numerics.jit import entry_kernel, kernel, power
 from sdr_rbct.profile.loading import Profile
@@ -31,6 +31,7 @@ class ArrayModel(NamedTuple):
     period: Pair
     low: Pair  # estimates are kept between these two
     high: Pair
+    view_sines: tuple[Pair, Pair]  # of the ends of the view, in azimuth and in elevation
     stored_beams: Codes  # (B, M) with a codebook, (B, 1) for measured beams, or else empty
     stored_magnitudes: Reals  # |wᴴa| of each stored beam, in a table like `gain`
 
@@ -59,6 +60,7 @@ def array_model(profile: Profile, response: ElementResponse) -> ArrayModel:
         response.period,
         (low_x, low_y),
         (high_x, high_y),
+        view_sines(profile),
         np.empty((0, profile.elements), np.uint16),
         np.empty((0, 0, 0)),
     )

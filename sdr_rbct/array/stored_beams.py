@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from sdr_rbct.array.response import field_of_view
+from sdr_rbct.array.response import field_of_view, view_sines
 from sdr_rbct.array.steering import ArrayModel, respond, steer_each
 from sdr_rbct.numerics.dtypes import Pair, Reals
 from sdr_rbct.numerics.jit import hold
@@ -75,6 +75,7 @@ def measured_model(profile: Profile, patterns: Patterns) -> ArrayModel:
         period=(math.inf, math.inf),
         low=(view[0][0], view[1][0] if axes == 2 else -1.0),
         high=(view[0][1], view[1][1] if axes == 2 else 1.0),
+        view_sines=view_sines(profile),
         stored_beams=np.arange(count, dtype=np.uint16).reshape(-1, 1),
         stored_magnitudes=np.ascontiguousarray(magnitudes),
     )

@@ -1,0 +1,97 @@
+"""The beams that look for paths not yet held, and their patterns on the grid. Links share them.
+
+They are the sweep's beams, then any other stored ones, or else ever wider steered ones.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.array.steering import steer_each
+from sdr_rbct.numerics.dtypes import Codes, Flags, Integers, Reals
+from sdr_rbct.numerics.jit import hold
+from sdr_rbct.tracking.predictive.models.grid import grid_for
+from sdr_rbct.tracking.sweep import cell_centres, sweep_beams
+
+_WIDENING = 4  # each wider beam covers this many of the last kind, and is as much weaker
+_LEAST_SHARE = 0.03  # of a probe's peak power; the planner leaves out cells that get less
+
+Patterns = NDArray[np.complex64]  # wᴴa, with a row for each beam and a column for each cell
+NO_PATTERNS: Patterns = np.empty((0, 0), np.complex64)
+
+
+class SearchProbes(NamedTuple):
+    """Probe n hears `cells[starts[n] : starts[n + 1]]`, with those items of `powers`."""
+
+    codes: Codes
+    starts: Integers
+    cells: Integers
+    powers: Reals  # |wᴴa|², summed over the channels
+    peak_powers: Reals
+    sweep_size: int
+    narrow_count: int  # the wide probes come after these
+
+
+class SearchTables:
+    def __init__(self, array: PhasedArray) -> None:
+        self._array = array
+        grid, self.sines = grid_for(array)
+        self.grid = hold(grid)
+        sweep, stored = sweep_beams(array, by_channel=True).probes, array.model.stored_beams
+        swept = {probe.tobytes() for probe in sweep}
+        narrow = np.vstack([sweep, stored[[beam.tobytes() not in swept for beam in stored]]])
+        codes = np.vstack([narrow, *_wide_probes(array)])
+        beams = array.subarrays.beams(codes)
+        self._row_by_beam = {beam.tobytes(): row for row, beam in reversed([*enumerate(beams)])}
+        self._patterns = np.vstack([self._computed(beams), np.zeros(len(self.sines), np.complex64)])
+
+        powers = np.abs(self._patterns[:-1].reshape(len(codes), -1, len(self.sines))) ** 2
+        powers = powers.sum(axis=1) * (grid.prior > 0)
+        peak_powers = powers.max(axis=1).astype(float)
+        probes, cells = np.nonzero(powers > _LEAST_SHARE * peak_powers[:, None])
+        starts = np.searchsorted(probes, np.arange(len(codes) + 1))
+        heard = starts, cells.copy(), powers[probes, cells].astype(float), peak_powers
+        self.probes = hold(SearchProbes(codes, *heard, len(sweep), len(narrow)))
+        self._peak_cells = powers.argmax(axis=1)
+        self.peak_places = grid.places[self._peak_cells]
+
+    def narrow_probes_within(self, wide_probe: int) -> Integers:
+        """Those whose peaks it hears."""
+        start, end = self.probes.starts[wide_probe : wide_probe + 2]
+        peak_cells = self._peak_cells[: self.probes.narrow_count]
+        return np.flatnonzero(np.isin(peak_cells, self.probes.cells[start:end]))
+
+    def rows(self, beams: Codes) -> Integers:
+        """Each beam's row among the search probes' beams, of which a probe has K; or else −1."""
+        return np.array([self._row_by_beam.get(beam.tobytes(), -1) for beam in beams])
+
+    def patterns(self, beams: Codes, is_wanted: Flags) -> Patterns:
+        """With zeros for the beams that are not wanted."""
+        rows = self.rows(beams)
+        patterns: Patterns = self._patterns[np.where(is_wanted, rows, -1)]
+        if (is_new := is_wanted & (rows < 0)).any():
+            patterns[is_new] = self._computed(beams[is_new])
+        return patterns
+
+    def _computed(self, beams: Codes) -> Patterns:
+        return np.ascontiguousarray(self._array.pattern(beams, *self.sines.T).T, np.complex64)
+
+
+search_tables = functools.lru_cache(maxsize=4)(SearchTables)
+
+
+def _wide_probes(array: PhasedArray) -> list[Codes]:
+    """Sets of beams that each cover the view, down to a set of one or two."""
+    if array.profile.codebook or array.subarrays.count > 1:  # channels are wide beams already
+        return []
+    spans = np.ptp([array.search_range_x, array.search_range_y], axis=1) / array.model.beamwidth
+    sets, width = list[Codes](), 1.0
+    while (counts := np.ceil(spans[: array.axes] / width).astype(int)).prod() > _WIDENING:
+        width *= _WIDENING ** (1 / array.axes)
+        counts = np.ceil(spans[: array.axes] / width).astype(int)
+        x, y = cell_centres(array, counts).T.copy()
+        sets.append(steer_each(array.model, x, y, width))
+    return sets

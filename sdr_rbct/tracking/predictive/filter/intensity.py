@@ -1,0 +1,206 @@
+"""The intensity: where a path that is not yet found may be, given every search probe so far.
+
+It is a point-mass filter over the grid's cells and a few levels of |β|², in which each point holds
+the odds of an unfound path there against none at all. It is the Poisson part of a Poisson
+multi-Bernoulli filter, with at most one path born at a time. Since each level is weighed apart, a
+quiet probe rules out a strong path over its sidelobes too, so a high SNR shortens the search.
+"""
+
+import math
+
+import numpy as np
+
+from sdr_rbct.numerics.dtypes import Reals
+from sdr_rbct.numerics.jit import Record, kernel, power
+from sdr_rbct.tracking.predictive import tuning
+from sdr_rbct.tracking.predictive.models.grid import CellGrid
+from sdr_rbct.tracking.predictive.models.likelihood import (
+    Look,
+    correlate_groups,
+    rice_log_ratio,
+    upper_limit,
+)
+from sdr_rbct.tracking.predictive.models.search_probes import Patterns
+from sdr_rbct.tracking.sweep import MIN_BEAMS
+
+LEVELS = 7
+LEVEL_RATIO = 10**0.5  # in power
+_LEVEL_VARIANCE = 0.1  # of |β| within a level, over |β|²: its own width, fading and a cell's width
+_LARGEST_LOG_ODDS = 50.0
+_LEAST_ODDS = 1e-30
+
+
+@kernel
+def level_power(weakest_power: float, level: int) -> float:
+    return float(weakest_power * LEVEL_RATIO**level)
+
+
+@kernel
+def total_odds(odds: Reals) -> float:
+    total = 0.0
+    for level in range(LEVELS):
+        for cell in range(odds.shape[1]):
+            total += odds[level, cell]
+    return total
+
+
+@kernel
+def renew(grid: CellGrid, odds: Reals, kept_share: float, new_odds: float) -> None:
+    """Keep a share of the odds, and add `new_odds` to each level, spread over the view."""
+    for level in range(LEVELS):
+        for cell in range(odds.shape[1]):
+            odds[level, cell] = kept_share * odds[level, cell] + new_odds * grid.prior[cell]
+
+
+@kernel
+def diffuse(grid: CellGrid, odds: Reals, variance: float) -> None:
+    """Spread the odds along each axis by this variance, in beamwidths², and keep their sum.
+
+    A recursive filter, run forth and back, gives two-sided exponential tails at any width.
+    """
+    cells, stride = odds.shape[1], 1
+    for axis in range(len(grid.counts)):
+        count, in_cells = grid.counts[axis], variance / grid.steps[axis] ** 2
+        carried = in_cells / (in_cells + 1 + math.sqrt(2 * in_cells + 1))
+        for level in range(LEVELS):
+            for line in range(cells // count):
+                first = line // stride * stride * count + line % stride
+                _smear(odds[level], first, stride, count, carried)
+                _smear(odds[level], first + (count - 1) * stride, -stride, count, carried)
+        stride *= count
+
+
+@kernel
+def _smear(values: Reals, first: int, stride: int, count: int, carried: float) -> None:
+    """Each value passes a share on to the next. What reaches the end is spread over the line."""
+    passed = 0.0
+    for index in range(count):
+        total = values[first + index * stride] + passed
+        values[first + index * stride], passed = (1 - carried) * total, carried * total
+    for index in range(count):
+        values[first + index * stride] += passed / count
+
+
+@kernel
+def squared_offset(grid: CellGrid, cell: int, place: Reals) -> float:
+    total = 0.0
+    for axis in range(len(grid.counts)):
+        total += (grid.places[cell, axis] - place[axis]) ** 2
+    return total
+
+
+@kernel
+def add_near(
+    grid: CellGrid, odds: Reals, level: float, place: Reals, variance: float, added: float
+) -> None:
+    """Add odds on the levels about one that need not be whole: most near a place, some anywhere."""
+    shares, total, axes = np.empty(odds.shape[1]), 1e-300, len(grid.counts)
+    for cell in range(len(shares)):
+        shares[cell] = grid.prior[cell] / (1 + squared_offset(grid, cell, place) / variance) ** axes
+        total += shares[cell]
+    for cell in range(len(shares)):
+        near = shares[cell] / total
+        shares[cell] = tuning.NEAR_SHARE * near + (1 - tuning.NEAR_SHARE) * grid.prior[cell]
+    level = min(max(level, 0.0), LEVELS - 1.0)
+    for own in range(LEVELS):
+        own_odds = added * max(2 - abs(own - level), 0.0) / 4
+        for cell in range(len(shares) if own_odds > 0 else 0):
+            odds[own, cell] += own_odds * shares[cell]
+
+
+@kernel
+def weigh(
+    grid: CellGrid, odds: Reals, weakest_power: float, look: Look, patterns: Patterns
+) -> float:
+    """Bayes' rule at every point. Returns ln of any factor that was taken out against overflow."""
+    count, received, mean_weight = len(look.pilots), 0.0, 0.0
+    for beam in range(count):
+        received += power(look.pilots[beam]) / look.noises[beam]
+        mean_weight += 1 / (count * look.noises[beam])
+    # What a cell's pattern gets wrong acts as more noise. A long look spreads that more thinly.
+    error_share = tuning.CELL_ERROR * min(MIN_BEAMS / count, 1.0) * mean_weight
+    limit, limit_weight = upper_limit(look)
+    gains, strengths = np.empty(len(patterns), np.complex128), np.empty(count // look.group_size)
+    largest = _LARGEST_LOG_ODDS
+    for cell in range(odds.shape[1]):
+        for beam in range(len(gains)):
+            gains[beam] = patterns[beam, cell]
+        measured, precision = correlate_groups(look, gains, strengths)
+        own_power = weakest_power
+        for level in range(LEVELS):
+            trust = 1 / (1 + error_share * own_power * grid.beam_powers[cell])
+            log_ratio, magnitude = rice_log_ratio(
+                strengths,
+                measured,
+                precision,
+                math.sqrt(own_power),
+                _LEVEL_VARIANCE * own_power,
+                trust,
+            )
+            log_ratio += received * (1 - trust) + count * math.log(trust)
+            for beam in range(count, len(gains)):
+                excess = max(magnitude * math.sqrt(power(gains[beam])) - limit, 0.0)
+                log_ratio -= trust * limit_weight * excess**2 / 2
+            odds[level, cell] = (
+                math.log(odds[level, cell] + _LEAST_ODDS * grid.prior[cell]) + log_ratio
+            )
+            largest, own_power = max(largest, odds[level, cell]), own_power * LEVEL_RATIO
+    for level in range(LEVELS):
+        for cell in range(odds.shape[1]):
+            odds[level, cell] = math.exp(odds[level, cell] - largest + _LARGEST_LOG_ODDS)
+    return largest - _LARGEST_LOG_ODDS
+
+
+@kernel
+def expected_powers(odds: Reals, weakest_power: float, patterns: Patterns) -> Reals:
+    """The mean power that unfound paths put into each beam."""
+    by_cell, powers = np.empty(odds.shape[1]), np.empty(len(patterns))
+    scale = weakest_power / (1 + total_odds(odds))
+    for cell in range(len(by_cell)):
+        by_cell[cell] = 0.0
+        for level in range(LEVELS - 1, -1, -1):
+            by_cell[cell] = by_cell[cell] * LEVEL_RATIO + odds[level, cell]
+    for beam in range(len(powers)):
+        total = 0.0
+        for cell in range(len(by_cell)):
+            total += by_cell[cell] * power(complex(patterns[beam, cell]))
+        powers[beam] = scale * total
+    return powers
+
+
+@kernel
+def likeliest_cell(odds: Reals) -> int:
+    chosen, most = 0, 0.0
+    for cell in range(odds.shape[1]):
+        own = 0.0
+        for level in range(LEVELS):
+            own += odds[level, cell]
+        chosen, most = (cell, own) if own > most else (chosen, most)
+    return chosen
+
+
+@kernel
+def describe_lobe(grid: CellGrid, odds: Reals, centre: Reals, lobe: Record) -> float:
+    """Write the odds and the moments of the lobe about a place. Returns its mean level."""
+    lobe.weight, level_sum = 1e-300, 0.0
+    for axis in range(len(grid.counts)):
+        lobe.axes[axis].place = lobe.axes[axis].variance = 0.0
+    for cell in range(odds.shape[1]):
+        for level in range(LEVELS if squared_offset(grid, cell, centre) <= tuning.LOBE**2 else 0):
+            lobe.weight += odds[level, cell]
+            level_sum += odds[level, cell] * level
+            for axis in range(len(grid.counts)):
+                lobe.axes[axis].place += odds[level, cell] * grid.places[cell, axis]
+                lobe.axes[axis].variance += odds[level, cell] * grid.places[cell, axis] ** 2
+    for axis in range(len(grid.counts)):
+        own = lobe.axes[axis]
+        own.place /= lobe.weight
+        own.variance = own.variance / lobe.weight - own.place**2 + grid.steps[axis] ** 2 / 4
+    return float(level_sum / lobe.weight)
+
+
+@kernel
+def clear_lobe(grid: CellGrid, odds: Reals, centre: Reals) -> None:
+    for cell in range(odds.shape[1]):
+        for level in range(LEVELS if squared_offset(grid, cell, centre) <= tuning.LOBE**2 else 0):
+            odds[level, cell] = 0.0

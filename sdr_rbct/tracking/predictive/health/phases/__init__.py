@@ -1,0 +1,1 @@
+"""Watching and correcting the phases of several receive channels."""

@@ -88,12 +88,12 @@ def _compile_planner() -> None:
     from sdr_rbct.array.steering import gains_toward
     from sdr_rbct.profile.loading import load_profile
     from sdr_rbct.tracking.measurement import correlate
-    from sdr_rbct.tracking.predictive.filter.scene import new_link
+    from sdr_rbct.tracking.predictive.filter.link_state import new_link
     from sdr_rbct.tracking.predictive.planning.outlook import plan_slot
 
     gc.disable()
     array = PhasedArray(load_profile("paper-32"))
-    probes = plan_slot(new_link(array), 0.0, 1.0, True)[0]
+    probes = plan_slot(new_link(array), 0.0, 1.0, 1, True)[0]
     correlate(bytes(8), array.matched_filter, False)
     gains_toward(array.model, probes, 0.0, 0.0)
 

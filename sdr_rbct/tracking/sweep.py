@@ -1,7 +1,7 @@
 """Stage 1: sweep the field of view, decide whether a signal is there, and estimate β and (x, y).
 
 The estimate is the maximum-likelihood one, from a grid and Gauss–Newton steps. The decision is a
-likelihood-ratio test that needs no noise level, and for power readings an F test.
+likelihood-ratio test that needs no noise level.
 """
 
 import math
@@ -26,8 +26,6 @@ _CANDIDATE_BEAM_SNRS = np.array([4.0, 32.0, 1000.0])
 # Noise alone reaches a likelihood ratio of T in a sweep with a chance of at most 1/T.
 DETECTION_LOG_RATIO = math.log(1e7)
 NOISE_FLOOR = 1e-12  # relative to the signal: what complex64 samples can resolve
-MIN_SCATTER = 0.05  # of the floor: stored beams' own floors differ by this much
-_COARSE_SCATTER = 0.2  # readings in whole dB, or stuck at a lowest value, show less than they have
 
 
 class Acquisition(NamedTuple):
@@ -38,13 +36,33 @@ class Acquisition(NamedTuple):
     noise_power: float  # of one correlated pilot
     variance_x: float
     log_ratio: float = math.inf  # the evidence for a signal over noise alone
-    mean_power: float = 0.0  # of the pilots, signal and all
     y: float = 0.0
     variance_y: float = 0.0
 
 
-class SweepBeams:
-    """An array's sweep, and its pattern on the estimation grid. Links share one of these."""
+class BeamPatterns:
+    """Some beams, with their pattern on an estimation grid."""
+
+    def __init__(
+        self,
+        codes: Codes,
+        grid: Reals,
+        grid_step: Reals,
+        pattern: NDArray[np.complex64],
+        group_size: int,
+    ) -> None:
+        """`grid` has rows of x and y. Each run of `group_size` beams shares a phase."""
+        self.codes, self.grid, self.grid_step = codes, grid, grid_step
+        self.pattern, self.group_size = pattern, group_size
+        self.group_energy: Reals = self.by_group(np.abs(pattern) ** 2)
+
+    def by_group(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Sum over each group of beams, which are the last axis."""
+        return np.add.reduceat(values, np.arange(0, len(self.codes), self.group_size), axis=-1)
+
+
+class SweepBeams(BeamPatterns):
+    """An array's sweep. Links share one of these."""
 
     def __init__(self, array: PhasedArray, by_channel: bool, probes: Codes | None = None) -> None:
         """`probes` are given if they are not the ones that we would choose.
@@ -58,23 +76,23 @@ class SweepBeams:
         affordable = int((_MAX_TABLE_ENTRIES // int(counts.prod()) ** 2) ** (1 / array.axes))
         per_beam = min(max(affordable, 2), _GRID_POINTS_PER_BEAM)
         self.middle: Codes = array.steer(sum(array.search_range_x) / 2)[0]
-        self.grid = cell_centres(array, counts * per_beam)  # rows of x and y
-        self.grid_step = spans[: array.axes] / (counts * per_beam)
+        grid = cell_centres(array, counts * per_beam)
+        grid_step = spans[: array.axes] / (counts * per_beam)
         if probes is None and array.profile.codebook:
-            probes = _covering_beams(array, self.grid)
+            probes = _covering_beams(array, grid)
         elif probes is None:
             widths = array.subarrays.widths[: array.axes] if by_channel else 1
             counts = _cell_counts(needed / widths, MIN_BEAMS / self.channels)
             probes = array.steer(*cell_centres(array, counts).T)
         self.probes, count = probes, len(probes)
-        self.codes = array.subarrays.beams(probes) if by_channel else probes
-        self.pattern = array.pattern(self.codes, *self.grid.T).astype(np.complex64)
+        codes = array.subarrays.beams(probes) if by_channel else probes
+        pattern = array.pattern(codes, *grid.T).astype(np.complex64)
         self.probes_per_slot = min(array.profile.pilot.max_probes_per_slot or count, count)
         starts = range(0, count, self.probes_per_slot)
         self.parts = [probes[start : start + self.probes_per_slot] for start in starts]
         sizes = {"across_slots": count, "within_slot": self.probes_per_slot, "none": 1}
-        self.group_size = self.channels * sizes[array.profile.pilot.coherence]  # with one phase
-        self.group_energy: Reals = self.by_group(np.abs(self.pattern) ** 2)
+        group_size = self.channels * sizes[array.profile.pilot.coherence]
+        super().__init__(codes, grid, grid_step, pattern, group_size)
 
     def part_index(self, probes: Codes) -> int | None:
         """Which part these are. A copied tracker may be given plans that hold equal arrays."""
@@ -83,10 +101,6 @@ class SweepBeams:
                 if is_same(part, probes):
                     return index
         return None
-
-    def by_group(self, values: NDArray[Any]) -> NDArray[Any]:
-        """Sum over each group of probes, which are the last axis."""
-        return np.add.reduceat(values, np.arange(0, len(self.codes), self.group_size), axis=-1)
 
 
 _SWEEPS: WeakKeyDictionary[PhasedArray, dict[bool, SweepBeams]] = WeakKeyDictionary()
@@ -136,57 +150,52 @@ def cell_centres(array: PhasedArray, counts: Integers) -> Reals:
 class Whole(NamedTuple):
     """A finished sweep."""
 
-    beams: SweepBeams
+    beams: BeamPatterns
     values: Complexes
-    noises: Reals  # as they were given, or empty
+    noises: Reals = NO_NOISES  # how many times the usual noise each holds, if that is known
 
 
 class Sweep:
     """One link's progress through the sweep, which may be spread over slots."""
 
-    def __init__(self, array: PhasedArray, by_channel: bool = False) -> None:
-        self._array, self._by_channel = array, by_channel
-        self._measured: dict[int, tuple[Complexes, Reals]] = {}
+    def __init__(self, array: PhasedArray) -> None:
+        self._array = array
+        self._measured: dict[int, Complexes] = {}
         self._last_part, self._loudest_magnitude = -1, 0.0
-        self.is_begun = False  # whether a part has been asked for since the last whole sweep
         self.loudest = self.beams.middle  # the best beam heard so far
 
     @property
     def beams(self) -> SweepBeams:
         """Not kept, so that a copied tracker finds the sweep of its own copy of the array."""
-        return sweep_beams(self._array, self._by_channel)
-
-    @property
-    def missing_parts(self) -> int:
-        return len(self.beams.parts) - len(self._measured)
+        return sweep_beams(self._array)
 
     def next_probes(self) -> Codes:
         """The next part that is still unmeasured, without waiting for those under way."""
-        parts, self.is_begun = self.beams.parts, True
+        parts = self.beams.parts
         self._last_part = (self._last_part + 1) % len(parts)
         while self._last_part in self._measured:
             self._last_part = (self._last_part + 1) % len(parts)
         return parts[self._last_part]
 
-    def take(self, values: Complexes, probes: Codes, noises: Reals = NO_NOISES) -> Whole | None:
+    def take(self, values: Complexes, probes: Codes) -> Whole | None:
         """Take in one slot, whose `values` may be empty. Returns the sweep if it is now whole."""
         part = self.beams.part_index(probes)
         if len(values) == 0 or (part is None and len(values) < MIN_BEAMS):
             return None
-        magnitudes = np.nan_to_num(np.abs(values)) / (np.sqrt(noises) if len(noises) else 1)
+        magnitudes = np.nan_to_num(np.abs(values))
         if magnitudes.max() > self._loudest_magnitude:
-            self.loudest = probes[magnitudes.argmax() // self.beams.channels]
+            self.loudest = probes[magnitudes.argmax()]
             self._loudest_magnitude = magnitudes.max()
         if part is None:  # another release's sweep, in a replay
-            whole = Whole(SweepBeams(self._array, self._by_channel, probes), values, noises)
+            whole = Whole(SweepBeams(self._array, False, probes), values)
         else:
-            self._measured[part] = values, noises
-            if self.missing_parts:
+            self._measured[part] = values
+            if len(self._measured) < len(self.beams.parts):
                 return None
-            parts = (self._measured[part] for part in sorted(self._measured))
-            whole = Whole(self.beams, *map(np.concatenate, zip(*parts, strict=True)))
+            parts = [self._measured[part] for part in sorted(self._measured)]
+            whole = Whole(self.beams, np.concatenate(parts))
         self._measured.clear()
-        self._last_part, self._loudest_magnitude, self.is_begun = -1, 0.0, False
+        self._last_part, self._loudest_magnitude = -1, 0.0
         return whole
 
 
@@ -208,7 +217,7 @@ def best_fit(array: PhasedArray, whole: Whole) -> Acquisition:
 
 
 def _refine(
-    model: ArrayModel, beams: SweepBeams, pilots: Complexes, trust: Reals, direction: Reals
+    model: ArrayModel, beams: BeamPatterns, pilots: Complexes, trust: Reals, direction: Reals
 ) -> Acquisition:
     """Gauss–Newton from the best grid point, so that the residual holds noise alone."""
     x, y = direction
@@ -238,8 +247,7 @@ def _refine(
     noise_power = max(noise_power, NOISE_FLOOR * abs(gain) ** 2)
     variances[:axes] = np.minimum(inverse_information.diagonal(), 2 / noise_power) * noise_power / 2
     variance_x, variance_y = variances.tolist()
-    mean_power = float(np.mean(np.abs(pilots) ** 2))
-    return Acquisition(x, gain, noise_power, variance_x, math.inf, mean_power, y, variance_y)
+    return Acquisition(x, gain, noise_power, variance_x, math.inf, y, variance_y)
 
 
 def _log_ratio(group_energy: Reals, energy: Reals, match_powers: Reals, count: int) -> float:
@@ -254,43 +262,3 @@ def _log_ratio(group_energy: Reals, energy: Reals, match_powers: Reals, count: i
     log_ratios = -np.log(spreads).sum(axis=2) - count * np.log1p(-explained)
     peak = log_ratios.max()
     return float(peak + np.log(np.mean(np.exp(log_ratios - peak))))
-
-
-class Floor(NamedTuple):
-    power: float
-    deviation: float  # of a reading about it
-    log_ratio: float  # the evidence for a path over the floor alone
-
-
-def least_scatter(powers: Reals) -> float:
-    """As a share of the floor."""
-    is_coarse = np.count_nonzero(powers == np.median(powers)) > max(len(powers) / 4, 1)
-    return _COARSE_SCATTER if is_coarse else MIN_SCATTER
-
-
-def fit_floor(beams: SweepBeams, readings: Reals) -> Floor:
-    """Fit each reading as floor + |β|²·|g|², at the direction on the grid that does so best."""
-    unit = float(np.median(readings)) or 1e-200
-    powers = np.maximum(readings / unit, 1e-12)
-    gains, weights = np.abs(beams.pattern).astype(float) ** 2, 1 / powers  # as if fitting roots
-    mean_gains, mean_power = gains @ weights / weights.sum(), len(powers) / weights.sum()
-    centred = gains - mean_gains[:, None]
-    slopes = np.maximum(centred @ (weights * powers) / (centred**2 @ weights + 1e-30), 0)
-    floors = np.clip(mean_power - slopes * mean_gains, powers.min() / 10, 1.0)
-    left = np.sum((np.sqrt(floors[:, None] + slopes[:, None] * gains) - np.sqrt(powers)) ** 2, 1)
-    best = int(left.argmin())
-
-    # An F test on the roots, whose scatter is nearly Gaussian however few samples were averaged.
-    fewest = least_scatter(powers)
-    least = len(powers) * floors[best] * (fewest / 2) ** 2
-    ratio = (len(powers) * np.var(np.sqrt(powers)) + least) / (left[best] + least)
-    log_ratio = (len(powers) - 3) / 2 * math.log(ratio) - math.log(len(powers))
-
-    # That fit is robust, but its floor is low. The quiet readings' own mean and spread are not.
-    signals = slopes[best] * gains[best]
-    quiet = (floors[best] / (floors[best] + signals)) ** 2
-    errors = powers - signals
-    quiet[np.argsort((errors - floors[best]) * quiet)[-2:]] = 0  # these may be a second lobe
-    floor = max(float(np.average(errors, weights=quiet)), floors[best])
-    scatter = math.sqrt(np.average((errors - floor) ** 2, weights=quiet)) / floor
-    return Floor(unit * floor, unit * floor * min(max(scatter, fewest), 1.0), log_ratio)

@@ -212,7 +212,8 @@ def test_a_tracking_slot_takes_few_round_trips(name, limit):
     board, bench = plug_in_kit(name)
     error_deg, counts = follow(board, bench, bench.profile)
     assert error_deg < 2
-    assert max(counts[17:]) <= limit  # the first 16 looks circle the source, to check the channels
+    # The first 16 looks test the channels' phases, and so does one in 16 after them.
+    assert np.mean(np.greater(counts[17:], limit)) < 0.12
     beam = np.zeros(elements := bench.profile.elements, np.uint16)
     bench.point(beam)
     every_element = round_trips(serve_slot, bench, [beam + 1], beam + 1)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sdr_rbct import BeamTracker, InputError, load_profile
-from sdr_rbct.tracking.predictive.filter.scene import PLACES
+from sdr_rbct.tracking.predictive.filter.link_state import PLACES
 from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.statistics import summarise
 from sdr_rbct_emulator.evaluation.trials import Scored
@@ -59,7 +59,8 @@ def test_a_larger_budget_is_met_on_fewer_pilots():
     budgets_db = np.array([0.1, 0.3, 1.0])
     runs = [score(SMOOTH.format(0.004), 20_000, one) for one in budgets_db]
     losses_db, pilots, _ = np.transpose(runs)
-    assert losses_db == pytest.approx(budgets_db, rel=0.25)
+    assert losses_db[:2] == pytest.approx(budgets_db[:2], rel=0.25)
+    assert losses_db[2] < 0.55  # any more would lose the path between looks
     assert (np.diff(pilots) < 0).all()
 
 

@@ -121,7 +121,8 @@ def test_the_sweep_trusts_only_what_the_profile_says(tmp_path, coherence):
     for x in rng.uniform(-0.9, 0.9, 20):
         tracker = BeamTracker(array)
         for _ in range(8):
-            phases = np.exp(2j * np.pi * rng.random((4 if coherence == "none" else 1, 1)))
+            count = len(tracker.plan.probes) if coherence == "none" else 1
+            phases = np.exp(2j * np.pi * rng.random((count, 1)))
             plan = tracker.step(line.measure(tracker.plan.probes, x) * phases)
         assert sine(plan.angle_deg) == pytest.approx(x, abs=0.02)
 

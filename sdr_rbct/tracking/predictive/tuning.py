@@ -10,14 +10,17 @@ MODE_RATIO = 5.0  # between levels: any motion is then within a factor of 2.2 of
 MODE_SWITCH_CHANCE = 0.015  # a look: that the mode changes. More costs a still source its accuracy
 REST_SHARE = 0.15  # share: of that chance, for a path that is not seen to move
 PRIOR_RATE = 0.01  # a look: how fast the modes seen become the ones expected
+SPEED_RATE = 0.25  # a look: how fast the speed seen becomes the one expected of a new path
 PRIOR_SLOTS = 7.0  # slots: unseen, that give a known mode one more look's chance to recur
 PRIOR_FLOOR = 0.02  # share: of redraws that each level keeps, so that none is ever ruled out
 FIRST_RATE_SPAN = 3.0  # beamwidths: the run-up in which a new path may have gathered its rate
 REVERSAL_CHANCE = 0.02  # a look: of turning back on an axis, as at a wall
 UNTIMED_SHARE = 0.2  # share: of that chance, for turns that fall between two slots
-JUMP_CHANCE = 3e-4  # a look: of being elsewhere nearby, as when one ray gives way to another
+JUMP_CHANCE = 0.001  # a look: of being elsewhere nearby, as when one ray gives way to another
 FADE_CHANCE = 0.008  # a look: of being blocked
-RETURN_LOOKS = 12.0  # looks: a fresh blockage's expected length. An old one lasts its age again
+RETURN_LOOKS = 12.0  # looks: a fresh blockage's expected length. Its age so far is added to that
+ASTRAY_CHANCE = 0.02  # a look: of leaving every hypothesis, so that probes hear only sidelobes
+ASTRAY_MEMORY = 0.8  # share: of that chance, that carries over to the next look
 MAX_SPREAD = 2.5  # beamwidths: a wider hypothesis costs more to weigh than search probes do
 
 # Filter
@@ -26,6 +29,7 @@ NEGLIGIBLE = 2e-3  # share: of the posterior, below which a direction is not wor
 MERGE_DEVIATIONS = 1.5  # deviations: hypotheses closer than this say the same
 LOBE = 0.6  # beamwidths: directions this close are served by one beam
 NEARBY = 3.0  # beamwidths: the reach of a lobe's strong sidelobes, and of a cluster's rays
+SIDELOBE_SHARE = 0.04  # share: of a beam's peak power, in the sidelobes that are near it
 LIT_SHARE = 0.2  # share: of a beam on target. Probes with less of a path say little about it
 
 # Levels
@@ -34,53 +38,87 @@ POOR_FIT = 0.02  # share: of the pilots' power. A larger misfit is worth a warni
 AMPLITUDE_RATE = 0.25  # a look: how slowly an amplitude may be learned, and forgotten unseen
 CHANGE_CHANCE = 0.05  # a look: that the amplitude has nothing to do with the last one
 SCATTER_RATE = 0.05  # a look: how fast the depth of fading is learned
+LEAST_FADING = 0.05  # share: of the amplitude, by which it is always taken to scatter
+LEVEL_SNR = 20.0  # in one look: at which a measured amplitude is given half its weight
+SEEN_LOG_RATIO = 5.0  # nats: over noise, from which a look shows a blocked path's level
+TRANSMIT_BEAM_FACTOR = 20.0  # times the usual power: the variance after the transmitter's switch
 DRIFT_RATE = 0.25  # a look: how fast a trend in the amplitude is told from fading
-USUAL_RATE = 0.002  # a look: how fast a path's best days are forgotten
+USUAL_RATE = 0.002  # a look: how fast a path's peak level decays
 MIN_SNR = 3.0  # in a beam on target: a weaker path would be noise, learned as a signal
 NOISE_MEMORY = 200.0  # pilots: averaged for the noise power, which is then within 7%
 MISFIT_RATE = 0.03  # a look: how fast the pilots' disagreement with the profile is learned
-MODEL_ERROR = 2e-3  # share: of the strongest path's power, that any real array leaks everywhere
+WILD_MOTION_MISFIT = 0.006  # a look: added in the top mode, which a misfit mimics far more often
+MODEL_ERROR = 0.002  # share: of the strongest path's power, that any real array leaks everywhere
 WILD_FACTOR = 100.0  # times the usual power: a louder slot is interference, or a new scale
 DOUBT_LOOKS = 3.0  # looks: wild or empty ones in a row, before they are believed
+INTERFERER_FACTOR = 20.0  # times the noise: from which a direction is named as another source
 FROZEN_LOOKS = 12.0  # looks: with the same readings, after which a probe is sent aside as a test
 
-# Scene
-BIRTH_SNR = 5.0  # in a search probe: noise passes it once in 150, and costs a look when it does
-HOPELESS_LOG_RATIO = -1.5  # nats: at which a tentative path is taken for noise
+# Paths
+HEARD_SNR = 5.0  # in one probe: at which a path is as likely told from noise as not
+OUTLIER_POWER = 10.0  # times the noise: the most that one pilot may count for when it is learned
+NOISE_DOUBT = 40.0  # nats × pilots: charged to a new path at each look, over the noise's pilots
+FLOOR_DEVIATIONS = 8.0  # deviations of the floor: that a path must reach, in power readings
+REFUTED_CHANCE = 0.15  # chance: below which a new path is taken for noise
+SERVED_CHANCE = 0.99  # chance: from which a new path may get the data beam, before it is confirmed
 SURE = 0.85  # chance: from which a path counts as detected. It stays so down to 1 − SURE
-CONFIRMATION_RATE = 2.0  # nats a look: a return owes proof, since noise has had many chances
+HELD_CHANCE = 0.75  # chance: of a good data beam, below which `track` ends. It begins at SURE
+RETURNED_CHANCE = 0.999  # chance: from which a blockage counts as over
 COAST_LOOKS = 100.0  # looks: without a signal, before the estimate is withdrawn
+LIFETIME_LOOKS = 500.0  # looks: without a signal, before a path is forgotten
+ESCAPE_SPREAD = 1.2  # beamwidths: beyond which search probes find a blocked path sooner
 SWITCH_MARGIN = 0.8  # share: by which a spare must beat a path at its best, or equals would flap
+
+# Unfound paths
+FIRST_ODDS = 0.5  # odds: of a path on each level, before the first look
+UNFOUND_ODDS = 0.06  # odds: of a path on each level, when the view has long been unsearched
+UNFOUND_LOOKS = 700.0  # looks: the time constant with which those odds build up
+UNFOUND_STRIDE = 0.1  # beamwidths: that an unfound path may move in a look, whatever its rate
+OUT_OF_VIEW_SHARE = 0.1  # share: of the view's density of paths, just outside it
+CELL_ERROR = 0.006  # share: of a path's power, by which its cell's pattern is wrong in a probe
+ELSEWHERE_SHARE = 0.55  # share: of lost signals that come back away from their course
+NEAR_SHARE = 0.5  # share: of those, that come back near where they were lost
+RETURN_LEVELS = -0.8  # levels of 5 dB: from a lost path's peak, at which it is expected back
+MAIN_LOBE_LEVELS = 1.0  # levels of 5 dB: above the path in use, if that is only a sidelobe
+MISFIT_BIRTH_RATE = 0.1  # a look: of a path beside the one in use, for each unit of misfit
+FADE_BIRTH_RATE = 0.1  # a look: the same, times the fourth power of the share of signal lost
+DEEP_LOSS = 0.72  # share: of the signal. Less is ordinary fading, and not an outage
+RECOVERY_SHARE = 0.4  # share: of the time with a signal, that is taken off the time without
 
 # Planner
 PROBE_OFFSET = 0.6  # beamwidths: the paper's ⅔, drawn in for weak signals and for two angles
-WEAK_SNR = 20.0  # in a beam on target: below it the beams' skirts, and wide beams, are too faint
+WEAK_SNR = 20.0  # in a beam on target: below it the beams' skirts are too faint to probe
+SURVEY_SNR = 30.0  # in a beam on target: below it, every second look measures a first noise level
 SPARE_WORTH = 0.25  # share: the chance that a spare is needed before it would have been found anew
-SIDE_WORTH = 0.08  # share: the most that a search probe is worth, so that it never starves a path
+SIDE_WORTH = 0.06  # share: the most that a search probe is worth, so that it never starves a path
 REVERSAL_COST = 6.0  # looks: lost, if a path turns back while the probes are elsewhere
-BIRTH_CHANCE = 6e-4  # a look: that a better path has appeared, unseen
-LOSS_URGENCY = 50.0  # factor: on that chance, once a stronger path has been lost
-NEARBY_URGENCY = 100.0  # times that chance beside a path, for each unit of misfit: rays cluster
-UNCHECKED_LOOKS = 70.0  # looks: for which a new path may well be a sidelobe of a poor profile
-PROBE_PRICE = 0.035  # share: of the data beam's power, that one more power reading must be worth
-DEEP_LOSS = 0.78  # share: of the signal. Less is ordinary fading, and no reason to sweep
-SWEEP_PATIENCE = 0.12  # looks a beam: of lost signal, which pay for a sweep
+YOUNG_LOOKS = 3.0  # looks: that it takes to learn a new path's rate
+SEARCH_HORIZON_LOOKS = 15.0  # looks: for which finding a path pays, over finding it later
+PROBE_PRICE = 0.003  # share: of the data beam's power, that one more power reading must be worth
+SWEEP_PRICE = 0.032  # looks: of lost signal, that each probe of a sweep must save
 REVISIT_SHARE = 0.15  # share: of the time that a path has been unheard, until it is sought again
-SWEEP_SHARE = 0.8  # share: of the time that the signal has been lost, since the last sweep
-RECOVERY_SHARE = 0.22  # share: of the time with a signal, that is taken off the time without
-
-# Beams that the radio chose
-STRIDE_RATIO = 3.5  # factor: between the strides that a look allows, which run down from a lobe
-GRID_RATE_GAIN = 0.4  # a look: how fast the rate follows the estimate's moves
 
 # The published deviation
-STEADIER_SHARE = 0.85  # share: of the variance. Paths are steadier than the model must allow
+STEADIER_SHARE = 0.8  # share: of the variance. Paths are steadier than the model must allow
 MISFIT_BIAS = 0.25  # beamwidths²: of bias, for each unit of misfit
 ECHO_BIAS = 0.02  # beamwidths²: of bias, from an equal path beside the one in use
 
 # The loss budget
 BUDGET_SHARE = 0.9  # share: of the allowance that is aimed at, since rare misses go unmeasured
+MOST_POINTING_LOSS = 0.09  # share: of the power. With more, paths are often lost between looks
+MOST_LONE_PROBE_LOSS = 0.025  # share: the same, if a look has too few probes to surround a path
 TRUST_RATE = 0.02  # a look: how fast the misses found correct the filter's forecast
 TRUST_RANGE = 3.0  # factor: the most that they correct it by, or a long rest would blind it
 UNDETECTED_LOSS = 0.3  # share: charged for a look that misses the path, which may only be blocked
-SEARCH_INTERVAL = 35.0  # looks: between those that search the view while nothing is lost
+SEARCH_STAKE = 0.045  # share: of the power, expected in unfound paths, at which a search is due
+
+# Channel phases
+PHASE_WATCH_LOOKS = 16  # looks: for each test probe, so that nine probes in ten are the data beam
+PHASE_TEST_ROUNDS = 8  # rounds of 16 looks: the longest run of test probes, enough at 15 dB
+PHASE_LEAST_SNR = 10.0  # in the sum beam: a weaker path needs all of its probes' gain
+PHASE_PATTERN_TURNS = 0.12, 0.08, 0.05  # turns RMS: squint, defocus, dither. They cost 4 dB in all
+LEAST_PHASE_CHANGE_RAD = 0.35  # rad: 20°. Less may be what a calibration leaves
+PHASE_LOG_RATIO = 3.0  # nats: by which changed phases must beat the likeliest of all echoes
+PHASE_TIE_FACTOR = 10.0  # times the misfit left: phases that explain this much win a tie with it
+PHASE_ALARM_DEVIATIONS = 3.0  # deviations: of the test probes' mean score, that start a test
+PHASE_JUMP_FACTOR = 8.0  # times the difference beams' usual power: noise gives it once in 3,000

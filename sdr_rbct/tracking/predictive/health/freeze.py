@@ -1,43 +1,73 @@
 """Noticing a radio whose readings no longer depend on the beam.
 
-A still source on a coarse meter also repeats itself. But then a probe that points away reads less.
+A still source on a coarse meter also repeats itself. But then a probe that points away reads less,
+and a radio that chooses its own beams shows from the start that its readings seldom change.
 """
 
 import numpy as np
 
-from sdr_rbct.numerics.dtypes import Complexes, Integers
+from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.numerics.dtypes import Codes, Complexes
+from sdr_rbct.tracking.measurement import Measurement
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.filter.scene import PLACES, SWEEP_AIM, LinkState
+from sdr_rbct.tracking.predictive.filter.link_state import LinkState
+from sdr_rbct.tracking.predictive.models.search_probes import search_tables
 
 NOTICE = (
     "the readings are frozen: they stay the same wherever the beam points. They are ignored until "
     "they change; sdr-rbct check tests the radio"
 )
+_FINEST_STEP_DB = 0.05  # readings on multiples of this may repeat by rounding
+_FEWEST_ROUNDED_READINGS = 8  # fewer may all stay the same when a source comes to rest
+_LEAST_LIKENESS = 0.1  # the correlation of two beams' powers over the view, below which they differ
 
 
 class FreezeCheck:
-    def __init__(self) -> None:
-        self._first: tuple[list[complex], Integers] | None = None  # the look that others repeat
-        self._repeats = 0
+    def __init__(self, array: PhasedArray) -> None:
+        self._array = array
+        self._values: list[complex] = []  # of the look that others repeat
+        self._loudest = 0j  # of the values that have been repeated
+        self._loudest_beam: Codes = np.empty(0, np.uint16)
+        self._repeats = self._looks = self._changes = 0
         self.is_frozen = False
 
-    def take(self, link: LinkState, values: Complexes, aims: Integers, is_tracking: bool) -> None:
-        fresh, first = values.tolist(), self._first
-        if not (first and fresh[0] in first[0] and set(fresh) <= _path_values(*first)):
-            self._first, self._repeats, self.is_frozen = (fresh, aims), 0, False
-            return
-        is_aside = aims[len(fresh) - 1] >= PLACES or aims[0] == SWEEP_AIM
+    def repeats(self, look: Measurement) -> bool:
+        """Take in a look, and tell whether it holds no new value."""
+        values = look.values.tolist()
+        self._looks += 1
+        if not (values[0] in self._values and set(values) <= set(self._values)):
+            self._values, self._loudest, self.is_frozen = values, 0j, False
+            self._repeats, self._changes = 0, self._changes + 1
+            return False
         self._repeats += 1
-        self.is_frozen |= bool(is_tracking and is_aside and self._repeats > tuning.FROZEN_LOOKS)
-        if is_tracking and self._repeats % tuning.FROZEN_LOOKS == 0:
-            scene, search = link.scenes[0], link.search
-            place = scene["paths"][scene["best"]]["lead"][0]["axes"]["place"][:2]
-            apart = np.linalg.norm(search.places[: search.sweep_size] - place, axis=1)
-            link.sent_looks[np.argmin(np.abs(apart - 2 * tuning.NEARBY))] = -np.inf  # due at once
+        if abs(loudest := max(values, key=abs)) > abs(self._loudest):
+            self._loudest, self._loudest_beam = loudest, look.beams[values.index(loudest)]
+        return True
+
+    def judge(self, link: LinkState, look: Measurement, is_ours: bool) -> None:
+        """For a look that repeats. `is_ours` is whether we chose its beams."""
+        if self._repeats % tuning.FROZEN_LOOKS == 0:
+            link.scenes["wants_search"] = True
+        if self._repeats > tuning.FROZEN_LOOKS and not self.is_frozen and self._loudest:
+            self.is_frozen = self._ignores_the_beam(look) if is_ours else self._is_too_steady(look)
+
+    def _ignores_the_beam(self, look: Measurement) -> bool:
+        """Whether the loudest value has come again, from a beam that points elsewhere."""
+        repeating = look.beams[: len(look.values)][look.values == self._loudest]
+        tables = search_tables(self._array)
+        beams = np.vstack([self._loudest_beam, repeating])
+        powers = np.abs(tables.patterns(beams, np.ones(len(beams), bool))) ** 2
+        shapes = powers / np.linalg.norm(powers, axis=1, keepdims=True)
+        return bool((shapes @ shapes[0]).min() < _LEAST_LIKENESS)
+
+    def _is_too_steady(self, look: Measurement) -> bool:
+        """Noise never repeats, unless readings are rounded, and then not if they used to change."""
+        if not _are_rounded(look.values):
+            return True
+        used_to_change = self._changes > max((self._looks - self._repeats) / 2, tuning.FROZEN_LOOKS)
+        return used_to_change and len(look.values) >= _FEWEST_ROUNDED_READINGS
 
 
-def _path_values(values: list[complex], aims: Integers) -> set[complex]:
-    """What a look's probes on a path gave. A search probe's own value must not count."""
-    return {value for value, aim in zip(values, aims, strict=False) if 0 <= aim < PLACES} or {
-        values[0]
-    }
+def _are_rounded(values: Complexes) -> bool:
+    steps = 10 * np.log10(np.abs(values) + 1e-300) / _FINEST_STEP_DB
+    return bool(np.allclose(steps - steps[0], np.round(steps - steps[0]), atol=1e-3, rtol=0))

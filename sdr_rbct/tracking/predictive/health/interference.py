@@ -5,25 +5,29 @@ import math
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.numerics.dtypes import Complexes, Integers, Reals
+from sdr_rbct.numerics.dtypes import Codes, Flags, Integers, Reals
 from sdr_rbct.tracking.interface import in_degrees
+from sdr_rbct.tracking.measurement import Measurement
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.filter.scene import PLACES
-from sdr_rbct.tracking.predictive.planning.search_probes import search_probes_for
+from sdr_rbct.tracking.predictive.filter.link_state import SEARCH_AIM, LinkState
+from sdr_rbct.tracking.predictive.models.search_probes import search_tables
 from sdr_rbct.tracking.sweep import MIN_BEAMS
 
 _CHANCE_DEVIATIONS = 4.0  # a residual this far above the usual one is not chance
 _MAX_AVOIDED = 4
 _MEMORY = 0.7  # of a direction's level, at each quieter visit: a source may come in bursts
+_SUSPECT_VISITS = 4  # to each suspect, for the same reason
+_SUSPECT_INTERVAL_LOOKS = 4
 
 
 class Interference:
     def __init__(self, array: PhasedArray) -> None:
-        self._array, self._search = array, search_probes_for(array)
+        self._array, self._tables = array, search_tables(array)
         self._length = len(array.matched_filter)
         self._chance_factor = 1 + _CHANCE_DEVIATIONS / math.sqrt(max(self._length - 1, 1))
         self._usual_power = 0.0  # of a probe that holds noise alone
-        self._levels = np.zeros(self._search.sweep_size)  # by direction, over the usual power
+        self._levels = np.zeros(self._tables.probes.narrow_count)  # over the usual power
+        self.suspects: list[int] = []  # narrow search probes, within a wide one that was drowned
         self.avoided: tuple[tuple[float, float | None], ...] = ()
 
     def noise_factors(self, residuals: Reals, noise_power: float) -> Reals:
@@ -35,29 +39,46 @@ class Interference:
         factors = residuals / (self._usual_power or math.inf)
         return np.where(factors > self._chance_factor, factors, 1.0)
 
-    def note(self, aims: Integers, pilots: Complexes, factors: Reals) -> bool:
-        """Remember where search probes met interference. Returns whether a direction is new."""
-        search = aims - PLACES
-        narrow = (search >= 0) & (search < len(self._levels))
+    def note(
+        self, link: LinkState, look: Measurement, is_search: Flags, factors: Reals
+    ) -> tuple[str, ...]:
+        """Remember where search probes met interference. Returns a warning of any new direction."""
+        rows = self._tables.rows(look.beams)
+        is_known = is_search & (rows >= 0)
+        probes = rows[is_known] // self._array.subarrays.count
         # A strong pilot with a frequency offset also leaves some over, but less than itself.
-        foreign = factors * (factors * self._usual_power * self._length > np.abs(pilots) ** 2)
-        levels = self._levels[search[narrow]]
-        self._levels[search[narrow]] = np.maximum(foreign[narrow], _MEMORY * levels)
-        before, self.avoided = len(self.avoided), self._peaks()
-        return len(self.avoided) > before
+        is_foreign = factors * self._usual_power * self._length > np.abs(look.values) ** 2
+        factors, foreign = factors[is_known], (factors * is_foreign)[is_known]
+        link.noise_factors[probes] = np.maximum(factors, _MEMORY * link.noise_factors[probes])
+        is_narrow = probes < len(self._levels)
+        narrow = probes[is_narrow]
+        self._levels[narrow] = np.maximum(foreign[is_narrow], _MEMORY * self._levels[narrow])
+        self._suspect(probes[~is_narrow & (foreign > tuning.INTERFERER_FACTOR)])
 
-    def suspects(self, aims: Integers, factors: Reals) -> Integers:
-        """The narrow search probes under a wide one that met interference, if none is known yet."""
-        search = self._search
-        wide = aims[(aims >= PLACES + search.sweep_size) & (factors > tuning.WEAK_SNR)] - PLACES
-        if self.avoided or not len(wide):
-            return wide[:0]
-        apart = np.linalg.norm(search.places[: search.sweep_size] - search.places[wide[0]], axis=1)
-        return np.flatnonzero(apart < tuning.NEARBY)
+        before, self.avoided = len(self.avoided), self._peaks()
+        if len(self.avoided) <= before:
+            return ()
+        self.suspects.clear()
+        places = " and ".join(f"{angle:+.0f}" for angle, _ in self.avoided)
+        return (f"avoiding a source at {places} deg that does not send our pilot",)
+
+    def _suspect(self, wide_probes: Integers) -> None:
+        """A wide probe cannot say where a source is, so the narrow ones within it must."""
+        for probe in wide_probes:
+            within = self._tables.narrow_probes_within(probe)
+            if not self.suspects and self._levels.max() < tuning.INTERFERER_FACTOR:
+                self.suspects = within.tolist() * _SUSPECT_VISITS
+
+    def probe_suspects(self, probes: Codes, aims: Integers, looks: int) -> None:
+        """Now and then, put the next suspects in place of a plan's probes."""
+        if looks % _SUSPECT_INTERVAL_LOOKS == 0 and len(probes) < MIN_BEAMS:
+            for probe in range(min(len(probes), len(self.suspects))):
+                probes[-1 - probe] = self._tables.probes.codes[self.suspects.pop()]
+                aims[-1 - probe] = SEARCH_AIM
 
     def _peaks(self) -> tuple[tuple[float, float | None], ...]:
-        levels, places = self._levels.copy(), self._search.places[: len(self._levels)]
-        least = max(tuning.WEAK_SNR, levels.max() / tuning.WEAK_SNR)
+        levels, places = self._levels.copy(), self._tables.peak_places[: len(self._levels), :2]
+        least = max(tuning.INTERFERER_FACTOR, levels.max() / tuning.INTERFERER_FACTOR)
         found: list[tuple[float, float | None]] = []
         while levels.max() > least and len(found) < _MAX_AVOIDED:
             apart = np.linalg.norm(places - places[levels.argmax()], axis=1)

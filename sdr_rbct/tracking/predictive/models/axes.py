@@ -4,6 +4,8 @@ A *place* has a coordinate for each of `model.axes` axes, in beamwidths. The fil
 of axes up to `MAX_AXES`. Only this module knows that they are an array's x and y.
 """
 
+import math
+
 import numpy as np
 
 from sdr_rbct.array.probing import surround
@@ -34,6 +36,19 @@ def is_direction(model: ArrayModel, place: Reals) -> bool:
     """With two angles, x and y lie in the unit disc. A line's pattern goes on past endfire."""
     x, y = sines(model, place)
     return model.axes == 1 or x * x + y * y <= 1
+
+
+@kernel
+def keep_in_view(model: ArrayModel, hypothesis: Record) -> None:
+    """Stop a hypothesis at the edge of the view. The edges in x close in with elevation."""
+    shrink = 1.0
+    for index in range(model.axes - 1, -1, -1):
+        axis, width = hypothesis.axes[index], model.beamwidth[index]
+        low, high = model.view_sines[index]
+        inside = min(max(axis.place * width, shrink * low), shrink * high)
+        if inside != axis.place * width:
+            axis.place, axis.rate = inside / width, 0.0
+        shrink = math.sqrt(1 - inside**2)
 
 
 @kernel

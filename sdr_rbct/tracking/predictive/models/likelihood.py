@@ -56,6 +56,14 @@ def best_log_ratio(look: Look) -> float:
 
 
 @kernel
+def loudest_power(pilots: Complexes) -> float:
+    loudest = 0.0
+    for pilot in pilots:
+        loudest = max(loudest, power(pilot))
+    return loudest
+
+
+@kernel
 def pilot_share(model: ArrayModel, look: Look) -> float:
     """What a look has of the pilots that it takes to tell a change of |β| from a move."""
     return min(len(look.pilots) / (1 + model.axes), 1.0)
@@ -125,7 +133,7 @@ def _amplitude_prior(
     chance = tuning.CHANGE_CHANCE * share + (1 - path.visible) / 2
     mean, variance = math.sqrt(path.usual_power / 2), path.usual_power / 4
     if path.amplitude_looks == 0:  # the transmitter has changed its beam
-        chance, variance = 1.0, tuning.WEAK_SNR * path.usual_power
+        chance, variance = 1.0, tuning.TRANSMIT_BEAM_FACTOR * path.usual_power
     steady, changed = path.scatter + 1 / precision, variance + 1 / precision
     advantage = (magnitude - path.amplitude) ** 2 / steady - (magnitude - mean) ** 2 / changed
     if advantage > 0 and advantage > math.log(changed / steady / chance**2):

@@ -12,27 +12,20 @@ import numpy as np
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Reals
 from sdr_rbct.numerics.jit import Record, kernel, power
 from sdr_rbct.tracking.predictive import tuning
+from sdr_rbct.tracking.predictive.models.floor import MIN_SCATTER
 from sdr_rbct.tracking.predictive.models.likelihood import Look
-from sdr_rbct.tracking.sweep import MIN_BEAMS, MIN_SCATTER
 
 NOISE = np.dtype(
     [
         ("power", float),  # of one pilot, or the deviation of the floor; 0 until the first sweep
         ("floor", float),  # of power readings; 0 for samples
+        ("least_scatter", float),  # the least that the deviation may be, as a share of the floor
         ("pilots", float),  # how many those two rest on
+        ("is_surveyed", np.bool_),  # whether they rest on a whole survey
         ("misfit", float),  # as a share of a look's mean pilot power
     ]
 )
-_MAX_MISFIT = 0.5
-
-
-class Levels(NamedTuple):
-    """What a sweep says of the noise."""
-
-    power: float
-    floor: float
-    misfit: float
-    least_power: float  # what it is at least, however many paths there are
+MAX_MISFIT = 0.5
 
 
 class Observation(NamedTuple):
@@ -43,7 +36,6 @@ class Observation(NamedTuple):
     pilots: Complexes
     noises: Reals  # of each pilot, without any path's part
     values: Complexes  # as they came
-    is_below_noise: bool  # by more than chance allows
 
 
 @kernel
@@ -54,8 +46,8 @@ def as_observation(
 
     `measured` is empty, or else how many times the usual noise each probe was seen to hold.
     """
-    pilots, noises, highest = np.empty(len(values), np.complex128), np.empty(len(values)), 0.0
-    floor, scatter = noise.floor, noise.power / (noise.floor + 1e-300)
+    pilots, noises = np.empty(len(values), np.complex128), np.empty(len(values))
+    floor = noise.floor
     for probe in range(len(values)):
         pilots[probe], noises[probe] = values[probe], noise.power
         if floor > 0:
@@ -64,28 +56,13 @@ def as_observation(
             # So that a reading stands as many deviations above the floor as it did before the root.
             noises[probe] *= min((1 + 2 * signal / floor) / (1 + signal / (2 * noise.power)), 1.0)
         noises[probe] *= measured[probe] if len(measured) else 1.0
-        highest = max(highest, values[probe].real if floor > 0 else power(values[probe]))
-    lowest = floor * math.exp(-0.5 - 8 * scatter) if floor > 0 else 1e-6 * noise.power
-    return Observation(beams, aims, pilots, noises, values, 0 < highest < lowest)
+    return Observation(beams, aims, pilots, noises, values)
 
 
 @kernel
-def take_levels(noise: Record, levels: Levels, has_signal: bool) -> float:
-    """Start from a sweep's levels if they contradict ours. Returns by what factor they changed."""
-    if levels.floor > 0 or noise.floor > 0:
-        change = levels.floor / (noise.floor + 1e-300)
-        is_new = abs(levels.floor - noise.floor) > noise.floor / 4 + noise.power
-    else:
-        change = levels.power / (noise.power + 1e-300)
-        is_new = change < 1 / tuning.BIRTH_SNR or (change > 2 and not has_signal)
-        is_new |= levels.least_power > tuning.BIRTH_SNR * noise.power
-        # Noise that is taken for far too low passes for paths, which then fit very badly.
-        is_new |= change > tuning.WEAK_SNR and noise.misfit > _MAX_MISFIT / 2
-    if not is_new:
-        return 1.0
-    noise.power, noise.floor = max(levels.power, 1e-200), levels.floor
-    noise.pilots, noise.misfit = MIN_BEAMS, min(levels.misfit, _MAX_MISFIT)
-    return float(change)
+def is_censored(observed: Observation) -> bool:
+    """Whether some beams were too weak to be given a number."""
+    return len(observed.beams) > len(observed.pilots)
 
 
 @kernel
@@ -105,15 +82,22 @@ def learn_quiet(noise: Record, observed: Observation, look: Look, probe: int, le
     """Take in a probe that should hold only noise, and `leak` from the paths."""
     if noise.floor == 0:
         ratio = power(observed.pilots[probe]) / max(look.noises[probe] - look.padding, noise.power)
-        rate = _learning_rate(noise, (noise.power / look.noises[probe]) ** 2)
-        noise.power *= 1 + rate * (min(ratio, 2 * tuning.BIRTH_SNR) - 1)
+        rate = _learning_rate(noise, min(noise.power / look.noises[probe], 1.0) ** 2)
+        noise.power *= 1 + rate * (min(ratio, tuning.OUTLIER_POWER) - 1)
         return
-    rate = _learning_rate(noise, (noise.power / (noise.power + leak / 2)) ** 2)
     deviations = (observed.values[probe].real - leak - noise.floor) / noise.power
-    deviations = min(max(deviations, -tuning.BIRTH_SNR), tuning.BIRTH_SNR)
+    rate = _learning_rate(noise, (noise.power / (noise.power + leak / 2)) ** 2)
+    deviations = min(max(deviations, -tuning.OUTLIER_POWER / 2), tuning.OUTLIER_POWER / 2)
     noise.floor = max(noise.floor + rate * deviations * noise.power, noise.floor / 2)
     noise.power *= math.sqrt(1 + rate * (deviations**2 - 1))
-    noise.power = min(max(noise.power, MIN_SCATTER * noise.floor), noise.floor)
+    noise.power = min(max(noise.power, noise.least_scatter * noise.floor), noise.floor)
+
+
+@kernel
+def cap_floor(noise: Record, observed: Observation) -> None:
+    """A radio that gives only its strongest beams shows just that the floor is below them."""
+    for value in observed.values:
+        rescale(noise, min(value.real / noise.floor + MIN_SCATTER, 1.0))
 
 
 @kernel
@@ -133,11 +117,11 @@ def learn_residual(noise: Record, look: Look, path: Record) -> None:
         return
     padded_noise, mean_noise = mean_noise, max(mean_noise - look.padding, 1e-6 * mean_noise)
     left = max(2 * received - fit.magnitude**2 * fit.precision, 0.0) * padded_noise / mean_noise
-    ratio = min((left + min(absorbed, freedom)) / freedom, 2 * tuning.BIRTH_SNR)
+    ratio = min((left + min(absorbed, freedom)) / freedom, tuning.OUTLIER_POWER)
     change = tuning.MISFIT_RATE * (ratio - 1) * mean_noise / max(mean_power, mean_noise)
     # The wildest motion can mimic any misfit, and is far rarer.
-    change += tuning.MISFIT_RATE * tuning.FIRST_MISFIT * path.mode_weights[-1]
-    noise.misfit = min(max(noise.misfit + change, 0.0), _MAX_MISFIT)
+    change += tuning.WILD_MOTION_MISFIT * path.mode_weights[-1]
+    noise.misfit = min(max(noise.misfit + change, 0.0), MAX_MISFIT)
     if noise.floor == 0:
         rate = _learning_rate(noise, freedom / 2 * (noise.power / mean_noise) ** 2)
         noise.power *= 1 + rate * (ratio - 1)

@@ -12,7 +12,7 @@ import numpy as np
 from sdr_rbct.array.steering import ArrayModel
 from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.models.axes import AXES_PER_ARRAY, squared_distance
+from sdr_rbct.tracking.predictive.models.axes import AXES_PER_ARRAY, keep_in_view, squared_distance
 from sdr_rbct.tracking.predictive.models.belief import admit, draft, share_near
 
 MODES = 10  # still, then nine levels that reach from a head at 8,000 slots a second to the top
@@ -33,7 +33,7 @@ def learn_mode_priors(priors: Record, path: Record) -> None:
     for mode in range(MODES):
         change = path.mode_weights[mode] - priors.mode_weights[mode]
         priors.mode_weights[mode] += tuning.PRIOR_RATE * change
-    priors.rate_variance += tuning.DRIFT_RATE * (squared_speed(path.lead[0]) - priors.rate_variance)
+    priors.rate_variance += tuning.SPEED_RATE * (squared_speed(path.lead[0]) - priors.rate_variance)
 
 
 @kernel
@@ -111,6 +111,15 @@ def return_chance(path: Record) -> float:
 
 
 @kernel
+def is_escaped(hypothesis: Record) -> bool:
+    """Whether it is blocked, and so wide that its return is left to the intensity."""
+    is_wide = False
+    for axis in range(hypothesis.dimensions):
+        is_wide |= hypothesis.axes[axis].variance > tuning.ESCAPE_SPREAD**2
+    return bool(hypothesis.blocked and is_wide)
+
+
+@kernel
 def mode_switch_chance(priors: Record, mode: int, slots: float) -> float:
     """What a link has done before, it is the likelier to do again the longer it goes unseen."""
     seen = priors.mode_weights[mode] * min(
@@ -128,11 +137,14 @@ def predict(
     returns = min(return_chance(path) * looks, 0.5)
     for index in range(path.count):  # each carries on, and a blocked one may come back
         parent = path.belief[index]
-        back = parent.weight * returns if parent.blocked else 0.0
-        advance(model, draft(pool, count, parent, parent.weight - back), slots)
+        back = parent.weight * returns if parent.blocked and not is_escaped(parent) else 0.0
+        child = draft(pool, count, parent, parent.weight - back)
+        advance(model, child, slots)
+        if parent.blocked:
+            keep_in_view(model, child)
         count += 1
         if back > 0:
-            draft(pool, count, pool[count - 1], back / 2).blocked = False
+            draft(pool, count, child, back / 2).blocked = False
             count = admit(pool, count)
     count = _manoeuvre(model, path, priors, slots, pool, count)
 
@@ -144,10 +156,9 @@ def predict(
 
 
 @kernel
-def add_jump(model: ArrayModel, path: Record, looks: float, pool: Record, count: int) -> int:
-    """Add the chance that the path is somewhere else nearby. Half of all returns are."""
-    returning = (1 - path.visible) * min(return_chance(path) * looks, 0.5) / 2
-    jumped = draft(pool, count, path.lead[0], tuning.JUMP_CHANCE + returning)
+def add_jump(model: ArrayModel, path: Record, pool: Record, count: int) -> int:
+    """Add the chance that the path is somewhere else nearby."""
+    jumped = draft(pool, count, path.lead[0], tuning.JUMP_CHANCE * path.visible)
     for index in range(model.axes):
         axis = jumped.axes[index]
         axis.variance, axis.covariance = (tuning.NEARBY / 2) ** 2 / model.axes, 0.0

@@ -13,6 +13,7 @@ from sdr_rbct.tracking.predictive.models.axes import MAX_AXES, place_of, steer_w
 from sdr_rbct.tracking.predictive.models.belief import HYPOTHESIS, MAX_BRANCHES, summarise
 from sdr_rbct.tracking.predictive.models.prediction import add_jump, predict
 
+_NEARLY_SURE = 0.985  # from here on, one prediction cannot take the confidence below SURE
 _GOLDEN_TURN_RAD = math.pi * (3 - math.sqrt(5))  # steps that never repeat a direction
 
 
@@ -21,10 +22,10 @@ def aim_at(model: ArrayModel, scene: Record, path: Record, slots: float, probes:
     """Surround the leading lobe if the path will be there, or else search its belief."""
     lead, snr = ahead(model, path, slots), path.amplitude**2 * path.beam_power / scene.noise.power
     turn_rad = _GOLDEN_TURN_RAD * scene.looks
-    if path.confidence < 1 - tuning.MODE_SWITCH_CHANCE or not _is_narrow(lead):
+    if path.confidence < _NEARLY_SURE or not _is_narrow(lead):
         pool = np.empty(MAX_BRANCHES, HYPOTHESIS)
         count = predict(model, path, scene.priors, path.age_slots + slots, path.age_looks + 1, pool)
-        count = add_jump(model, path, path.age_looks + 1, pool, count)
+        count = add_jump(model, path, pool, count)
         confidence, visible = summarise(pool, count, path.lead[1:])
         if confidence < tuning.SURE * visible or not _is_narrow(lead):
             _search(model, pool[:count], snr, turn_rad, probes)
@@ -86,7 +87,7 @@ def _search(model: ArrayModel, pool: Record, snr: float, turn_rad: float, probes
                 place[axis] += deviation * _on_circle(turn_rad + 2 * probe, axis)
             for doublings in range(1 if len(model.stored_beams) else 5 - model.axes):
                 width = float(1 << doublings)
-                detected = snr / (snr + tuning.WEAK_SNR / 2 * width**model.axes)
+                detected = snr / (snr + 2 * tuning.HEARD_SNR * width**model.axes)
                 chance = 0.0
                 for one in pool:
                     chance += one.weight * _covered(one, place, width)

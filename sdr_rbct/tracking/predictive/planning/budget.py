@@ -12,29 +12,37 @@ from sdr_rbct.numerics.dtypes import Codes, Integers
 from sdr_rbct.numerics.jit import entry_kernel, kernel
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.filter.path import ahead
-from sdr_rbct.tracking.predictive.filter.scene import (
+from sdr_rbct.tracking.predictive.filter.births import return_rate
+from sdr_rbct.tracking.predictive.filter.link_state import (
     ANY_AIM,
     DEFAULT_MAX_GAP_SLOTS,
     PLACES,
+    SEARCH_AIM,
     LinkState,
-    lost_share,
-    served_path,
 )
+from sdr_rbct.tracking.predictive.filter.path import ahead
+from sdr_rbct.tracking.predictive.filter.scene import served_path
 from sdr_rbct.tracking.predictive.models.axes import place_of, steer_at
 from sdr_rbct.tracking.predictive.models.prediction import pointing_loss, squared_speed
-from sdr_rbct.tracking.predictive.planning.planner import revisit_wait, sweep_wait
+from sdr_rbct.tracking.predictive.planning.planner import revisit_wait
+from sdr_rbct.tracking.predictive.planning.search import appraise
+from sdr_rbct.tracking.predictive.planning.timing import Timing
 
 _LARGEST_BUDGET_DB = 3.0  # beyond half power, the path would leave the lobe between looks
 _LARGEST_GAP_SLOTS = 100_000
 MAX_SCHEDULE_ENTRIES = 64
 MIN_RUN_ON_SLOTS = 16  # past the next look, in case its answer is late
+_WARNING_LOOKS = 50  # over the budget, more than those within it
+_MOST_GAP_WEIGHT = 3  # usual gaps, that one miss may count for
+_NO_MISS = -1.0  # for a look that was not at the best path
 _HALVINGS = 6  # of the gap's logarithm, which leaves it within a tenth
 _STEP_BEAMWIDTHS = 0.05  # between scheduled beams, which loses 0.003 dB
 
 
 class Budget:
-    def __init__(self, array: PhasedArray, loss_db: float, max_gap_slots: int | None) -> None:
+    def __init__(
+        self, array: PhasedArray, loss_db: float, max_gap_slots: int | None, burst_looks: int
+    ) -> None:
         gap = DEFAULT_MAX_GAP_SLOTS if max_gap_slots is None else max_gap_slots
         if not 0 < loss_db <= _LARGEST_BUDGET_DB:
             limit = f"above 0 and at most {_LARGEST_BUDGET_DB:g}"
@@ -45,20 +53,26 @@ class Budget:
         self._loss_db, self._max_gap_slots = loss_db, int(gap)
         # Stored beams may cover only a part of the view, and the mobile is then in that part.
         self._array_loss_db = quantisation_loss_db(array, least_share=0.5)
-        self._allowance = max(1 - 10 ** ((self._array_loss_db - loss_db) / 10), 0.0)
+        most = tuning.MOST_POINTING_LOSS if burst_looks == 1 else tuning.MOST_LONE_PROBE_LOSS
+        self._allowance = min(max(1 - 10 ** ((self._array_loss_db - loss_db) / 10), 0.0), most)
         self._trust = 1.0  # in the filter's forecast: how many allowances it may plan to spend
         self._waited_slots = self._over_looks = 0
         self._usual_gap_slots = 1.0
+        self._burst_looks, self._looks_in_a_row, self._burst_miss = burst_looks, 0, _NO_MISS
         self.predicted_loss_db = 0.0
 
     def gap_slots(
-        self, link: LinkState, elapsed_slots: int, least: int, most: int, may_roam: bool
+        self, link: LinkState, timing: Timing, elapsed_slots: int, limit_slots: int | None
     ) -> int:
-        """How long to wait for the next look, between two limits that the front end sets."""
-        most = max(min(most, self._max_gap_slots), least)
-        link.scenes["longest_slots"] = self._max_gap_slots
-        gap, loss, miss = choose_gap(link, self._trust * self._allowance, least, most, may_roam)
+        """How long to wait for the next look; 1 is as soon as the front end can."""
+        least = round(timing.lead_slots)
+        most = min(timing.longest_gap_slots, self._max_gap_slots, limit_slots or _LARGEST_GAP_SLOTS)
+        most = max(most, least) if self._looks_in_a_row + 1 >= self._burst_looks else least
+        allowance = self._trust * self._allowance
+        gap, loss, miss = choose_gap(link, allowance, least, most, self._max_gap_slots)
         self._waited_slots += elapsed_slots
+        self._looks_in_a_row = self._looks_in_a_row + 1 if gap == least else 0
+        miss = self._miss_of_burst(miss)
         if miss >= 0:
             # The error goes on growing, as the cube of the time, until the answer is in force.
             self._learn_trust(min(miss * (1 + (least - 1) / self._waited_slots) ** 3, 1.0))
@@ -67,21 +81,29 @@ class Budget:
         is_over = gap == least and self.predicted_loss_db > self._loss_db and miss >= 0
         if self._over_looks >= 0:
             self._over_looks = max(self._over_looks + (1 if is_over else -1) * (miss >= 0), 0)
-        return gap
+        return gap if gap > least else 1
+
+    def _miss_of_burst(self, miss: float) -> float:
+        """The largest, once there have been enough looks in a row to surround the path."""
+        self._burst_miss = max(self._burst_miss, miss)
+        if 0 < self._looks_in_a_row < self._burst_looks:
+            return _NO_MISS
+        miss, self._burst_miss = self._burst_miss, _NO_MISS
+        return miss
 
     def _learn_trust(self, miss: float) -> None:
         """The budget is for the mean over slots, so a long gap's error counts for more."""
         waited_slots, self._waited_slots = self._waited_slots, 0
         self._usual_gap_slots += tuning.TRUST_RATE * (waited_slots - self._usual_gap_slots)
         if waited_slots > 1 and self._allowance:
-            weight = min(waited_slots / self._usual_gap_slots, tuning.DOUBT_LOOKS)
+            weight = min(waited_slots / self._usual_gap_slots, _MOST_GAP_WEIGHT)
             excess = miss / self._allowance - tuning.BUDGET_SHARE
             self._trust *= math.exp(-tuning.TRUST_RATE * weight * excess)
             self._trust = min(max(self._trust, 1 / tuning.TRUST_RANGE), tuning.TRUST_RANGE)
 
     def notices(self) -> tuple[str, ...]:
         """One warning, once it is plain that a look in every slot cannot keep to the budget."""
-        if self._over_looks < tuning.COAST_LOOKS / 2:
+        if self._over_looks < _WARNING_LOOKS:
             return ()
         self._over_looks = -1
         return (
@@ -91,22 +113,26 @@ class Budget:
         )
 
 
-def data_beams(link: LinkState, gap_slots: int) -> tuple[Codes, list[tuple[int, Codes]]]:
-    """The data beam for now, and the schedule that follows it."""
+def data_beams(
+    link: LinkState, data: Codes, gap_slots: int
+) -> tuple[Codes, list[tuple[int, Codes]] | None]:
+    """The data beam for now and the schedule that follows it; or `data`, if no path is held."""
     starts, beams = schedule_beams(link, gap_slots)
+    if not len(beams):
+        return data, None
     return beams[0], list(zip(starts[1:].tolist(), beams[1:], strict=True))
 
 
 @entry_kernel
 def choose_gap(
-    link: LinkState, allowance: float, least: int, most: int, may_roam: bool
+    link: LinkState, allowance: float, least: int, most: int, longest_slots: int
 ) -> tuple[int, float, float]:
     """The longest gap whose mean loss stays within `allowance`, a share of the power.
 
     Also returns that loss, and how far the last look found the path off its course, as a loss.
     """
     scene = link.scenes[0]
-    best = scene.paths[scene.best]
+    best, scene.longest_slots = scene.paths[scene.best], longest_slots
     low, high = float(least), float(most)
     if not (best.count and best.detected) or _mean_loss(link, high) < allowance:
         low = high
@@ -116,21 +142,34 @@ def choose_gap(
     is_busy = low < least + 1  # then the planner weighs each look, as it does without a budget
 
     # Whatever falls due first ends the gap.
-    gap_slots, scene.due = low, scene.best if best.count else PLACES
+    gap_slots = min(low, longest_slots - best.unprobed_slots * best.detected)
+    scene.due = scene.best if best.count else SEARCH_AIM
     for index in range(PLACES):
         path = scene.paths[index]
-        left_slots = revisit_wait(scene, path) - path.age_slots
+        left_slots = revisit_wait(scene, path) - path.unprobed_slots
         if path.count and path.idle_slots > 0 and left_slots < gap_slots:
             gap_slots, scene.due = left_slots, index
-    if may_roam and scene.lost_looks > 0:
-        gap_slots = min(gap_slots, sweep_wait(scene))
-    search_looks = 1 + tuning.SEARCH_INTERVAL * (1 - lost_share(scene)) ** 2
-    if may_roam and best.detected and scene.looks > scene.searched_look + search_looks:
-        gap_slots, scene.due = 0.0, PLACES
+    left_slots = _search_wait(link) if scene.may_search else math.inf
+    if left_slots < gap_slots:
+        gap_slots, scene.due = left_slots, SEARCH_AIM
     scene.due = ANY_AIM if is_busy else scene.due
     gap = max(int(gap_slots), least)
     has_miss = best.count and best.age_looks == 0 and best.idle_slots <= 1
-    return gap, _mean_loss(link, float(gap)), best.miss if has_miss else -1.0
+    return gap, _mean_loss(link, float(gap)), best.miss if has_miss else _NO_MISS
+
+
+@kernel
+def _search_wait(link: LinkState) -> float:
+    """The slots until enough is at stake in unfound paths to be worth a search."""
+    scene = link.scenes[0]
+    unfound = scene.unfound
+    if not unfound.is_appraised:
+        appraise(link, math.inf)
+    steady_rate = tuning.UNFOUND_ODDS / (tuning.UNFOUND_LOOKS * scene.look_slots)
+    short = tuning.SEARCH_STAKE - unfound.level_stake - steady_rate * unfound.pending_slots
+    wait_slots = (short - unfound.pending_odds) / (steady_rate + return_rate(scene))
+    # A search cannot lower the stake while its looks are unusable.
+    return float(max(wait_slots, scene.doubted_looks * scene.look_slots))
 
 
 @kernel
@@ -151,9 +190,9 @@ def schedule_beams(link: LinkState, gap_slots: int) -> tuple[Integers, Codes]:
     path, horizon = scene.paths[served_path(scene)], gap_slots + max(gap_slots, MIN_RUN_ON_SLOTS)
     travel = math.sqrt(squared_speed(path.lead[0])) * horizon
     steps = min(int(travel / _STEP_BEAMWIDTHS) + 1, horizon, MAX_SCHEDULE_ENTRIES)
-    starts = np.empty(steps + 1, np.int64)
-    beams = np.empty((steps + 1, model.stored_beams.shape[1]), np.uint16)
-    for step in range(steps + 1):
+    starts = np.empty(steps + 1 if path.count else 0, np.int64)
+    beams = np.empty((len(starts), model.stored_beams.shape[1]), np.uint16)
+    for step in range(len(starts)):
         starts[step], end = step * horizon // steps, (step + 1) * horizon // steps
         middle = (starts[step] + end - 1) / 2
         steer_at(model, place_of(ahead(model, path, middle)), beams[step])

@@ -8,33 +8,64 @@ import numpy as np
 from sdr_rbct.array.steering import ArrayModel, confine
 from sdr_rbct.numerics.dtypes import Codes, Integers, Reals
 from sdr_rbct.numerics.jit import Record, entry_kernel, kernel, power
-from sdr_rbct.tracking.interface import in_degrees
+from sdr_rbct.tracking.interface import State, in_degrees
 from sdr_rbct.tracking.predictive import tuning
+from sdr_rbct.tracking.predictive.filter.intensity import likeliest_cell
+from sdr_rbct.tracking.predictive.filter.link_state import MAX_PATHS, PLACES, LinkState
 from sdr_rbct.tracking.predictive.filter.path import ahead, received_power
-from sdr_rbct.tracking.predictive.filter.scene import MAX_PATHS, PLACES, LinkState, served_path
-from sdr_rbct.tracking.predictive.models.axes import place_of, sines, steer_at
-from sdr_rbct.tracking.predictive.planning.planner import choose_probes, is_sweep_due
+from sdr_rbct.tracking.predictive.filter.scene import served_path
+from sdr_rbct.tracking.predictive.models.axes import place_of, sines, squared_distance, steer_at
+from sdr_rbct.tracking.predictive.planning.planner import choose_probes
 
 # The fields of a `Plan` from `angle_deg` to `elevation_std_deg`.
 Estimate: TypeAlias = tuple[float, float, float, complex, float, float]
+Shown: TypeAlias = tuple[
+    float | None, float | None, float | None, complex | None, float | None, float | None
+]
 
 
 @entry_kernel
 def plan_slot(
-    link: LinkState, delay_slots: float, lead_slots: float, may_roam: bool
-) -> tuple[Codes, Integers, bool, Codes, Estimate, Reals]:
-    """The probes for `lead_slots` from now, their aims, and whether to sweep instead; then the
-    data beam for `delay_slots` from now (empty if no path is held), the estimate and the spares."""
+    link: LinkState, delay_slots: float, lead_slots: float, gap_slots: int, may_search: bool
+) -> tuple[Codes, Integers, Codes, Estimate, Reals]:
+    """The next probes and their aims, the data beam, the estimate and the spares.
+
+    The first two times are those of `Timing`, and `gap_slots` is the wait that a budget asks for.
+    """
     model, scene = link.model, link.scenes[0]
-    probes, aims = choose_probes(link, lead_slots, may_roam)
-    wants_sweep = may_roam and is_sweep_due(link)
+    scene.look_slots, scene.may_search = lead_slots, may_search
+    # The data beam is held until the next look, so it aims at the middle of that wait. A slot of
+    # several probes is taken to be short, and counts for none of it.
+    data_slots = (delay_slots + lead_slots - (link.probe_count > 1)) / 2
+    shares_a_beam = link.is_monopulse and gap_slots == 1
+    probe_slots = data_slots if shares_a_beam else max(lead_slots, float(gap_slots))
+    delay_looks = delay_slots / max(lead_slots - delay_slots, 1.0)
+    probes, aims = choose_probes(link, probe_slots, delay_looks)
+
     served, best = scene.paths[served_path(scene)], scene.paths[scene.best]
     data = np.empty(model.stored_beams.shape[1], np.uint16)
-    steer_at(model, place_of(ahead(model, served, delay_slots)), data)
+    if served.count:
+        steer_at(model, place_of(ahead(model, served, data_slots)), data)
+    else:
+        steer_at(model, link.grid.places[likeliest_cell(link.unfound_odds)], data)
     azimuth_deg, std_deg, elevation_deg, elevation_std_deg = _angles(model, scene, best)
     snr_db = _snr_db(link, power(best.gain) * best.beam_power)
     estimate = azimuth_deg, std_deg, snr_db, best.gain, elevation_deg, elevation_std_deg
-    return probes, aims, wants_sweep, data if served.count else data[:0], estimate, _spares(link)
+    return probes, aims, data, estimate, _spares(link)
+
+
+def published(
+    state: State, estimate: Estimate, spares: Reals, axes: int
+) -> tuple[Shown, list[dict[str, float | None]]]:
+    """A plan's estimate and its paths. A new path may get the data beam, but is not claimed."""
+    if state == "sweep":
+        return (None, None, None, None, None, None), []
+    rows = [(estimate[0], estimate[4], estimate[2]), *spares.tolist()]
+    paths = [
+        {"angle_deg": azimuth, "elevation_deg": elevation if axes == 2 else None, "snr_db": snr}
+        for azimuth, elevation, snr in rows
+    ]
+    return estimate if axes == 2 else (*estimate[:4], None, None), paths
 
 
 @kernel
@@ -46,8 +77,7 @@ def _angles(model: ArrayModel, scene: Record, path: Record) -> tuple[float, floa
         scene.noise.misfit - scene.noise.power / (path.amplitude**2 * path.beam_power + 1e-300), 0.0
     )
     for other in scene.paths:  # another path's sidelobes shift the top of this one's lobe
-        apart = (other.lead[0].axes[0].place - path.lead[0].axes[0].place) ** 2
-        apart += (other.lead[0].axes[1].place - path.lead[0].axes[1].place) ** 2
+        apart = squared_distance(model, other.lead[0], path.lead[0])
         share = received_power(other) * other.detected / (received_power(path) + 1e-300)
         bias += tuning.ECHO_BIAS * min(share, 1.0) / (1 + apart) * (apart > 0)
     variance_x = (tuning.STEADIER_SHARE * now.axes[0].variance + bias) * model.beamwidth[0] ** 2

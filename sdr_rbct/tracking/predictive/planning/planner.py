@@ -1,128 +1,140 @@
-"""From the scene alone: what to probe next, when, and whether to sweep.
+"""What to probe next: whatever is expected to win back the largest share of the data beam's power.
 
-A probe goes where it is expected to win back the largest share of the data beam's power. What has
-been unheard for a time t is looked for again after a fixed share of t, and at least once in the
-longest gap. So an outage costs pilots only as ln t, and a return is missed for that share of it.
+A look refines a path, revisits one that is idle, or searches the intensity. A path that has been
+unheard for a time t is likely to stay so for about t more, so it is revisited ever more seldom.
 """
 
 import numpy as np
 
-from sdr_rbct.array.steering import ArrayModel, copy_beam
+from sdr_rbct.array.steering import ArrayModel
 from sdr_rbct.numerics.dtypes import Codes, Integers
 from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.filter.path import received_power
+from sdr_rbct.tracking.predictive.filter.link_state import ANY_AIM, PLACES, SEARCH_AIM, LinkState
+from sdr_rbct.tracking.predictive.filter.path import is_nearly_confirmed, received_power
 from sdr_rbct.tracking.predictive.filter.scene import (
-    ANY_AIM,
-    PLACES,
-    LinkState,
     lost_share,
+    power_in_use,
+    served_path,
     strongest_path,
 )
 from sdr_rbct.tracking.predictive.models.prediction import pointing_loss
 from sdr_rbct.tracking.predictive.planning.aiming import aim_at
+from sdr_rbct.tracking.predictive.planning.search import appraise, choose_search_probes
 
 
 @kernel
-def choose_probes(link: LinkState, lead_slots: float, may_roam: bool) -> tuple[Codes, Integers]:
+def choose_probes(link: LinkState, lead_slots: float, delay_looks: float) -> tuple[Codes, Integers]:
     """The probes for `lead_slots` from now, and what each is aimed at. Search probes come last."""
-    model, scene, count = link.model, link.scenes[0], link.probe_count
-    chosen, worth = 0, 0.0
-    for index in range(PLACES):
-        own = _path_worth(model, scene, index, lead_slots) if scene.paths[index].count else 0.0
-        chosen, worth = (index, own) if own > worth else (chosen, worth)
-    beam, search_worth = _best_search_probe(link)
-    if scene.due != ANY_AIM:  # a budget has chosen already
-        chosen, worth = min(scene.due, PLACES - 1), 1.0 if scene.due < PLACES else 0.0
-    path, for_path = scene.paths[chosen], count
-    is_there = path.visible > 0.5
-    if worth == 0:
-        for_path = 0
-    elif may_roam and is_there and scene.noise.floor > 0 and link.may_add_probe:
-        # Power readings fade too much between slots to compare, so a search probe rides along.
-        count += scene.paths[scene.best].detected and search_worth > tuning.PROBE_PRICE
-    elif may_roam and search_worth > worth:
-        # Probes around a lobe are of use only together, and those that search for it are not.
-        for_path = 0 if is_there or search_worth > count * worth else 1
+    model, scene = link.model, link.scenes[0]
+    answered_look = scene.looks - delay_looks - 0.5
+    if not scene.unfound.is_appraised:
+        appraise(link, answered_look)
+    aim, count, for_best = _choose_aim(link, lead_slots)
+    is_confirming = aim == served_path(scene) and is_nearly_confirmed(scene.paths[aim])
+    if not is_confirming and _is_sweep_worthwhile(link, answered_look):
+        aim, count, for_best = SEARCH_AIM, link.most_probes, 0
 
-    probes = np.empty((count, model.stored_beams.shape[1]), np.uint16)
-    aims = np.empty(count, np.int64)
-    for probe in range(count):
-        aims[probe] = chosen if probe < for_path else PLACES + beam
-        if probe >= for_path:
-            copy_beam(link.search.codes[beam], probes[probe])
-            link.sent_looks[beam] = scene.searched_look = scene.looks + 0.5
-            beam, _ = _best_search_probe(link)
-    if for_path:
-        aim_at(model, scene, path, lead_slots, probes[:for_path])
+    probes = np.empty((for_best + count, model.stored_beams.shape[1]), np.uint16)
+    aims = np.empty(len(probes), np.int64)
+    for probe in range(len(probes)):
+        aims[probe] = scene.best if probe < for_best else aim
+    if for_best:
+        aim_at(model, scene, scene.paths[scene.best], lead_slots, probes[:for_best])
+    if aim == SEARCH_AIM:
+        choose_search_probes(link, answered_look, probes[for_best:])
+    else:
+        aim_at(model, scene, scene.paths[aim], lead_slots, probes[for_best:])
+    scene.due, scene.wants_search = ANY_AIM, False
     return probes, aims
+
+
+@kernel
+def _choose_aim(link: LinkState, lead_slots: float) -> tuple[int, int, int]:
+    """The aim, its number of probes, and how many for the best path go before those."""
+    model, scene, count = link.model, link.scenes[0], link.probe_count
+    is_faint = received_power(scene.paths[scene.best]) < tuning.SURVEY_SNR * scene.noise.power
+    is_survey_turn = is_faint and not scene.noise.is_surveyed and scene.looks % 2 == 0
+    if (scene.wants_search or is_survey_turn) and scene.may_search:
+        return SEARCH_AIM, count, 0
+    if scene.due != ANY_AIM:
+        return scene.due, count, 0
+    other, other_worth, best_worth = SEARCH_AIM, _search_worth(scene), 0.0
+    for index in range(PLACES):
+        worth = _path_worth(model, scene, index, lead_slots) if scene.paths[index].count else 0.0
+        if index == scene.best:
+            best_worth = worth
+        elif worth > other_worth:
+            other, other_worth = index, worth
+    # Power readings fade too much between slots to compare, so other probes ride along.
+    extra = 1 if other == SEARCH_AIM else count
+    has_room = count + extra <= link.most_probes
+    if scene.noise.floor > 0 and scene.paths[scene.best].detected and has_room:
+        if other_worth > tuning.PROBE_PRICE * extra:
+            return other, extra, count
+        return scene.best, count, 0
+    return (other if other_worth >= best_worth else scene.best), count, 0
+
+
+@kernel
+def _search_worth(scene: Record) -> float:
+    """A path that is found goes on paying, but the one in use must never be starved."""
+    unfound = scene.unfound
+    worth = tuning.SEARCH_HORIZON_LOOKS * unfound.probe_value * scene.may_search
+    most = max(tuning.SIDE_WORTH, unfound.doubt) if scene.paths[scene.best].detected else 1.0
+    return float(min(worth, most))
+
+
+@kernel
+def _is_sweep_worthwhile(link: LinkState, answered_look: float) -> bool:
+    """Whether as many probes as a look allows would save more waiting than they cost."""
+    scene = link.scenes[0]
+    unfound, share = scene.unfound, link.probe_count / link.most_probes
+    is_under_way = link.sent_looks[link.search.sweep_size - 1] > answered_look
+    if not scene.may_search or share == 1 or is_under_way or _is_short_fade(scene):
+        return False
+    search_looks = unfound.stake / (link.probe_count * unfound.probe_value + 1e-300)
+    saved = unfound.stake * min(search_looks, link.search.sweep_size) * (1 - share)
+    return bool(saved > tuning.SWEEP_PRICE * link.most_probes or scene.noise.power == 0)
+
+
+@kernel
+def _is_short_fade(scene: Record) -> bool:
+    """Whether a slow path has only just been blocked, and so will probably return where it was."""
+    best, usual_slots = scene.paths[scene.best], tuning.RETURN_LOOKS * scene.look_slots
+    is_slow = scene.priors.rate_variance * usual_slots**2 < tuning.NEARBY**2
+    return bool(best.confirmed and not best.detected and is_slow and best.idle_slots < usual_slots)
 
 
 @kernel
 def revisit_wait(scene: Record, path: Record) -> float:
     """The slots from a path's last look until it is due again, for its being idle."""
-    wait_slots = tuning.REVISIT_SHARE * (path.idle_slots - path.age_slots)
-    return float(min(wait_slots, scene.longest_slots))
-
-
-@kernel
-def sweep_wait(scene: Record) -> float:
-    """The slots from now until a sweep is due again, if the loss goes on. It costs many looks."""
-    best, lost_slots = scene.paths[scene.best], scene.lost_slots
-    if best.count and best.confirmed and not best.detected:  # a new outage starts afresh
-        lost_slots = min(lost_slots, best.idle_slots)
-    short_slots = tuning.SWEEP_SHARE * lost_slots - scene.unswept_slots
-    return float(
-        min(short_slots / (1 - tuning.SWEEP_SHARE), scene.longest_slots - scene.unswept_slots)
-    )
-
-
-@kernel
-def is_sweep_due(link: LinkState) -> bool:
-    """Once the signal lost would have paid for one, and the wait after the last one is over."""
-    scene = link.scenes[0]
-    return bool(scene.lost_looks >= link.patience_looks and sweep_wait(scene) < 1)
+    wait_slots = tuning.REVISIT_SHARE * (path.idle_slots - path.unprobed_slots)
+    wait_slots = min(max(wait_slots, 0.0), scene.longest_slots)
+    if not path.detected:  # a passing probe may have hinted that it is back
+        wait_slots *= 1 - path.confidence
+    return float(wait_slots / max(1 - path.escaped, 0.1))
 
 
 @kernel
 def _path_worth(model: ArrayModel, scene: Record, index: int, lead_slots: float) -> float:
     """How much of a path is in doubt, times how much that path matters."""
-    path, best = scene.paths[index], scene.paths[scene.best]
+    path = scene.paths[index]
     slots, looks = path.age_slots + lead_slots, path.age_looks + 1
     doubt = pointing_loss(model, path, scene.priors, slots, tuning.REVERSAL_COST)
-    doubt += looks * (tuning.DOUBT_LOOKS / path.total_looks) ** 2  # a new path's rate is unknown
+    # A new path's rate is unknown.
+    doubt += path.visible * looks * (tuning.YOUNG_LOOKS / path.total_looks) ** 2
     doubt += 1 - path.visible if path.detected else path.visible
     if path.idle_slots > 0:
-        doubt += tuning.REVISIT_SHARE * slots / (revisit_wait(scene, path) + lead_slots)
+        due_share = (path.unprobed_slots + lead_slots) / (revisit_wait(scene, path) + lead_slots)
+        doubt += tuning.REVISIT_SHARE * due_share
     if index == scene.best and path.confirmed:  # the longer it goes unseen, the more that costs
-        return float(min(doubt + tuning.FADE_CHANCE * looks**2 * path.visible, 1.0))
+        doubt += tuning.FADE_CHANCE * looks**2 * path.visible
+        return float(min(doubt, 1.0) * (1 - lost_share(scene) ** 2 / 2))
     own, top = path.usual_power * path.beam_power, scene.paths[strongest_path(scene)]
-    in_use = received_power(best) * best.detected
+    in_use = power_in_use(scene)
     stake = max(1 - in_use / own, tuning.SPARE_WORTH)
     stake *= min(own / (top.usual_power * top.beam_power), 1.0) if path.confirmed else 1.0
     # The path in use is never starved, unless this one seems to be stronger.
     most = max(2 * tuning.SIDE_WORTH, 1 - in_use / (received_power(path) + 1e-300))
     return float(min(min(doubt, 1.0) * stake, most))
-
-
-@kernel
-def _best_search_probe(link: LinkState) -> tuple[int, float]:
-    """The search probe whose part of the view is likeliest to hide a path that it could hear."""
-    search, scene, sent_looks = link.search, link.scenes[0], link.sent_looks
-    best, top = scene.paths[scene.best], scene.paths[strongest_path(scene)]
-    faint = tuning.WEAK_SNR * scene.noise.power / top.usual_power if top.confirmed else 0.0
-    # A misfit tells of a cluster's other rays, or that the lobe in hand is a sidelobe.
-    unchecked = 1 + (tuning.UNCHECKED_LOOKS / best.total_looks) ** 2
-    nearby = 1 + tuning.NEARBY_URGENCY * scene.noise.misfit * unchecked * best.confirmed
-    x, y = best.lead[0].axes[0].place, best.lead[0].axes[1].place
-    places, shares, beam_powers = search.places, search.shares, search.beam_powers
-    chosen, most = 0, 0.0
-    for beam in range(len(sent_looks)):
-        unseen = (scene.looks + 1 - sent_looks[beam]) * shares[beam]
-        apart = (places[beam, 0] - x) ** 2 + (places[beam, 1] - y) ** 2
-        if beam < search.sweep_size and (2 * tuning.LOBE) ** 2 < apart < tuning.NEARBY**2:
-            unseen *= nearby
-        unseen *= beam_powers[beam] / (beam_powers[beam] + faint)
-        chosen, most = (beam, unseen) if unseen > most else (chosen, most)
-    chance = tuning.BIRTH_CHANCE * (1 + tuning.LOSS_URGENCY * lost_share(scene) ** 2)
-    return chosen, min(most * chance, tuning.SIDE_WORTH)  # so that no path is ever starved

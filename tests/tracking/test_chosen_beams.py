@@ -88,3 +88,58 @@ def test_a_beam_that_is_never_heard_costs_only_its_probe(unheard, probes):
 def test_wrong_beams_are_refused(tracker, indices, problem):
     with pytest.raises(InputError, match=problem):
         BeamTracker(ARRAY, tracker).step(powers_db=[0, 0], probe_indices=indices)
+
+
+def chosen(tracker, row_db):
+    return tracker.step(powers_db=row_db[FOURTH], probe_indices=FOURTH)
+
+
+@pytest.mark.parametrize("period", [3, 20, 50])
+def test_requested_and_chosen_beams_share_one_belief(period):
+    tracker, rng, losses_db = BeamTracker(ARRAY), np.random.default_rng(0), []
+    for slot in range(400):
+        row_db = sweep_db(slot, rng)
+        if slot // period % 2:
+            plan = chosen(tracker, row_db)
+        else:
+            plan = tracker.step(powers_db=row_db[list(tracker.plan.probe_indices)])
+        losses_db.append(row_db.max() - row_db[plan.data_index])
+    assert np.mean(losses_db) < 0.03
+
+
+def test_frozen_readings_of_chosen_beams_end_the_track(caplog):
+    tracker, rng = BeamTracker(ARRAY), np.random.default_rng(0)
+    rows_db = [sweep_db(slot, rng) for slot in range(60)]
+    states = [chosen(tracker, row_db).state for row_db in rows_db + rows_db[-1:] * 40]
+    assert states[59] == "track"
+    assert "track" not in states[80:]
+    assert caplog.text.count("the readings are frozen") == 1
+
+
+@pytest.mark.parametrize("kit", ["wider beams", "another order", "ours"])
+def test_chosen_beams_of_another_kit_get_a_warning(caplog, kit):
+    tracker, rng = BeamTracker(ARRAY), np.random.default_rng(0)
+    sines = rng.permutation(SINES) if kit == "another order" else SINES
+    elements = np.arange(4 if kit == "wider beams" else 16)
+    for slot in range(100):
+        turns = np.outer(0.4 * np.sin(slot / 60) - sines, elements)
+        gains = abs(np.exp(1j * np.pi * turns).mean(axis=1)) ** 2
+        chosen(tracker, 10 * np.log10(100 * gains + rng.gamma(64, 1 / 64, 64)))
+    assert caplog.text.count("do not fit the profile") == (kit != "ours")
+
+
+def test_a_source_past_the_view_is_not_taken_for_one_inside_it():
+    tracker, rng = BeamTracker(ARRAY), np.random.default_rng(0)
+    turns = np.outer(np.sin(np.radians(61)) - SINES, np.arange(16))
+    gains = abs(np.exp(1j * np.pi * turns).mean(axis=1)) ** 2
+    for _ in range(50):
+        plan = chosen(tracker, 10 * np.log10(1000 * gains + rng.gamma(64, 1 / 64, 64)))
+    assert plan.angle_deg == pytest.approx(61, abs=1)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_uneven_floors_are_not_a_track(seed):
+    tracker, rng = BeamTracker(ARRAY), np.random.default_rng(seed)
+    floors_db = rng.normal(0, 1, 64)
+    states = {chosen(tracker, sweep_db(0, rng, 0) + floors_db).state for _ in range(100)}
+    assert states == {"sweep"}

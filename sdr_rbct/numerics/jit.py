@@ -42,7 +42,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
         if not self.has_spoken and "sdr_rbct" in str(started.data["dispatcher"].__module__):
             self.has_spoken = True
-            log.info("compiling, which takes up to 20 seconds; later starts use a cache")
+            log.info("compiling, which can take a minute; later starts use a cache")
             for action in on_first_compile:
                 action()
 

@@ -19,7 +19,7 @@ from sdr_rbct_emulator.front_end.radio import EmulatedRadio
 from sdr_rbct_emulator.front_end.server import Server
 from sdr_rbct_emulator.physics.channel import Channel
 
-COMPILING_NOTICE = "The first run compiles each tracker, which takes up to 20 seconds."
+COMPILING_NOTICE = "The first run compiles each tracker, which can take a minute."
 _WATCHED_SLOT_RATE_HZ = 100
 
 

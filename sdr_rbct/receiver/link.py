@@ -133,6 +133,10 @@ class Link:
         """For replay: the front end was sent these probes in place of the newest command's."""
         self._plans[0] = Plan("sweep" if is_sweep else "track", probes, self._plans[0].data)
 
+    def substitute_gap(self, gap_slots: int) -> None:
+        """For replay: the front end was asked for this gap, so those slots are not missed."""
+        self._planned_slots = gap_slots
+
     def _issue(self, plan: Plan, command_id: int, slot: int | None) -> Command:
         self._plans.appendleft(plan)
         self._planned_slots = 1  # from the report that this answers to the one that it asks for

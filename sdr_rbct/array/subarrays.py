@@ -41,7 +41,8 @@ class Subarrays:
         if self.count == 1:
             return probes
         beams: Codes = ((probes[:, None] + self._steps) % self._states).astype(np.uint16)
-        return beams.reshape(-1, probes.shape[1])
+        # Any other layout would make the kernels compile again, in the middle of a run.
+        return np.ascontiguousarray(beams.reshape(-1, probes.shape[1]))
 
     def combine(self, samples: Samples, conjugated: bool) -> Samples:
         """From the channels' samples, (P, K, L), to those of these beams."""

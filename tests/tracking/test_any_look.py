@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from sdr_rbct import BeamTracker, InputError, PhasedArray, load_profile
+from sdr_rbct.tracking.predictive.filter.update import observe
 
 ROW, COLUMN = np.divmod(np.arange(32), 8)
 QUARTERS = ROW // 2 * 2 + COLUMN // 4
@@ -77,6 +78,17 @@ def test_one_probe_a_look_follows_both_angles(as_powers):
     plans, losses_db, _ = follow(tracker, 400, as_powers=as_powers)
     assert {len(plan.probes) for plan in plans} == {1}
     assert losses_db.mean() < 0.2
+
+
+def test_no_kind_of_look_compiles_the_filter_again():
+    """That would stall a running link for many seconds."""
+    for channels in (None, QUARTERS, COLUMN // 4, COLUMN):
+        follow(BeamTracker(panel(channels)), 40)
+    follow(BeamTracker(panel(max_probes_per_slot=1)), 40, as_powers=True)
+    phaser = BeamTracker("phaser-2ch")
+    for _ in range(40):
+        phaser.step(phaser.array.weights(phaser.plan.probes).reshape(-1, 2, 4).sum(axis=2))
+    assert len(observe.signatures) == 1
 
 
 def test_what_cannot_work_is_refused():

@@ -150,6 +150,8 @@ class Predictive(MeasurementTracker):
         if self._budget:
             gap_slots = self._budget.gap_slots(link, timing, elapsed_slots, self.gap_limit_slots)
             self.notices += self._budget.notices()
+        elif self._phases and self._state == "track":
+            self._phases.keep_to_the_path(link)
         probes, aims, data, estimate, spares = plan_slot(
             link, timing.delay_slots, timing.lead_slots, gap_slots, may_search
         )

@@ -54,6 +54,7 @@ SCENE = np.dtype(
         ("lost_slots", float),  # in which most of the signal was lost, lately
         ("may_search", np.bool_),
         ("wants_search", np.bool_),  # in the next look, as a test of the radio
+        ("has_budget", np.bool_),  # which then sets the next field
         ("longest_slots", float),  # the longest that a path is left alone
         ("due", np.int64),  # the aim that has been chosen for the next look, or ANY_AIM
         ("group_size", np.int64),  # of pilots that share a phase; 0 if all of a look's do

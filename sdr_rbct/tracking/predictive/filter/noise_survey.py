@@ -29,7 +29,6 @@ from sdr_rbct.tracking.sweep import (
     best_fit,
 )
 
-_CHANGE_LOG_RATIO = 10.0  # chance gives it once in 20,000 surveys
 _PATH_LOG_RATIO = 4.0  # from here on, a fitted path is taken out of the noise
 _FEWEST_FITTED = 4  # a direction, a gain and a floor take three readings
 
@@ -180,7 +179,7 @@ def _is_in_doubt(link: LinkState) -> bool:
 def _is_significant(change: float, pilots: int) -> bool:
     """A likelihood-ratio test. A search returns to loud beams, so a rise needs several as well."""
     log_ratio = pilots * (change - 1 - math.log(change + 1e-300))
-    return log_ratio > _CHANGE_LOG_RATIO and (change < 1 or pilots > MIN_BEAMS / 3)
+    return log_ratio > DETECTION_LOG_RATIO and (change < 1 or pilots > MIN_BEAMS / 3)
 
 
 def _take_levels(link: LinkState, levels: Levels, were_provisional: bool) -> bool:

@@ -132,7 +132,7 @@ def choose_gap(
     Also returns that loss, and how far the last look found the path off its course, as a loss.
     """
     scene = link.scenes[0]
-    best, scene.longest_slots = scene.paths[scene.best], longest_slots
+    best, scene.longest_slots, scene.has_budget = scene.paths[scene.best], longest_slots, True
     low, high = float(least), float(most)
     if not (best.count and best.detected) or _mean_loss(link, high) < allowance:
         low = high

@@ -11,7 +11,12 @@ from sdr_rbct.numerics.jit import Record, entry_kernel, kernel, power
 from sdr_rbct.tracking.interface import State, in_degrees
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.filter.intensity import likeliest_cell
-from sdr_rbct.tracking.predictive.filter.link_state import MAX_PATHS, PLACES, LinkState
+from sdr_rbct.tracking.predictive.filter.link_state import (
+    DEFAULT_MAX_GAP_SLOTS,
+    MAX_PATHS,
+    PLACES,
+    LinkState,
+)
 from sdr_rbct.tracking.predictive.filter.path import ahead, received_power
 from sdr_rbct.tracking.predictive.filter.scene import served_path
 from sdr_rbct.tracking.predictive.models.axes import place_of, sines, squared_distance, steer_at
@@ -34,6 +39,8 @@ def plan_slot(
     """
     model, scene = link.model, link.scenes[0]
     scene.look_slots, scene.may_search = lead_slots, may_search
+    if not scene.has_budget:
+        scene.longest_slots = DEFAULT_MAX_GAP_SLOTS * lead_slots
     # The data beam is held until the next look, so it aims at the middle of that wait. A slot of
     # several probes is taken to be short, and counts for none of it.
     data_slots = (delay_slots + lead_slots - (link.probe_count > 1)) / 2

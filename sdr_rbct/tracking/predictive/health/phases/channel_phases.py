@@ -60,6 +60,11 @@ class ChannelPhases:
         """Whether every plan wants a test probe: at the start, and after an alarm or a change."""
         return self._rounds_left > 0
 
+    def keep_to_the_path(self, link: LinkState) -> None:
+        """A fault may pass for a second path. Looks at that would blur the aim of a test."""
+        if self.is_testing and self._taken:
+            link.scenes["due"] = link.scenes["best"]
+
     def add_test_probe(self, link: LinkState, probes: Codes, lead_slots: float) -> None:
         """Put one in place of the first probe, if it is due and the path is strong enough."""
         self._plans_since_test_probe += 1

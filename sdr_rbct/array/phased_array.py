@@ -157,7 +157,7 @@ class PhasedArray:
 def quantisation_loss_db(array: PhasedArray, least_share: float = 0.0) -> float:
     """Against ideal phases, over the view. For a codebook it includes the dips between its beams.
 
-    MeasuredDirections that are served less than `least_share` as well as the best one are left out.
+    Directions that are served less than `least_share` as well as the best one are left out.
     Beams that are known only by their measured powers have no ideal to fall short of.
     """
     if array.profile.patterns:

@@ -159,5 +159,12 @@ def from_powers(array: PhasedArray, probes: Codes, powers_db: ArrayLike) -> Meas
 
 def probes_measured(array: PhasedArray, asked: Codes, indices: Sequence[int] | None) -> Codes:
     """The stored beams that a report names. If they are the ones asked for, `asked` itself."""
-    named = asked if indices is None else array.stored_beams(indices)
-    return asked if named is asked or np.array_equal(named, asked) else named
+    if indices is None:
+        return asked
+    try:
+        named = array.stored_beams(indices)
+    except InputError:  # a sweep of few stored beams names some of them twice
+        if array.profile.codebook and np.array_equal(indices, array.indices(asked)):
+            return asked
+        raise
+    return asked if np.array_equal(named, asked) else named

@@ -82,7 +82,9 @@ def _turn(model: ArrayModel, hypothesis: Record, first: int, end: int, slots: fl
         axis = hypothesis.axes[index]
         if depth_squared < 0:  # past endfire, where only a line's repeating pattern goes on
             axis.place += axis.rate * min(slots, 1.0)
-        elif turn_squared < 4:  # any further is too far to guess
+        elif turn_squared > 4:  # too far to guess, so no look could correct such a rate
+            axis.rate = 0.0
+        else:
             axis.place, axis.rate = (
                 axis.place * cosine + axis.rate * seen_slots,
                 axis.rate * cosine - axis.place * turn_rate_squared * seen_slots,

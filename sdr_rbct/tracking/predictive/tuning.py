@@ -1,7 +1,8 @@
-"""Every tuned number of the predictive tracker, with its unit and its reason.
+"""The tuned numbers of the predictive tracker, each with its unit and its reason.
 
 Places are in beamwidths. A *look* is one report: the filter's chances are counted by the look,
-and waits as shares of a time, so that both hold at any slot rate.
+and waits as shares of a time, so that both hold at any slot rate. Sizes of tables and other
+choices of method stand beside their code.
 """
 
 # Motion
@@ -95,7 +96,7 @@ REVERSAL_COST = 6.0  # looks: lost, if a path turns back while the probes are el
 YOUNG_LOOKS = 3.0  # looks: that it takes to learn a new path's rate
 SEARCH_HORIZON_LOOKS = 15.0  # looks: for which finding a path pays, over finding it later
 PROBE_PRICE = 0.003  # share: of the data beam's power, that one more power reading must be worth
-SWEEP_PRICE = 0.032  # looks: of lost signal, that each probe of a sweep must save
+SWEEP_PRICE = 0.064  # looks: of lost signal, that each look's worth of a sweep's probes must save
 REVISIT_SHARE = 0.15  # share: of the time that a path has been unheard, until it is sought again
 
 # The published deviation

@@ -95,7 +95,8 @@ def _is_sweep_worthwhile(link: LinkState, answered_look: float) -> bool:
         return False
     search_looks = unfound.stake / (link.probe_count * unfound.probe_value + 1e-300)
     saved = unfound.stake * min(search_looks, link.search.sweep_size) * (1 - share)
-    return bool(saved > tuning.SWEEP_PRICE * link.most_probes or scene.noise.power == 0)
+    price = tuning.SWEEP_PRICE * link.most_probes / (1 + link.model.axes)
+    return bool(saved > price or scene.noise.power == 0)
 
 
 @kernel

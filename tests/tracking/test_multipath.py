@@ -71,3 +71,22 @@ def test_another_transmitter_is_avoided_and_named(caplog, duty):
     assert float(caplog.text.partition("avoiding a source at ")[2].split()[0]) == pytest.approx(
         -20, abs=3
     )
+
+
+@pytest.mark.parametrize("phase_rad", [0, 1.5])
+def test_another_transmitter_is_named_with_two_channels(caplog, phase_rad):
+    halves = [[*range(1, 17)], [*range(17, 33)]]
+    keys = {"pilot.sequence": str([1] * 16), "array.subarrays": str(halves)}
+    tracker = BeamTracker(load_profile("paper-32", keys))
+    line, members = Line(), np.repeat(np.diag(np.exp([0, 1j * phase_rad])), 16, axis=0)
+    for slot in range(1000):
+        ours, other = (
+            (line.weights[tracker.plan.probes] * np.exp(2j * np.pi * line.positions * x)) @ members
+            for x in (sine(15), sine(-20))
+        )
+        noise = line.rng.normal(0, 0.5, (3, len(ours), 1, 32)).view(complex)
+        samples = ours[..., None] + (slot > 200) * 10 * other[..., None] * noise[2]
+        tracker.step(samples + np.concatenate(noise[:2], axis=1))
+    named_deg = float(caplog.text.partition("avoiding a source at ")[2].split()[0])
+    assert named_deg == pytest.approx(-20, abs=7)  # the search probes are that far apart
+    assert ("phases are off" in caplog.text) == bool(phase_rad)

@@ -132,3 +132,30 @@ def test_levels_in_db_that_are_given_as_samples_get_a_warning(stored, caplog):
     tracker = BeamTracker(stored)
     tracker.step(readings_db(np.random.default_rng(0), tracker.plan, 20, 300, 64))
     assert "give those as powers_db" in caplog.text
+
+
+@pytest.mark.parametrize("probes", [1, 2, 4])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_radio_that_reports_nothing_below_its_sensitivity_is_tracked(probes, seed):
+    tracker = BeamTracker(load_profile("codebook-16", {"pilot.max_probes_per_slot": str(probes)}))
+    rng = np.random.default_rng(seed)
+    for angle_deg in (-25 + 5 * seed, 30):
+        for _ in range(150):
+            powers_db = readings_db(rng, tracker.plan, angle_deg, 60, 64)
+            plan = tracker.step(powers_db=[one if one > -62 else None for one in powers_db])
+        assert (plan.state, plan.angle_deg) == ("track", pytest.approx(angle_deg, abs=2))
+
+
+def test_a_dropout_of_zeros_leaves_the_noise_level_alone(paper):
+    tracker, line = BeamTracker(paper, reacquire=False), Line()
+    follow(tracker, line, 100, 0.2)
+    follow(tracker, line, 1000, 0.2, scale=0)
+    plans = follow(tracker, line, 100, 0.2)[50:]
+    assert np.median([plan.snr_db for plan in plans]) == pytest.approx(20, abs=1.5)
+
+
+def test_a_sweep_of_few_stored_beams_may_be_reported_by_index():
+    tracker = BeamTracker(load_profile("codebook-16", {"codebook.angles_deg": "[-8, 0, 8, 16]"}))
+    powers_db = readings_db(np.random.default_rng(0), tracker.plan, 8, 300, 64)
+    plan = tracker.step(powers_db=powers_db, probe_indices=tracker.plan.probe_indices)
+    assert plan.data_index == 3

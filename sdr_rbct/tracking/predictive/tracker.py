@@ -64,8 +64,7 @@ class Predictive(MeasurementTracker):
         )
         self._reacquire, self._timing = reacquire, Timing()
         self._last_transmit_beam: int | None = None
-        self._freeze_check, self._fit_check = freeze.FreezeCheck(array), FitCheck()
-        self._interference = Interference(array)
+        self._fit_check = FitCheck()
         self._phases = ChannelPhases(array) if ChannelPhases.can_watch(array) else None
         sweep = sweep_beams(array, by_channel=True)
         aims = np.full(sweep.probes_per_slot, SEARCH_AIM)
@@ -74,6 +73,8 @@ class Predictive(MeasurementTracker):
 
     def _start(self, are_powers: bool) -> None:
         self._link, self._survey = new_link(self.array), NoiseSurvey(self.array, are_powers)
+        self._freeze_check = freeze.FreezeCheck(self.array)
+        self._interference, self.avoided = Interference(self.array), ()
         self._state: State = "sweep"
         self._swept_slot = 0
 
@@ -82,6 +83,8 @@ class Predictive(MeasurementTracker):
             used = _unaimed(used, look.probes, self._timing.slot)
         if len(look.values):
             look = self._screened(look, used)
+        elif look.are_powers and len(look.beams):
+            look = self._survey.as_quiet(self._link, look)
         self._timing.advance(used.issued_slot, used.gap_slots, elapsed_slots)
         self._state = TRANSITIONS[self._state, self._observe(look, used, elapsed_slots)]
         if self._timing.looks % self._fit_check.interval_looks == 0:
@@ -101,6 +104,8 @@ class Predictive(MeasurementTracker):
         check, was_frozen = self._freeze_check, self._freeze_check.is_frozen
         if not check.repeats(look):
             return look
+        if not look.values.any():  # a dropout, which says nothing of the noise
+            return Measurement.empty(look.probes)
         check.judge(self._link, look, is_ours=used.aims[0] != ANY_AIM)
         if check.is_frozen and not was_frozen:
             self.notices += (freeze.NOTICE,)
@@ -177,4 +182,6 @@ class Predictive(MeasurementTracker):
 def _unaimed(plan: Plan, probes: Codes, slot: int) -> AimedPlan:
     """For probes that the radio chose, or another tracker did, as in a replay."""
     aims = np.full(len(probes), ANY_AIM)
-    return AimedPlan(plan.state, probes, plan.data, aims=aims, issued_slot=slot)
+    return AimedPlan(
+        plan.state, probes, plan.data, gap_slots=plan.gap_slots, aims=aims, issued_slot=slot
+    )

@@ -20,7 +20,7 @@ from sdr_rbct.tracking.predictive.models.search_probes import SearchProbes, sear
 
 DEFAULT_MAX_GAP_SLOTS = 512
 MAX_PATHS = 4
-PLACES = MAX_PATHS + 1  # one more, for a new path until it is confirmed
+PLACES = MAX_PATHS + 1  # one more than is published, so that a new path displaces none of those
 # A probe is aimed at a path's number, or it searches, or someone else has chosen it.
 SEARCH_AIM, ANY_AIM = -1, -2
 

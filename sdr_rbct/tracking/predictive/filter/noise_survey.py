@@ -9,6 +9,7 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.steering import gains_toward
@@ -30,6 +31,7 @@ from sdr_rbct.tracking.sweep import (
 )
 
 _PATH_LOG_RATIO = 4.0  # from here on, a fitted path is taken out of the noise
+_UNHEARD_SHARE = 0.1
 _FEWEST_FITTED = 4  # a direction, a gain and a floor take three readings
 
 
@@ -57,6 +59,7 @@ class NoiseSurvey:
         self._tables = search_tables(array)
         self._looks: deque[SearchLook] = deque()  # the fewest that hold MIN_BEAMS beams
         self._beams = self._unfitted_beams = 0
+        self._first_reading = 0.0
 
     def take(
         self, link: LinkState, look: Measurement, is_search: Flags, factors: Reals
@@ -82,7 +85,19 @@ class NoiseSurvey:
             link.scenes["noise"]["pilots"] = levels.pilots  # or these would count twice
         return patterns, levels
 
+    def as_quiet(self, link: LinkState, look: Measurement) -> Measurement:
+        """For a look in which every power was too weak to report: the first is at the floor.
+
+        Until that is known, it is taken to be well below the first power that was reported.
+        """
+        if not (self.are_powers and self._looks):
+            return look
+        noise = link.scenes["noise"][0]
+        floor = noise["floor"] if noise["is_surveyed"] else self._first_reading * _UNHEARD_SHARE
+        return replace(look, values=np.array([floor], complex))
+
     def _add(self, look: SearchLook) -> None:
+        self._first_reading = self._first_reading or float(look.values.real.min())
         self._looks.append(look)
         self._beams += len(look.beams)
         self._unfitted_beams += len(look.beams)

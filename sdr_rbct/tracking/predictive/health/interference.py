@@ -43,12 +43,16 @@ class Interference:
         self, link: LinkState, look: Measurement, is_search: Flags, factors: Reals
     ) -> tuple[str, ...]:
         """Remember where search probes met interference. Returns a warning of any new direction."""
-        rows = self._tables.rows(look.beams)
-        is_known = is_search & (rows >= 0)
-        probes = rows[is_known] // self._array.subarrays.count
+        channels = self._array.subarrays.count
+        rows = self._tables.rows(look.beams[::channels])
+        is_known = is_search[::channels] & (rows >= 0)
+        probes = rows[is_known] // channels
         # A strong pilot with a frequency offset also leaves some over, but less than itself.
         is_foreign = factors * self._usual_power * self._length > np.abs(look.values) ** 2
-        factors, foreign = factors[is_known], (factors * is_foreign)[is_known]
+        factors, foreign = (
+            by_beam.reshape(-1, channels).max(axis=1)[is_known]
+            for by_beam in (factors, factors * is_foreign)
+        )
         link.noise_factors[probes] = np.maximum(factors, _MEMORY * link.noise_factors[probes])
         is_narrow = probes < len(self._levels)
         narrow = probes[is_narrow]

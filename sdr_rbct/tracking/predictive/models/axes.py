@@ -1,7 +1,7 @@
 """The filter's axes, and the beams that belong to them.
 
 A *place* has a coordinate for each of `model.axes` axes, in beamwidths. The filter takes any number
-of axes up to `MAX_AXES`. Only this module knows that they are an array's x and y.
+of axes up to `MAX_AXES`. Here they become an array's x and y.
 """
 
 import math

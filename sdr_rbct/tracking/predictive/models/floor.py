@@ -1,4 +1,4 @@
-"""The floor of power readings, and their scatter about it, from one sweep."""
+"""The floor of power readings, and their scatter about it, from a sweep or a few search probes."""
 
 import math
 from typing import NamedTuple

@@ -17,7 +17,7 @@ from sdr_rbct.tracking.predictive.models.likelihood import Look
 
 NOISE = np.dtype(
     [
-        ("power", float),  # of one pilot, or the deviation of the floor; 0 until the first sweep
+        ("power", float),  # of one pilot, or the deviation of the floor; 0 until the first survey
         ("floor", float),  # of power readings; 0 for samples
         ("least_scatter", float),  # the least that the deviation may be, as a share of the floor
         ("pilots", float),  # how many those two rest on

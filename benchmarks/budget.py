@@ -166,7 +166,7 @@ def main() -> None:
     parsers[clock].add_argument("--data", type=Path)
     parsers[clock].add_argument("--links", type=int, help="run only the last case, with so many")
     parsers[clock].add_argument(
-        "--attach-slots", type=int, default=80, help="from one link's start to the next's"
+        "--attach-slots", type=int, default=0, help="from one link's start to the next's"
     )
     parsers[clock].add_argument("--seconds", type=float, default=10)
     parsers[clock].add_argument("--search", action="store_true", help="find the most links")

@@ -25,6 +25,7 @@ SLOT_RATE_HZ = 200
 LOOK_SLOTS, RUN_SLOTS, OUTAGE_PERIOD_SLOTS = 4, 60 * SLOT_RATE_HZ, 8 * SLOT_RATE_HZ
 RICIAN_K = 10**1.5
 STATES = 64
+SEEDS = 12
 ROW, COLUMN = np.divmod(np.arange(32), 8)
 QUARTERS = ROW // 2 * 2 + COLUMN // 4
 
@@ -133,6 +134,11 @@ def run(array: PhasedArray, setting: Setting, seed: int, data: Path | None) -> R
     return Run(np.concatenate(shares), is_there, np.repeat(is_tracking, LOOK_SLOTS))
 
 
+def runs(name: str, data: Path | None, seeds: range = range(SEEDS)) -> list[Run]:
+    array = panel(SETTINGS[name].radio)
+    return [run(array, SETTINGS[name], seed, data) for seed in seeds]
+
+
 def table(data: Path | None, seeds: range, words: tuple[str, ...] = ()) -> Iterator[list[str]]:
     yield [
         "Case",
@@ -140,20 +146,22 @@ def table(data: Path | None, seeds: range, words: tuple[str, ...] = ()) -> Itera
         "First lock (s): median, 90%, worst",
         "Back after an outage (s): the same",
         "Wrong `track`: share (%), longest (s)",
+        "In `track` (%)",
     ]
-    for name, setting in SETTINGS.items():
+    for name in SETTINGS:
         if words and not any(word in name for word in words):
             continue
-        array = panel(setting.radio)
-        runs = [run(array, setting, seed, data) for seed in seeds]
-        losses_db, waits_s = [one.loss_db for one in runs], [one.waits_s() for one in runs]
-        wrong_share = np.mean([one.is_wrong for one in runs])
+        done = runs(name, data, seeds)
+        losses_db, waits_s = [one.loss_db for one in done], [one.waits_s() for one in done]
+        wrong_share = np.mean([one.is_wrong for one in done])
+        track_share = np.mean([one.is_tracking[one.is_there].mean() for one in done])
         yield [
             name,
             f"{np.mean(losses_db):.2f}, {np.median(losses_db):.2f}, {max(losses_db):.2f}",
             _percentiles([own[0] for own in waits_s]),
             _percentiles([wait_s for own in waits_s for wait_s in own[1:]]),
-            f"{100 * wrong_share:.2f}, {max(one.longest_wrong_s for one in runs):.2f}",
+            f"{100 * wrong_share:.2f}, {max(one.longest_wrong_s for one in done):.2f}",
+            f"{100 * track_share:.0f}",
         ]
 
 
@@ -167,7 +175,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("words", nargs="*")
     parser.add_argument("--data", type=Path)
-    parser.add_argument("--seeds", type=int, default=12)
+    parser.add_argument("--seeds", type=int, default=SEEDS)
     parser.add_argument("--first-seed", type=int, default=0)
     options = parser.parse_args()
     logging.disable(logging.WARNING)

@@ -90,6 +90,33 @@ def fades(data: Path, snr_db: float = 5) -> str:
     )
 
 
+def _direct_path_waits(gone_by_seed: Callable[[int], range], echo_db: float, trials: int) -> str:
+    """The direct path is 40 dB down in some slots, and a still echo is always there."""
+    array, pilots, waits = PhasedArray(load_profile("paper-32")), [], []
+    for seed in range(trials):
+        gone, echo_x = gone_by_seed(seed), np.random.default_rng(seed).uniform(-0.8, -0.2)
+
+        def paths(slot: int, seed=seed, gone=gone, echo_x=echo_x) -> list[tuple[float, float]]:
+            direct = 0.4 + 0.3 * np.sin(slot / 3000 + seed), 5 - 40 * (slot in gone)
+            return [direct, (echo_x, 5 + echo_db)]
+
+        run = list(looks(array, paths, gone.stop + 12_000, seed))
+        pilots.append(sum(count for _, count, _ in run) / (gone.stop + 12_000))
+        waits.append(slots_until_on(run, paths, gone.stop))
+    return (
+        f"on the direct path {np.median(waits):.0f} slots after it clears, and {max(waits):.0f} in "
+        f"the worst of {trials} runs, on {np.mean(pilots):.3f} pilots a slot"
+    )
+
+
+def echo_first(trials: int = 30) -> str:
+    return _direct_path_waits(lambda seed: range(5000 + 500 * seed), -10, trials)
+
+
+def echo_between(trials: int = 30) -> str:
+    return _direct_path_waits(lambda seed: range(5000, 6000 + 400 * seed), -7, trials)
+
+
 def whole_decibels(trials: int = 30) -> str:
     """`sivers` with a budget of 0.3 dB, and a slow source 25 dB over the floor."""
     array, pilots = PhasedArray(load_profile("sivers")), []
@@ -114,11 +141,12 @@ def main() -> None:
     options = parser.parse_args()
     logging.disable(logging.WARNING)
     cases = {"silent": silent, "whole dB": whole_decibels}
+    cases |= {"echo first": echo_first, "echo between": echo_between}
     if options.data:
         cases["fades"] = lambda: fades(options.data)
     for name, case in cases.items():
         if not options.words or any(word in name for word in options.words):
-            print(f"{name:<10}{case()}", flush=True)
+            print(f"{name:<14}{case()}", flush=True)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,8 @@ import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import any_beams
+import long_runs
 import numpy as np
 import outages
 from tracking_cases import all_cases
@@ -28,6 +30,7 @@ from sdr_rbct_emulator.evaluation.statistics import Estimate, summarise
 ROOT = Path(__file__).parents[1]
 PAGES = ROOT / "README.md", ROOT / "docs/results.md"
 CARS = "1", "3", "6", "9"
+HEADLINE_RUN = "One probe, 15 dB, outages"
 TRIALS, LONG_TRIALS = 20, 5
 Rows = Iterator[list[str]]
 
@@ -71,6 +74,12 @@ class Tables:
             f"{channels['own'].value:.2f} dB lost on one capture every 30 ms",
             "An emulated 4 × 8 panel with four channels, in a moving hand",
         ]
+        losses_db = [run.loss_db for run in long_runs.runs(HEADLINE_RUN, self._data)]
+        yield [
+            f"{np.median(losses_db):.2f} dB lost on one probe every 20 ms, and "
+            f"{max(losses_db):.2f} dB in the worst of {len(losses_db)} runs",
+            "A minute of an emulated panel in a moving hand, with an outage in every 8 s",
+        ]
         yield [
             f"{headset['own'].value:.2f} dB lost on {headset['pilots_per_slot'].value:.3f} pilots "
             "a slot, in place of 3",
@@ -102,6 +111,12 @@ class Tables:
             run = self._run(name, 10)
             pilots, mistracked = run["pilots_per_slot"].value, run["mistracked_share"].value
             yield [label, f"{run['own'].value:.2f}", f"{pilots:.2f}", f"{100 * mistracked:.1f}"]
+
+    def minutes(self) -> Rows:
+        return long_runs.table(self._data, range(long_runs.SEEDS))
+
+    def codebooks(self) -> Rows:
+        return any_beams.rows()
 
     def looks(self) -> Rows:
         yield ["A look", "Hand (dB)", "Headset (dB)"]
@@ -178,6 +193,8 @@ class Tables:
         yield ["Case", "Result"]
         yield ["The source is gone for 12,000 slots in each 20,000", outages.silent()]
         yield ["Twenty measured fades, beside an echo at −8 dB", outages.fades(self._data)]
+        yield ["A link starts on an echo at −10 dB", outages.echo_first()]
+        yield ["A moving direct path is blocked, beside an echo at −7 dB", outages.echo_between()]
         yield ["`sivers` on whole-dB readings, at 0.3 dB, 30 seeds", outages.whole_decibels()]
 
 

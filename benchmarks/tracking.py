@@ -17,7 +17,7 @@ import numpy as np
 from tracking_cases import Case, all_cases
 
 from sdr_rbct import InputError, PhasedArray, cramer_rao_bound
-from sdr_rbct_emulator.baselines.beam_search import sweep_beams
+from sdr_rbct.tracking.baselines.beam_search import sweep_beams
 from sdr_rbct_emulator.evaluation.contenders import KNOWN
 from sdr_rbct_emulator.evaluation.pool import run_all
 from sdr_rbct_emulator.evaluation.statistics import Estimate, ratio, summarise

@@ -7,7 +7,7 @@ import zmq
 from hypothesis import settings
 
 from sdr_rbct import PhasedArray, load_profile
-from sdr_rbct_emulator.baselines import BASELINES
+from sdr_rbct.tracking.baselines import BASELINES
 from sdr_rbct_emulator.front_end.local_run import free_addresses
 from support.peer import Peer
 from support.processes import Process

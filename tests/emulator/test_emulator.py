@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from sdr_rbct import BeamTracker, InputError, Plan, Tracker
-from sdr_rbct_emulator.evaluation.score import Score
 from sdr_rbct_emulator.front_end.radio import simulate
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.channel import Channel
 from sdr_rbct_emulator.scenario import SCENARIOS, load_scenario
+from sdr_rbct_emulator.simulation.score import Score
 from support.data import outside_data
 from support.physics import Line
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from sdr_rbct import InputError, Plan, load_profile
-from sdr_rbct_emulator.evaluation.score import Score
 from sdr_rbct_emulator.front_end.radio import EmulatedRadio
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.channel import Channel
 from sdr_rbct_emulator.scenario import load_scenario
+from sdr_rbct_emulator.simulation.score import Score
 from support.data import outside_data
 
 PANEL = {"array.rows": "4"}

@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 
 from sdr_rbct import Plan, Tracker
+from sdr_rbct.tracking.baselines.beam_search import sweep_beams
 from sdr_rbct.wire.messages import Command
 from sdr_rbct.wire.session import CommandReader
-from sdr_rbct_emulator.baselines.beam_search import sweep_beams
 from sdr_rbct_emulator.evaluation.contenders import Contender
-from sdr_rbct_emulator.evaluation.score import Score
 from sdr_rbct_emulator.evaluation.trials import Scored
 from sdr_rbct_emulator.front_end.radio import EmulatedRadio, simulate
 from sdr_rbct_emulator.front_end.served_link import ServedLink
@@ -18,6 +17,7 @@ from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.channel import Channel
 from sdr_rbct_emulator.physics.motion import Turns
 from sdr_rbct_emulator.scenario import load_scenario
+from sdr_rbct_emulator.simulation.score import Score
 
 AHEAD = {"paths.0.motion": "{kind: still, angle_deg: 0}", "slots": "1000"}
 

@@ -8,14 +8,14 @@ import pytest
 
 from sdr_rbct import InputError, load_profile
 from sdr_rbct.tracking.interface import STATES
-from sdr_rbct_emulator.evaluation.score import Score
-from sdr_rbct_emulator.evaluation.trace import TRACE
+from sdr_rbct_emulator.front_end.trace import TRACE
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.cdl import MODELS
 from sdr_rbct_emulator.physics.channel import Channel
 from sdr_rbct_emulator.physics.paths import arrivals
 from sdr_rbct_emulator.physics.rays import Directions, Rays
 from sdr_rbct_emulator.scenario import load_scenario
+from sdr_rbct_emulator.simulation.score import Score
 from support.data import outside_data
 
 PANEL = {"array.rows": "4", "array.elevation_range_deg": "[-35, 35]"}

@@ -11,13 +11,13 @@ from sdr_rbct.tracking.interface import STATES
 from sdr_rbct.tracking.registry import TRACKERS
 from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.pool import run_all
-from sdr_rbct_emulator.evaluation.score import recovery_slots
 from sdr_rbct_emulator.evaluation.statistics import proportion, ratio
 from sdr_rbct_emulator.evaluation.study import Parameter, plan_study
-from sdr_rbct_emulator.evaluation.trace import TRACE
 from sdr_rbct_emulator.evaluation.trials import Scored
 from sdr_rbct_emulator.front_end.local_run import run_against_receiver
+from sdr_rbct_emulator.front_end.trace import TRACE
 from sdr_rbct_emulator.scenario import load_scenario
+from sdr_rbct_emulator.simulation.score import recovery_slots
 
 
 @pytest.mark.parametrize("name", TRACKERS)

@@ -23,7 +23,7 @@ from sdr_rbct_emulator.cli.verdict import echo_scores, exit_on, failures, verdic
 
 if TYPE_CHECKING:
     from sdr_rbct.profile.loading import Profile
-    from sdr_rbct_emulator.evaluation.trace import Trace
+    from sdr_rbct_emulator.front_end.trace import Trace
     from sdr_rbct_emulator.scenario import Scenario
 
 _MAX_SLOTS = 1_000_000  # the plot keeps every slot in memory
@@ -109,9 +109,9 @@ def demo(
 ) -> None:
     """Run the emulator and a receiver as two processes, then score and plot the run."""
     from sdr_rbct.profile.loading import load_profile
-    from sdr_rbct_emulator.evaluation.score import Score
     from sdr_rbct_emulator.evaluation.trace_plot import plot_traces
     from sdr_rbct_emulator.front_end.local_run import COMPILING_NOTICE, free_addresses
+    from sdr_rbct_emulator.simulation.score import Score
 
     page = free_addresses(1)[0].removeprefix("tcp://") if monitor else None
     source = click.get_current_context().get_parameter_source

@@ -53,11 +53,11 @@ def serve(
     is_gate = any(limit is not None for limit in limits.values())
     exit_at_once_on_signals(is_service=not is_gate)
     from sdr_rbct.wire.session import CommandedPlan
-    from sdr_rbct_emulator.evaluation.score import Score
     from sdr_rbct_emulator.front_end.logged_channel import open_channel
     from sdr_rbct_emulator.front_end.radio import EmulatedRadio
     from sdr_rbct_emulator.front_end.server import Server
     from sdr_rbct_emulator.physics.antenna import Antenna
+    from sdr_rbct_emulator.simulation.score import Score
 
     scenario = chosen_scenario(scenario_name, changes, slots)
     profile = _load(profile_name, wants_calibration=not scenario.array.replaces_calibration)

@@ -96,7 +96,7 @@ def failures(figures: Figures, limits: Mapping[str, float | None]) -> list[str]:
 
 
 def echo_scores(columns: Mapping[str, Figures]) -> None:
-    from sdr_rbct_emulator.evaluation.score import OPTIONAL
+    from sdr_rbct_emulator.simulation.score import OPTIONAL
 
     click.echo(" " * 18 + "".join(f"{name:>12}" for name in columns))
     for figure, (label, form) in _ROWS.items():

@@ -5,9 +5,9 @@ from typing import Any, Self
 
 from sdr_rbct.files.plugins import load_class
 from sdr_rbct.receiver.own_tracker import parse_tracker
+from sdr_rbct.tracking.baselines import BASELINES, WRAPPERS
 from sdr_rbct.tracking.interface import Tracker
 from sdr_rbct.tracking.registry import TRACKERS, tracker_class
-from sdr_rbct_emulator.baselines import BASELINES, WRAPPERS
 
 KNOWN = TRACKERS | BASELINES
 

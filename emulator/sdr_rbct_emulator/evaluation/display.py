@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from sdr_rbct.reporting.plotting import COLOURS, new_figure, plain, tidy
-from sdr_rbct_emulator.evaluation.score import OPTIONAL
 from sdr_rbct_emulator.evaluation.statistics import Estimate
 from sdr_rbct_emulator.evaluation.study import Row, as_number
+from sdr_rbct_emulator.simulation.score import OPTIONAL
 
 _COLUMNS = {
     "rms_error_deg": ("RMS error (deg)", 1, ".3f"),

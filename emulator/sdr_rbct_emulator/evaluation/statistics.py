@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv, stdtrit
 
-from sdr_rbct_emulator.evaluation.score import CONVERSIONS, MEDIANS, RATIOS, median
 from sdr_rbct_emulator.evaluation.trials import Outcome
+from sdr_rbct_emulator.simulation.score import CONVERSIONS, MEDIANS, RATIOS, median
 
 
 class Estimate(NamedTuple):

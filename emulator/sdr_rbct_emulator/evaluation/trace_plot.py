@@ -18,8 +18,8 @@ from sdr_rbct.reporting.plotting import (
     tidy,
 )
 from sdr_rbct.tracking.interface import STATES
-from sdr_rbct_emulator.evaluation.score import Score
-from sdr_rbct_emulator.evaluation.trace import Trace
+from sdr_rbct_emulator.front_end.trace import Trace
+from sdr_rbct_emulator.simulation.score import Score
 
 _TRACKER_COLOURS = {"predictive": COLOURS[0], "rbct": COLOURS[1]}
 

@@ -18,14 +18,14 @@ from sdr_rbct.tracking.interface import Tracker
 from sdr_rbct.tracking.measurement import Measurement
 from sdr_rbct.tracking.registry import tracker_factory
 from sdr_rbct_emulator.evaluation.contenders import Contender
-from sdr_rbct_emulator.evaluation.score import Score, recovery_slots
-from sdr_rbct_emulator.evaluation.trace import Trace
 from sdr_rbct_emulator.front_end.fixed_beams import fixed_probes, stored_beams
 from sdr_rbct_emulator.front_end.logged_channel import open_channel
 from sdr_rbct_emulator.front_end.radio import simulate
+from sdr_rbct_emulator.front_end.trace import Trace
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.channel import Channel
 from sdr_rbct_emulator.scenario import Scenario
+from sdr_rbct_emulator.simulation.score import Score, recovery_slots
 
 _array = functools.lru_cache(maxsize=2)(PhasedArray)
 _antenna = functools.lru_cache(maxsize=2)(Antenna)

@@ -14,9 +14,9 @@ from sdr_rbct.running import Shutdown
 from sdr_rbct.wire.endpoint import Endpoint
 from sdr_rbct.wire.session import CommandedPlan
 from sdr_rbct.wire.wire import Wire
-from sdr_rbct_emulator.evaluation.trace import TRACE, Trace
 from sdr_rbct_emulator.front_end.radio import EmulatedRadio
 from sdr_rbct_emulator.front_end.server import Server
+from sdr_rbct_emulator.front_end.trace import TRACE, Trace
 from sdr_rbct_emulator.physics.channel import Channel
 
 COMPILING_NOTICE = "The first run compiles each tracker, which can take a minute."

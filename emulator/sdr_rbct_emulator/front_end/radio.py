@@ -11,8 +11,8 @@ import numpy as np
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals
 from sdr_rbct.tracking.interface import Plan, Tracker
 from sdr_rbct.tracking.measurement import from_powers, from_samples, probes_measured
-from sdr_rbct_emulator.evaluation.trace import Journal, Trace, trace_block
 from sdr_rbct_emulator.front_end.fixed_beams import fixed_probes
+from sdr_rbct_emulator.front_end.trace import Journal, Trace, trace_block
 from sdr_rbct_emulator.physics.channel import Channel
 
 AnyPlan = TypeVar("AnyPlan", bound=Plan)

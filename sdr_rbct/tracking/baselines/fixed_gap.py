@@ -9,10 +9,10 @@ from msgspec.structs import asdict
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.numerics.dtypes import Codes, Reals
 from sdr_rbct.reporting.errors import InputError
+from sdr_rbct.tracking.baselines import BASELINES
 from sdr_rbct.tracking.interface import MeasurementTracker, Plan
 from sdr_rbct.tracking.measurement import Measurement
 from sdr_rbct.tracking.registry import DEFAULT_TRACKER, TRACKERS, tracker_class, tracker_factory
-from sdr_rbct_emulator.baselines import BASELINES
 
 _BEAMS_PER_GAP = 8
 _RATE_WEIGHT = 0.7  # of the newest step, in the running mean of steps

@@ -18,7 +18,7 @@ import numpy as np
 
 from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.tracking.interface import STATES
-from sdr_rbct_emulator.evaluation.trace import Trace, in_lock, loss_db, within_db
+from sdr_rbct_emulator.front_end.trace import Trace, in_lock, loss_db, within_db
 from sdr_rbct_emulator.physics.rays import Directions
 
 # Each figure is one of a Score's sums over another.

@@ -1,0 +1,1 @@
+"""One link in this process, stepped from Python, and its score."""

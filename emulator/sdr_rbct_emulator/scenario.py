@@ -4,12 +4,13 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
 
 from sdr_rbct.files import schema
 from sdr_rbct.files.catalog import Catalog
+from sdr_rbct.files.document import as_document
 from sdr_rbct.files.schema import FieldError, Range
 from sdr_rbct.files.sweep_log import read_sweep_log
 from sdr_rbct.numerics.dtypes import Reals
@@ -171,9 +172,27 @@ class Scenario:
         return any(path.has_elevation for path in self.paths if not path.interferer)
 
 
+ScenarioSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+
+
 def load_scenario(
-    name_or_path: str | os.PathLike[str], overrides: Mapping[str, str] | None = None
+    name_or_path: ScenarioSource, overrides: Mapping[str, str] | None = None
 ) -> Scenario:
-    path = SCENARIOS.find(name_or_path)
-    scenario = schema.load(Scenario, path, overrides)
+    """Load a shipped scenario by name, or any by path or as a dict. Raises `InputError` if wrong.
+
+    `overrides` replaces keys with YAML text, as in `{"paths.0.gain_db": "-3"}`.
+    """
+    if not isinstance(overrides, Mapping | None):
+        raise InputError("overrides must be a dict, like {'snr_db': '0'}")
+    if isinstance(name_or_path, Scenario):
+        if not overrides:
+            return name_or_path
+        name_or_path = schema.written(name_or_path)
+    if isinstance(name_or_path, Mapping):
+        path, root = Path("scenario"), as_document(name_or_path)
+    elif isinstance(name_or_path, str | os.PathLike):
+        path, root = SCENARIOS.find(name_or_path), None
+    else:
+        raise InputError(f"a scenario is a name, a path or a dict, not {name_or_path!r:.60}")
+    scenario = schema.load(Scenario, path, overrides, root=root)
     return scenario if scenario.name else schema.amended(scenario, name=path.stem)

@@ -28,6 +28,7 @@ class Node:
     line: int = 0
     file: Path | None = None
     is_blank: bool = False  # nothing is written, not even null
+    arrays: Mapping[str, object] | None = None  # given in place of a file, and left as they are
 
     @property
     def text(self) -> str:
@@ -69,12 +70,18 @@ def as_document(value: object, depth: int = 0) -> Node:
     if depth > _MAX_DEPTH:
         raise InputError(f"the dict is nested more than {_MAX_DEPTH} deep")
     if isinstance(value, Mapping):
-        return Node({str(key): as_document(one, depth + 1) for key, one in value.items()})
+        return Node({str(key): _as_entry(key, one, depth + 1) for key, one in value.items()})
     if hasattr(value, "tolist"):  # NumPy's arrays and numbers
         value = value.tolist()
     if isinstance(value, list | tuple | range):
         return Node([as_document(one, depth + 1) for one in value])
     return Node(None if value is None else str(value))
+
+
+def _as_entry(key: object, value: object, depth: int) -> Node:
+    if key == "file" and isinstance(value, Mapping):
+        return Node("arrays in memory", arrays=value)
+    return as_document(value, depth)
 
 
 def override(root: Node, dotted_key: str, text: str) -> None:
@@ -93,6 +100,7 @@ def override(root: Node, dotted_key: str, text: str) -> None:
                 "lists are indexed from 0, as in paths.0.gain_db"
             )
     node.value, node.line, node.file = parse_document(text, dotted_key).value, 0, None
+    node.arrays = None
 
 
 def document_text(root: Node) -> str:

@@ -62,6 +62,19 @@ def amended(section: Schema, **values: object) -> Schema:
     return section
 
 
+def written(value: Any) -> Any:
+    """A section as the dict that would give it: its kind, and the keys that are not at default."""
+    if isinstance(value, tuple):
+        return [written(item) for item in value]
+    if not dataclasses.is_dataclass(value):
+        return value
+    return {
+        field.name: written(getattr(value, field.name))
+        for field in dataclasses.fields(value)
+        if field.init and (field.name == "kind" or getattr(value, field.name) != field.default)
+    }
+
+
 def load(
     schema: type[Schema],
     path: Path,
@@ -149,6 +162,10 @@ class _Reader:
 
     def _read(self, hint: Any, node: Node, key: str, limits: Range | None = None) -> Any:
         origin, members = typing.get_origin(hint), typing.get_args(hint)
+        if node.arrays is not None:
+            if Path not in members or set(members) == {Path, types.NoneType}:
+                raise self._error(node, key, "needs the path of a file, and not a dict")
+            return node.arrays
         if origin is Annotated:
             return self._read(members[0], node, key, members[1])
         if origin in (types.UnionType, typing.Union):

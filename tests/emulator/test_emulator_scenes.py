@@ -10,7 +10,7 @@ from sdr_rbct import InputError, load_profile
 from sdr_rbct.tracking.interface import STATES
 from sdr_rbct_emulator.front_end.trace import TRACE
 from sdr_rbct_emulator.physics.antenna import Antenna
-from sdr_rbct_emulator.physics.cdl import MODELS
+from sdr_rbct_emulator.physics.cdl_tables import MODELS
 from sdr_rbct_emulator.physics.channel import Channel
 from sdr_rbct_emulator.physics.paths import arrivals
 from sdr_rbct_emulator.physics.rays import Directions, Rays
@@ -31,8 +31,7 @@ def channel(*paths, profile=None, **changes):
 def rays(path, blocks=1):
     made = channel(path, profile=PANEL)
     parts = arrivals(made.scenario.paths[0], made.antenna, np.random.default_rng(0))
-    columns = zip(*(part.rays for part in itertools.islice(parts, blocks)), strict=True)
-    return Rays(*map(np.vstack, columns))
+    return Rays.combined(np.vstack, (part.rays for part in itertools.islice(parts, blocks)))
 
 
 def test_a_blockage_has_edges_and_repeats():
@@ -45,7 +44,7 @@ def test_a_cluster_has_its_spread_power_and_doppler():
     keys = "spread_deg: 4, elevation_spread_deg: 2, peak_doppler_rad_per_slot: 0.1"
     path = f"motion: {{kind: still, angle_deg: 20}}, cluster: {{{keys}}}"
     drawn = rays(path)
-    angles_deg = np.degrees(drawn.directions)[:, 0]
+    angles_deg = np.degrees(drawn.arrivals)[:, 0]
     assert angles_deg.shape == (2, 20)
     assert [*angles_deg.mean(axis=1), *angles_deg.std(axis=1)] == pytest.approx([20, 0, 4, 2])
     assert np.sum(np.abs(drawn.gains) ** 2, axis=1) == pytest.approx(1)
@@ -125,8 +124,23 @@ def test_coverage_and_the_median_are_taken_from_the_lobe():
 @pytest.mark.parametrize("name", "ABCDE")
 def test_cdl_tables_match_a_published_copy(name):
     copy, model = json.loads(outside_data(f"cdl/CDL-{name}.json").read_text()), MODELS[name.lower()]
-    assert model[:3] == (copy["cASA"], copy["cZSA"], copy["los"])
-    assert model.rows == tuple(zip(copy["powers"], copy["aoa"], copy["zoa"], strict=True))
+    assert model[:3] == ((copy["cASA"], copy["cZSA"]), (copy["cASD"], copy["cZSD"]), copy["los"])
+    columns = (copy[key] for key in ("powers", "delays", "aoa", "zoa", "aod", "zod"))
+    assert model.rows == tuple(zip(*columns, strict=True))
+
+
+def test_a_cdl_cluster_has_the_tables_delay_and_departure():
+    drawn = rays(f"{AHEAD}, cdl: {{model: A}}")
+    second = np.degrees(drawn.departures)[:, 5, 20:40]
+    expected = [-4.2, -3.2, 5, 3]
+    assert [*second.mean(axis=1), *second.std(axis=1)] == pytest.approx(expected, abs=1e-3)
+    assert drawn.delays_s[5, 20:40] * 1e9 == pytest.approx(38.19)
+
+
+def test_a_model_without_departures_says_so():
+    drawn = rays(f"{AHEAD}, cluster: {{spread_deg: 2}}")
+    assert np.isnan(drawn.departures).all()
+    assert np.array_equal(drawn.delays_s, np.zeros((128, 20)))
 
 
 @pytest.mark.parametrize(("name", "count"), [("A", 460), ("C", 480), ("D", 261), ("E", 281)])
@@ -136,7 +150,7 @@ def test_cdl_rays_share_unit_power(name, count):
 
 
 def test_a_cdl_cluster_has_the_tables_spreads():
-    second = np.degrees(rays(f"{AHEAD}, cdl: {{model: A}}").directions)[:, 0, 20:40]
+    second = np.degrees(rays(f"{AHEAD}, cdl: {{model: A}}").arrivals)[:, 0, 20:40]
     assert [*second.mean(axis=1), *second.std(axis=1)] == pytest.approx([0, -1.3, 11, 3], abs=1e-3)
 
 
@@ -144,7 +158,7 @@ def test_a_cdl_cluster_has_the_tables_spreads():
 def test_a_cdl_line_of_sight_has_its_direction_doppler_and_pattern(tilt, elevation_deg):
     motion = f"motion: {{kind: still, angle_deg: 30{tilt}}}"
     moving = rays(f"{motion}, cdl: {{model: D, speed_m_per_s: 3, heading_deg: 60}}")
-    assert np.degrees(moving.directions)[:, 0, 0] == pytest.approx([30, elevation_deg])
+    assert np.degrees(moving.arrivals)[:, 0, 0] == pytest.approx([30, elevation_deg])
     doppler_hz = 3 * 28e9 / 299792458 * 0.5 * np.cos(np.radians(8.5))
     assert np.angle(moving.gains[1, 0] / moving.gains[0, 0]) == pytest.approx(
         2 * np.pi * doppler_hz / 8000
@@ -165,5 +179,5 @@ def test_a_blocker_crosses_the_line_of_sight():
 @pytest.mark.parametrize("profile", [None, PANEL])
 def test_many_rays_add_up_like_few(profile):
     antenna, many = channel(AHEAD, profile=profile).antenna, rays("cdl: {model: B}")
-    expected = np.einsum("sp,spm->sm", many.gains, antenna.response(*many.directions))
-    np.testing.assert_allclose(antenna.receive(many.gains, many.directions), expected, atol=1e-8)
+    expected = np.einsum("sp,spm->sm", many.gains, antenna.response(*many.arrivals))
+    np.testing.assert_allclose(antenna.receive(many.gains, many.arrivals), expected, atol=1e-8)

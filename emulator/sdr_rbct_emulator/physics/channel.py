@@ -133,16 +133,16 @@ class Channel:
             rays = Rays.joined(part.rays for part in wanted)
             centres = Rays.joined(part.centres for part in wanted)
             strongest = np.arange(len(lost)), np.abs(centres.gains).argmax(axis=1)
-            truth = antenna.perceived(Directions(*(one[strongest] for one in centres.directions)))
+            truth = antenna.perceived(Directions(*(one[strongest] for one in centres.arrivals)))
             yield Block(
-                antenna.receive(rays.gains * carrier[:, None], rays.directions),
+                antenna.receive(rays.gains * carrier[:, None], rays.arrivals),
                 truth.azimuth_rad,
                 np.where(self._scores_elevation, truth.elevation_rad, np.nan),
                 np.asarray(np.any([part.blocked for part in wanted], axis=0)),
                 complex_normal(noise, len(lost), self._predrawn_probes, self._samples_per_probe),
                 lost,
                 multipath=rays.gains.shape[1] > 1,
-                interferers=tuple(antenna.receive(one.gains, one.directions) for one in others),
+                interferers=tuple(antenna.receive(one.gains, one.arrivals) for one in others),
                 rayless=np.asarray(~rays.gains.any(axis=1)),
             )
 

@@ -8,7 +8,7 @@ import numpy as np
 from sdr_rbct.numerics.dtypes import Complexes, Flags
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.motion import Still
-from sdr_rbct_emulator.physics.rays import Arrival, Rays
+from sdr_rbct_emulator.physics.rays import Arrival, Directions, Rays
 from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS, slot_blocks
 from sdr_rbct_emulator.scenario import SignalPath
 
@@ -23,13 +23,13 @@ def _geometry(path: SignalPath, antenna: Antenna, rng: np.random.Generator) -> I
     if path.playback:
         for slots in slot_blocks():
             angles, gains = path.playback.rays(slots, carrier_hz, antenna.planar)
-            yield Arrival(rays := Rays(*angles, gains), rays, clear)
+            yield Arrival(rays := Rays.arriving(gains, angles), rays, clear)
     gains = np.full((BLOCK_SLOTS, 1), np.exp(2j * np.pi * rng.random()))
     views = (path.motion or Still()).directions(rng)
     if path.cdl:
         yield from path.cdl.arrivals(views, carrier_hz, rng)
     for azimuth_rad, elevation_rad in views:
-        rays = Rays(azimuth_rad[:, None], elevation_rad[:, None], gains)
+        rays = Rays.arriving(gains, Directions(azimuth_rad[:, None], elevation_rad[:, None]))
         yield Arrival(rays, rays, clear)
 
 
@@ -55,6 +55,5 @@ def arrivals(path: SignalPath, antenna: Antenna, rng: np.random.Generator) -> It
         rays = rays._replace(gains=gains * change[:, None])
         centres = centres._replace(gains=centres.gains * change[:, None]) if path.cdl else rays
         if scatter:
-            angles, gains = scatter.rays(slots, antenna.placed(centres.directions), centres.gains)
-            rays = Rays(*angles, gains)
+            rays = scatter.rays(slots, centres._replace(arrivals=antenna.placed(centres.arrivals)))
         yield Arrival(rays, centres, blocked | (loss_db > 0) | ~is_on)

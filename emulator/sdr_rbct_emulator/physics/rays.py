@@ -3,9 +3,9 @@
 As a vector, a direction has x ahead of the array, y along its axis and z up.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Annotated, NamedTuple, Self, TypeAlias
+from typing import Annotated, Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -25,6 +25,14 @@ class Directions(NamedTuple):
         ahead = np.sqrt(np.maximum(1 - along**2 - up**2, 0))
         return cls(np.arctan2(along, ahead), np.arcsin(np.clip(up, -1, 1)))
 
+    @classmethod
+    def unknown(cls, shape: tuple[int, ...]) -> Self:
+        return cls(np.full(shape, np.nan), np.full(shape, np.nan))
+
+    def in_front(self) -> "Directions":
+        """A flat array hears a path from behind as its mirror image in front."""
+        return Directions(np.arcsin(np.sin(self.azimuth_rad)), self.elevation_rad)
+
     def sines(self) -> tuple[Reals, Reals]:
         """The unit vector's parts along the array's axis, and upward."""
         return np.sin(self.azimuth_rad) * np.cos(self.elevation_rad), np.sin(self.elevation_rad)
@@ -37,17 +45,30 @@ class Directions(NamedTuple):
 class Rays(NamedTuple):
     """Each array has a row for each slot and a column for each ray."""
 
-    angles_rad: Reals
-    elevations_rad: Reals  # NaN where none is given
-    gains: Complexes
-
-    @property
-    def directions(self) -> Directions:
-        return Directions(self.angles_rad, self.elevations_rad)
+    gains: Complexes  # at the carrier, so with the phase that the delay gives there
+    delays_s: Reals  # 0 where a model has none
+    arrivals: Directions
+    departures: Directions  # in the far array's own frame; NaN where a model has none
 
     @classmethod
-    def joined(cls, parts: Iterable["Rays"]) -> "Rays":
-        return cls(*map(np.hstack, zip(*parts, strict=True)))
+    def arriving(cls, gains: Complexes, arrivals: Directions) -> Self:
+        """For a model that knows neither delays nor departures."""
+        return cls(gains, np.zeros(gains.shape), arrivals, Directions.unknown(gains.shape))
+
+    @classmethod
+    def combined(cls, combine: Callable[[Any], Any], parts: Iterable["Rays"]) -> Self:
+        """Each of the result's arrays is `combine` of that array of all the parts."""
+        gains, delays_s, *ends = zip(*parts, strict=True)
+        arrivals, departures = (Directions(*map(combine, zip(*end, strict=True))) for end in ends)
+        return cls(combine(gains), combine(delays_s), arrivals, departures)
+
+    @classmethod
+    def joined(cls, parts: Iterable["Rays"]) -> Self:
+        return cls.combined(np.hstack, parts)
+
+    def mapped(self, change: Callable[[Any], Any]) -> Self:
+        """With the same change to every array, such as a choice of rows."""
+        return self.combined(lambda arrays: change(arrays[0]), [self])
 
 
 class Arrival(NamedTuple):
@@ -59,9 +80,7 @@ class Arrival(NamedTuple):
     def in_turn(cls, parts: Sequence["Arrival"]) -> "Arrival":
         """Consecutive blocks as one."""
         rays, centres, blocked = zip(*parts, strict=True)
-        all_rays, all_centres = (
-            Rays(*map(np.concatenate, zip(*one, strict=True))) for one in (rays, centres)
-        )
+        all_rays, all_centres = (Rays.combined(np.concatenate, one) for one in (rays, centres))
         return cls(all_rays, all_centres, np.concatenate(blocked))
 
 
@@ -72,17 +91,19 @@ class Scatter(NamedTuple):
     phases_rad: Reals
     dopplers_rad_per_slot: Reals
 
-    def rays(
-        self, slots: Integers, centres: Directions, gains: Complexes
-    ) -> tuple[Directions, Complexes]:
-        """(slots, paths) in, (slots, paths × rays) out, with the same mean power."""
+    def rays(self, slots: Integers, centres: Rays) -> Rays:
+        """(slots, paths) in, (slots, paths × rays) out, with the same mean power.
+
+        A cluster spreads the arrival alone: its rays share their delay and departure.
+        """
         phases = self.phases_rad + slots[:, None, None] * self.dopplers_rad_per_slot
-        shares = gains[..., None] * np.exp(1j * phases) / np.sqrt(len(self.phases_rad))
+        shares = centres.gains[..., None] * np.exp(1j * phases) / np.sqrt(len(self.phases_rad))
         angles = (
             (centre[..., None] + offset).reshape(len(slots), -1)
-            for centre, offset in zip(centres, self.offsets, strict=True)
+            for centre, offset in zip(centres.arrivals, self.offsets, strict=True)
         )
-        return Directions(*angles), shares.reshape(len(slots), -1)
+        copies = centres.mapped(lambda array: array.repeat(len(self.phases_rad), axis=1))
+        return copies._replace(gains=shares.reshape(len(slots), -1), arrivals=Directions(*angles))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -49,7 +49,7 @@ class Subarrays:
         return np.asarray((self._mixing.conj() if conjugated else self._mixing) @ samples)
 
     def separate(self, values: Complexes) -> Complexes:
-        """From one probe's K beams back to its channels."""
+        """From K beams back to the channels. Several probes have a column each."""
         return np.asarray(np.linalg.solve(self._mixing, values), complex)
 
 

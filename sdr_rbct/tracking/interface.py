@@ -70,6 +70,8 @@ class Tracker(abc.ABC):
     notices: tuple[str, ...] = ()  # warnings for the user. Whoever shows them empties this
     gap_limit_slots: int | None = None  # the longest gap that the front end's clock can name
     transmit_beam: int | None = None  # the transmitter's, in the look that is being given
+    # The same look's pilots before the channels are summed, (P, K). None if it has no samples.
+    channel_pilots: Complexes | None = None
 
     def __init__(self, array: PhasedArray) -> None:
         self.array = array
@@ -82,13 +84,16 @@ class Tracker(abc.ABC):
         if look.probes is not used.probes:  # the radio chose its own
             indices = self.array.indices(look.probes)
             used = msgspec.structs.replace(used, probes=look.probes, probe_indices=indices)
+        self.channel_pilots = None
         if not len(look.values) or len(look.beams) < len(look.probes):
             return self.update(None, used, elapsed_slots)
         if look.are_powers:
             powers = np.nan_to_num(look.by_probe().real, nan=look.values.real.min())
             return self.update_from_powers(powers, used, elapsed_slots)
         pilots, noises = look.values, look.noise_powers
-        if (channels := len(pilots) // len(look.probes)) > 1:
+        self.channel_pilots = pilots.reshape(len(look.probes), -1)
+        if (channels := self.channel_pilots.shape[1]) > 1:
+            self.channel_pilots = self.array.subarrays.separate(self.channel_pilots.T).T
             pilots, noises = pilots[::channels].copy(), noises[::channels]
         if len(noises):
             return self.update_with_residuals(pilots, noises, used, elapsed_slots)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from sdr_rbct.reporting.errors import InputError, quote, suggest
+from sdr_rbct.tracking.baselines import BASELINES, WRAPPERS
 
 if TYPE_CHECKING:
     from sdr_rbct.array.phased_array import PhasedArray
@@ -17,10 +18,11 @@ TRACKERS = {
     "rbct": "sdr_rbct.tracking.recursive.rbct:Rbct",
 }
 DEFAULT_TRACKER = "predictive"
+_ALL = TRACKERS | BASELINES | WRAPPERS
 _BUDGET_SETTINGS = ("loss_budget_db", "max_gap_slots")
 
 
-def tracker_class(name: str, known: Mapping[str, str] = TRACKERS) -> "type[Tracker]":
+def tracker_class(name: str, known: Mapping[str, str] = _ALL) -> "type[Tracker]":
     if name not in known:
         raise InputError(f"{quote(name)} is not a tracker; {suggest(name, known)}")
     module, _, attribute = known[name].partition(":")

@@ -3,8 +3,9 @@
 The names in `__all__` are the public API; every submodule is internal.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from sdr_rbct.lazy_names import lazy_names
 
 if TYPE_CHECKING:
     from sdr_rbct.array.phased_array import PhasedArray
@@ -30,7 +31,6 @@ __all__ = [
     "load_profile",
 ]
 
-# Names are imported at first use, so that `sdr-rbct --help` does not wait for Numba.
 _HOMES = {
     "BeamTracker": "tracking.beam_tracker",
     "Capture": "lab.drivers.interfaces",
@@ -47,11 +47,4 @@ _HOMES = {
 }
 
 if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
-
-    def __dir__() -> list[str]:
-        return __all__
+    __getattr__, __dir__ = lazy_names(__name__, _HOMES)

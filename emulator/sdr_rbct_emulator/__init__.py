@@ -1,1 +1,23 @@
-"""A channel emulator for sdr-rbct. Its command line is public; its modules are internal."""
+"""A channel emulator for sdr-rbct, and a simulator to step from Python.
+
+The names in `__all__` are the public API; every other submodule is internal.
+"""
+
+from typing import TYPE_CHECKING
+
+from sdr_rbct.lazy_names import lazy_names
+
+if TYPE_CHECKING:
+    from sdr_rbct_emulator.simulation.result import Result
+    from sdr_rbct_emulator.simulation.stepping import Simulation, simulate
+
+__all__ = ["Result", "Simulation", "simulate"]
+
+_HOMES = {
+    "Result": "simulation.result",
+    "Simulation": "simulation.stepping",
+    "simulate": "simulation.stepping",
+}
+
+if not TYPE_CHECKING:
+    __getattr__, __dir__ = lazy_names(__name__, _HOMES)

@@ -27,6 +27,16 @@ def _model(profile: Profile) -> ArrayModel:
     return with_codebook(model, profile.codebook) if profile.codebook else model
 
 
+def check_beams(profile: Profile, codes: Codes) -> None:
+    """Refuse what is not rows of an array's codes. Kernels trust their input."""
+    elements, states = profile.elements, profile.states
+    is_table = isinstance(codes, np.ndarray) and codes.ndim == 2 and codes.flags.c_contiguous
+    if not (is_table and codes.dtype == np.uint16 and codes.shape[1] == elements):
+        raise InputError(f"beams must be a contiguous uint16 array with {elements} columns")
+    if codes.max(initial=0) >= states:
+        raise InputError(f"codes must be below {states}")
+
+
 class PhasedArray:
     """A profile's beams and patterns. Links share one of these.
 
@@ -105,15 +115,6 @@ class PhasedArray:
         if not 0 < len(rows) == len(set(rows)):
             raise InputError("probe_indices must name at least one beam, and none twice")
         return self.model.stored_beams[rows]
-
-    def check_beams(self, codes: Codes) -> None:
-        """Refuse what is not rows of this array's codes. Kernels trust their input."""
-        elements, states = self.profile.elements, self.profile.states
-        is_table = isinstance(codes, np.ndarray) and codes.ndim == 2 and codes.flags.c_contiguous
-        if not (is_table and codes.dtype == np.uint16 and codes.shape[1] == elements):
-            raise InputError(f"beams must be a contiguous uint16 array with {elements} columns")
-        if codes.max(initial=0) >= states:
-            raise InputError(f"codes must be below {states}")
 
     def weights(self, codes: Codes) -> Complexes:
         """What the codes multiply the elements by, with the 1/√M."""

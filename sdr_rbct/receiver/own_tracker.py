@@ -5,7 +5,6 @@ import contextlib
 import functools
 import math
 from collections.abc import Callable, Iterator, Mapping
-from numbers import Integral
 from typing import Any
 
 from msgspec.structs import force_setattr
@@ -13,8 +12,9 @@ from msgspec.structs import force_setattr
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.files.plugins import load_class, where_raised
 from sdr_rbct.reporting.errors import InputError, RunError, quote
-from sdr_rbct.tracking.interface import MAX_ELAPSED_SLOTS, STATES, MeasurementTracker, Plan, Tracker
+from sdr_rbct.tracking.interface import MAX_ELAPSED_SLOTS, MeasurementTracker, Plan, Tracker
 from sdr_rbct.tracking.measurement import Measurement
+from sdr_rbct.tracking.plan_check import checked_plan
 from sdr_rbct.tracking.registry import tracker_factory
 
 _WORDS = {"true": True, "false": False, "none": None}
@@ -99,28 +99,7 @@ class Checked(MeasurementTracker):
         return self.plan
 
     def _check(self, plan: object) -> Plan:
-        name = type(self._inner).__name__
-        if not isinstance(plan, Plan):
-            raise InputError(f"{name} must set self.plan, and return a Plan from update")
-        if plan.state not in STATES:
-            raise InputError(f"{name} planned the state {plan.state!r}; give one of {STATES}")
-        try:
-            self.array.check_beams(plan.probes)
-            self.array.check_beams(plan.data[None])
-            for _, codes in plan.schedule or ():
-                self.array.check_beams(codes[None])
-        except (InputError, TypeError) as error:
-            raise InputError(
-                f"{name} planned probes (P, M) and data (M,) wrongly: {error}"
-            ) from None
-        if plan.gap_slots is not None and not (
-            isinstance(plan.gap_slots, Integral) and plan.gap_slots > 0
-        ):
-            raise InputError(f"{name} planned a gap of {plan.gap_slots!r}; give whole slots from 1")
-        offsets = [offset for offset, _ in plan.schedule or ()]
-        if offsets != sorted(set(offsets)):
-            raise InputError(f"{name} planned a schedule whose slots do not rise")
-        return plan
+        return checked_plan(self.array.profile, plan, type(self._inner).__name__)
 
 
 class _Live(Checked):

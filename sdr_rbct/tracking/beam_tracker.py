@@ -4,13 +4,13 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from msgspec.structs import force_setattr
 from numpy.typing import ArrayLike
 
-from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.array.phased_array import PhasedArray, check_beams
 from sdr_rbct.numerics.dtypes import Codes, Samples
 from sdr_rbct.profile.loading import Profile, load_profile
 from sdr_rbct.reporting.errors import InputError
@@ -18,6 +18,14 @@ from sdr_rbct.reporting.logs import log
 from sdr_rbct.tracking.interface import MAX_ELAPSED_SLOTS, Plan, Tracker, estimate_as_paths
 from sdr_rbct.tracking.measurement import Measurement, from_powers, from_samples, probes_measured
 from sdr_rbct.tracking.registry import DEFAULT_TRACKER, tracker_factory
+
+ProfileLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Profile | PhasedArray
+
+
+def as_profile(profile: ProfileLike) -> Profile:
+    if isinstance(profile, PhasedArray):
+        return profile.profile
+    return profile if isinstance(profile, Profile) else load_profile(profile)
 
 
 class _FilledIn(list[Any]):
@@ -32,7 +40,7 @@ class BeamTracker:
 
     Args:
         profile: a profile's name, path or dict, a `Profile`, or a `PhasedArray` to share.
-        tracker: a tracker's name, or a subclass of `Tracker`.
+        tracker: the name of a tracker or of a baseline, or a subclass of `Tracker`.
         settings: passed to the tracker, such as `step="diminishing"` for rbct.
 
     >>> tracker = BeamTracker("paper-32")
@@ -43,13 +51,13 @@ class BeamTracker:
 
     def __init__(
         self,
-        profile: str | os.PathLike[str] | Mapping[str, Any] | Profile | PhasedArray,
+        profile: ProfileLike,
         tracker: str | type[Tracker] = DEFAULT_TRACKER,
         **settings: Any,
     ) -> None:
-        if not isinstance(profile, Profile | PhasedArray):
-            profile = load_profile(profile)
-        self.array = profile if isinstance(profile, PhasedArray) else PhasedArray(profile)
+        self.array = (
+            profile if isinstance(profile, PhasedArray) else PhasedArray(as_profile(profile))
+        )
         if not (isinstance(tracker, str) or callable(tracker)):
             raise InputError(f"tracker must be a name or a subclass of Tracker: {tracker!r:.60}")
         self._new_tracker = tracker_factory(self.array, tracker, settings)
@@ -62,7 +70,7 @@ class BeamTracker:
     def restart(self) -> Plan:
         """Forget everything and acquire again."""
         self._tracker = self._new_tracker()
-        return self._publish(self._tracker.plan)
+        return self._publish(getattr(self._tracker, "plan", None))
 
     def step(
         self,
@@ -87,10 +95,10 @@ class BeamTracker:
             elapsed_slots: slots since the last step. By default, as many as the newest plan
                 asked for, which is 1 without a loss budget.
         """
-        if used is None:
+        if used is None or used is self.plan:
             used = self.plan
         elif isinstance(used, Plan):
-            self.array.check_beams(used.probes)
+            check_beams(self.array.profile, used.probes)
         else:
             raise InputError(f"used must be a Plan that this tracker gave, not {used!r:.60}")
         if elapsed_slots is None:
@@ -144,17 +152,23 @@ class BeamTracker:
     def _check_phase(self, samples: Samples) -> None:
         if not samples.imag.any() and samples.any() and np.isfinite(samples).all():
             self._expects_phase = False
-            log.warning(
-                "the samples are real, but the profile %s expects their phase; pass complex "
-                "samples, or set pilot.coherence: none for magnitudes, or for powers_db",
-                self.array.profile.name,
+            self._warn(
+                f"the samples are real, but the profile {self.array.profile.name} expects their "
+                "phase; pass complex samples, or set pilot.coherence: none for magnitudes, or for "
+                "powers_db"
             )
 
-    def _publish(self, plan: Plan) -> Plan:
+    def _warn(self, notice: str) -> None:
+        log.warning("%s", notice)
+
+    def _publish(self, plan: object) -> Plan:
         if self._tracker.notices:
             for notice in self._tracker.notices:
-                log.warning("%s", notice)
+                self._warn(notice)
             self._tracker.notices = ()
+        if not isinstance(plan, Plan):
+            name = type(self._tracker).__name__
+            raise InputError(f"{name} must set self.plan, and return a Plan from update")
         # These are set in place, since a tracker may know a plan by identity.
         if plan.paths is None or isinstance(plan.paths, _FilledIn):
             force_setattr(plan, "paths", _FilledIn(estimate_as_paths(plan)))

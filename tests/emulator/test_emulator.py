@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from sdr_rbct import BeamTracker, InputError, Plan, Tracker
-from sdr_rbct_emulator.front_end.radio import simulate
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.channel import Channel
 from sdr_rbct_emulator.scenario import SCENARIOS, load_scenario
 from sdr_rbct_emulator.simulation.score import Score
+from sdr_rbct_emulator.simulation.stepping import trace_of
 from support.data import outside_data
 from support.physics import Line
 
@@ -77,7 +77,7 @@ def test_score_of_a_beam_on_target_and_in_a_null(paper, aim_x, share, lock):
 
     score = Score()
     score.add(
-        simulate(Fixed(paper), channel(paper, "paper-static", paths__0__motion__angle_deg=30), 300)
+        trace_of(Fixed(paper), channel(paper, "paper-static", paths__0__motion__angle_deg=30), 300)
     )
     expected = {"slots": 300, "rms_error_deg": 1, "pilots_per_slot": 3, "lock_share": lock}
     for name, value in (expected | {"capacity_share": share}).items():
@@ -139,10 +139,10 @@ def test_commands_act_late_and_reports_go_missing(paper):
             self.seen.append((used.angle_deg, elapsed_slots))
             return Plan("track", used.probes, used.data, angle_deg=len(self.seen))
 
-    simulate(Counting(paper), channel(paper, "paper-static", front_end__command_delay_slots=2), 6)
+    trace_of(Counting(paper), channel(paper, "paper-static", front_end__command_delay_slots=2), 6)
     assert [number for number, _ in Counting.seen] == [0, 0, 0, 1, 2, 3]
     Counting.seen.clear()
-    simulate(Counting(paper), channel(paper, "blockage", front_end__lost_report_chance="20%"))
+    trace_of(Counting(paper), channel(paper, "blockage", front_end__lost_report_chance="20%"))
     assert len(Counting.seen) == pytest.approx(800, abs=40)
     assert sum(elapsed for _, elapsed in Counting.seen) == pytest.approx(1000, abs=5)
 
@@ -194,6 +194,6 @@ def test_wrong_playback_files(paper, tmp_path, name, text, message):
 )
 def test_ray_traced_channels_are_tracked(paper, name, keys):
     rays, score = played(paper, f"file: {outside_data(name)}, level: each_slot{keys}"), Score()
-    score.add(simulate(BeamTracker(paper)._tracker, rays))
+    score.add(trace_of(BeamTracker(paper)._tracker, rays))
     assert score.figures()["steered_share"] > 0.97
     assert score.figures()["pilots_per_slot"] < 2.6

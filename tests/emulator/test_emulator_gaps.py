@@ -11,13 +11,14 @@ from sdr_rbct.wire.messages import Command
 from sdr_rbct.wire.session import CommandReader
 from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.trials import Scored
-from sdr_rbct_emulator.front_end.radio import EmulatedRadio, simulate
+from sdr_rbct_emulator.front_end.radio import EmulatedRadio
 from sdr_rbct_emulator.front_end.served_link import ServedLink
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.channel import Channel
 from sdr_rbct_emulator.physics.motion import Turns
 from sdr_rbct_emulator.scenario import load_scenario
 from sdr_rbct_emulator.simulation.score import Score
+from sdr_rbct_emulator.simulation.stepping import trace_of
 
 AHEAD = {"paths.0.motion": "{kind: still, angle_deg: 0}", "slots": "1000"}
 
@@ -54,7 +55,7 @@ def spans(*pairs):
 
 def test_gaps_and_schedules_are_honoured_and_estimates_judged_once(paper):
     tracker, score = Blinker(paper), Score()
-    trace = simulate(tracker, channel(paper))
+    trace = trace_of(tracker, channel(paper))
     score.add(trace)
     assert np.flatnonzero(trace["pilots"]).tolist() == [0, 300, 600, 900]
     assert tracker.elapsed == [1, 300, 300, 300]
@@ -63,7 +64,7 @@ def test_gaps_and_schedules_are_honoured_and_estimates_judged_once(paper):
 
 
 def test_the_old_schedule_runs_until_a_late_answer_arrives(paper):
-    trace = simulate(Blinker(paper), channel(paper, AHEAD | {"front_end.command_delay_slots": "2"}))
+    trace = trace_of(Blinker(paper), channel(paper, AHEAD | {"front_end.command_delay_slots": "2"}))
     assert np.flatnonzero(trace["pilots"]).tolist() == [0, 1, 2, 302, 602, 902]
     assert on_target(trace) == spans((102, 304), (402, 604), (702, 904))
 
@@ -71,14 +72,14 @@ def test_the_old_schedule_runs_until_a_late_answer_arrives(paper):
 def test_a_lost_report_is_measured_again(paper):
     tracker = Blinker(paper)
     changes = AHEAD | {"front_end.lost_report_chance": "0.5", "slots": "6000"}
-    trace = simulate(tracker, channel(paper, changes))
+    trace = trace_of(tracker, channel(paper, changes))
     assert set(np.diff(np.flatnonzero(trace["pilots"]))) == {1, 300}
     assert min(tracker.elapsed[1:]) == 300 < max(tracker.elapsed)
 
 
 def test_the_settling_share_is_left_out_of_the_power_loss(paper):
     score = Score()
-    score.add(simulate(Blinker(paper), channel(paper, AHEAD | {"settling_share": "0.1"})))
+    score.add(trace_of(Blinker(paper), channel(paper, AHEAD | {"settling_share": "0.1"})))
     assert score.figures()["power_loss_db"] == pytest.approx(10 * np.log10(900 / 600), abs=0.01)
 
 
@@ -153,7 +154,7 @@ def test_a_fixed_gap_saves_pilots_and_extrapolation_saves_power(paper):
 
 
 def test_the_periodic_sweep_is_silent_between_sweeps(paper):
-    trace = simulate(
+    trace = trace_of(
         Contender.parse("periodic-sweep").tracker_class()(paper, period=300), channel(paper)
     )
     pilots = trace["pilots"][:900].reshape(3, 300)

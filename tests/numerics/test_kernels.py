@@ -47,7 +47,7 @@ from sdr_rbct.tracking.registry import tracker_factory
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.channel import Channel
 from sdr_rbct_emulator.scenario import load_scenario
-from sdr_rbct_emulator.front_end.radio import simulate
+from sdr_rbct_emulator.simulation.stepping import trace_of
 
 def compiled():
     return sum(len(one.overloads) for one in gc.get_objects() if isinstance(one, Dispatcher))
@@ -60,7 +60,7 @@ channel.warm_up()
 new_tracker = tracker_factory(PhasedArray(profile), sys.argv[1], {})
 warm_up(new_tracker)
 before = compiled()
-simulate(new_tracker(), channel)
+trace_of(new_tracker(), channel)
 print(before, compiled())
 """
 

@@ -18,14 +18,14 @@ from sdr_rbct.tracking.interface import Tracker
 from sdr_rbct.tracking.measurement import Measurement
 from sdr_rbct.tracking.registry import tracker_factory
 from sdr_rbct_emulator.evaluation.contenders import Contender
-from sdr_rbct_emulator.front_end.fixed_beams import fixed_probes, stored_beams
+from sdr_rbct_emulator.front_end.fixed_beams import fixed_probes
 from sdr_rbct_emulator.front_end.logged_channel import open_channel
-from sdr_rbct_emulator.front_end.radio import simulate
 from sdr_rbct_emulator.front_end.trace import Trace
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.channel import Channel
 from sdr_rbct_emulator.scenario import Scenario
 from sdr_rbct_emulator.simulation.score import Score, recovery_slots
+from sdr_rbct_emulator.simulation.stepping import trace_of
 
 _array = functools.lru_cache(maxsize=2)(PhasedArray)
 _antenna = functools.lru_cache(maxsize=2)(Antenna)
@@ -40,7 +40,7 @@ def _factory(profile: Profile, contender: Contender) -> Callable[[], Tracker]:
 
 def forget_arrays() -> None:
     """Profiles compare equal by their files' names, but those files may have changed."""
-    for cached in (_array, _antenna, _factory, stored_beams):
+    for cached in (_array, _antenna, _factory):
         cached.cache_clear()
 
 
@@ -74,7 +74,7 @@ class Trials:
     def check_tracker(self) -> None:
         """Raises `InputError` if it refuses its settings, the profile or the radio's own beams."""
         tracker = self.new_tracker()
-        fixed = fixed_probes(self.profile, self.scenario.front_end.fixed_beams)
+        fixed = fixed_probes(self.antenna, self.scenario.front_end.fixed_beams)
         if fixed and self.contender.is_ours:
             tracker.update_from_measurement(Measurement.empty(fixed.codes), tracker.plan, 1)
 
@@ -90,9 +90,9 @@ class Trials:
 
     def trace(self, trial: int) -> Trace:
         try:
-            return simulate(self.new_tracker(), self.channel(trial))
+            return trace_of(self.new_tracker(), self.channel(trial))
         except Exception as error:
-            if self.contender.is_ours or isinstance(error, InputError):
+            if not self.contender.is_imported or isinstance(error, InputError):
                 raise
             place = traceback.extract_tb(error.__traceback__)[-1]
             raise RunError(

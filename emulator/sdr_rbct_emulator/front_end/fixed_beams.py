@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.numerics.dtypes import Codes
-from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError
+from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.scenario import FixedBeams
 
 
@@ -15,8 +15,9 @@ class StoredBeams(NamedTuple):
     codes: Codes
 
 
-@functools.lru_cache(maxsize=2)
-def stored_beams(profile: Profile) -> StoredBeams | None:
+@functools.lru_cache(maxsize=2)  # by antenna, since equal profiles may name a file that has changed
+def stored_beams(antenna: Antenna) -> StoredBeams | None:
+    profile = antenna.profile
     if not profile.codebook:
         return None
     codes, first = PhasedArray(profile).model.stored_beams, profile.codebook.first_index
@@ -25,12 +26,13 @@ def stored_beams(profile: Profile) -> StoredBeams | None:
     return StoredBeams([*range(first, first + len(codes))], codes)
 
 
-def fixed_probes(profile: Profile, fixed: FixedBeams | None) -> StoredBeams | None:
+def fixed_probes(antenna: Antenna, fixed: FixedBeams | None) -> StoredBeams | None:
     """What is measured whatever a command asks, if anything."""
     if fixed is None:
         return None
-    if not (stored := stored_beams(profile)):
-        raise InputError(f"front_end.fixed_beams: needs a codebook, and {profile.name} has none")
+    if not (stored := stored_beams(antenna)):
+        name = antenna.profile.name
+        raise InputError(f"front_end.fixed_beams: needs a codebook, and {name} has none")
     rows = {index: row for row, index in enumerate(stored.indices)}
     if unknown := {*fixed.indices, fixed.first} - {*rows, None}:
         raise InputError(

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals
-from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct_emulator.front_end.fixed_beams import stored_beams
 from sdr_rbct_emulator.physics.antenna import Antenna
@@ -45,7 +44,7 @@ class LoggedChannel(Channel):
         omits_weak = scenario.front_end.fixed_beams or self._meter.l1_rsrp_beams
         self._gap_db = -np.inf if omits_weak else self._lowest_db
         self._pass_starts = {0, *itertools.accumulate(map(len, passes))}
-        self._column_by_beam, stored = _stored_columns(antenna.profile)
+        self._column_by_beam, stored = _stored_columns(antenna)
         if stored != (logged := self._powers_db.shape[1]):
             raise InputError(
                 f"sweep_log: {scenario.sweep_log} has {logged} beams, "
@@ -86,9 +85,10 @@ class LoggedChannel(Channel):
 
 
 @functools.lru_cache(maxsize=2)
-def _stored_columns(profile: Profile) -> tuple[dict[bytes, int], int]:
+def _stored_columns(antenna: Antenna) -> tuple[dict[bytes, int], int]:
     """The column of each stored beam's codes, and how many beams there are."""
-    if not (stored := stored_beams(profile)):
-        raise InputError(f"sweep_log: needs stored beams, but {profile.name} has no codebook")
+    if not (stored := stored_beams(antenna)):
+        name = antenna.profile.name
+        raise InputError(f"sweep_log: needs stored beams, but {name} has no codebook")
     beams = stored.codes
     return {beam.tobytes(): column for column, beam in reversed([*enumerate(beams)])}, len(beams)

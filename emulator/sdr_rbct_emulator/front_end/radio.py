@@ -8,11 +8,10 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals
-from sdr_rbct.tracking.interface import Plan, Tracker
-from sdr_rbct.tracking.measurement import from_powers, from_samples, probes_measured
+from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals, Samples
+from sdr_rbct.tracking.interface import Plan
 from sdr_rbct_emulator.front_end.fixed_beams import fixed_probes
-from sdr_rbct_emulator.front_end.trace import Journal, Trace, trace_block
+from sdr_rbct_emulator.front_end.trace import TRACE, Journal, Trace, trace_block
 from sdr_rbct_emulator.physics.channel import Channel
 
 AnyPlan = TypeVar("AnyPlan", bound=Plan)
@@ -21,7 +20,7 @@ AnyPlan = TypeVar("AnyPlan", bound=Plan)
 class SlotPilots(NamedTuple):
     """What a slot's report carries: samples, or else powers."""
 
-    samples: bytes = b""
+    samples: Samples = np.empty((0, 0), np.complex64)  # (P, K·L)
     clipped: bool = False
     powers_db: Reals | None = None  # −∞ is too weak to report
     probe_indices: list[int] | None = None  # if the radio chose its own
@@ -46,7 +45,7 @@ class EmulatedRadio(Generic[AnyPlan]):
             front_end.command_delay_slots,
             front_end.slots_per_probe,
         )
-        self._fixed = fixed_probes(channel.antenna.profile, front_end.fixed_beams)
+        self._fixed = fixed_probes(channel.antenna, front_end.fixed_beams)
         self._earlier: Sequence[Complexes] = ()  # what the probes that have had their turn met
         self._under_way: deque[tuple[int, AnyPlan, int]] = deque()  # arrival, plan and origin
         self._due: float = 0  # the first slot for the probes in force. Infinite once they are spent
@@ -112,7 +111,7 @@ class EmulatedRadio(Generic[AnyPlan]):
             powers_db = self.channel.read_powers_db(block, row, self._probes, earlier)
             return SlotPilots(powers_db=powers_db, probe_indices=indices)
         samples, clipped = self.channel.measure(block, row, self._probes, earlier)
-        return SlotPilots(samples.tobytes(), clipped, None, indices)
+        return SlotPilots(samples, clipped, None, indices)
 
     def finish_slot(self, plan: AnyPlan | None, origin: int | None = None) -> None:
         """End this slot, with any new plan. A late one names the slot that it answers."""
@@ -144,32 +143,15 @@ class EmulatedRadio(Generic[AnyPlan]):
             self._block = next(self._blocks)
             self._block_end = self.slot + len(self._block.lost)
 
+    def unflushed(self, end: int) -> Trace:
+        """The trace that `flush` has yet to hand over, up to a slot that may be unfinished."""
+        if end == self._block_start:
+            return np.empty(0, TRACE)
+        return trace_block(self.channel, self._block, range(self._block_start, end), self._journal)
+
     def flush(self) -> None:
         """Hand over the trace of the finished slots. Call it once more when the run ends."""
-        if slots := range(self._block_start, self.slot):
-            self._on_trace(trace_block(self.channel, self._block, slots, self._journal))
+        if self.slot > self._block_start:
+            self._on_trace(self.unflushed(self.slot))
             self._journal.forget_before(self.slot)
             self._block_start = self.slot
-
-
-def simulate(tracker: Tracker, channel: Channel, slots: int | None = None) -> Trace:
-    parts: list[Trace] = []
-    radio: EmulatedRadio[Plan] = EmulatedRadio(channel, parts.append)
-    reported_slot = None
-    radio.start(tracker.plan)
-    end = slots or channel.slots
-    while (slot := radio.skip(end)) < end:
-        plan: Plan | None = None
-        if heard := radio.measure():
-            elapsed_slots = 1 if reported_slot is None else slot - reported_slot
-            used = radio.in_force
-            probes = probes_measured(tracker.array, used.probes, heard.probe_indices)
-            if heard.powers_db is None:
-                look = from_samples(tracker.array, probes, heard.samples)
-            else:
-                look = from_powers(tracker.array, probes, heard.powers_db)
-            plan = tracker.update_from_measurement(look, used, elapsed_slots)
-            reported_slot = slot
-        radio.finish_slot(plan)
-    radio.flush()
-    return np.concatenate(parts)

@@ -103,7 +103,7 @@ class ServedLink:
 
     def _report(self, heard: SlotPilots) -> Report:
         report = self.session.report(self.slot, self.radio.in_force)
-        report.samples, report.clipped = heard.samples, heard.clipped or None
+        report.samples, report.clipped = heard.samples.tobytes(), heard.clipped or None
         report.probe_indices = heard.probe_indices
         if heard.powers_db is not None:
             report.samples = None

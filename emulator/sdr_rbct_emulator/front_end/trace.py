@@ -92,7 +92,7 @@ def trace_block(channel: Channel, block: Block, slots: range, journal: Journal) 
     trace["snr"], trace["best_snr"], trace["steered_snr"] = channel.snrs(block, beams[in_force])
     if channel.antenna.beams or channel.scenario.sweep_log:
         trace["stored_snr"] = trace["best_snr"]
-    elif stored := stored_beams(channel.antenna.profile):
+    elif stored := stored_beams(channel.antenna):
         powers = channel.antenna.best_power_among(stored.codes, block.elements[:count])
         trace["stored_snr"] = channel.snr * powers
     pilots = {row: spent for row, spent in journal.pilot_counts.items() if row < count}

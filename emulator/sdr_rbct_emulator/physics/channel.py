@@ -74,7 +74,7 @@ class Channel:
         self._predrawn_probes = 3 if tracks_elevation else 2
         self._steers_in_elevation = antenna.planar and scenario.has_elevation
         self._scores_elevation = tracks_elevation or self._steers_in_elevation
-        self._key = (seed, link)
+        self.seed, self._key = seed, (seed, link)
         self._extra_noise = self._generator(Draw.EXTRA_NOISE)
         self.snr = 10 ** (scenario.snr_db / 10)
         self._noise_std = float(np.sqrt(np.mean(np.abs(antenna.sequence) ** 2) / self.snr))

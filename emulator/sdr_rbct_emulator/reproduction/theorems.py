@@ -16,7 +16,6 @@ from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.display import draw_curve
 from sdr_rbct_emulator.evaluation.statistics import proportion, ratio
 from sdr_rbct_emulator.evaluation.trials import Trials
-from sdr_rbct_emulator.front_end.radio import simulate
 from sdr_rbct_emulator.reproduction.findings import (
     SNR_DB,
     Claim,
@@ -26,6 +25,7 @@ from sdr_rbct_emulator.reproduction.findings import (
     judge,
 )
 from sdr_rbct_emulator.scenario import load_scenario
+from sdr_rbct_emulator.simulation.stepping import trace_of
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Started(Trials):
         x = math.sin(truth.angle_rad[0]) + miss * array.beamwidth_x
         gain = complex(np.mean(array.response(x)[0].conj() * truth.elements[0]))
         tracker.start(Acquisition(x, gain, 1 / channel.snr, array.beamwidth_x**2))
-        return np.asarray(simulate(tracker, channel)["error_x"] / array.beamwidth_x)
+        return np.asarray(trace_of(tracker, channel)["error_x"] / array.beamwidth_x)
 
 
 def _started(

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import sdr_rbct
+import sdr_rbct_emulator
 
 ROOT = Path(__file__).parents[1]
 # A package may import those before it.
@@ -27,16 +28,18 @@ LAYERS = [
     "lab",
     "cli",
 ]
+EMULATOR_LAYERS = ["physics", "front_end", "simulation", "evaluation", "reproduction", "cli"]
+PUBLIC = {name: getattr(one, name) for one in (sdr_rbct, sdr_rbct_emulator) for name in one.__all__}
 
 
 def sources(layer):
     return [*ROOT.glob(f"sdr_rbct/{layer}.py"), *ROOT.glob(f"sdr_rbct/{layer}/**/*.py")]
 
 
-def imported_packages(paths):
+def imported_packages(paths, top="sdr_rbct"):
     nodes = (node for path in paths for node in ast.walk(ast.parse(path.read_text())))
     modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
-    return {module.split(".")[1] for module in modules if module.startswith("sdr_rbct.")}
+    return {module.split(".")[1] for module in modules if module.startswith(f"{top}.")}
 
 
 @pytest.mark.parametrize("layer", LAYERS)
@@ -44,6 +47,13 @@ def test_imports_run_one_way(layer):
     assert (paths := sources(layer))
     assert imported_packages(paths) & set(LAYERS[LAYERS.index(layer) + 1 :]) == set()
     assert not any("sdr_rbct_emulator" in path.read_text() for path in paths)
+
+
+@pytest.mark.parametrize("layer", EMULATOR_LAYERS)
+def test_the_emulators_imports_run_one_way(layer):
+    assert (paths := list(ROOT.glob(f"emulator/*/{layer}/*.py")))
+    later = EMULATOR_LAYERS[EMULATOR_LAYERS.index(layer) + 1 :]
+    assert imported_packages(paths, "sdr_rbct_emulator") & set(later) == set()
 
 
 def test_the_emulators_physics_borrows_no_steering_maths():
@@ -56,11 +66,9 @@ def test_the_public_names_are_the_documented_ones():
         (ROOT / "docs/architecture.md").read_text().partition("## Python API")[2].partition("##")[0]
     )
     cells = re.findall(r"^\| (`.*?) \|", table, re.MULTILINE)
-    assert (
-        sorted(name for cell in cells for name in re.findall(r"`(\w+)[(`]", cell))
-        == sdr_rbct.__all__
-    )
-    assert all(getattr(sdr_rbct, name).__doc__ for name in sdr_rbct.__all__)
+    documented = [name for cell in cells for name in re.findall(r"`(\w+)[(`]", cell)]
+    assert sorted(documented) == sorted(PUBLIC)
+    assert all(named.__doc__ for named in PUBLIC.values())
 
 
 def test_help_and_profile_check_do_not_import_the_heavy_libraries(start):
@@ -71,9 +79,11 @@ def test_help_and_profile_check_do_not_import_the_heavy_libraries(start):
         assert not re.search(r"\| +(numba|scipy|matplotlib|zmq)$", process.log, re.MULTILINE)
 
 
-@pytest.mark.parametrize("name", [name for name in sdr_rbct.__all__ if name[0].isupper()])
+@pytest.mark.parametrize(
+    "name", [name for name, named in PUBLIC.items() if name[0].isupper() or ">>>" in named.__doc__]
+)
 def test_each_public_class_has_an_example_that_runs(name):
-    public = {name: getattr(sdr_rbct, name) for name in sdr_rbct.__all__}
+    public = dict(PUBLIC)
     example = doctest.DocTestParser().get_doctest(public[name].__doc__, public, name, None, 0)
     failed, attempted = doctest.DocTestRunner().run(example)
     assert (failed, attempted > 0) == (0, True)

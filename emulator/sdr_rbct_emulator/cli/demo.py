@@ -18,6 +18,7 @@ from sdr_rbct_emulator.cli.options import (
     progress_bar,
     scenario_options,
     seed_option,
+    trace_option,
 )
 from sdr_rbct_emulator.cli.verdict import echo_scores, exit_on, failures, verdict_options
 
@@ -85,6 +86,7 @@ SCENES = (
     help="Repeat it to compare trackers. Thresholds judge the first.",
 )
 @plot_option
+@trace_option
 @click.option(
     "--monitor", is_flag=True, help="Watch the first tracker live; the default scenario is tour."
 )
@@ -102,6 +104,7 @@ def demo(
     slots: int | None,
     trackers: tuple[str, ...],
     plot: Path,
+    trace_file: Path | None,
     monitor: bool,
     loss_budget_db: float | None,
     as_json: bool,
@@ -111,6 +114,7 @@ def demo(
     from sdr_rbct.profile.loading import load_profile
     from sdr_rbct_emulator.evaluation.trace_plot import plot_traces
     from sdr_rbct_emulator.front_end.local_run import COMPILING_NOTICE, free_addresses
+    from sdr_rbct_emulator.simulation.result import TRACE_SUFFIXES, save_traces
     from sdr_rbct_emulator.simulation.score import Score
 
     page = free_addresses(1)[0].removeprefix("tcp://") if monitor else None
@@ -126,6 +130,8 @@ def demo(
     if scenario.slots > _MAX_SLOTS:
         raise click.UsageError(f"the demo runs at most {_MAX_SLOTS} slots; use serve for more")
     check_output(plot, IMAGE_SUFFIXES)
+    if trace_file:
+        check_output(trace_file, TRACE_SUFFIXES)
     title = f"{scenario.name} on {profile.name}, {scenario.snr_db:g} dB per element, seed {seed}"
     click.echo(f"{title}\n{COMPILING_NOTICE}", err=True)
     if monitor:
@@ -158,6 +164,8 @@ def demo(
         click.echo(json.dumps({**run, "trackers": scores, "passed": not missed}, indent=2))
     else:
         echo_scores(scores)
+    if trace_file:
+        save_traces(traces, "tracker", trace_file)
     plot_traces(traces, title, plot)
     click.echo(f"Saved the plot to {plot}", err=True)
     exit_on(missed)

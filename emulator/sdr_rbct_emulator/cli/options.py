@@ -72,6 +72,12 @@ plot_option = click.option(
     default="demo.png",
     help="Where to save the picture.",
 )
+trace_option = click.option(
+    "--trace",
+    "trace_file",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Save each slot's truth and estimate, as .csv, .npz or .mat.",
+)
 out_option = click.option(
     "--out",
     type=click.Path(file_okay=False, path_type=Path),

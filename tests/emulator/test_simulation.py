@@ -85,9 +85,9 @@ def test_a_result_so_far_does_not_disturb_the_run():
 
 def test_a_sweep_log_plays_the_pass_that_is_asked_for(tmp_path):
     rows = [
-        [number, *(-np.abs(np.arange(16) - peak))] for number, peak in [(1, 3)] * 9 + [(2, 9)] * 7
+        [number, *(-np.abs(np.arange(21) - peak))] for number, peak in [(1, 3)] * 9 + [(2, 9)] * 7
     ]
-    header = ",".join(["pass", *(f"beam_{index}" for index in range(16))])
+    header = ",".join(["pass", *(f"beam_{index}" for index in range(21))])
     np.savetxt(tmp_path / "log.csv", rows, "%d", ",", header=header, comments="")
     profile = {"extends": "codebook-16", "pilot": {"coherence": "none"}}
     scenario = {"sweep_log": tmp_path / "log.csv"}
@@ -115,7 +115,7 @@ def test_a_users_tracker_gets_each_channel_and_nothing_is_printed(capfd, caplog)
         def update(self, pilots, used, elapsed_slots):
             if pilots is None:
                 return self.plan
-            ((first, second),) = self.channel_pilots
+            ((second, first),) = self.channel_pilots  # the first channel has elements 5 to 8
             assert first + second == pytest.approx(pilots[0])
             self.notices = ("a remark",)
             x = np.angle(second / first) * self.array.beamwidth_x / np.pi

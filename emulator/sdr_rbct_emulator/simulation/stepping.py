@@ -81,7 +81,7 @@ class Simulation:
     def measure(self, plan: Plan) -> dict[str, Any]:
         """Play a plan through its next look. Returns the keyword arguments of `BeamTracker.step`.
 
-        The last call plays the answer to the last look, so its `samples` or `powers_db` is None.
+        The last call plays the answer to the last look. What it returns is from just past the end.
         """
         if self._done:
             raise InputError("this simulation is done; make a new one to run again")
@@ -95,16 +95,17 @@ class Simulation:
         while radio.skip(channel.slots) < channel.slots and not (heard := radio.measure()):
             radio.finish_slot(None)  # its report was lost, or some probes have yet to be taken
         self._slot, self._done = min(radio.slot, channel.slots - 1), heard is None
-        elapsed_slots = 1 if last_slot < 0 else max(self._slot - last_slot, 1)
-        return self._readings(heard) | {"used": radio.in_force, "elapsed_slots": elapsed_slots}
+        elapsed_slots = 1 if last_slot < 0 else radio.slot - last_slot
+        readings = self._readings(heard or radio.listen())
+        return readings | {"used": radio.in_force, "elapsed_slots": elapsed_slots}
 
-    def _readings(self, heard: SlotPilots | None) -> dict[str, Any]:
-        if heard is None:
-            return {"powers_db" if self._channel.reads_powers else "samples": None}
+    def _readings(self, heard: SlotPilots) -> dict[str, Any]:
         named = {} if heard.probe_indices is None else {"probe_indices": heard.probe_indices}
         if heard.powers_db is not None:
             return {"powers_db": heard.powers_db, **named}
         samples, antenna = heard.samples, self._channel.antenna
+        if not samples.size:  # a lost report, or a plan with no probes
+            return {"samples": None}
         if (channels := len(antenna.channel_shares)) > 1:
             samples = samples.reshape(len(samples), channels, len(antenna.sequence))
         return {"samples": samples, **named}
@@ -126,8 +127,9 @@ class _QuietTracker(BeamTracker):
         self.warnings += (notice,)
 
     def follow(self, simulation: Simulation) -> None:
+        look = simulation.measure(self.plan)
         while not simulation.done:
-            self.step(**simulation.measure(self.plan))
+            look = simulation.measure(self.step(**look))
 
 
 def simulate(

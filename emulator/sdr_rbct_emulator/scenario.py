@@ -1,7 +1,7 @@
 """The scenario: one YAML file that describes a channel. docs/emulator.md lists every key."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias
@@ -11,11 +11,14 @@ import numpy as np
 from sdr_rbct.files import schema
 from sdr_rbct.files.catalog import Catalog
 from sdr_rbct.files.document import as_document
+from sdr_rbct.files.idle_keys import Idle, KeyLedger
 from sdr_rbct.files.schema import FieldError, Range
 from sdr_rbct.files.sweep_log import read_sweep_log
 from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.profile.geometry import MAX_ELEMENTS
+from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError
+from sdr_rbct.reporting.logs import log
 from sdr_rbct_emulator.physics.cdl import Cdl
 from sdr_rbct_emulator.physics.motion import Motion
 from sdr_rbct_emulator.physics.orientation import Orientation
@@ -33,6 +36,23 @@ Decibels: TypeAlias = Annotated[float, Range(-300, 300, "dB")]
 Radians: TypeAlias = Annotated[float, Range(-100, 100, "rad")]
 BeamIndex: TypeAlias = Annotated[int, Range(0, 2**31)]
 Deviation: TypeAlias = Annotated[float, Range(0, 100, "rad")]
+
+_DRAWN_ERRORS = (
+    "gain_error_db",
+    "phase_error_deg",
+    "channel_gain_error_db",
+    "channel_phase_error_deg",
+)
+_OTHER_ARRAY_FAULTS = ("dead_elements", "opposite_sign", "response_file", "pattern_file")
+_SAMPLE_FAULTS = (
+    "sample_scale",
+    "carrier_offset_rad_per_slot",
+    "carrier_offset_rad_per_pilot",
+    "phase_noise_rad_per_slot",
+    "phase_noise_rad_per_pilot",
+    "clip_db",
+    "conjugate",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +73,13 @@ class SignalPath:
         for key, rival in (("playback", "motion"), ("cdl", "playback"), ("cdl", "cluster")):
             if getattr(self, key) and getattr(self, rival):
                 raise FieldError(key, f"conflicts with {rival}; keep one of the two")
+
+    def idle_keys(self) -> Iterator[Idle]:
+        if self.interferer:
+            for key in ("phase", "doppler_rad_per_slot"):
+                yield Idle(key, "on an interferer, whose noise has no phase to keep")
+        if self.phase == "random":
+            yield Idle("doppler_rad_per_slot", "with phase: random, which is drawn in each slot")
 
     @property
     def has_elevation(self) -> bool:
@@ -75,6 +102,24 @@ class ArrayFaults:
     response_file: Path | None = None
     pattern_file: Path | None = None
     left_by_calibration: bool = False  # they come on top of the errors that a calibration lists
+
+    def idle_keys(self) -> Iterator[Idle]:
+        if not any(getattr(self, key) for key in _DRAWN_ERRORS):
+            yield Idle("seed", "without a gain or phase error to draw", _DRAWN_ERRORS)
+        faults = _DRAWN_ERRORS + _OTHER_ARRAY_FAULTS
+        if not any(getattr(self, key) for key in faults):
+            yield Idle("left_by_calibration", "without a fault of the array", faults)
+
+    def idle_keys_on(self, profile: Profile) -> Iterator[Idle]:
+        if profile.channels == 1:
+            reason = f"on {profile.name}, which has one channel"
+            yield Idle("channel_phase_error_deg", reason)
+            yield Idle("channel_gain_error_db", f"but to shift snr_db {reason}")
+        if profile.patterns:
+            for key in ("opposite_sign", "response_file"):
+                yield Idle(key, f"on {profile.name}, whose beams are measured")
+        elif profile.states == 2:
+            yield Idle("opposite_sign", f"on {profile.name}, whose shifters have one bit")
 
     @property
     def replaces_calibration(self) -> bool:
@@ -118,7 +163,7 @@ class FrontEndFaults:
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 1  # 2 refuses an idle key, of which 1 only warns
     name: str = ""
     description: str = ""
     slots: SlotCount = 0  # by default the longest file played, or else 1000
@@ -130,6 +175,9 @@ class Scenario:
     array: ArrayFaults = ArrayFaults()
     front_end: FrontEndFaults = FrontEndFaults()
     passes: tuple[Reals, ...] = field(init=False, compare=False, repr=False)  # the log's, in dB
+    _callers_keys: frozenset[str] = field(
+        default=frozenset(), init=False, compare=False, repr=False
+    )
 
     def __post_init__(self) -> None:
         if not self.paths and not self.sweep_log:
@@ -140,6 +188,28 @@ class Scenario:
         played = [one.slots for one in self._sources if isinstance(one, Playback | Orientation)]
         played += [sum(map(len, self.passes))] if self.passes else []
         object.__setattr__(self, "slots", self.slots or max(played, default=1000))
+
+    def idle_keys(self) -> Iterator[Idle]:
+        if self.sweep_log:
+            for key in ("snr_db", "array", "front_end.power_readings.samples"):
+                yield Idle(key, "on the measurements of a sweep_log")
+        else:
+            yield Idle("rows_per_slot", "without a sweep_log")
+        if self.sweep_log or self.front_end.power_readings:
+            source = "a sweep_log" if self.sweep_log else "power_readings"
+            for key in _SAMPLE_FAULTS:
+                yield Idle(f"front_end.{key}", f"with {source}, since it acts on samples")
+        for path_index, path in enumerate(self.paths):
+            for index, blockage in enumerate(path.blockages):
+                if blockage.start_slot >= self.slots:
+                    reason = f"in a run of {self.slots} slots, which ends before it starts"
+                    yield Idle(f"paths.{path_index}.blockages.{index}", reason)
+
+    def refuse_keys_idle_on(self, profile: Profile) -> None:
+        """Only the caller's own keys count, since a file may serve many profiles."""
+        for idle in self.array.idle_keys_on(profile):
+            if (key := f"array.{idle.key}") in self._callers_keys:
+                raise FieldError(key, idle.problem)
 
     def _read_passes(self) -> tuple[Reals, ...]:
         if self.sweep_log is None:
@@ -154,10 +224,10 @@ class Scenario:
         if key := next((key for key, is_set in simulated.items() if is_set), None):
             raise FieldError(key, "cannot change the measurements of a sweep_log; drop it")
         try:
-            log = read_sweep_log(self.sweep_log)
+            sweeps = read_sweep_log(self.sweep_log)
         except InputError as error:
             raise FieldError("sweep_log", str(error)) from None
-        passes = np.split(log.powers_db, np.flatnonzero(np.diff(log.passes)) + 1)
+        passes = np.split(sweeps.powers_db, np.flatnonzero(np.diff(sweeps.passes)) + 1)
         passes = [one[:: self.rows_per_slot] for one in passes]
         if all(np.isnan(one).all() for one in passes):
             raise FieldError("rows_per_slot", "skips every row that holds a power")
@@ -184,15 +254,42 @@ def load_scenario(
     """
     if not isinstance(overrides, Mapping | None):
         raise InputError("overrides must be a dict, like {'snr_db': '0'}")
-    if isinstance(name_or_path, Scenario):
-        if not overrides:
-            return name_or_path
-        name_or_path = schema.written(name_or_path)
-    if isinstance(name_or_path, Mapping):
-        path, root = Path("scenario"), as_document(name_or_path)
-    elif isinstance(name_or_path, str | os.PathLike):
-        path, root = SCENARIOS.find(name_or_path), None
+    if isinstance(name_or_path, Scenario) and not overrides:
+        return name_or_path
+    scenario, ledger = _read(name_or_path, overrides)
+    is_fresh = isinstance(name_or_path, Mapping) and (
+        scenario.version > 1 or "version" not in ledger.places
+    )
+    callers_keys = frozenset(key for key in ledger.places if is_fresh or ledger.is_overridden(key))
+    for key in ledger.idle:
+        if key in callers_keys:
+            raise InputError(ledger.complaint(key))
+    if ledger.idle and not isinstance(name_or_path, Scenario):
+        as_stored = _idle_as_stored(name_or_path) if overrides else ledger.idle
+        for key in filter(as_stored.__contains__, ledger.idle):
+            if scenario.version > 1:
+                raise InputError(ledger.complaint(key))
+            log.warning("%s", ledger.complaint(key))
+    return schema.amended(scenario, _callers_keys=callers_keys)
+
+
+def _read(
+    source: ScenarioSource, overrides: Mapping[str, str] | None = None
+) -> tuple[Scenario, KeyLedger]:
+    if isinstance(source, Scenario | Mapping):
+        path, root = Path("scenario"), as_document(schema.written(source))
+    elif isinstance(source, str | os.PathLike):
+        path, root = SCENARIOS.find(source), None
     else:
-        raise InputError(f"a scenario is a name, a path or a dict, not {name_or_path!r:.60}")
-    scenario = schema.load(Scenario, path, overrides, root=root)
-    return scenario if scenario.name else schema.amended(scenario, name=path.stem)
+        raise InputError(f"a scenario is a name, a path or a dict, not {source!r:.60}")
+    ledger = KeyLedger()
+    scenario = schema.load(Scenario, path, overrides, root=root, ledger=ledger)
+    return schema.amended(scenario, name=scenario.name or path.stem), ledger
+
+
+def _idle_as_stored(source: ScenarioSource) -> Mapping[str, Idle]:
+    """A file is not to blame for a key that only an override makes idle."""
+    try:
+        return _read(source)[1].idle
+    except InputError:  # it is whole only with its overrides
+        return {}

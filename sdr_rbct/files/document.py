@@ -28,6 +28,7 @@ class Node:
     line: int = 0
     file: Path | None = None
     is_blank: bool = False  # nothing is written, not even null
+    is_override: bool = False
     arrays: Mapping[str, object] | None = None  # given in place of a file, and left as they are
 
     @property
@@ -100,7 +101,7 @@ def override(root: Node, dotted_key: str, text: str) -> None:
                 "lists are indexed from 0, as in paths.0.gain_db"
             )
     node.value, node.line, node.file = parse_document(text, dotted_key).value, 0, None
-    node.arrays = None
+    node.is_override, node.arrays = True, None
 
 
 def document_text(root: Node) -> str:

@@ -2,6 +2,7 @@
 
 A dataclass's annotations are its schema. `Annotated[float, Range(...)]` gives a number its unit
 and limits; on a tuple, `Range` limits the length. A union of dataclasses is chosen by `kind`.
+A section may name the keys that have no effect in it; see `idle_keys.py`.
 """
 
 import copy
@@ -18,6 +19,7 @@ from typing import Annotated, Any, Literal, TypeVar, cast
 
 from sdr_rbct.files.catalog import Inheritance
 from sdr_rbct.files.document import Node, override, read_document
+from sdr_rbct.files.idle_keys import KeyLedger
 from sdr_rbct.files.numbers import parse_complex, parse_real
 from sdr_rbct.reporting.errors import InputError, quote, suggest
 from sdr_rbct.reporting.logs import log
@@ -82,13 +84,14 @@ def load(
     inheritance: Inheritance | None = None,
     root: Node | None = None,
     held: Mapping[str, Path] | None = None,
+    ledger: KeyLedger | None = None,
 ) -> Schema:
     """Read the file at `path` as `schema`, after setting any dotted keys in `overrides`.
 
     If its `root` is given, `path` only names it in messages. If `held` is given, the file may
-    name only those files.
+    name only those files. If a `ledger` is given, it is filled in.
     """
-    reader = _Reader(path, schema, held)
+    reader = _Reader(path, schema, held, ledger or KeyLedger())
     roots = inheritance.read(path, root) if inheritance else [root or read_document(path)]
     for root in roots:
         reader.check_version(root)
@@ -139,8 +142,10 @@ def _join(parent: str, key: str) -> str:
 
 
 class _Reader:
-    def __init__(self, path: Path, schema: Any, held: Mapping[str, Path] | None) -> None:
-        self._path, self._schema, self._held = path, schema, held
+    def __init__(
+        self, path: Path, schema: Any, held: Mapping[str, Path] | None, ledger: KeyLedger
+    ) -> None:
+        self._path, self._schema, self._held, self._ledger = path, schema, held, ledger
 
     def read_root(self, root: Node) -> Any:
         return self._section(self._schema, root, "")
@@ -148,20 +153,26 @@ class _Reader:
     def check_version(self, root: Node) -> None:
         """A newer file is refused for its version, before any key that it alone has."""
         if version := root.child("version"):
-            known = self._schema.version
+            known = max(typing.get_args(_fields(self._schema)["version"]))
             if version.value is not None and self._read(float, version, "version") > known:
                 problem = f"this release reads up to version {known}; upgrade sdr-rbct"
                 raise self._error(version, "version", problem)
 
-    def _error(self, node: Node, key: str, problem: str) -> InputError:
+    def _place(self, node: Node) -> str:
         file = node.file or self._path
-        place = f"{file}:{node.line}" if node.line else str(file)
-        if file != self._path:
+        return f"{file}:{node.line}" if node.line else str(file)
+
+    def _error(self, node: Node, key: str, problem: str) -> InputError:
+        place = self._place(node)
+        if node.file not in (None, self._path):
             problem += f" ({self._path} extends this file)"
         return InputError(f"{place}: {key}: {problem}" if key else f"{place}: {problem}")
 
     def _read(self, hint: Any, node: Node, key: str, limits: Range | None = None) -> Any:
         origin, members = typing.get_origin(hint), typing.get_args(hint)
+        self._ledger.places[key] = self._place(node)
+        if node.is_override:
+            self._ledger.overrides.add(key)
         if node.arrays is not None:
             if Path not in members or set(members) == {Path, types.NoneType}:
                 raise self._error(node, key, "needs the path of a file, and not a dict")
@@ -238,6 +249,8 @@ class _Reader:
         for field in dataclasses.fields(schema):
             if source := entries.get(field.metadata.get("folder_of", "")):
                 vars(section)[field.name] = (source.file or self._path).absolute().parent
+        if hasattr(section, "idle_keys"):
+            self._ledger.note_idle(key, section.idle_keys())
         return section
 
     def _explain_null(self, node: Node, key: str, default: object) -> None:

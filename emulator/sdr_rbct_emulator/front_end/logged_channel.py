@@ -19,6 +19,7 @@ def open_channel(
     antenna: Antenna, scenario: Scenario, seed: int, link: int = 0, *, one_pass: bool = False
 ) -> Channel:
     """The scenario's channel. With `one_pass`, a log plays only the pass numbered `link`."""
+    scenario.refuse_keys_idle_on(antenna.profile)
     if scenario.sweep_log is None:
         return Channel(antenna, scenario, seed, link)
     passes = scenario.passes

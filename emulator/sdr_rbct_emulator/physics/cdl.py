@@ -9,6 +9,7 @@ from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
 
+from sdr_rbct.files.idle_keys import Idle
 from sdr_rbct.files.schema import Range
 from sdr_rbct.numerics.dtypes import Integers, Reals
 from sdr_rbct_emulator.physics.cdl_tables import MODELS, RAY_OFFSETS
@@ -51,6 +52,11 @@ class Cdl:
     slot_rate_hz: Annotated[float, Range(0.01, 1e6, "Hz")] = 8000.0
     element: Literal["sector", "isotropic"] = "sector"
     blocker: Blocker | None = None
+
+    def idle_keys(self) -> Iterator[Idle]:
+        if not self.speed_m_per_s:
+            for key in ("heading_deg", "slot_rate_hz"):
+                yield Idle(key, "without speed_m_per_s", woken_by=("speed_m_per_s",))
 
     def arrivals(
         self, views: Iterator[Directions], carrier_hz: float, rng: np.random.Generator

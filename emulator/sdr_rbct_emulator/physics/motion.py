@@ -9,6 +9,7 @@ from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
 
+from sdr_rbct.files.idle_keys import Idle
 from sdr_rbct.files.schema import FieldError, Range
 from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.profile.geometry import Angle
@@ -83,6 +84,10 @@ class Still(_Limited):
     kind: Literal["still"] = "still"
     angle_deg: Angle | None = None
     limits_deg: tuple[Angle, Angle] = (-90.0, 90.0)
+
+    def idle_keys(self) -> Iterator[Idle]:
+        if self.angle_deg is not None:
+            yield Idle("limits_deg", "beside angle_deg, since no angle is drawn")
 
     def _angles_rad(self, rng: np.random.Generator) -> Iterator[Reals]:
         angles_deg = [rng.uniform(*self.limits_deg) if self.angle_deg is None else self.angle_deg]

@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: A slow mobile that is blocked for 8 slots, and later for 50
 slots: 1000
 snr_db: 5

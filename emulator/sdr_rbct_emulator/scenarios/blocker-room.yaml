@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: People keep walking through the direct path, in a room with two moving reflections
 slots: 1500
 snr_db: 5

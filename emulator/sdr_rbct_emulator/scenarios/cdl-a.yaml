@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: 3GPP CDL-A, with no line of sight, at 3 km/h, with a turning array and a moving blocker
 slots: 2000
 snr_db: 10

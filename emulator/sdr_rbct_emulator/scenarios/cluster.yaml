@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: One moving cluster of 20 rays, which fades and changes its shape
 slots: 1000
 snr_db: 5

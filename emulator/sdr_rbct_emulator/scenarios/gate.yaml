@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: The faults of rough-bench, within the 40 degrees that every shipped profile covers
 slots: 1000
 snr_db: 5

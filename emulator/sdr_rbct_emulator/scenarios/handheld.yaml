@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: A device turning in the hand, in azimuth and elevation, for a planar array
 slots: 3000
 snr_db: 5

@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: A weak mobile, and bursts of noise 20 dB stronger, for a pilot of several samples
 slots: 1000
 snr_db: -5

@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: The paper's mobile, swinging between -60 and 60 degrees with Rician fading
 slots: 1000
 snr_db: 5

@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: The paper's still source, at a random angle and without fading
 slots: 101  # the sweep, then 100 slots of tracking
 snr_db: 5

@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: A direct path that is blocked for 300 slots, and a reflection 8 dB weaker
 slots: 1000
 snr_db: 5

@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: Erratic motion, seen through a faulty array and a noisy, late and lossy front end
 slots: 1000
 snr_db: 5

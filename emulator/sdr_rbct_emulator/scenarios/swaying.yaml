@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: Smooth, irregular motion, with a new phase in every slot
 slots: 1000
 snr_db: 5

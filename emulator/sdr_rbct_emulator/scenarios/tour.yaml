@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: Ten minutes at 100 slots a second of a swaying mobile, blocked early on, to watch live
 slots: 60000
 snr_db: 5

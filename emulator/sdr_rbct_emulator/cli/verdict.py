@@ -1,5 +1,6 @@
 """Printing a score, and the thresholds that turn it into an exit status."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -10,20 +11,59 @@ from sdr_rbct.cli.common import Command, Real
 Figures = Mapping[str, float | None]
 
 
+_MIN_SLOTS = 30
+_MIN_TRIAL_SLOTS = 10  # shorter trials show only the first search, however many they are
+_MIN_ESTIMATES = 10  # under a loss budget, a healthy tracker looks seldom
+_MIN_ESTIMATED_SHARE = 0.5
+
+
+class Basis(NamedTuple):
+    """A figure that must reach some size before another means anything."""
+
+    figure: str
+    least: float
+    shortfall: str  # is formatted with the value and the least
+
+
+_RUN = Basis("slots", _MIN_SLOTS, "the run has {:.0f} slots, and a gate needs {}")
+_TRIAL = Basis("slots_per_trial", _MIN_TRIAL_SLOTS, "a trial has {:.3g} slots, and a gate needs {}")
+_SETTLED = Basis(
+    "settled_slots", _MIN_SLOTS, "{:.0f} slots follow the settling, and a gate needs {}"
+)
+_SELDOM = (
+    "the tracker had an estimate in {:.1%} of the slots in which it could, and a gate needs {:.0%}"
+)
+_FEW = "it rests on {:.0f} estimates, and a gate needs {}"
+_ANGLES = (
+    Basis("estimated_share", _MIN_ESTIMATED_SHARE, _SELDOM),
+    Basis("estimated_slots", _MIN_ESTIMATES, _FEW),
+)
+_ELEVATIONS = tuple(basis._replace(figure=f"elevation_{basis.figure}") for basis in _ANGLES)
+
+
 class Threshold(NamedTuple):
     flag: str
     figure: str
     kind: Real
     meaning: str
+    bases: tuple[Basis, ...] = ()  # beside the length of the run
 
     @property
     def parameter(self) -> str:
         return self.flag.removeprefix("--").replace("-", "_")
 
-    def passes(self, value: float | None, limit: float) -> bool:
-        if value is None:
-            return False
-        return value >= limit if self.flag.startswith("--min") else value <= limit
+    def failure(self, figures: Figures, limit: float) -> str | None:
+        value, gate = figures[self.figure], f"{self.flag} {limit:g}"
+        if value is None or math.isnan(value):
+            return f"{self.figure} is unknown, which misses {gate}"
+        if value < limit if self.flag.startswith("--min") else value > limit:
+            return f"{self.figure} is {value:.4g}, which misses {gate}"
+        lengths = (_RUN, _TRIAL) if _TRIAL.figure in figures else (_RUN,)
+        for basis in (*lengths, *self.bases):
+            if (size := figures[basis.figure] or 0) < basis.least:
+                reason = basis.shortfall.format(size, basis.least)
+                return f"{self.figure} is {value:.4g}, but cannot pass {gate}: {reason}"
+        return None
 
 
 _SHARE = Real(0, 1, "share")
@@ -42,16 +82,23 @@ _THRESHOLDS = (
         _SHARE,
         "below this share of slots within 1 dB of the best beam",
     ),
-    Threshold("--max-error-deg", "rms_error_deg", Real(0, 180, "deg"), "above this RMS error"),
+    Threshold(
+        "--max-error-deg", "rms_error_deg", Real(0, 180, "deg"), "above this RMS error", _ANGLES
+    ),
     Threshold(
         "--max-elevation-error-deg",
         "rms_elevation_error_deg",
         Real(0, 180, "deg"),
         "above this RMS error in elevation",
+        _ELEVATIONS,
     ),
     Threshold("--max-loss-db", "mean_loss_db", Real(0, 300, "dB"), "above this mean loss"),
     Threshold(
-        "--max-power-loss-db", "power_loss_db", Real(0, 300, "dB"), "above this loss of mean power"
+        "--max-power-loss-db",
+        "power_loss_db",
+        Real(0, 300, "dB"),
+        "above this loss of mean power",
+        (_SETTLED,),
     ),
     Threshold(
         "--max-mistracked",
@@ -85,14 +132,13 @@ def verdict_options(command: Command) -> Command:
 
 
 def failures(figures: Figures, limits: Mapping[str, float | None]) -> list[str]:
-    """A sentence for each threshold that the figures miss."""
-    missed = []
-    for threshold in _THRESHOLDS:
-        limit, value = limits[threshold.parameter], figures[threshold.figure]
-        if limit is not None and not threshold.passes(value, limit):
-            shown = "unknown" if value is None else f"{value:.4g}"
-            missed.append(f"{threshold.figure} is {shown}, which misses {threshold.flag} {limit:g}")
-    return missed
+    """A sentence for each threshold that the figures miss, or have too little behind them for."""
+    return [
+        sentence
+        for threshold in _THRESHOLDS
+        if (limit := limits[threshold.parameter]) is not None
+        and (sentence := threshold.failure(figures, limit))
+    ]
 
 
 def echo_scores(columns: Mapping[str, Figures]) -> None:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import betaincinv, stdtrit
 
 from sdr_rbct_emulator.evaluation.trials import Outcome
-from sdr_rbct_emulator.simulation.score import CONVERSIONS, MEDIANS, RATIOS, median
+from sdr_rbct_emulator.simulation.score import CONVERSIONS, COUNTS, MEDIANS, RATIOS, median
 
 
 class Estimate(NamedTuple):
@@ -64,6 +64,9 @@ def summarise(outcomes: Sequence[Outcome]) -> dict[str, Estimate]:
     figures |= {
         name: Estimate(*map(convert, figures[name])) for name, convert in CONVERSIONS.items()
     }
+    for name in COUNTS:
+        figures[name] = Estimate(sum(getattr(outcome.score, name) for outcome in outcomes))
+    figures["slots_per_trial"] = ratio([outcome.score.slots for outcome in outcomes])
     for name, bins in MEDIANS.items():
         pooled = sum((getattr(outcome.score, bins) for outcome in outcomes), Counter[int]())
         figures[name] = Estimate(median(pooled) or math.nan)

@@ -39,6 +39,9 @@ TRACE = np.dtype(
         ("stored_snr", float),  # in the best stored beam; NaN without a codebook
         ("pilots", np.int64),
         ("state", np.int8),  # an index into STATES
+        ("answered", bool),  # whether the tracker has had a look to answer yet
+        ("has_angle", bool),  # whether its newest plan gives one, for this slot or an earlier one
+        ("has_elevation", bool),
         ("blocked", bool),
         ("settling", bool),  # within the scenario's settling_share
         ("spare_angle_deg", np.float32, MAX_SPARES),  # NaN where there are fewer
@@ -103,6 +106,10 @@ def trace_block(channel: Channel, block: Block, slots: range, journal: Journal) 
     newest = np.searchsorted(journal.plan_slots, numbers, "right") - 1
     trace["state"] = np.array([_STATE_INDEX.get(one.state, 0) for one in journal.plans])[newest]
     estimated = np.array(journal.estimated_slots)
+    trace["answered"] = estimated[newest] >= 0
+    for axis in ("angle", "elevation"):
+        estimates = np.array([getattr(one, f"{axis}_deg") for one in journal.plans], float)
+        trace[f"has_{axis}"] = np.isfinite(estimates)[newest]
     speaker = np.where(estimated[newest] == _EVERY_SLOT, newest, -1)
     (single,) = np.nonzero((slots.start <= estimated) & (estimated < slots.stop))
     speaker[estimated[single].astype(int) - slots.start] = single

@@ -41,7 +41,11 @@ RATIOS = {
     "mistracked_share": ("mistracked_slots", "slots"),
     "best_beam_share": ("best_beam_slots", "codebook_slots"),
     "within_1_db_share": ("within_1_db_slots", "slots"),
+    "estimated_share": ("angle_held_slots", "estimable_slots"),
+    "elevation_estimated_share": ("elevation_held_slots", "estimable_slots"),
 }
+# These sums are figures too, since they say how much the others rest on.
+COUNTS = ("slots", "settled_slots", "estimated_slots", "elevation_estimated_slots")
 # Tables leave these out where nothing has them.
 OPTIONAL = ("rms_elevation_error_deg", "best_beam_share")
 # These figures are a function of their ratio.
@@ -64,6 +68,10 @@ class Score:
     slots: int = 0
     pilots: int = 0
     locked_slots: int = 0
+    settled_slots: int = 0
+    estimable_slots: int = 0  # with a true angle, from the tracker's first look on
+    angle_held_slots: int = 0  # and with an estimate from the newest look
+    elevation_held_slots: int = 0
     estimated_slots: int = 0
     claimed_slots: int = 0  # in state track, with a standard deviation
     covered_slots: int = 0  # and with an error within two of it
@@ -93,6 +101,11 @@ class Score:
         usable = trace["steered_snr"] >= 1
         self._add_errors(trace[np.isfinite(trace["angle_deg"])])
         self.slots += len(trace)
+        self.settled_slots += int(np.count_nonzero(~trace["settling"]))
+        estimable = trace["answered"] & np.isfinite(trace["true_deg"])
+        self.estimable_slots += int(np.count_nonzero(estimable))
+        self.angle_held_slots += int(np.count_nonzero(estimable & trace["has_angle"]))
+        self.elevation_held_slots += int(np.count_nonzero(estimable & trace["has_elevation"]))
         self.pilots += int(trace["pilots"].sum())
         self.locked_slots += int(np.count_nonzero(in_lock(trace)))
         self.usable_slots += int(np.count_nonzero(usable))
@@ -134,7 +147,8 @@ class Score:
 
     def figures(self) -> dict[str, float | None]:
         """The score as it is published. A figure with no slots behind it is None."""
-        figures: dict[str, float | None] = {"slots": self.slots} | dict.fromkeys(RATIOS)
+        figures: dict[str, float | None] = {name: getattr(self, name) for name in COUNTS}
+        figures |= dict.fromkeys(RATIOS)
         for name, (top, bottom) in RATIOS.items():
             if getattr(self, bottom):
                 ratio = getattr(self, top) / getattr(self, bottom)

@@ -115,10 +115,7 @@ class ArrayFaults:
             reason = f"on {profile.name}, which has one channel"
             yield Idle("channel_phase_error_deg", reason)
             yield Idle("channel_gain_error_db", f"but to shift snr_db {reason}")
-        if profile.patterns:
-            for key in ("opposite_sign", "response_file"):
-                yield Idle(key, f"on {profile.name}, whose beams are measured")
-        elif profile.states == 2:
+        if profile.states == 2:
             yield Idle("opposite_sign", f"on {profile.name}, whose shifters have one bit")
 
     @property

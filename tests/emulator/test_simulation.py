@@ -94,7 +94,7 @@ def test_a_sweep_log_plays_the_pass_that_is_asked_for(tmp_path):
     assert simulate(profile, scenario, "neighbours").score["slots"] == 9
     sweep = BeamTracker(profile, "neighbours").plan
     powers_db = Simulation(profile, scenario, trial=1).measure(sweep)["powers_db"]
-    assert sweep.probe_indices[powers_db.argmax()] == 9
+    assert sweep.probe_indices[powers_db.argmax()] == 10  # they count from 1
     with pytest.raises(InputError, match="below 2"):
         Simulation(profile, scenario, trial=2)
 

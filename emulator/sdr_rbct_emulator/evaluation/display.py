@@ -75,7 +75,9 @@ def draw_curve(
     axes.plot(
         x, value, color=colour, marker=marker, markersize=3.5, label=plain(label), zorder=20 - index
     )
-    axes.fill_between(x, np.where(low > 0, low, value), high, color=colour, alpha=0.18, linewidth=0)
+    # On log axes, a band that reaches 0 runs off the bottom.
+    low = np.where(np.isnan(low), value, low)
+    axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
 
 
 def plot(rows: Sequence[Row], key: str, title: str, path: Path) -> None:

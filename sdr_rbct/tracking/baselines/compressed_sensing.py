@@ -34,14 +34,18 @@ class _Dictionary:
         sweep, rng = sweep_beams(array), np.random.default_rng(0)
         self.grid_x = np.unique(sweep.grid[:, 0])
         self.y = sum(array.search_range_y) / 2  # it has no sweep to find the elevation with
-        response = array.response(self.grid_x, self.y).astype(np.complex64)
+        self._array = array
+        self._response = array.response(self.grid_x, self.y).astype(np.complex64)
         self.probes = [
             _random_beams(array, count, rng) for count in [2] * _PAIRS + [sweep.probes_per_slot]
         ]
-        self.patterns = {
-            probes.tobytes(): array.weights(probes).astype(np.complex64) @ response.T
-            for probes in self.probes
-        }
+        self._patterns: dict[bytes, Samples] = {}
+        self._patterns = {probes.tobytes(): self.patterns(probes) for probes in self.probes}
+
+    def patterns(self, probes: Codes) -> Samples:
+        if (known := self._patterns.get(probes.tobytes())) is not None:
+            return known
+        return self._array.weights(probes).astype(np.complex64) @ self._response.T
 
 
 _dictionary = functools.lru_cache(maxsize=2)(_Dictionary)
@@ -64,7 +68,7 @@ class CompressedSensing(Tracker):
     def update(self, pilots: Complexes | None, used: Plan, elapsed_slots: int) -> Plan:
         if pilots is None:
             return self.plan
-        patterns = self._dictionary.patterns[used.probes.tobytes()]
+        patterns = self._dictionary.patterns(used.probes)
         _accumulate(self._correlation, self._energy, patterns, pilots, 1.0)
         if self._window_slots:
             self._window.append((patterns, pilots))

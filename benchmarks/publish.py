@@ -10,7 +10,6 @@ import argparse
 import csv
 import functools
 import logging
-import os
 import re
 import shutil
 import subprocess
@@ -224,8 +223,6 @@ def pictures(scratch: Path) -> dict[str, Callable[[], object]]:
     images, emulator = ROOT / "docs/images", ("-m", "sdr_rbct_emulator")
 
     def python(*arguments: object) -> None:
-        # The pool of workers sets this, and a benchmark then cannot import its neighbours.
-        os.environ.pop("PYTHONSAFEPATH", None)
         subprocess.run([sys.executable, *map(str, arguments)], check=True)
 
     def moving_rate() -> None:

@@ -96,8 +96,10 @@ class _Worker:
 
 @contextlib.contextmanager
 def cluster_executor(address: str) -> Iterator[Executor]:
-    if not _ADDRESS.fullmatch(address):
-        raise InputError(f"{quote(address)} is not a scheduler's address; write tcp://HOST:PORT")
+    if not (isinstance(address, str) and _ADDRESS.fullmatch(address)):
+        raise InputError(
+            f"{quote(str(address))} is not a scheduler's address; write tcp://HOST:PORT"
+        )
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its failures are explained here
     try:
         client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)

@@ -1,19 +1,24 @@
 """Running trials on several cores or hosts, with results that do not depend on how many."""
 
 import contextlib
-import multiprocessing
 import os
+import pickle
 import signal
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
-from typing import Protocol, TypeVar
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from multiprocessing.context import SpawnContext, SpawnProcess
+from typing import Any, Protocol, TypeVar
+
+import cloudpickle
 
 from sdr_rbct.reporting.errors import InputError, RunError
 from sdr_rbct.running import available_cores
 
 Result_co = TypeVar("Result_co", covariant=True)
-Result = TypeVar("Result")
+TrialResult = TypeVar("TrialResult")
 
+IN_PROCESS = 0  # as a number of workers
+MAX_WORKERS = 256
 _SLOTS_PER_TASK = 20_000
 
 
@@ -32,31 +37,65 @@ def total_slots(experiments: Sequence[Experiment[object]]) -> int:
 
 
 def run_all(
-    experiments: Sequence[Experiment[Result]],
+    experiments: Sequence[Experiment[TrialResult]],
     workers: int | None,
     on_progress: Callable[[int], None],
     cluster: str | None = None,
-) -> list[list[Result]]:
+) -> list[list[TrialResult]]:
     """Each experiment's results in trial order. `on_progress` gets the slots done so far.
 
-    They run on the Dask scheduler at the address `cluster`, or else in `workers` processes.
+    They run on the Dask scheduler at the address `cluster`, or else in `workers` processes, which
+    by default are one a core.
     """
-    tasks = []
-    for index, experiment in enumerate(experiments):
-        size = max(_SLOTS_PER_TASK // experiment.slots, 1)
-        for first in range(0, experiment.trials, size):
-            tasks.append((index, experiment, range(first, min(first + size, experiment.trials))))
-    results: list[list[Result]] = [[] for _ in experiments]
+    tasks = [(index, trials) for index, one in enumerate(experiments) for trials in _batches(one)]
+    results: list[list[TrialResult]] = [[] for _ in experiments]
     done_slots = 0
-    with _executor(workers, cluster, len(tasks)) as executor:
-        futures = [
-            executor.submit(_run_task, experiment, trials) for _, experiment, trials in tasks
-        ]
-        for (index, experiment, trials), future in zip(tasks, futures, strict=True):
-            results[index] += future.result()
-            done_slots += len(trials) * experiment.slots
+    with contextlib.ExitStack() as stack:
+        if workers == IN_PROCESS:
+            batches = (_run(experiments[index], trials) for index, trials in tasks)
+        else:
+            pickled = [_pickled(experiment) for experiment in experiments]
+            executor = stack.enter_context(_executor(workers, cluster, len(tasks)))
+            futures = [
+                executor.submit(_run_pickled, pickled[index], trials) for index, trials in tasks
+            ]
+            batches = (future.result() for future in futures)
+        for (index, trials), batch in zip(tasks, batches, strict=True):
+            results[index] += batch
+            done_slots += len(trials) * experiments[index].slots
             on_progress(done_slots)
     return results
+
+
+def _batches(experiment: Experiment[object]) -> list[range]:
+    size, trials = max(_SLOTS_PER_TASK // experiment.slots, 1), range(experiment.trials)
+    return [trials[first : first + size] for first in trials[::size]]
+
+
+def _run(experiment: Experiment[TrialResult], trials: range) -> list[TrialResult]:
+    return [experiment.run(trial) for trial in trials]
+
+
+def _pickled(experiment: Experiment[object]) -> bytes:
+    """A class from a notebook or a script goes by value, since no worker could import it."""
+    try:
+        return bytes(cloudpickle.dumps(experiment))
+    except (pickle.PicklingError, TypeError) as error:
+        raise InputError(
+            f"the tracker cannot be sent to workers ({error}); define it in a module, "
+            "or run without workers"
+        ) from None
+
+
+def _run_pickled(pickled: bytes, trials: range) -> list[Any]:
+    try:
+        experiment = pickle.loads(pickled)
+    except (ImportError, AttributeError) as error:
+        raise RunError(
+            f"a worker cannot import the tracker ({error}); install its module there, "
+            "or run without workers"
+        ) from None
+    return _run(experiment, trials)
 
 
 def _executor(
@@ -75,27 +114,65 @@ def _executor(
 
 @contextlib.contextmanager
 def _local_pool(workers: int) -> Iterator[Executor]:
-    # The workers already fill the cores, and BLAS threads would only fight them.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    os.environ["PYTHONSAFEPATH"] = "1"  # or a worker would import a `signal.py` that lies here
-    executor = ProcessPoolExecutor(
-        workers, multiprocessing.get_context("spawn"), _ignore_interrupts
-    )
+    executor = _WorkerPool(workers)
     try:
         yield executor
     except BaseException as error:
-        for worker in multiprocessing.active_children():
-            worker.kill()
+        executor.kill()
         if isinstance(error, BrokenExecutor):
-            raise RunError("a worker process died, perhaps for lack of memory") from None
+            raise RunError(
+                "a worker process died, perhaps for lack of memory, or because a script asks for "
+                "workers outside `if __name__ == '__main__':`"
+            ) from None
         raise
     finally:
         executor.shutdown(cancel_futures=True)
 
 
+class _NotingContext(SpawnContext):
+    """Notes the processes that it makes, to tell them from the caller's own children."""
+
+    def __init__(self) -> None:
+        self.processes: list[SpawnProcess] = []
+
+    def Process(self, **arguments: Any) -> SpawnProcess:  # type: ignore[override]  # noqa: N802
+        self.processes.append(SpawnProcess(**arguments))
+        return self.processes[-1]
+
+
+class _WorkerPool(ProcessPoolExecutor):
+    """Making it starts Python's resource tracker, and each of the first tasks starts a worker."""
+
+    def __init__(self, workers: int) -> None:
+        self._context = _NotingContext()
+        with _worker_environment():
+            super().__init__(workers, self._context, _ignore_interrupts)
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **named: Any) -> Future[Any]:
+        with _worker_environment():
+            return super().submit(function, *arguments, **named)
+
+    def kill(self) -> None:
+        for process in self._context.processes:
+            if process.is_alive():
+                process.kill()
+
+
+@contextlib.contextmanager
+def _worker_environment() -> Iterator[None]:
+    """`multiprocessing` can only pass on our own environment, so it is lent for a moment."""
+    wanted = {
+        "OPENBLAS_NUM_THREADS": "1",  # the workers already fill the cores
+        "PYTHONSAFEPATH": "1",  # or a worker would import a `signal.py` that lies here
+    }
+    added = {name: value for name, value in wanted.items() if name not in os.environ}
+    os.environ.update(added)
+    try:
+        yield
+    finally:
+        for name in added:
+            os.environ.pop(name, None)
+
+
 def _ignore_interrupts() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends the workers
-
-
-def _run_task(experiment: Experiment[Result], trials: range) -> list[Result]:
-    return [experiment.run(trial) for trial in trials]

@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING
 from sdr_rbct.lazy_names import lazy_names
 
 if TYPE_CHECKING:
+    from sdr_rbct_emulator.evaluation.study import evaluate
     from sdr_rbct_emulator.simulation.result import Result
     from sdr_rbct_emulator.simulation.stepping import Simulation, simulate
 
-__all__ = ["Result", "Simulation", "simulate"]
+__all__ = ["Result", "Simulation", "evaluate", "simulate"]
 
 _HOMES = {
     "Result": "simulation.result",
     "Simulation": "simulation.stepping",
+    "evaluate": "evaluation.study",
     "simulate": "simulation.stepping",
 }
 

@@ -8,7 +8,7 @@ import pytest
 from sdr_rbct import InputError, Plan, load_profile
 from sdr_rbct.wire.messages import Command
 from sdr_rbct.wire.session import CommandReader
-from sdr_rbct_emulator.evaluation.study import Parameter, plan_study
+from sdr_rbct_emulator.evaluation.study import plan_study
 from sdr_rbct_emulator.front_end.logged_channel import open_channel
 from sdr_rbct_emulator.front_end.radio import EmulatedRadio
 from sdr_rbct_emulator.front_end.served_link import ServedLink
@@ -136,7 +136,7 @@ def test_a_report_names_the_fixed_beams_and_leaves_a_gap_nil(logged):
     ],
 )
 def test_the_shares_of_slots_on_and_near_the_best_beam(logged, changes, shares):
-    ((_, trials),) = plan_study(*logged, changes, ["neighbours"], Parameter(), 0, 1)
+    ((_, trials),) = plan_study(*logged, ["neighbours"], trials=1, fixed=changes)
     figures = trials.run(0).score.figures()
     assert (figures["best_beam_share"], figures["within_1_db_share"]) == shares
 
@@ -144,19 +144,19 @@ def test_the_shares_of_slots_on_and_near_the_best_beam(logged, changes, shares):
 def test_the_best_beam_of_a_codebook_is_a_stored_one():
     changes = {"snr_db": "100", "slots": "100"}
     sweep = ["periodic-sweep,period=1"]
-    ((_, trials),) = plan_study("codebook-16", "free-running", changes, sweep, Parameter(), 0, 1)
+    ((_, trials),) = plan_study("codebook-16", "free-running", sweep, trials=1, fixed=changes)
     figures = trials.run(0).score.figures()
     assert figures["best_beam_share"] == 1
     assert figures["mean_loss_db"] > 0.01
 
 
 def test_a_tracker_that_refuses_is_left_out_unless_it_was_named(logged, caplog):
-    labels = [one.contender.label for _, one in plan_study(*logged, {}, [], Parameter(), 0, 1)]
+    labels = [one.contender.label for _, one in plan_study(*logged, trials=1)]
     assert "predictive" in labels
     assert "rbct" not in labels
     assert "rbct is left out" in caplog.text
     with pytest.raises(InputError, match="beams that the radio chose"):
-        plan_study(*logged, {}, ["rbct"], Parameter(), 0, 1)
+        plan_study(*logged, ["rbct"], trials=1)
 
 
 @pytest.mark.parametrize(
@@ -169,4 +169,4 @@ def test_a_tracker_that_refuses_is_left_out_unless_it_was_named(logged, caplog):
 )
 def test_wrong_fixed_beams_are_refused(logged, fixed, problem):
     with pytest.raises(InputError, match=problem):
-        plan_study(*logged, {"front_end.fixed_beams": fixed}, [], Parameter(), 0, 1)
+        plan_study(*logged, trials=1, fixed={"front_end.fixed_beams": fixed})

@@ -12,7 +12,8 @@ from sdr_rbct.tracking.registry import TRACKERS
 from sdr_rbct_emulator.evaluation.contenders import Contender
 from sdr_rbct_emulator.evaluation.pool import run_all
 from sdr_rbct_emulator.evaluation.statistics import proportion, ratio
-from sdr_rbct_emulator.evaluation.study import Parameter, plan_study
+from sdr_rbct_emulator.evaluation.study import plan_study
+from sdr_rbct_emulator.evaluation.swept_keys import parse_sweep
 from sdr_rbct_emulator.evaluation.trials import Scored
 from sdr_rbct_emulator.front_end.local_run import run_against_receiver
 from sdr_rbct_emulator.front_end.trace import TRACE
@@ -66,8 +67,8 @@ def test_recovery_counts_from_the_end_of_each_blockage():
 
 def test_a_sweep_reaches_scenario_profile_and_tracker():
     fixed = {"snr_db": "9", "tracker.alpha": "0.5"}
-    parameter = Parameter.parse("profile.array.elements", "8:16:3")
-    planned = plan_study("paper-32", "blockage", fixed, ["rbct"], parameter, 0, 1)
+    sweep = parse_sweep([("profile.array.elements", "8:16:3")])
+    planned = plan_study("paper-32", "blockage", ["rbct"], sweep, fixed=fixed)
     assert [
         (one.profile.elements, one.scenario.snr_db, one.contender.settings) for _, one in planned
     ] == [(elements, 9, (("alpha", 0.5),)) for elements in (8, 12, 16)]
@@ -85,7 +86,7 @@ def test_a_sweep_reaches_scenario_profile_and_tracker():
 )
 def test_wrong_trackers_are_refused_before_any_trial(tracker, message):
     with pytest.raises(InputError, match=message):
-        plan_study("paper-32", "blockage", {}, [tracker], Parameter(), 0, 1)
+        plan_study("paper-32", "blockage", [tracker])
 
 
 def test_evaluate_gives_a_table_json_and_a_plot(start, tmp_path):

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from sdr_rbct.profile.loading import PROFILES
-from sdr_rbct_emulator.evaluation.study import Parameter, plan_study
+from sdr_rbct_emulator.evaluation.study import plan_study
 
 DATA = Path(__file__).parents[1] / "data"
 
 
 def figures(profile, scenario, changes=None):
-    ((_, trials),) = plan_study(profile, scenario, changes or {}, ["predictive"], Parameter(), 1, 1)
+    ((_, trials),) = plan_study(profile, scenario, ["predictive"], trials=1, seed=1, fixed=changes)
     return trials.run(0).score.figures()
 
 

@@ -34,7 +34,8 @@ from sdr_rbct_emulator.cli.verdict import exit_on, failures, verdict_options
     "sweeps",
     multiple=True,
     metavar="KEY=VALUES",
-    help="A scenario key, profile.KEY or tracker.SETTING, with a,b,c or first:last:count.",
+    help="A scenario key, profile.KEY or tracker.SETTING, with a,b,c or first:last:count. "
+    "Repeat it to run every combination.",
 )
 @click.option(
     "--trials",
@@ -60,35 +61,35 @@ def evaluate(
     as_json: bool,
     **limits: float | None,
 ) -> None:
-    """Compare trackers on the same channel draws. Saves evaluation.json and evaluation.png.
+    """Compare trackers on the same channel draws.
 
-    Thresholds judge every row.
+    Saves evaluation.json, evaluation.png and trials.csv. Thresholds judge every row.
     """
     from sdr_rbct_emulator.evaluation import display
-    from sdr_rbct_emulator.evaluation.pool import run_all, total_slots
+    from sdr_rbct_emulator.evaluation.pool import total_slots
+    from sdr_rbct_emulator.evaluation.rows import Row, write_trials
     from sdr_rbct_emulator.evaluation.statistics import summarise
-    from sdr_rbct_emulator.evaluation.study import Parameter, Row, plan_study
+    from sdr_rbct_emulator.evaluation.study import plan_study, run_study, trial_rows
+    from sdr_rbct_emulator.evaluation.swept_keys import parse_sweep
 
-    if len(sweeps) > 1:
-        raise click.UsageError("give --sweep once; fix other keys with --set")
-    parameter = Parameter.parse(*split_assignment(sweeps[0])) if sweeps else Parameter()
+    sweep = parse_sweep(map(split_assignment, sweeps))
     overrides = scenario_changes(changes, slots)
-    planned = plan_study(profile_name, scenario_name, overrides, trackers, parameter, seed, trials)
+    cases = plan_study(
+        profile_name, scenario_name, trackers or None, sweep, trials, seed, overrides
+    )
     make_folder(out)
-    experiments = [experiment for _, experiment in planned]
+    experiments = [case.experiment for case in cases]
     with progress_bar("slots", total_slots(experiments)) as on_progress:
-        results = run_all(experiments, workers, on_progress, cluster)
+        results = run_study(cases, workers, cluster, on_progress)
     rows = [
-        Row(experiment.contender.label, value, summarise(outcomes))
-        for (value, experiment), outcomes in zip(planned, results, strict=True)
+        Row(case.tracker, case.point, summarise(outcomes))
+        for case, outcomes in zip(cases, results, strict=True)
     ]
 
     profile, scenario = experiments[0].profile.name, experiments[0].scenario.name
     trials = experiments[0].trials
     missed = [
-        f"{row.name(parameter.key)}: {sentence}"
-        for row in rows
-        for sentence in failures(row.values(), limits)
+        f"{row.name}: {sentence}" for row in rows for sentence in failures(row.values(), limits)
     ]
     document = {
         "profile": profile,
@@ -96,14 +97,16 @@ def evaluate(
         "changes": overrides,
         "seed": seed,
         "trials": trials,
-        "parameter": parameter.key or None,
+        "parameter": next(iter(sweep)) if len(sweep) == 1 else None,
+        "parameters": list(sweep),
         "rows": [row.as_json() for row in rows],
         "passed": not missed,
     }
     text = json.dumps(document, indent=2)
-    click.echo(text if as_json else display.table(rows, parameter.key))
+    click.echo(text if as_json else display.table(rows))
     (out / "evaluation.json").write_text(text + "\n")
+    write_trials(trial_rows(cases, results), out / "trials.csv")
     title = f"{scenario} on {profile}: {trials} trials, with 95% intervals"
-    display.plot(rows, parameter.key, title, out / "evaluation.png")
-    click.echo(f"Saved evaluation.json and evaluation.png in {out}", err=True)
+    display.plot(rows, title, out / "evaluation.png")
+    click.echo(f"Saved evaluation.json, evaluation.png and trials.csv in {out}", err=True)
     exit_on(missed)

@@ -14,7 +14,7 @@ from sdr_rbct.tracking.registry import TRACKERS, tracker_class
 KNOWN = TRACKERS | BASELINES
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)  # it keys a cache, and a setting may be a list or an array
 class Contender:
     label: str
     name: str

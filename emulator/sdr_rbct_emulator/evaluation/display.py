@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from sdr_rbct.reporting.plotting import COLOURS, new_figure, plain, tidy
+from sdr_rbct_emulator.evaluation.rows import Row
 from sdr_rbct_emulator.evaluation.statistics import Estimate
-from sdr_rbct_emulator.evaluation.study import Row, as_number
+from sdr_rbct_emulator.evaluation.swept_keys import as_number, describe
 from sdr_rbct_emulator.simulation.score import OPTIONAL
 
 _COLUMNS = {
@@ -28,6 +29,8 @@ _COLUMNS = {
     "recovery_slots": ("Recovery (slots)", 1, ".0f"),
 }
 _MARKERS = "osD^vP*X"
+_DASHES = ("-", "--", ":", "-.")  # for each round of the colours
+_MAX_CURVES = 24
 
 
 def _columns(rows: Sequence[Row]) -> dict[str, tuple[str, int, str]]:
@@ -38,17 +41,15 @@ def _columns(rows: Sequence[Row]) -> dict[str, tuple[str, int, str]]:
     }
 
 
-def table(rows: Sequence[Row], key: str) -> str:
+def table(rows: Sequence[Row]) -> str:
     columns = _columns(rows)
-    lines = [[key, "Tracker", *(title for title, _, _ in columns.values())]]
+    lines = [[*rows[0].point, "Tracker", *(title for title, _, _ in columns.values())]]
     for row in rows:
         cells = (_cell(row.figures[name].scaled(c[1]), c[2]) for name, c in columns.items())
-        lines.append([row.value, row.tracker, *cells])
+        lines.append([*row.point.values(), row.tracker, *cells])
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join(
-        "  ".join(
-            cell.ljust(width) for cell, width in zip(line, widths, strict=True) if width
-        ).rstrip()
+        "  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip()
         for line in lines
     )
 
@@ -72,29 +73,40 @@ def draw_curve(
     value, low, high = np.array(estimates).T
     colour = COLOURS[index % len(COLOURS)]
     marker = _MARKERS[index % len(_MARKERS)] if marked else ""
+    dashes = _DASHES[index // len(COLOURS) % len(_DASHES)]
     axes.plot(
-        x, value, color=colour, marker=marker, markersize=3.5, label=plain(label), zorder=20 - index
+        x,
+        value,
+        color=colour,
+        linestyle=dashes,
+        marker=marker,
+        markersize=3.5,
+        label=plain(label),
+        zorder=20 - index / 2,
     )
     # On log axes, a band that reaches 0 runs off the bottom.
     low = np.where(np.isnan(low), value, low)
     axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
 
 
-def plot(rows: Sequence[Row], key: str, title: str, path: Path) -> None:
-    trackers = list(dict.fromkeys(row.tracker for row in rows))
+def plot(rows: Sequence[Row], title: str, path: Path) -> None:
+    """Each figure against the first swept key, or as bars if there is none."""
+    key = next(iter(rows[0].point), "")
+    curves = _curves(rows, key)
+    if len(curves) > _MAX_CURVES:
+        title += f" (the first {_MAX_CURVES} of {len(curves)} curves)"
     columns = _columns(rows)
     across = math.ceil(len(columns) / 2)
     figure = new_figure(1 + 4 * across, 7)
     figure.suptitle(plain(title))
     panels = [figure.add_subplot(2, across, place + 1) for place in range(len(columns))]
     for axes, (name, (label, scale, _)) in zip(panels, columns.items(), strict=True):
-        for index, tracker in enumerate(trackers):
-            own = [row for row in rows if row.tracker == tracker]
+        for index, (curve, own) in enumerate(curves[:_MAX_CURVES]):
             estimates = [row.figures[name].scaled(scale) for row in own]
             if key:
-                draw_curve(axes, _positions(own), estimates, tracker, index)
+                draw_curve(axes, _positions(own, key), estimates, curve, index)
             else:
-                _draw_bar(axes, estimates[0], tracker, index)
+                _draw_bar(axes, estimates[0], curve, index)
         if not any(math.isfinite(row.figures[name].value) for row in rows):
             axes.text(0.5, 0.5, "nothing to measure", ha="center", transform=axes.transAxes)
             axes.set(xticks=[], yticks=[])
@@ -108,9 +120,19 @@ def plot(rows: Sequence[Row], key: str, title: str, path: Path) -> None:
     figure.savefig(path)
 
 
-def _positions(rows: Sequence[Row]) -> ArrayLike:
-    numbers = [number for row in rows if isinstance(number := as_number(row.value), float)]
-    return numbers if len(numbers) == len(rows) else [plain(row.value) for row in rows]
+def _curves(rows: Sequence[Row], key: str) -> list[tuple[str, list[Row]]]:
+    """A label and the rows along `key`, for each tracker and combination of the other keys."""
+    curves: dict[str, list[Row]] = {}
+    for row in rows:
+        others = describe({other: value for other, value in row.point.items() if other != key})
+        curves.setdefault(f"{row.tracker}, {others}" if others else row.tracker, []).append(row)
+    return list(curves.items())
+
+
+def _positions(rows: Sequence[Row], key: str) -> ArrayLike:
+    values = [row.point[key] for row in rows]
+    numbers = [number for value in values if isinstance(number := as_number(value), float)]
+    return numbers if len(numbers) == len(values) else [plain(value) for value in values]
 
 
 def _draw_bar(axes: Axes, estimate: Estimate, label: str, index: int) -> None:

@@ -166,6 +166,7 @@ class Scenario:
     slots: SlotCount = 0  # by default the longest file played, or else 1000
     snr_db: Annotated[float, Range(-100, 150, "dB")] = 5.0  # per element and sample, at 0 dB gain
     settling_share: Annotated[float, Range(0, 0.9, "share")] = 0.0  # left out of power_loss_db
+    symbols_per_slot: Annotated[int, Range(1, 10**9)] = 14  # a pilot takes one from net_rate_bits
     paths: Annotated[tuple[SignalPath, ...], Range(1, 64)] = ()
     sweep_log: Path | None = None  # measured sweeps, in place of paths
     rows_per_slot: SlotCount = 1  # of the sweep_log; the rows between are skipped

@@ -113,6 +113,7 @@ _ROWS = {
     "rms_error_deg": ("angle error (RMS)", "{:.3f} deg"),
     "rms_elevation_error_deg": ("elevation error", "{:.3f} deg"),
     "capacity_share": ("share of capacity", "{:.1%}"),
+    "net_capacity_share": ("net of pilots", "{:.1%}"),
     "steered_share": ("of best steered", "{:.1%}"),
     "mean_loss_db": ("mean loss", "{:.2f} dB"),
     "power_loss_db": ("loss of mean power", "{:.3f} dB"),

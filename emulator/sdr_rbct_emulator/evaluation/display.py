@@ -18,6 +18,7 @@ _COLUMNS = {
     "rms_error_deg": ("RMS error (deg)", 1, ".3f"),
     "rms_elevation_error_deg": ("Elevation error (deg)", 1, ".3f"),
     "capacity_share": ("Capacity (%)", 100, ".1f"),
+    "net_capacity_share": ("Net of pilots (%)", 100, ".1f"),
     "steered_share": ("Of steered (%)", 100, ".1f"),
     "mean_loss_db": ("Loss (dB)", 1, ".2f"),
     "power_loss_db": ("Power loss (dB)", 1, ".3f"),

@@ -152,6 +152,7 @@ class EmulatedRadio(Generic[AnyPlan]):
     def flush(self) -> None:
         """Hand over the trace of the finished slots. Call it once more when the run ends."""
         if self.slot > self._block_start:
-            self._on_trace(self.unflushed(self.slot))
+            self._on_trace(trace := self.unflushed(self.slot))
+            self._journal.carry_pilots(trace, self.channel.scenario.symbols_per_slot)
             self._journal.forget_before(self.slot)
             self._block_start = self.slot

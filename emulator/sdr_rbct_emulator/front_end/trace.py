@@ -38,6 +38,7 @@ TRACE = np.dtype(
         ("steered_snr", float),  # with ideal phases toward the best single direction
         ("stored_snr", float),  # in the best stored beam; NaN without a codebook
         ("pilots", np.int64),
+        ("pilot_share", float),  # of the slot's symbols, with those owed by earlier slots
         ("state", np.int8),  # an index into STATES
         ("answered", bool),  # whether the tracker has had a look to answer yet
         ("has_angle", bool),  # whether its newest plan gives one, for this slot or an earlier one
@@ -67,6 +68,7 @@ class Journal:
     beam_slots: list[int] = field(default_factory=list)
     beams: list[Codes] = field(default_factory=list)
     pilot_counts: dict[int, int] = field(default_factory=dict)  # by row of the block
+    owed_symbols: int = 0  # for pilots before the block that their slots had no room for
 
     def note_plan(self, slot: int, plan: Plan, measured_slot: int | None) -> None:
         self.plan_slots.append(slot)
@@ -75,6 +77,11 @@ class Journal:
             self.estimated_slots.append(_EVERY_SLOT)
         else:
             self.estimated_slots.append(-1 if measured_slot is None else measured_slot)
+
+    def carry_pilots(self, trace: Trace, symbols_per_slot: int) -> None:
+        """Owe the next block what this one could not pay."""
+        paid = round(trace["pilot_share"].sum() * symbols_per_slot)
+        self.owed_symbols += int(trace["pilots"].sum()) - paid
 
     def forget_before(self, slot: int) -> None:
         past = slice(bisect.bisect_right(self.plan_slots, slot) - 1)
@@ -100,6 +107,8 @@ def trace_block(channel: Channel, block: Block, slots: range, journal: Journal) 
         trace["stored_snr"] = channel.snr * powers
     pilots = {row: spent for row, spent in journal.pilot_counts.items() if row < count}
     trace["pilots"][list(pilots)] = list(pilots.values())
+    symbols = channel.scenario.symbols_per_slot
+    trace["pilot_share"] = pilot_symbols(trace["pilots"], symbols, journal.owed_symbols) / symbols
     trace["blocked"] = block.blocked[:count]
     trace["settling"] = numbers < channel.scenario.settling_share * channel.slots
 
@@ -120,6 +129,13 @@ def trace_block(channel: Channel, block: Block, slots: range, journal: Journal) 
         for name in _NEEDS_TRUTH:
             trace[name][rows] = np.nan
     return trace
+
+
+def pilot_symbols(pilots: Integers, symbols_per_slot: int, owed_symbols: int) -> Integers:
+    """The symbols that pilots take in each slot. Those that do not fit queue for the next."""
+    offered = symbols_per_slot * np.arange(1, len(pilots) + 1)
+    left_for_data = np.maximum.accumulate(offered - owed_symbols - pilots.cumsum()).clip(min=0)
+    return np.asarray(symbols_per_slot - np.diff(left_for_data, prepend=0))
 
 
 def _add_estimates(

@@ -29,6 +29,8 @@ RATIOS = {
     "steered_share": ("rate_bits", "steered_bits"),
     "rate_bits": ("rate_bits", "slots"),
     "capacity_bits": ("capacity_bits", "slots"),
+    "net_rate_bits": ("net_rate_bits", "slots"),
+    "net_capacity_share": ("net_rate_bits", "capacity_bits"),
     "outage_share": ("outage_slots", "usable_slots"),
     "pilots_per_slot": ("pilots", "slots"),
     "lock_share": ("locked_slots", "slots"),
@@ -92,6 +94,7 @@ class Score:
     squared_elevation_error_deg: float = 0.0
     squared_error_y: float = 0.0
     rate_bits: float = 0.0
+    net_rate_bits: float = 0.0  # in the symbols that pilots leave
     capacity_bits: float = 0.0
     steered_bits: float = 0.0
     errors_in_stds: Counter[int] = field(default_factory=Counter)  # claimed slots, by bin
@@ -121,7 +124,9 @@ class Score:
         self.within_1_db_slots += int(np.count_nonzero(within_db(trace, 1)))
         self.snr += float(trace["snr"][~trace["settling"]].sum())
         self.steered_snr += float(trace["steered_snr"][~trace["settling"]].sum())
-        self.rate_bits += float(np.log2(1 + trace["snr"]).sum())
+        rates_bits = np.log2(1 + trace["snr"])
+        self.rate_bits += float(rates_bits.sum())
+        self.net_rate_bits += float((rates_bits * (1 - trace["pilot_share"])).sum())
         self.capacity_bits += float(np.log2(1 + trace["best_snr"]).sum())
         self.steered_bits += float(np.log2(1 + trace["steered_snr"]).sum())
 

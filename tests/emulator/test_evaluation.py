@@ -58,6 +58,10 @@ def test_intervals_cover_the_truth_95_times_in_100():
     assert proportion(0, 100) == pytest.approx((0, 0, 0.0362), abs=1e-4)
 
 
+def test_a_figure_from_one_trial_among_many_has_no_interval():
+    assert ratio([0, 6, 0], [0, 2, 0]) == pytest.approx((3, math.nan, math.nan), nan_ok=True)
+
+
 def test_recovery_counts_from_the_end_of_each_blockage():
     trace = np.zeros(30, TRACE)
     trace["blocked"][5:10] = trace["blocked"][20:25] = True

@@ -36,7 +36,7 @@ def ratio(tops: ArrayLike, bottoms: ArrayLike = 1.0, ceiling: float = math.inf) 
     if bottom.sum() == 0:
         return Estimate(math.nan)
     value = float(top.sum() / bottom.sum())
-    if len(top) < 2:
+    if np.count_nonzero(bottom) < 2:  # one trial shows no scatter
         return Estimate(value)
     error = np.std(top - value * bottom, ddof=1) / bottom.mean() / math.sqrt(len(top))
     half_width = float(stdtrit(len(top) - 1, 0.975) * error)

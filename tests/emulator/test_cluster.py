@@ -5,6 +5,7 @@ import os
 
 import pytest
 
+import sdr_rbct_emulator as emulator
 from support.processes import PATIENCE_S, Process
 
 TRACKER = """
@@ -62,6 +63,9 @@ def test_a_cluster_gives_the_local_result_though_a_worker_dies(start, far, tmp_p
     assert edited[1] == json.loads(local)["rows"][1]
     faults = "--set", "array.response_file=flat.csv"
     start(*evaluate, *faults, "--cluster", address).finish()
+
+    study = "paper-32", "blockage", ["predictive"], {"slots": [100]}, 2
+    assert emulator.evaluate(*study, cluster=address) == emulator.evaluate(*study)
 
 
 def test_a_wrong_address_is_refused(start):

@@ -1,11 +1,14 @@
-"""A table of numbers in a NumPy .npy or MATLAB .mat file. Nothing in the file is ever run."""
+"""Arrays of numbers in NumPy's and MATLAB's files. Nothing in the file is ever run."""
 
 import io
 import math
 import struct
+import zipfile
 import zlib
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,23 +29,46 @@ def read_array(path: Path, max_values: int, min_rank: int) -> NDArray[Any] | Non
     if path.suffix.lower() not in (".npy", ".mat"):
         return None
     raw = read_bytes(path, MAX_BYTES)
-    if raw.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise InputError(f"{path}: is an HDF5 file, as MATLAB's -v7.3 writes; {_AS_V7}")
-    try:
+    with _reading(path, raw):
         if raw.startswith(b"\x93NUMPY"):
             values = _load_npy(raw, max_values, min_rank)
-        elif raw[_MAT_HEADER_BYTES - 4 : _MAT_HEADER_BYTES] in (b"\0\1IM", b"\1\0MI"):
+        elif _is_mat(raw):
             values = _load_mat(raw, max_values, min_rank)
         elif path.suffix.lower() == ".mat" and b"\0\0\0" in raw[:20]:
             raise InputError(f"is in an old or unknown format; {_AS_V7}")
         else:
             return None
+    values = values.squeeze()
+    return values.reshape(len(values), -1)
+
+
+def read_named_arrays(
+    path: Path, names: Collection[str], max_values: int
+) -> dict[str, NDArray[Any]]:
+    """Those of the named arrays that an .npz or .mat file holds."""
+    raw = read_bytes(path, MAX_BYTES)
+    with _reading(path, raw):
+        if raw.startswith(b"PK"):
+            return _load_named_npz(raw, names, max_values)
+        if _is_mat(raw):
+            return _load_named_mat(raw, names, max_values)
+        raise InputError(f"is neither from numpy.savez nor from MATLAB; in MATLAB, {_AS_V7}")
+
+
+@contextmanager
+def _reading(path: Path, raw: bytes) -> Iterator[None]:
+    if raw.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        raise InputError(f"{path}: is an HDF5 file, as MATLAB's -v7.3 writes; {_AS_V7}")
+    try:
+        yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except Exception as error:  # the libraries raise many kinds on a damaged file
         raise InputError(f"{path}: is damaged or cut short: {quote(str(error))}") from None
-    values = values.squeeze()
-    return values.reshape(len(values), -1)
+
+
+def _is_mat(raw: bytes) -> bool:
+    return raw[_MAT_HEADER_BYTES - 4 : _MAT_HEADER_BYTES] in (b"\0\1IM", b"\1\0MI")
 
 
 def as_cells(matrix: NDArray[Any]) -> Cells:
@@ -59,20 +85,53 @@ def _check_shape(shape: tuple[int, ...], max_values: int, min_rank: int) -> None
     if not min_rank <= _rank(shape) <= 2 or min(shape) < 1:
         wanted = "a matrix" if min_rank == 2 else "a vector"
         raise InputError(f"holds an array of shape {shape}, but {wanted} is needed")
+    _check_size(shape, max_values)
+
+
+def _check_size(shape: tuple[int, ...], max_values: int, what: str = "an array") -> None:
     if math.prod(shape) > max_values:
-        raise InputError(f"holds an array of shape {shape}, past the limit of {max_values} values")
+        raise InputError(f"holds {what} of shape {shape}, past the limit of {max_values} values")
 
 
-def _load_npy(raw: bytes, max_values: int, min_rank: int) -> NDArray[Any]:
-    file, npy = io.BytesIO(raw), np.lib.format
+def _npy_shape(file: IO[bytes], where: str = "") -> tuple[int, ...]:
+    npy = np.lib.format
     is_first_version = npy.read_magic(file) == (1, 0)
     read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
     shape, _, dtype = read_header(file)
     if dtype.kind not in "iufc":
         kind = "Python objects, which could run code" if dtype.hasobject else quote(str(dtype))
-        raise InputError(f"holds {kind}; save a plain array of numbers")
-    _check_shape(shape, max_values, min_rank)
+        raise InputError(f"holds {kind}{where}; save a plain array of numbers")
+    return shape
+
+
+def _load_npy(raw: bytes, max_values: int, min_rank: int) -> NDArray[Any]:
+    _check_shape(_npy_shape(io.BytesIO(raw)), max_values, min_rank)
     return np.asarray(np.load(io.BytesIO(raw), allow_pickle=False))
+
+
+def _load_named_npz(raw: bytes, names: Collection[str], max_values: int) -> dict[str, NDArray[Any]]:
+    archive = zipfile.ZipFile(io.BytesIO(raw))
+    held = [name for name in names if f"{name}.npy" in archive.namelist()]
+    for name in held:
+        shape = _npy_shape(archive.open(f"{name}.npy"), f" in {quote(name)}")
+        _check_size(shape, max_values, quote(name))
+    return {
+        name: np.lib.format.read_array(archive.open(f"{name}.npy"), allow_pickle=False)
+        for name in held
+    }
+
+
+def _load_named_mat(raw: bytes, names: Collection[str], max_values: int) -> dict[str, NDArray[Any]]:
+    from scipy.io import loadmat, whosmat
+
+    _check_unpacked_size(raw)
+    held = {name: (shape, kind) for name, shape, kind in whosmat(io.BytesIO(raw)) if name in names}
+    for name, (shape, kind) in held.items():
+        if not kind.startswith(_NUMERIC_CLASSES):
+            raise InputError(f"holds a {kind} in {quote(name)}; save a plain array of numbers")
+        _check_size(shape, max_values, quote(name))
+    arrays = loadmat(io.BytesIO(raw), variable_names=list(held)) if held else {}
+    return {name: arrays[name] for name in held}
 
 
 def _load_mat(raw: bytes, max_values: int, min_rank: int) -> NDArray[Any]:

@@ -158,7 +158,7 @@ def test_csv_playback_follows_each_path_between_steps(paper, tmp_path):
     block = next(rays.blocks())
     assert rays.scenario.slots == 7
     assert np.degrees(block.angle_rad[:4]) == pytest.approx([10, 11, 12, 12])
-    assert block.elements[:7, 0] == pytest.approx([1 + 0.5j] * 4 + [0, 0, 0.5])
+    assert block.elements[:7, 0] == pytest.approx([1 + 0.5j] * 3 + [0.5 + 0.25j, 0, 0.25, 0.5])
 
 
 def test_qd_playback_adds_the_delays_phase_and_projects_the_direction(paper, tmp_path):

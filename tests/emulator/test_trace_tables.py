@@ -24,15 +24,15 @@ def saved(folder, text):
         ("0,30,0,0.1,7", "not used: 'column 5'"),
         (",gain_im,gain_re,Angle (rad),Slot\n0,0.1,0,0.5235988,0", "row numbers"),
         ("slot,azimuth,gain,phase\n-,deg,dB,rad\n0,30,-20,1.5707963", "levels in dB"),
-        ("slot,aod_deg,aoa_deg,mag,phase_deg\n0,5,30,0.1,90", "not used: 'aod_deg'"),
-        ("slot,angle_deg,gain,zenith_deg\n0,30,0.1j,70", "not used: 'zenith_deg'"),
+        ("slot,aod_deg,aoa_deg,mag,phase_deg\n0,5,30,0.1,90", "'aod_deg': departure_deg"),
+        ("slot,angle_deg,gain,zenith_deg\n0,30,0.1j,70", "'zenith_deg': zenith_deg"),
         ("slot,angle_deg,gain_re,gain_im\n0,30,0,0.1\nEND", "'END': a footer"),
     ],
 )
 def test_rays_read_alike_and_every_column_is_named(tmp_path, caplog, text, named):
     caplog.set_level(logging.INFO, "sdr_rbct")
-    steps = Playback(file=saved(tmp_path, text)).steps
-    assert np.degrees(steps.angles_rad.item()) == pytest.approx(30)
+    steps = Playback(file=saved(tmp_path, text)).traced.steps
+    assert np.degrees(steps.arrivals.azimuth_rad.item()) == pytest.approx(30)
     assert steps.gains.item() == pytest.approx(0.1j)
     assert named in caplog.text
 

@@ -112,7 +112,7 @@ class Cdl:
         if model.line_of_sight:
             offsets_rad[:, :per_cluster] = 0
             offsets_rad, owners = offsets_rad[:, per_cluster - 1 :], owners[per_cluster - 1 :]
-        rays = clusters.mapped(lambda array: array[owners])
+        rays = clusters.rows(owners)
         return rays._replace(
             arrivals=Directions(*(rays.arrivals + offsets_rad[:2])),
             departures=Directions(*(rays.departures + offsets_rad[2:])),

@@ -22,8 +22,8 @@ def _geometry(path: SignalPath, antenna: Antenna, rng: np.random.Generator) -> I
     carrier_hz, clear = antenna.profile.carrier_hz, np.zeros(BLOCK_SLOTS, bool)
     if path.playback:
         for slots in slot_blocks():
-            angles, gains = path.playback.rays(slots, carrier_hz, antenna.planar)
-            yield Arrival(rays := Rays.arriving(gains, angles), rays, clear)
+            rays = path.playback.rays(slots, carrier_hz, antenna.planar)
+            yield Arrival(rays, rays, clear)
     gains = np.full((BLOCK_SLOTS, 1), np.exp(2j * np.pi * rng.random()))
     views = (path.motion or Still()).directions(rng)
     if path.cdl:

@@ -1,191 +1,154 @@
-"""Ray-traced paths from a file: a CSV table, or the JSON output of NIST's Q-D software."""
+"""Ray-traced paths, played slot by slot. docs/rays.md describes the files."""
 
-import json
-import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
+from sdr_rbct.files.arrays import read_named_arrays
 from sdr_rbct.files.schema import FieldError, Range
-from sdr_rbct.files.table import MAX_BYTES
-from sdr_rbct.files.text import read_text
-from sdr_rbct.numerics.dtypes import Complexes, Integers, Reals
+from sdr_rbct.numerics.dtypes import Integers, Reals
 from sdr_rbct.reporting.errors import InputError
-from sdr_rbct_emulator.physics.rays import Directions
+from sdr_rbct_emulator.physics.ray_arrays import ARRAY_NAMES, read_ray_arrays
+from sdr_rbct_emulator.physics.ray_files import MAX_CELLS, TracedRays, read_qd, read_ray_table
+from sdr_rbct_emulator.physics.ray_matching import NO_RAY, Matches, match_steps
+from sdr_rbct_emulator.physics.rays import Directions, Rays
 from sdr_rbct_emulator.physics.slots import there_and_back
-from sdr_rbct_emulator.physics.trace_table import TraceTable
-
-_QD_KEYS = ("AOAAZ", "AOAEL", "Gain", "Phase", "Delay")
-_MAX_CELLS = 1 << 22  # steps times the most paths in one step
-_MAX_PATHS = 256
-_SAME_PATH_RAD = math.radians(5)
-_SAME_PATH_DELAY_S = 1e-9
-
-
-class Steps(NamedTuple):
-    """A row for each step of the file and a column for each path, padded with zero gains."""
-
-    angles_rad: Reals
-    elevations_rad: Reals  # NaN if the file has none
-    gains: Complexes  # without the delay's phase
-    delays_s: Reals
-
-    def rows(self, steps: Integers) -> "Steps":
-        columns: list[Any] = [column[steps] for column in self]
-        return Steps(*columns)
-
-    def levelled(self) -> "Steps":
-        """The level rays that a line of elements hears the same, from the parts along its axis."""
-        along, _ = Directions(self.angles_rad, self.elevations_rad).sines()
-        return self._replace(angles_rad=np.arcsin(along), elevations_rad=np.zeros(along.shape))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Playback:
-    file: Path
+    file: Path | Mapping[str, Any] = field(hash=False)  # or the arrays that a file would hold
     slots_per_step: Annotated[int, Range(1, 10**6)] = 1
     level: Literal["peak", "each_slot"] = "peak"  # where the strongest path has 0 dB
     transmitter: Annotated[int, Range(0, 10**6)] = 0
     receiver: Annotated[int, Range(0, 10**6)] = 1
     broadside_azimuth_deg: Annotated[float, Range(-360, 360, "deg")] = 0.0
-    steps: Steps = field(init=False, compare=False, repr=False)
+    transmit_broadside_azimuth_deg: Annotated[float, Range(-360, 360, "deg")] = 0.0
+    traced: TracedRays = field(init=False, compare=False, repr=False)
+    matches: Matches | None = field(init=False, compare=False, repr=False)  # if it interpolates
 
     def __post_init__(self) -> None:
-        is_qd = self.file.suffix.lower() in (".json", ".jsonl")
+        if isinstance(self.file, Mapping):  # as a plain dict, since an open .npz cannot be pickled
+            arrays = {name: self.file[name] for name in ARRAY_NAMES if name in self.file}
+            object.__setattr__(self, "file", arrays)
         try:
-            steps = _by_step(*(self._read_qd() if is_qd else self._read_csv()), self.file)
+            traced = self._read()
         except InputError as error:
             raise FieldError("file", str(error)) from None
-        object.__setattr__(self, "steps", steps)
+        matches = match_steps(traced.steps) if self.slots_per_step > 1 else None
+        object.__setattr__(self, "traced", traced)
+        object.__setattr__(self, "matches", matches)
+
+    def _read(self) -> TracedRays:
+        if isinstance(self.file, Mapping):
+            return read_ray_arrays(self.file)
+        if self._is_qd:
+            return read_qd(self.file, self.transmitter, self.receiver)
+        if self.file.suffix.lower() not in (".npz", ".mat"):
+            return read_ray_table(self.file)
+        arrays = read_named_arrays(self.file, ARRAY_NAMES, MAX_CELLS)
+        try:
+            return read_ray_arrays(arrays)
+        except InputError as error:
+            raise InputError(f"{self.file}: {error}") from None
+
+    @property
+    def _is_qd(self) -> bool:
+        return isinstance(self.file, Path) and self.file.suffix.lower() in (".json", ".jsonl")
 
     @property
     def slots(self) -> int:
-        return (len(self.steps.gains) - 1) * self.slots_per_step + 1
+        return (len(self.traced.steps.gains) - 1) * self.slots_per_step + 1
 
     @cached_property
     def has_elevation(self) -> bool:
-        return not np.isnan(self.steps.elevations_rad).any()
-
-    @cached_property
-    def _line_steps(self) -> Steps:
-        return self.steps.levelled() if self.has_elevation else self.steps
+        return not np.isnan(self.traced.steps.arrivals.elevation_rad).any()
 
     @cached_property
     def _peak_gain(self) -> float:
-        return float(np.abs(self.steps.gains).max())
+        return float(np.abs(self.traced.steps.gains).max())
 
-    def _read_csv(self) -> tuple[Reals, Steps]:
-        table = TraceTable(self.file, "slot, angle_deg, gain_re, gain_im")
-        slots = table.count("slot", "step")
-        angles_deg = table.degrees("angle", "az|azimuth", "aoa(_az|_azimuth)?")
-        gains = table.gains()
-        elevations_deg = table.optional_degrees("elevation", "(aoa_)?(el|elev|elevation)")
-        sound = np.isfinite(slots + angles_deg + gains) & (slots >= 0) & (slots % 1 == 0)
-        table.check_rows(sound, "needs four numbers, and a whole slot from 0")
-        if elevations_deg is None:
-            elevations_deg = np.full(len(slots), np.nan)
-        else:
-            table.check_rows(
-                np.abs(elevations_deg) <= 90 + 1e-6, "needs an elevation_deg from -90 to 90"
-            )
-        table.report()
-        angles_rad, elevations_rad = np.radians([angles_deg, elevations_deg])
-        return slots, Steps(_in_front(angles_rad), elevations_rad, gains, 0 * slots)
-
-    def _read_qd(self) -> tuple[Reals, Steps]:
-        try:
-            link = self._find_link(read_text(self.file, MAX_BYTES))
-            rays = [
-                (step, *ray)
-                for step, values in enumerate(zip(*(link[key] for key in _QD_KEYS), strict=True))
-                for ray in zip(*map(np.atleast_1d, values), strict=True)
-            ]
-            rows = np.array(rays, float).reshape(-1, 6)
-        except InputError:
-            raise
-        except (ValueError, KeyError, TypeError, RecursionError) as error:
-            problem = f"it needs {', '.join(_QD_KEYS)}, each by step and path ({error!r:.80})"
-            raise InputError(f"{self.file}: is not Q-D output; {problem}") from None
-        steps, azimuth_deg, zenith_deg, gain_db, phase, delay_s = rows[np.isfinite(rows).all(1)].T
-        angles_rad = _in_front(np.radians(azimuth_deg - self.broadside_azimuth_deg))
-        elevations_rad = np.radians(90 - zenith_deg)
-        gains = 10 ** (np.clip(gain_db, -600, 600) / 20) * np.exp(1j * phase)
-        return steps, Steps(angles_rad, elevations_rad, gains, delay_s)
-
-    def _find_link(self, text: str) -> Any:
-        decoder, links = json.JSONDecoder(), []
-        while text := text.lstrip():
-            value, end = decoder.raw_decode(text)
-            links += value if isinstance(value, list) else [value]
-            text = text[end:]
-        pairs = [(link["TX"], link["RX"]) for link in links]
-        if (wanted := (self.transmitter, self.receiver)) not in pairs:
-            raise InputError(f"{self.file}: has no (transmitter, receiver) {wanted}: {pairs[:12]}")
-        return links[pairs.index(wanted)]
-
-    def rays(
-        self, slots: Integers, carrier_hz: float, planar: bool
-    ) -> tuple[Directions, Complexes]:
-        """Directions and gains for each slot and path. Past its end the file plays backward."""
-        steps = self.steps if planar else self._line_steps
+    def rays(self, slots: Integers, carrier_hz: float, planar: bool) -> Rays:
+        """The rays of each slot, in each array's frame. Past its end the file plays backward."""
         step, into = np.divmod(there_and_back(slots, self.slots), self.slots_per_step)
-        here = steps.rows(step)
-        there = _successors(here, steps.rows(np.minimum(step + 1, len(steps.gains) - 1)))
         share = (into / self.slots_per_step)[:, None]
-        delays_s = here.delays_s + share * (there.delays_s - here.delays_s)
-        magnitudes = np.abs(here.gains) + share * (np.abs(there.gains) - np.abs(here.gains))
-        strongest = magnitudes.max(axis=1, keepdims=True)
+        rays = self._step(step, carrier_hz)
+        if self.matches:
+            following = self._step(np.minimum(step + 1, len(self.matches.births) - 1), carrier_hz)
+            matches = Matches(*(columns[step] for columns in self.matches))
+            rays = _between(*_paired(rays, following, matches), share, carrier_hz)
+        facing_rad = np.radians(self.broadside_azimuth_deg)
+        if (headings_rad := self.traced.headings_rad) is not None:
+            times = step[:, None] + share
+            facing_rad = facing_rad + np.interp(times, np.arange(len(headings_rad)), headings_rad)
+        arrivals = _seen(rays.arrivals, facing_rad)
+        strongest = np.abs(rays.gains).max(axis=1, keepdims=True)
         unit = strongest if self.level == "each_slot" else self._peak_gain
-        phases = np.angle(here.gains) - 2 * np.pi * carrier_hz * delays_s
-        directions = Directions(
-            here.angles_rad + share * (there.angles_rad - here.angles_rad),
-            here.elevations_rad + share * (there.elevations_rad - here.elevations_rad),
+        return Rays(
+            rays.gains / np.maximum(unit, 1e-300),
+            rays.delays_s,
+            _levelled(arrivals) if self.has_elevation and not planar else arrivals,
+            _seen(rays.departures, np.radians(self.transmit_broadside_azimuth_deg)),
         )
-        return directions, magnitudes / np.maximum(unit, 1e-300) * np.exp(1j * phases)
+
+    def _step(self, step: Integers, carrier_hz: float) -> Rays:
+        rays = self.traced.steps.rows(step)
+        if self.traced.has_carrier_phase:
+            return rays
+        return rays._replace(gains=rays.gains * np.exp(-2j * np.pi * carrier_hz * rays.delays_s))
 
 
-def _in_front(angles_rad: Reals) -> Reals:
-    """A flat array hears a path from behind as its mirror image in front."""
-    return np.asarray(np.arcsin(np.sin(angles_rad)))
-
-
-def _by_step(steps: Reals, rays: Steps, path: Path) -> Steps:
-    if not np.any(rays.gains):
-        raise InputError(f"{path}: holds no path")
-    order = np.argsort(steps, kind="stable")
-    column = np.arange(len(order)) - np.searchsorted(steps[order], steps[order])
-    if column.max() >= _MAX_PATHS or (steps.max() + 1) * (column.max() + 1) > _MAX_CELLS:
-        limit = f"{_MAX_PATHS} paths a step, and {_MAX_CELLS} steps × paths"
-        raise InputError(f"{path}: is too large; the limit is {limit}")
-    shape = int(steps.max()) + 1, column.max() + 1
-    no_elevation = np.full(shape, 0 * rays.elevations_rad[0])  # level, or NaN like the rest
-    padded = Steps(np.zeros(shape), no_elevation, np.zeros(shape, complex), np.zeros(shape))
-    for table, values in zip(padded, rays, strict=True):
-        table[steps[order].astype(int), column] = values[order]
-    return padded
-
-
-def _successors(here: Steps, following: Steps) -> Steps:
-    """What each path has become a step later. Files do not number paths; one that ends is held."""
-
-    def apart(a: Reals, b: Reals) -> Reals:
-        return np.abs(a[:, :, None] - b[:, None, :])
-
-    def log_size(steps: Steps) -> Reals:
-        return np.asarray(np.log(np.maximum(np.abs(steps.gains), 1e-300)))
-
-    climb_rad = np.nan_to_num(apart(here.elevations_rad, following.elevations_rad))
-    distance = (
-        np.hypot(apart(here.angles_rad, following.angles_rad), climb_rad) / _SAME_PATH_RAD
-        + apart(here.delays_s, following.delays_s) / _SAME_PATH_DELAY_S
-        + apart(log_size(here), log_size(following))
+def _paired(here: Rays, following: Rays, matches: Matches) -> tuple[Rays, Rays]:
+    """Each path at both ends of a step. One that dies or is born has no gain at one end."""
+    successors, born = (
+        following.mapped(partial(np.take_along_axis, indices=columns, axis=1))
+        for columns in matches
     )
-    nearest, goes_on = distance.argmin(axis=2), distance.min(axis=2) < 1.5
-    columns: list[Any] = [
-        np.where(goes_on, np.take_along_axis(after, nearest, axis=1), before)
-        for before, after in zip(here, following, strict=True)
-    ]
-    return Steps(*columns)
+    born = born._replace(gains=born.gains * (matches.births != NO_RAY))
+    goes_on = matches.successors != NO_RAY
+    there = Rays.combined(lambda pair: np.where(goes_on, *pair), [successors, _silent(here)])
+    return Rays.joined([here, _silent(born)]), Rays.joined([there, born])
+
+
+def _silent(rays: Rays) -> Rays:
+    return rays._replace(gains=np.zeros_like(rays.gains))
+
+
+def _between(start: Rays, end: Rays, share: Reals, carrier_hz: float) -> Rays:
+    """A step can be many wavelengths long, so the delay says how often the phase turns in it."""
+    lengthening_s = end.delays_s - start.delays_s
+    turn_rad = -2 * np.pi * carrier_hz * lengthening_s
+    first_rad, last_rad = (
+        np.angle(np.where(one.gains != 0, one.gains, other.gains))
+        for one, other in ((start, end), (end, start))
+    )
+    turn_rad += _wrapped(last_rad - first_rad - turn_rad)
+    sizes = (1 - share) * np.abs(start.gains) + share * np.abs(end.gains)
+    return Rays(
+        sizes * np.exp(1j * (first_rad + share * turn_rad)),
+        start.delays_s + share * lengthening_s,
+        _turned(start.arrivals, end.arrivals, share),
+        _turned(start.departures, end.departures, share),
+    )
+
+
+def _turned(start: Directions, end: Directions, share: Reals) -> Directions:
+    return Directions(*(a + share * _wrapped(b - a) for a, b in zip(start, end, strict=True)))
+
+
+def _wrapped(angles_rad: Reals) -> Reals:
+    return (angles_rad + np.pi) % (2 * np.pi) - np.pi
+
+
+def _seen(world: Directions, facing_rad: Reals) -> Directions:
+    return Directions(world.azimuth_rad - facing_rad, world.elevation_rad).in_front()
+
+
+def _levelled(directions: Directions) -> Directions:
+    """The level rays that a line of elements hears the same, from the parts along its axis."""
+    along, _ = directions.sines()
+    return Directions(np.arcsin(along), np.zeros(along.shape))

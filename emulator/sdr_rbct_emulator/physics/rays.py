@@ -66,8 +66,11 @@ class Rays(NamedTuple):
     def joined(cls, parts: Iterable["Rays"]) -> Self:
         return cls.combined(np.hstack, parts)
 
+    def rows(self, rows: Integers) -> Self:
+        return self.mapped(lambda array: array[rows])
+
     def mapped(self, change: Callable[[Any], Any]) -> Self:
-        """With the same change to every array, such as a choice of rows."""
+        """With the same change to every array."""
         return self.combined(lambda arrays: change(arrays[0]), [self])
 
 

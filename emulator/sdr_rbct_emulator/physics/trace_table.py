@@ -4,8 +4,6 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
 from sdr_rbct.files.columns import Column, Columns, listed
 from sdr_rbct.files.table import SECONDS
 from sdr_rbct.numerics.dtypes import Complexes, Reals
@@ -39,10 +37,13 @@ class TraceTable(Columns):
         return self.degrees(name, *spellings) if self._find((name, *spellings), "deg") else None
 
     def seconds(self) -> Reals:
+        found = self.optional_seconds("time_s", "t|time|timestamp")
+        return self._required("time_s", None).values if found is None else found
+
+    def optional_seconds(self, name: str, spellings: str) -> Reals | None:
         # The unit may stand again in a row of units, or in the cells.
-        found = self._find(("time_s", rf"(t|time|timestamp)(_(?:{'|'.join(SECONDS)}))\2*"), "")
-        column = self._required("time_s", found)
-        return np.asarray(column.values * (SECONDS[column.words[-1]] if found else 1))
+        found = self._find((name, rf"(?:{spellings})(_(?:{'|'.join(SECONDS)}))\1*"), "")
+        return self._required(name, found).values * SECONDS[found.words[-1]] if found else None
 
     def gains(self) -> Complexes:
         parts = {part: self._find([name]) for part, name in _GAIN_PARTS.items()}

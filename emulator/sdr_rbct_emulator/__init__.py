@@ -11,13 +11,15 @@ if TYPE_CHECKING:
     from sdr_rbct_emulator.evaluation.study import evaluate
     from sdr_rbct_emulator.simulation.result import Result
     from sdr_rbct_emulator.simulation.stepping import Simulation, simulate
+    from sdr_rbct_emulator.sionna_export import save_sionna_paths
 
-__all__ = ["Result", "Simulation", "evaluate", "simulate"]
+__all__ = ["Result", "Simulation", "evaluate", "save_sionna_paths", "simulate"]
 
 _HOMES = {
     "Result": "simulation.result",
     "Simulation": "simulation.stepping",
     "evaluate": "evaluation.study",
+    "save_sionna_paths": "sionna_export",
     "simulate": "simulation.stepping",
 }
 

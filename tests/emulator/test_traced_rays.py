@@ -10,8 +10,8 @@ import pytest
 from scipy.io import savemat
 
 from sdr_rbct import InputError
+from sdr_rbct_emulator import save_sionna_paths
 from sdr_rbct_emulator.scenario import load_scenario
-from sdr_rbct_emulator.sionna_export import save_sionna_paths
 
 CARRIER_HZ, LIGHT_M_PER_S = 28e9, 299_792_458
 WALK = Path(__file__).parents[1] / "data/rays/walk.npz"
@@ -119,6 +119,11 @@ def test_a_table_and_qd_give_delays_and_departures(tmp_path):
         angles_deg = np.degrees([rays.arrivals, rays.departures]).ravel()
         assert angles_deg == pytest.approx([30, 20, -10, -20])
         assert (rays.gains.item(), rays.delays_s.item() * 1e9) == pytest.approx((-1, 10.25))
+
+
+def test_a_link_cannot_be_chosen_from_arrays():
+    with pytest.raises(InputError, match=r"transmitter.*no effect"):
+        played(sionna(), transmitter=2)
 
 
 def test_sionnas_paths_are_saved_for_one_link_and_padded(tmp_path):

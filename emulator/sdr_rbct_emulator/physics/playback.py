@@ -1,6 +1,6 @@
 """Ray-traced paths, played slot by slot. docs/rays.md describes the files."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from sdr_rbct.files.arrays import read_named_arrays
+from sdr_rbct.files.idle_keys import Idle
 from sdr_rbct.files.schema import FieldError, Range
 from sdr_rbct.numerics.dtypes import Integers, Reals
 from sdr_rbct.reporting.errors import InputError
@@ -55,6 +56,13 @@ class Playback:
             return read_ray_arrays(arrays)
         except InputError as error:
             raise InputError(f"{self.file}: {error}") from None
+
+    def idle_keys(self) -> Iterator[Idle]:
+        if not self._is_qd:
+            for key in ("transmitter", "receiver"):
+                yield Idle(key, "on rays that are not Q-D's, since they hold one link")
+        if np.isnan(self.traced.steps.departures.azimuth_rad).all():
+            yield Idle("transmit_broadside_azimuth_deg", "on rays without departures")
 
     @property
     def _is_qd(self) -> bool:

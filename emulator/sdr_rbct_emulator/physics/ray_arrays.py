@@ -115,7 +115,7 @@ def _of_paths(arrays: _Arrays, is_path: Flags, mark: str) -> _Arrays:
 def _delays_s(arrays: _Arrays, name: str) -> Reals:
     if (longest := np.abs(arrays[name]).max(initial=0)) > 1:
         raise InputError(f"'{name}' reaches {longest:.4g}; it must be in seconds")
-    return arrays[name]
+    return np.asarray(arrays[name])
 
 
 def _directions(azimuth_rad: Reals, zenith_rad: Reals, zenith_name: str) -> Directions:

@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+import shutil
 import subprocess
 import urllib.request
 from pathlib import Path
@@ -160,6 +161,14 @@ def test_rssi_or_rsrp(guide, tmp_path):
     receiver = guide.run("run")
     guide.run("serve", "--slots", 100, "--max-loss-db", 1).finish()
     receiver.wait_for_log("-> track")
+
+
+def test_ray_tracer(guide, start, tmp_path):
+    shutil.copy(ROOT / "tests/data/rays/walk.npz", tmp_path)
+    printed = start(guide.save("compare.py", "python", 1)).finish()
+    medians_deg = [float(one) for one in re.findall(r"median error (\S+)", printed)]
+    assert medians_deg == pytest.approx([1.1, 0.05], rel=0.5)  # as the page's figure shows
+    assert (tmp_path / "walk.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_own_tracker(guide):

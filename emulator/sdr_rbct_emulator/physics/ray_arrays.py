@@ -115,7 +115,7 @@ def _of_paths(arrays: _Arrays, is_path: Flags, mark: str) -> _Arrays:
 def _delays_s(arrays: _Arrays, name: str) -> Reals:
     if (longest := np.abs(arrays[name]).max(initial=0)) > 1:
         raise InputError(f"'{name}' reaches {longest:.4g}; it must be in seconds")
-    return np.asarray(arrays[name])
+    return arrays[name]
 
 
 def _directions(azimuth_rad: Reals, zenith_rad: Reals, zenith_name: str) -> Directions:
@@ -133,4 +133,4 @@ def _headings_rad(given: Any, steps: int) -> Reals:
         )
     if not np.isfinite(headings_deg).all():
         raise InputError(f"'{_HEADING}' needs a number for every step")
-    return np.unwrap(np.radians(headings_deg.ravel()))
+    return np.asarray(np.unwrap(np.radians(headings_deg.ravel())))

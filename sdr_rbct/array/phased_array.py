@@ -43,6 +43,8 @@ class PhasedArray:
     A direction is x = sin(angle). With two angles it is x = sin(az)·cos(el) and y = sin(el), and y
     is by default the middle of its range.
 
+    `transmitter` is the far array, if the profile has one, or else None.
+
     With a `pattern_file`, a beam has one code, its column in the table. `response` then holds every
     beam's real gain, and `weights` picks among them.
 
@@ -55,6 +57,7 @@ class PhasedArray:
         if not isinstance(profile, Profile):
             raise InputError("PhasedArray takes a Profile; make one with load_profile")
         self.profile = profile
+        self.transmitter = PhasedArray(profile.transmitter) if profile.transmitter else None
         self._every_code = np.arange(profile.states, dtype=np.uint16)
         model = _model(profile)
         first_index = profile.codebook.first_index if profile.codebook else 0

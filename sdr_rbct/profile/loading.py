@@ -175,6 +175,7 @@ class Profile:
     codebook: Codebook | None = None
     calibration: Path | None = None
     bench: BenchSettings | None = None
+    transmitter: "Profile | None" = None  # the far array, if this receiver steers that too
     source: str = ""
     unverified: tuple[str, ...] = ()
     corrections: Calibration | None = field(init=False, repr=False)  # what `calibration` holds

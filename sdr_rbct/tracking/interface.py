@@ -49,6 +49,17 @@ class Plan(msgspec.Struct, frozen=True, eq=False, gc=False):
     # BeamTracker fills these two in, on its own count of slots.
     slot: int | None = None  # the one just measured
     next_slot: int | None = None  # when to measure `probes`, under a loss budget
+    # With a `transmitter` in the profile, the same for the far array. Pilot p is sent through row
+    # p of its probes. Its angles are those of departure, as it would report an arrival.
+    transmit_probes: Codes | None = None
+    transmit_data: Codes | None = None
+    transmit_angle_deg: float | None = None
+    transmit_std_deg: float | None = None
+    transmit_elevation_deg: float | None = None
+    transmit_elevation_std_deg: float | None = None
+    transmit_probe_indices: list[int] | None = None
+    transmit_data_index: int | None = None
+    transmit_schedule: list[tuple[int, Codes]] | None = None
 
 
 class Tracker(abc.ABC):

@@ -66,6 +66,16 @@ class Command(msgspec.Struct, gc=False):
     schedule: list[tuple[int | bytes, ...]] = []
     predicted_loss_db: float | None = None
     transmit_beam: int | None = None  # as in the report that it answers
+    # The far array's keys are sent only if the profile has a `transmitter`.
+    transmit_probes: bytes | msgspec.UnsetType = msgspec.UNSET
+    transmit_data: bytes | msgspec.UnsetType = msgspec.UNSET
+    transmit_probe_indices: list[int] | msgspec.UnsetType = msgspec.UNSET
+    transmit_data_index: int | msgspec.UnsetType = msgspec.UNSET
+    transmit_angle_deg: float | msgspec.UnsetType | None = msgspec.UNSET
+    transmit_std_deg: float | msgspec.UnsetType | None = msgspec.UNSET
+    transmit_elevation_deg: float | msgspec.UnsetType | None = msgspec.UNSET
+    transmit_elevation_std_deg: float | msgspec.UnsetType | None = msgspec.UNSET
+    transmit_schedule: list[tuple[int | bytes, ...]] | msgspec.UnsetType = msgspec.UNSET
 
 
 class Report(msgspec.Struct, gc=False, omit_defaults=True):

@@ -88,9 +88,8 @@ def confine(model: ArrayModel, value: float, axis: int) -> float:
 
 
 @kernel
-def shortest(model: ArrayModel, difference: float, axis: int) -> float:
+def shortest(difference: float, period: float) -> float:
     """A difference in x or y, less any whole periods."""
-    period = model.period[axis]
     if abs(difference) <= period / 2:
         return difference
     return difference - period * round(difference / period)

@@ -11,6 +11,7 @@ from sdr_rbct.tracking.predictive.filter import intensity
 from sdr_rbct.tracking.predictive.filter.intensity import LEVEL_RATIO, LEVELS
 from sdr_rbct.tracking.predictive.filter.leakage import expected_gains, look_for
 from sdr_rbct.tracking.predictive.filter.link_state import SCENE
+from sdr_rbct.tracking.predictive.models.axes import link_model
 from sdr_rbct.tracking.predictive.models.grid import CellGrid, grid_for
 from sdr_rbct.tracking.predictive.models.likelihood import Look
 from sdr_rbct.tracking.predictive.models.noise import Observation
@@ -72,7 +73,7 @@ def test_another_path_leaks_into_each_probe_as_noise(paper):
         path.lead[0].dimensions, path.lead[0].axes[0].place = 1, x / paper.beamwidth_x
     probes, aims, pilots = paper.steer([0.17, 0.27]), np.zeros(2, int), np.ones(2, complex)
     observed = Observation(probes, aims, pilots, np.full(2, 0.1), pilots)
-    gains = expected_gains(paper.model, scene, observed)
+    gains = expected_gains(link_model(paper), scene, observed)
     for own, other in ((0, 1), (1, 0)):
         look = look_for(scene, own, observed, gains)
         leaked = np.abs(amplitudes[other] * paper.pattern(probes, sines[other])[0]) ** 2

@@ -10,6 +10,7 @@ from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.filter import correction
 from sdr_rbct.tracking.predictive.filter.path import PATH
 from sdr_rbct.tracking.predictive.models import likelihood
+from sdr_rbct.tracking.predictive.models.axes import link_model
 from sdr_rbct.tracking.predictive.models.belief import HYPOTHESIS, MAX_BRANCHES, admit
 from sdr_rbct.tracking.predictive.models.likelihood import Look, fit_at
 from sdr_rbct.tracking.predictive.models.prediction import acceleration, advance
@@ -55,7 +56,7 @@ def fits_along(paper, path, look, places):
     """The log ratio, score and information at each place."""
     rows = []
     for place in places:
-        fit_at(paper.model, path, look, np.array([place, 0, 0, 0]))
+        fit_at(link_model(paper), path, look, np.array([place, 0, 0, 0]))
         rows.append((path.fit.log_ratio, path.fit.score[0], path.fit.fisher[0, 0]))
     return np.transpose(rows)
 
@@ -99,7 +100,7 @@ def test_correction_matches_bayes_rule_on_a_fine_grid(paper, path, prior_std):
     mean = np.average(places, weights=weights)
     std = np.sqrt(np.average((places - mean) ** 2, weights=weights))
     prior = hypotheses((1, 0.12, 0.0, prior_std**2, prior_std**2 / 2, prior_std**2))
-    (axis,) = corrected(paper.model, path, look, prior)
+    (axis,) = corrected(link_model(paper), path, look, prior)
     assert axis["place"] == pytest.approx(mean, abs=std / 2)
     assert np.sqrt(axis["variance"]) == pytest.approx(std, rel=0.2)
     assert axis["rate"] == pytest.approx((axis["place"] - 0.12) / 2)
@@ -138,7 +139,7 @@ def test_only_like_hypotheses_merge_and_they_keep_their_moments():
 
 def test_a_hypothesis_turns_at_a_steady_angular_rate(paper):
     pool = hypotheses((1, np.sin(0.5) / WIDTH_X, 0.1 * np.cos(0.5) / WIDTH_X, 0, 0, 0))
-    advance(paper.model, Records(pool)[0], 3.0)
+    advance(link_model(paper), Records(pool)[0], 3.0)
     expected = np.sin(0.5 + 0.3) / WIDTH_X, 0.1 * np.cos(0.5 + 0.3) / WIDTH_X
     assert pool[0]["axes"][0].tolist()[:2] == pytest.approx(expected, abs=1e-4)
 
@@ -148,7 +149,13 @@ def test_prediction_matches_the_kalman_equations_on_every_axis(axes):
     slots, mode, before = 7.0, 7, np.array([[0.02, 0.001], [0.001, 0.0004]])
     pool = hypotheses((1, 0, 0.01, *before[np.triu_indices(2)]), dimensions=axes)
     pool["mode"] = mode
-    advance(SimpleNamespace(axes=axes, beamwidth=[WIDTH_X] * axes), Records(pool)[0], slots)
+    advance(
+        SimpleNamespace(
+            axes=axes, ends=1 + axes // 3, receive_axes=min(axes, 2), beamwidth=[WIDTH_X] * axes
+        ),
+        Records(pool)[0],
+        slots,
+    )
     step = np.array([[1, slots], [0, 1]])
     noise = np.array([[slots**3 / 3, slots**2 / 2], [slots**2 / 2, slots]])
     after = step @ before @ step.T + acceleration(mode) ** 2 * noise

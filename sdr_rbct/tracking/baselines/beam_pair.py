@@ -103,7 +103,7 @@ def _ratio_step(
         lower, upper = power(pilots[0]), power(pilots[1])
         place = upper / max(upper + lower, 1e-300) * (len(error_by_ratio) - 1)
         measured_x = centre_x + error_by_ratio[int(place + 0.5)]
-        move_x = shortest(model, measured_x - point.x, 0)
+        move_x = shortest(measured_x - point.x, model.period[0])
         point.x = confine(model, point.x + next_step(point) * move_x, 0)
         point.gain = seen.fitted_gain
     return verdict(point.lock)

@@ -8,6 +8,7 @@ from sdr_rbct.numerics.dtypes import Codes, Integers, Reals
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.tracking.interface import MeasurementTracker, Plan, State
 from sdr_rbct.tracking.measurement import Measurement
+from sdr_rbct.tracking.predictive import both_ends
 from sdr_rbct.tracking.predictive.filter.link_state import (
     ANY_AIM,
     SEARCH_AIM,
@@ -21,12 +22,13 @@ from sdr_rbct.tracking.predictive.health import freeze
 from sdr_rbct.tracking.predictive.health.interference import Interference
 from sdr_rbct.tracking.predictive.health.phases.channel_phases import ChannelPhases
 from sdr_rbct.tracking.predictive.health.profile_fit import FitCheck
+from sdr_rbct.tracking.predictive.models.axes import ends_of
 from sdr_rbct.tracking.predictive.models.search_probes import NO_PATTERNS, Patterns
+from sdr_rbct.tracking.predictive.models.search_tables import search_tables
 from sdr_rbct.tracking.predictive.planning.budget import Budget, data_beams
 from sdr_rbct.tracking.predictive.planning.outlook import plan_slot, published
 from sdr_rbct.tracking.predictive.planning.timing import Timing
 from sdr_rbct.tracking.state_machine import TRANSITIONS
-from sdr_rbct.tracking.sweep import sweep_beams
 
 
 class AimedPlan(Plan, frozen=True, eq=False, gc=False, kw_only=True):
@@ -66,10 +68,13 @@ class Predictive(MeasurementTracker):
         self._last_transmit_beam: int | None = None
         self._fit_check = FitCheck()
         self._phases = ChannelPhases(array) if ChannelPhases.can_watch(array) else None
-        sweep = sweep_beams(array, by_channel=True)
-        aims = np.full(sweep.probes_per_slot, SEARCH_AIM)
-        self.plan = AimedPlan("sweep", sweep.parts[0], sweep.middle, aims=aims, issued_slot=0)
-        self._link.sent_looks[: len(aims)] = 0
+        link, rows = self._link, search_tables(array).first_rows
+        link.sent_looks[rows] = 0
+        ahead = np.hstack([end.steer(sum(end.search_range_x) / 2)[0] for end in ends_of(array)])
+        aims = np.full(len(rows), SEARCH_AIM)
+        self.plan = AimedPlan("sweep", link.search.codes[rows], ahead, aims=aims, issued_slot=0)
+        if array.transmitter:
+            self.plan = both_ends.split_beams(self.plan, array)
 
     def _start(self, are_powers: bool) -> None:
         self._link, self._survey = new_link(self.array), NoiseSurvey(self.array, are_powers)
@@ -79,6 +84,8 @@ class Predictive(MeasurementTracker):
         self._swept_slot = 0
 
     def update_from_measurement(self, look: Measurement, used: Plan, elapsed_slots: int) -> Plan:
+        if self.array.transmitter:
+            look = both_ends.with_transmit_beams(look, used.transmit_probes)
         if look.probes is not used.probes or not isinstance(used, AimedPlan):
             used = _unaimed(used, look.probes, self._timing.slot)
         if len(look.values):
@@ -157,7 +164,7 @@ class Predictive(MeasurementTracker):
             self.notices += self._budget.notices()
         elif self._phases and self._state == "track":
             self._phases.keep_to_the_path(link)
-        probes, aims, data, estimate, spares = plan_slot(
+        probes, aims, data, estimate, departure, spares = plan_slot(
             link, timing.delay_slots, timing.lead_slots, gap_slots, may_search
         )
         if self._interference.suspects and may_search:
@@ -170,13 +177,16 @@ class Predictive(MeasurementTracker):
         plan = AimedPlan(
             state, probes, data, *shown, paths=paths, aims=aims, issued_slot=timing.slot
         )
-        if not self._budget:
-            return plan
-        data, schedule = data_beams(link, data, max(gap_slots, round(timing.lead_slots)))
-        loss_db = self._budget.predicted_loss_db if self._state == "track" else None
-        return replace(
-            plan, data=data, gap_slots=gap_slots, schedule=schedule, predicted_loss_db=loss_db
-        )
+        if self._budget:
+            data, schedule = data_beams(link, data, max(gap_slots, round(timing.lead_slots)))
+            loss_db = self._budget.predicted_loss_db if self._state == "track" else None
+            plan = replace(
+                plan, data=data, gap_slots=gap_slots, schedule=schedule, predicted_loss_db=loss_db
+            )
+        if far := self.array.transmitter:
+            plan = both_ends.split_beams(plan, self.array)
+            return both_ends.with_departures(plan, far, departure, spares)
+        return plan
 
 
 def _unaimed(plan: Plan, probes: Codes, slot: int) -> AimedPlan:

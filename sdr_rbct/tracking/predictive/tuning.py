@@ -77,6 +77,7 @@ UNFOUND_LOOKS = 700.0  # looks: the time constant with which those odds build up
 UNFOUND_STRIDE = 0.1  # beamwidths: that an unfound path may move in a look, whatever its rate
 OUT_OF_VIEW_SHARE = 0.1  # share: of the view's density of paths, just outside it
 CELL_ERROR = 0.006  # share: of a path's power, by which its cell's pattern is wrong in a probe
+SECTOR_REACH = 1.45  # sectors: a path on a border is heard in the next ones, diagonals included
 ELSEWHERE_SHARE = 0.55  # share: of lost signals that come back away from their course
 NEAR_SHARE = 0.5  # share: of those, that come back near where they were lost
 RETURN_LEVELS = -0.8  # levels of 5 dB: from a lost path's peak, at which it is expected back

@@ -109,7 +109,7 @@ def predict_unfound(link: LinkState) -> None:
         intensity.add_near(grid, odds, level, place_of(lead), variance, added_odds)
     for path in scene.paths:
         if path.detected:
-            intensity.clear_lobe(grid, odds, place_of(ahead(link.model, path, 0.0)))
+            intensity.clear_lobe(grid, odds, place_of(ahead(link.model, path, 0.0)), tuning.LOBE)
     unfound.pending_slots = unfound.pending_odds = 0.0
 
 
@@ -143,7 +143,7 @@ def find_path(link: LinkState, look: Look, patterns: Patterns) -> int:
 
     # The other lobes were its rivals, and keep their chance. Any further path is as yet unsought.
     intensity.renew(grid, odds, 1 / total, tuning.UNFOUND_ODDS)
-    intensity.clear_lobe(grid, odds, grid.places[cell])
+    intensity.clear_lobe(grid, odds, grid.places[cell], grid.lobe)
     gains = np.empty(len(patterns), np.complex128)
     for beam in range(len(gains)):
         gains[beam] = patterns[beam, cell]
@@ -151,6 +151,7 @@ def find_path(link: LinkState, look: Look, patterns: Patterns) -> int:
     measured, precision = correlate_groups(look, gains, strengths)
     expected = math.sqrt(scene.unfound.weakest_power * LEVEL_RATIO**level)
     trust = precision * expected**2 / (precision * expected**2 + 4)  # a level is good to ±50%
+    trust *= not grid.has_sectors  # whose patterns are only means
 
     # Near a detected path, a new one is its main lobe or its cluster, and moves with it.
     best, number = scene.paths[scene.best], vacancy(scene)

@@ -9,20 +9,21 @@ import math
 
 import numpy as np
 
-from sdr_rbct.array.steering import ArrayModel
 from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.models.axes import MAX_AXES, is_direction, place_of
+from sdr_rbct.tracking.predictive.models.axes import MAX_AXES, LinkModel, is_direction, place_of
 from sdr_rbct.tracking.predictive.models.belief import admit, condition, draft
 from sdr_rbct.tracking.predictive.models.likelihood import Look, best_log_ratio, fit_at
 
 _REACH_DEVIATIONS = 2.5
 _NEWTON_STEPS = 3
 _MAX_EXPONENT = 600.0
+_MAX_NODES = 200  # of a hypothesis on over two axes. Its nodes get wider in place of more
 
 NODE = np.dtype(
     [
         ("reach", np.int64, (MAX_AXES,)),  # how many nodes lie to each side of the middle one
+        ("spread", float),  # each node's deviation, which is half of their spacing
         ("place", float, (MAX_AXES,)),
         ("variance", float, (MAX_AXES,)),
         ("score", float, (MAX_AXES,)),
@@ -34,7 +35,7 @@ NODE = np.dtype(
 
 @kernel
 def correct(
-    model: ArrayModel, path: Record, look: Look, predicted: Record, count: int, out: Record
+    model: LinkModel, path: Record, look: Look, predicted: Record, count: int, out: Record
 ) -> tuple[int, float]:
     """Fill `out` with the posterior. Returns its count, and ln of the unit of its weights."""
     ceiling, size, total, node = best_log_ratio(look), 0, 0.0, path.node
@@ -72,16 +73,20 @@ def correct(
 @kernel
 def _cut(prior: Record, node: Record) -> int:
     """Write the reach and variance of a hypothesis's nodes, and return how many there are."""
-    nodes = 1
-    for axis in range(prior.dimensions):
-        variance = prior.axes[axis].variance
-        between = variance - tuning.NODE_SPREAD**2
-        node.reach[axis], node.variance[axis] = 0, variance
-        if between >= tuning.NODE_SPREAD**2:
-            reach = _REACH_DEVIATIONS * math.sqrt(between) / (2 * tuning.NODE_SPREAD)
-            node.reach[axis], node.variance[axis] = int(reach + 0.5), tuning.NODE_SPREAD**2
-            nodes *= 2 * node.reach[axis] + 1
-    return nodes
+    spread = tuning.NODE_SPREAD
+    while True:
+        nodes, node.spread = 1, spread
+        for axis in range(prior.dimensions):
+            variance = prior.axes[axis].variance
+            between = variance - spread**2
+            node.reach[axis], node.variance[axis] = 0, variance
+            if between >= spread**2:
+                reach = _REACH_DEVIATIONS * math.sqrt(between) / (2 * spread)
+                node.reach[axis], node.variance[axis] = int(reach + 0.5), spread**2
+                nodes *= 2 * node.reach[axis] + 1
+        if nodes <= _MAX_NODES or prior.dimensions <= 2:
+            return nodes
+        spread *= 1.2
 
 
 @kernel
@@ -93,14 +98,14 @@ def _move_to(prior: Record, number: int, node: Record) -> float:
         node.place[axis] = own.place
         if reach:
             steps, number = number % (2 * reach + 1) - reach, number // (2 * reach + 1)
-            node.place[axis] += 2 * tuning.NODE_SPREAD * steps
-            variance = (own.variance / tuning.NODE_SPREAD**2 - 1) / 4  # in node spacings
+            node.place[axis] += 2 * node.spread * steps
+            variance = (own.variance / node.spread**2 - 1) / 4  # in node spacings
             share *= math.exp(-(steps**2) / (2 * variance)) / math.sqrt(2 * math.pi * variance)
     return share
 
 
 @kernel
-def _update(model: ArrayModel, path: Record, look: Look, node: Record) -> float:
+def _update(model: LinkModel, path: Record, look: Look, node: Record) -> float:
     """Write a node's posterior, and return ln of its likelihood ratio. A near fit is reused."""
     fit, axes, log_mass, place = path.fit, model.axes, 0.0, node.posterior_place
     for axis in range(axes):

@@ -15,6 +15,7 @@ from sdr_rbct.numerics.jit import Record, kernel, power
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.models.grid import CellGrid
 from sdr_rbct.tracking.predictive.models.likelihood import (
+    LARGEST_PRODUCT,
     Look,
     correlate_groups,
     rice_log_ratio,
@@ -113,6 +114,49 @@ def weigh(
     grid: CellGrid, odds: Reals, weakest_power: float, look: Look, patterns: Patterns
 ) -> float:
     """Bayes' rule at every point. Returns ln of any factor that was taken out against overflow."""
+    if grid.has_sectors:
+        log_ratios = _sector_log_ratios(weakest_power, look, patterns)
+    else:
+        log_ratios = _cell_log_ratios(grid, weakest_power, look, patterns)
+    largest = _LARGEST_LOG_ODDS
+    for level in range(LEVELS):
+        for cell in range(odds.shape[1]):
+            log_ratios[level, cell] += math.log(odds[level, cell] + _LEAST_ODDS * grid.prior[cell])
+            largest = max(largest, log_ratios[level, cell])
+    for level in range(LEVELS):
+        for cell in range(odds.shape[1]):
+            odds[level, cell] = math.exp(log_ratios[level, cell] - largest + _LARGEST_LOG_ODDS)
+    return largest - _LARGEST_LOG_ODDS
+
+
+@kernel
+def _sector_log_ratios(weakest_power: float, look: Look, patterns: Patterns) -> Reals:
+    """Where in a sector a path lies is unknown, so each pilot's power is exponential (Swerling II).
+
+    A beam that has no number is taken to hold half of its upper limit.
+    """
+    log_ratios, (limit, limit_weight) = np.empty((LEVELS, patterns.shape[1])), upper_limit(look)
+    weights, snrs = np.empty(len(patterns)), np.empty(len(patterns))
+    for beam in range(len(patterns)):
+        is_given = beam < len(look.pilots)
+        weights[beam] = 1 / look.noises[beam] if is_given else limit_weight / 2
+        snrs[beam] = weights[beam] * (power(look.pilots[beam]) if is_given else limit**2 / 2)
+    for level in range(LEVELS):
+        own_power = level_power(weakest_power, level)
+        for cell in range(patterns.shape[1]):
+            log_ratio, product = 0.0, 1.0  # whose logarithm is taken seldom, for speed
+            for beam in range(len(patterns)):
+                rise = 1 + own_power * weights[beam] * patterns[beam, cell].real ** 2
+                log_ratio, product = log_ratio + snrs[beam] * (1 - 1 / rise), product * rise
+                if product > LARGEST_PRODUCT:
+                    log_ratio, product = log_ratio - math.log(product), 1.0
+            log_ratios[level, cell] = log_ratio - math.log(product)
+    return log_ratios
+
+
+@kernel
+def _cell_log_ratios(grid: CellGrid, weakest_power: float, look: Look, patterns: Patterns) -> Reals:
+    """The Rice likelihood of a path in the middle of each cell."""
     count, received, mean_weight = len(look.pilots), 0.0, 0.0
     for beam in range(count):
         received += power(look.pilots[beam]) / look.noises[beam]
@@ -121,8 +165,8 @@ def weigh(
     error_share = tuning.CELL_ERROR * min(MIN_BEAMS / count, 1.0) * mean_weight
     limit, limit_weight = upper_limit(look)
     gains, strengths = np.empty(len(patterns), np.complex128), np.empty(count // look.group_size)
-    largest = _LARGEST_LOG_ODDS
-    for cell in range(odds.shape[1]):
+    log_ratios = np.empty((LEVELS, len(grid.prior)))
+    for cell in range(len(grid.prior)):
         for beam in range(len(gains)):
             gains[beam] = patterns[beam, cell]
         measured, precision = correlate_groups(look, gains, strengths)
@@ -141,14 +185,8 @@ def weigh(
             for beam in range(count, len(gains)):
                 excess = max(magnitude * math.sqrt(power(gains[beam])) - limit, 0.0)
                 log_ratio -= trust * limit_weight * excess**2 / 2
-            odds[level, cell] = (
-                math.log(odds[level, cell] + _LEAST_ODDS * grid.prior[cell]) + log_ratio
-            )
-            largest, own_power = max(largest, odds[level, cell]), own_power * LEVEL_RATIO
-    for level in range(LEVELS):
-        for cell in range(odds.shape[1]):
-            odds[level, cell] = math.exp(odds[level, cell] - largest + _LARGEST_LOG_ODDS)
-    return largest - _LARGEST_LOG_ODDS
+            log_ratios[level, cell], own_power = log_ratio, own_power * LEVEL_RATIO
+    return log_ratios
 
 
 @kernel
@@ -186,21 +224,25 @@ def describe_lobe(grid: CellGrid, odds: Reals, centre: Reals, lobe: Record) -> f
     for axis in range(len(grid.counts)):
         lobe.axes[axis].place = lobe.axes[axis].variance = 0.0
     for cell in range(odds.shape[1]):
-        for level in range(LEVELS if squared_offset(grid, cell, centre) <= tuning.LOBE**2 else 0):
+        for level in range(LEVELS if squared_offset(grid, cell, centre) <= grid.lobe**2 else 0):
             lobe.weight += odds[level, cell]
             level_sum += odds[level, cell] * level
             for axis in range(len(grid.counts)):
                 lobe.axes[axis].place += odds[level, cell] * grid.places[cell, axis]
                 lobe.axes[axis].variance += odds[level, cell] * grid.places[cell, axis] ** 2
+    # A sector's likelihood is already that of all of it. A cell's is that of its middle alone.
+    own_variance = 1 / 12 if grid.has_sectors else 1 / 4
     for axis in range(len(grid.counts)):
         own = lobe.axes[axis]
         own.place /= lobe.weight
-        own.variance = own.variance / lobe.weight - own.place**2 + grid.steps[axis] ** 2 / 4
+        own.variance = (
+            own.variance / lobe.weight - own.place**2 + own_variance * grid.steps[axis] ** 2
+        )
     return float(level_sum / lobe.weight)
 
 
 @kernel
-def clear_lobe(grid: CellGrid, odds: Reals, centre: Reals) -> None:
+def clear_lobe(grid: CellGrid, odds: Reals, centre: Reals, reach: float) -> None:
     for cell in range(odds.shape[1]):
-        for level in range(LEVELS if squared_offset(grid, cell, centre) <= tuning.LOBE**2 else 0):
+        for level in range(LEVELS if squared_offset(grid, cell, centre) <= reach**2 else 0):
             odds[level, cell] = 0.0

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from sdr_rbct.array.steering import ArrayModel
 from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.numerics.jit import Record, kernel, power
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.filter.link_state import PLACES
 from sdr_rbct.tracking.predictive.filter.path import ahead, existence, received_power
 from sdr_rbct.tracking.predictive.filter.scene import power_in_use
-from sdr_rbct.tracking.predictive.models.axes import gains_at, place_of
+from sdr_rbct.tracking.predictive.models.axes import LinkModel, gains_at, place_of
 from sdr_rbct.tracking.predictive.models.likelihood import Look
 from sdr_rbct.tracking.predictive.models.noise import Observation
 
@@ -17,7 +16,7 @@ UNFOUND_PATH = PLACES  # in place of a path's number
 
 
 @kernel
-def expected_gains(model: ArrayModel, scene: Record, observed: Observation) -> Reals:
+def expected_gains(model: LinkModel, scene: Record, observed: Observation) -> Reals:
     """The |g|² that each path is expected to have in each beam."""
     probes, aims = observed.beams, observed.aims
     powers, is_needed = np.empty((PLACES, len(probes))), False

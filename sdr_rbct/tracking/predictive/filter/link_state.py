@@ -5,18 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.array.steering import ArrayModel
 from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.numerics.jit import Record, hold
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.filter.intensity import LEVELS
 from sdr_rbct.tracking.predictive.filter.path import PATH
-from sdr_rbct.tracking.predictive.models.axes import MAX_AXES
+from sdr_rbct.tracking.predictive.models.axes import MAX_AXES, LinkModel, link_model
 from sdr_rbct.tracking.predictive.models.belief import HYPOTHESIS
 from sdr_rbct.tracking.predictive.models.grid import CellGrid
 from sdr_rbct.tracking.predictive.models.noise import NOISE
 from sdr_rbct.tracking.predictive.models.prediction import FIRST_MODE_WEIGHTS, MODE_PRIORS
-from sdr_rbct.tracking.predictive.models.search_probes import SearchProbes, search_tables
+from sdr_rbct.tracking.predictive.models.search_probes import SearchProbes
+from sdr_rbct.tracking.predictive.models.search_tables import search_tables
 
 DEFAULT_MAX_GAP_SLOTS = 512
 MAX_PATHS = 4
@@ -65,7 +65,7 @@ SCENE = np.dtype(
 
 
 class LinkState(NamedTuple):
-    model: ArrayModel
+    model: LinkModel
     grid: CellGrid
     search: SearchProbes
     scenes: Record  # an array of one SCENE
@@ -88,11 +88,14 @@ def new_link(array: PhasedArray) -> LinkState:
     scenes["unfound"]["weakest_power"] = 1  # until there is a noise level
     scenes["due"], scenes["longest_slots"] = ANY_AIM, DEFAULT_MAX_GAP_SLOTS
     scenes["look_slots"] = scenes["may_search"] = scenes["paths"]["total_looks"] = 1
-    scenes["scan"][0, : array.axes] = scanned = ~array.subarrays.told_axes[: array.axes]
+    model = link_model(array)
+    scanned = np.ones(model.axes, bool)
+    scanned[: array.axes] = ~array.subarrays.told_axes[: array.axes]
+    scenes["scan"][0, : model.axes] = scanned
     most_probes = min(pilot.max_probes_per_slot or search.sweep_size, search.sweep_size)
     return hold(
         LinkState(
-            array.model,
+            model,
             grid,
             search,
             scenes,
@@ -103,7 +106,7 @@ def new_link(array: PhasedArray) -> LinkState:
             int(min(1 + scanned.sum(), most_probes)),
             -(-int(1 + scanned.sum()) // most_probes),
             most_probes,
-            bool(not scanned.any() or (most_probes == 1 and not scanned.all())),
+            bool(not scanned.any() or (most_probes == 1 and not scanned.all() and model.ends == 1)),
             len(pilot.sequence),
         )
     )

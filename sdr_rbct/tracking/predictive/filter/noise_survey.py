@@ -20,7 +20,8 @@ from sdr_rbct.tracking.predictive.filter.link_state import SEARCH_AIM, LinkState
 from sdr_rbct.tracking.predictive.filter.update import observe
 from sdr_rbct.tracking.predictive.models.floor import MIN_SCATTER, fit_floor
 from sdr_rbct.tracking.predictive.models.noise import MAX_MISFIT
-from sdr_rbct.tracking.predictive.models.search_probes import Patterns, search_tables
+from sdr_rbct.tracking.predictive.models.search_probes import ArrayTables, Patterns
+from sdr_rbct.tracking.predictive.models.search_tables import search_tables
 from sdr_rbct.tracking.sweep import (
     DETECTION_LOG_RATIO,
     MIN_BEAMS,
@@ -107,21 +108,30 @@ class NoiseSurvey:
     def _fit(self) -> Levels:
         array, tables, looks = self._array, self._tables, self._looks
         beams = np.vstack([look.beams for look in looks])
+        values = np.concatenate([_with_limits(look) for look in looks])
+        factors = np.concatenate([look.noise_factors for look in looks])
+        factors = factors if len(factors) == len(values) else factors[:0]
+        is_given = np.concatenate([np.arange(len(one.beams)) < len(one.values) for one in looks])
+        patterns = np.vstack([look.patterns for look in looks]).T
+        if self.are_powers:
+            levels = _floor_levels(patterns, values.real, is_given)
+        else:
+            levels = _quiet_levels(beams, np.abs(values) ** 2 / (factors if len(factors) else 1))
+        # A path's gains are not known within a sector, so there is none to fit.
+        if len(values) < _FEWEST_FITTED or not levels.power or not isinstance(tables, ArrayTables):
+            return levels
         is_coherent = len(looks) == 1 and array.profile.pilot.coherence != "none"
         table = BeamPatterns(
             beams,
             tables.sines,
             tables.grid.steps * array.model.beamwidth[: array.axes],
-            np.vstack([look.patterns for look in looks]).T,
+            patterns,
             len(beams) if is_coherent else array.subarrays.count,
         )
-        values = np.concatenate([_with_limits(look) for look in looks])
-        factors = np.concatenate([look.noise_factors for look in looks])
-        whole = Whole(table, values, factors if len(factors) == len(values) else factors[:0])
+        whole = Whole(table, values, factors)
         if self.are_powers:
-            given = [np.arange(len(look.beams)) < len(look.values) for look in looks]
-            return _fit_readings(array, whole, np.concatenate(given))
-        return _fit_samples(array, whole, is_one_look=len(looks) == 1)
+            return levels._replace(misfit=_misfit_of_readings(array, whole, levels.floor, is_given))
+        return _fit_samples(array, whole, levels, is_one_look=len(looks) == 1)
 
 
 def _with_limits(look: SearchLook) -> Complexes:
@@ -129,11 +139,9 @@ def _with_limits(look: SearchLook) -> Complexes:
     return np.append(look.values, [look.values.real.min()] * (len(look.beams) - len(look.values)))
 
 
-def _fit_samples(array: PhasedArray, whole: Whole, is_one_look: bool) -> Levels:
+def _fit_samples(array: PhasedArray, whole: Whole, quiet: Levels, is_one_look: bool) -> Levels:
     powers = np.abs(whole.values) ** 2 / (whole.noises if len(whole.noises) else 1)
-    quiet_power, quiet_pilots = _quiet_half(whole.beams.codes, powers)
-    if len(powers) < _FEWEST_FITTED or not quiet_power:
-        return Levels(quiet_power, 0.0, 0.0, quiet_pilots)
+    quiet_power, quiet_pilots = quiet.power, quiet.pilots
     found = best_fit(array, whole)
     # A fit to noise alone leaves too little of it, and one to the first of several paths too much.
     noise_power, pilots = quiet_power, quiet_pilots
@@ -153,27 +161,28 @@ def _fit_samples(array: PhasedArray, whole: Whole, is_one_look: bool) -> Levels:
     )
 
 
-def _quiet_half(beams: Codes, powers: Reals) -> tuple[float, int]:
+def _quiet_levels(beams: Codes, powers: Reals) -> Levels:
     """The mean of exponential powers whose louder half is censored, and how many that rests on.
 
     A search returns to loud beams, so each beam counts once.
     """
     by_beam = dict(zip((beam.tobytes() for beam in beams), powers.tolist(), strict=True))
     rising, count = np.sort([*by_beam.values()]), (len(by_beam) + 1) // 2
-    return float(np.minimum(rising, rising[count - 1]).sum() / count), count
+    return Levels(float(np.minimum(rising, rising[count - 1]).sum() / count), 0.0, 0.0, count)
 
 
-def _fit_readings(array: PhasedArray, whole: Whole, is_given: Flags) -> Levels:
-    readings = whole.values.real
+def _floor_levels(patterns: Patterns, readings: Reals, is_given: Flags) -> Levels:
     if len(readings) < _FEWEST_FITTED:
         return Levels(float(readings.min()), float(readings.min()), 0.0, len(readings))
-    floor = fit_floor(np.abs(whole.beams.pattern) ** 2, readings, is_given)
-    magnitudes = np.sqrt(np.maximum(readings - floor.power, 0)) * is_given
+    floor = fit_floor(np.abs(patterns) ** 2, readings, is_given)
+    return Levels(floor.deviation, floor.power, 0.0, len(readings), floor.least_scatter)
+
+
+def _misfit_of_readings(array: PhasedArray, whole: Whole, floor: float, is_given: Flags) -> float:
+    magnitudes = np.sqrt(np.maximum(whole.values.real - floor, 0)) * is_given
     whole = whole._replace(values=magnitudes.astype(complex))
     innovations = _innovations(array, whole, best_fit(array, whole))[is_given]
-    share = innovations.max() / (magnitudes.max() ** 2 + 1e-300)
-    misfit = tuning.FIRST_MISFIT * share
-    return Levels(floor.deviation, floor.power, misfit, len(readings), floor.least_scatter)
+    return float(tuning.FIRST_MISFIT * innovations.max() / (magnitudes.max() ** 2 + 1e-300))
 
 
 def _innovations(array: PhasedArray, whole: Whole, found: Acquisition) -> Reals:

@@ -7,11 +7,17 @@ import math
 
 import numpy as np
 
-from sdr_rbct.array.steering import ArrayModel, confine
 from sdr_rbct.numerics.jit import Record, kernel, power
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.filter.correction import NODE, correct
-from sdr_rbct.tracking.predictive.models.axes import MAX_AXES, keep_in_view, place_of, steer_at
+from sdr_rbct.tracking.predictive.models.axes import (
+    MAX_AXES,
+    LinkModel,
+    confined,
+    keep_in_view,
+    place_of,
+    steer_at,
+)
 from sdr_rbct.tracking.predictive.models.belief import (
     HYPOTHESIS,
     MAX_BRANCHES,
@@ -76,7 +82,7 @@ PATH = np.dtype(
 
 
 @kernel
-def begin(model: ArrayModel, path: Record, priors: Record, lobe: Record, magnitude: float) -> None:
+def begin(model: LinkModel, path: Record, priors: Record, lobe: Record, magnitude: float) -> None:
     """Start a path from a lobe's place, variance and rate, with any of the modes."""
     for mode in range(MODES):
         guess = path.belief[mode]
@@ -102,7 +108,7 @@ def begin(model: ArrayModel, path: Record, priors: Record, lobe: Record, magnitu
 
 
 @kernel
-def follow(model: ArrayModel, path: Record, priors: Record, look: Look, may_jump: bool) -> float:
+def follow(model: LinkModel, path: Record, priors: Record, look: Look, may_jump: bool) -> float:
     """Bring the belief up to date and weigh a look.
 
     Returns ln of its likelihood ratio over noise. `path.fit` is then about the new estimate.
@@ -130,15 +136,15 @@ def follow(model: ArrayModel, path: Record, priors: Record, look: Look, may_jump
 
 
 @kernel
-def _take_stock(model: ArrayModel, path: Record) -> None:
+def _take_stock(model: LinkModel, path: Record) -> None:
     """Bring the hypotheses into the array's range, and sum them up."""
     for axis in range(model.axes):
-        width, first = model.beamwidth[axis], path.belief[0].axes[axis].place
-        shift = confine(model, first * width, axis) / width - first
+        first = path.belief[0].axes[axis].place
+        shift = confined(model, first, axis) - first
         for index in range(path.count):
             own = path.belief[index].axes[axis]
             if math.isinf(model.period[axis]):
-                own.place = confine(model, own.place * width, axis) / width
+                own.place = confined(model, own.place, axis)
             else:
                 own.place += shift  # all alike, so that neighbours stay neighbours
     path.confidence, path.visible = summarise(path.belief, path.count, path.lead)
@@ -148,7 +154,7 @@ def _take_stock(model: ArrayModel, path: Record) -> None:
     for index in range(path.count):
         path.escaped += path.belief[index].weight * is_escaped(path.belief[index])
         path.mode_weights[path.belief[index].mode] += path.belief[index].weight
-    codes = np.empty(model.stored_beams.shape[1], np.uint16)
+    codes = np.empty(model.codes, np.uint16)
     path.beam_power = steer_at(model, place_of(path.lead[0]), codes) + 1e-9
 
 
@@ -200,7 +206,7 @@ def is_nearly_confirmed(path: Record) -> bool:
 
 
 @kernel
-def ahead(model: ArrayModel, path: Record, slots: float) -> Record:
+def ahead(model: LinkModel, path: Record, slots: float) -> Record:
     """The leading lobe, this many slots from now. It lasts until the next call for this path."""
     later = draft(path.lead, 1, path.lead[0], path.lead[0].weight)
     advance(model, later, path.age_slots + slots)

@@ -2,7 +2,6 @@
 
 import math
 
-from sdr_rbct.array.steering import ArrayModel
 from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.filter.link_state import PLACES
@@ -12,7 +11,7 @@ from sdr_rbct.tracking.predictive.filter.path import (
     is_nearly_confirmed,
     received_power,
 )
-from sdr_rbct.tracking.predictive.models.axes import squared_distance
+from sdr_rbct.tracking.predictive.models.axes import LinkModel, squared_distance
 from sdr_rbct.tracking.predictive.models.prediction import return_chance
 from sdr_rbct.tracking.state_machine import Event
 
@@ -95,7 +94,7 @@ def _standing(scene: Record, index: int) -> tuple[int, float]:
 
 
 @kernel
-def settle(model: ArrayModel, scene: Record) -> None:
+def settle(model: LinkModel, scene: Record) -> None:
     """Drop the paths that are refuted or held twice, and choose the best."""
     for index in range(PLACES):
         path = scene.paths[index]
@@ -115,7 +114,7 @@ def settle(model: ArrayModel, scene: Record) -> None:
 
 
 @kernel
-def _drop_twin(model: ArrayModel, scene: Record, first: int, second: int) -> None:
+def _drop_twin(model: LinkModel, scene: Record, first: int, second: int) -> None:
     """Of two paths in one lobe, keep the one that is detected, or else knows its rate better."""
     one, other = scene.paths[first], scene.paths[second]
     here, there = ahead(model, one, 0.0), ahead(model, other, 0.0)

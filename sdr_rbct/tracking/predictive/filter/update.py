@@ -2,7 +2,6 @@
 
 import math
 
-from sdr_rbct.array.steering import ArrayModel
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Reals
 from sdr_rbct.numerics.jit import Record, entry_kernel, kernel, power
 from sdr_rbct.tracking.predictive import tuning
@@ -21,6 +20,7 @@ from sdr_rbct.tracking.predictive.filter.scene import (
     verdict,
 )
 from sdr_rbct.tracking.predictive.models.amplitude import learn_amplitude
+from sdr_rbct.tracking.predictive.models.axes import LinkModel
 from sdr_rbct.tracking.predictive.models.likelihood import Look, loudest_power
 from sdr_rbct.tracking.predictive.models.noise import (
     Observation,
@@ -104,7 +104,7 @@ def _is_usable(scene: Record, observed: Observation) -> bool:
 
 
 @kernel
-def _weigh_paths(model: ArrayModel, scene: Record, observed: Observation) -> None:
+def _weigh_paths(model: LinkModel, scene: Record, observed: Observation) -> None:
     """Update each path that the probes were aimed at, or that lies in one's main lobe."""
     gains, aims = expected_gains(model, scene, observed), observed.aims
     for index in range(PLACES):
@@ -150,7 +150,8 @@ def _weigh_unfound(link: LinkState, observed: Observation, patterns: Patterns) -
     model, scene = link.model, link.scenes[0]
     gains = expected_gains(model, scene, observed)
     look = look_for(scene, UNFOUND_PATH, observed, gains)
-    for _ in range(MAX_PATHS):
+    # A path from a sector is too vague to explain its own pilots, which would start it again.
+    for _ in range(1 if link.grid.has_sectors else MAX_PATHS):
         number = births.find_path(link, look, patterns)
         if number < 0:
             break

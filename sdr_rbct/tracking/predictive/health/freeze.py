@@ -11,7 +11,7 @@ from sdr_rbct.numerics.dtypes import Codes, Complexes
 from sdr_rbct.tracking.measurement import Measurement
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.filter.link_state import LinkState
-from sdr_rbct.tracking.predictive.models.search_probes import search_tables
+from sdr_rbct.tracking.predictive.models.search_tables import search_tables
 
 NOTICE = (
     "the readings are frozen: they stay the same wherever the beam points. They are ignored until "

@@ -10,7 +10,7 @@ from sdr_rbct.tracking.interface import in_degrees
 from sdr_rbct.tracking.measurement import Measurement
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.filter.link_state import SEARCH_AIM, LinkState
-from sdr_rbct.tracking.predictive.models.search_probes import search_tables
+from sdr_rbct.tracking.predictive.models.search_tables import search_tables
 from sdr_rbct.tracking.sweep import MIN_BEAMS
 
 _CHANCE_DEVIATIONS = 4.0  # a residual this far above the usual one is not chance
@@ -81,13 +81,14 @@ class Interference:
                 aims[-1 - probe] = SEARCH_AIM
 
     def _peaks(self) -> tuple[tuple[float, float | None], ...]:
-        levels, places = self._levels.copy(), self._tables.peak_places[: len(self._levels), :2]
+        levels, beamwidths = self._levels.copy(), self._array.model.beamwidth
+        places = self._tables.peak_sines[: len(levels)] / beamwidths
         least = max(tuning.INTERFERER_FACTOR, levels.max() / tuning.INTERFERER_FACTOR)
         found: list[tuple[float, float | None]] = []
         while levels.max() > least and len(found) < _MAX_AVOIDED:
             apart = np.linalg.norm(places - places[levels.argmax()], axis=1)
             lobe = apart < 2 * tuning.LOBE
-            x, y = np.average(places[lobe], 0, levels[lobe]) * self._array.model.beamwidth
+            x, y = np.average(places[lobe], 0, levels[lobe]) * beamwidths
             azimuth_deg, _, elevation_deg, _ = in_degrees(x, y, 0.0, 0.0)
             found.append((azimuth_deg, elevation_deg if self._array.axes == 2 else None))
             levels[apart < tuning.NEARBY] = 0

@@ -2,14 +2,14 @@
 
 import math
 
-from sdr_rbct.array.steering import ArrayModel
 from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
+from sdr_rbct.tracking.predictive.models.axes import LinkModel
 from sdr_rbct.tracking.predictive.models.likelihood import Look, pilot_share
 
 
 @kernel
-def learn_amplitude(model: ArrayModel, path: Record, look: Look, noise_power: float) -> None:
+def learn_amplitude(model: LinkModel, path: Record, look: Look, noise_power: float) -> None:
     """Take in the |β| that a look measured. A run of like innovations is followed quickly."""
     fit = path.fit
     error, share = look.clean_share / fit.precision, pilot_share(model, look)

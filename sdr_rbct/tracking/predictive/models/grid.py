@@ -23,6 +23,8 @@ class CellGrid(NamedTuple):
     steps: Reals  # between cells, by axis, in beamwidths
     prior: Reals  # each cell's share of the paths that appear
     beam_powers: Reals  # |wᴴa|² of the best beam toward each cell
+    lobe: float = tuning.LOBE  # the reach, in beamwidths, of the cells that a new path starts from
+    has_sectors: bool = False  # whether cells are so wide that only their mean powers are known
 
 
 def grid_for(array: PhasedArray) -> tuple[CellGrid, Reals]:

@@ -10,13 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdr_rbct.array.steering import ArrayModel
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Reals
 from sdr_rbct.numerics.jit import Record, kernel, power
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.models.axes import MAX_AXES, gains_at
+from sdr_rbct.tracking.predictive.models.axes import MAX_AXES, LinkModel, gains_at
 
-_LARGEST_PRODUCT = 1e100
+LARGEST_PRODUCT = 1e100
 
 
 class Look(NamedTuple):
@@ -64,7 +63,7 @@ def loudest_power(pilots: Complexes) -> float:
 
 
 @kernel
-def pilot_share(model: ArrayModel, look: Look) -> float:
+def pilot_share(model: LinkModel, look: Look) -> float:
     """What a look has of the pilots that it takes to tell a change of |β| from a move."""
     return min(len(look.pilots) / (1 + model.axes), 1.0)
 
@@ -108,7 +107,7 @@ def rice_log_ratio(
     for strength in strengths:
         root = math.sqrt((magnitude * strength * trust) ** 2 + 2.25)
         log_ratio, product = log_ratio + root - 1.5, product * (root + 0.5) / 2
-        if product > _LARGEST_PRODUCT:
+        if product > LARGEST_PRODUCT:
             log_ratio, product = log_ratio - math.log(product) / 2, 1.0
     return log_ratio - math.log(product) / 2, magnitude
 
@@ -142,7 +141,7 @@ def _amplitude_prior(
 
 
 @kernel
-def fit_at(model: ArrayModel, path: Record, look: Look, place: Reals) -> None:
+def fit_at(model: LinkModel, path: Record, look: Look, place: Reals) -> None:
     """Write `path.fit`, about this place."""
     fit, gains, count = path.fit, gains_at(model, look.beams, place), len(look.pilots)
     strengths = np.empty(count // look.group_size)

@@ -9,10 +9,14 @@ import math
 
 import numpy as np
 
-from sdr_rbct.array.steering import ArrayModel
 from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
-from sdr_rbct.tracking.predictive.models.axes import AXES_PER_ARRAY, keep_in_view, squared_distance
+from sdr_rbct.tracking.predictive.models.axes import (
+    LinkModel,
+    axes_at,
+    keep_in_view,
+    squared_distance,
+)
 from sdr_rbct.tracking.predictive.models.belief import admit, draft, share_near
 
 MODES = 10  # still, then nine levels that reach from a head at 8,000 slots a second to the top
@@ -51,10 +55,11 @@ def acceleration(mode: int) -> float:
 
 
 @kernel
-def advance(model: ArrayModel, hypothesis: Record, slots: float) -> None:
+def advance(model: LinkModel, hypothesis: Record, slots: float) -> None:
     """Turn at a steady rate along a great circle, and grow less certain."""
-    for first in range(0, model.axes, AXES_PER_ARRAY):
-        _turn(model, hypothesis, first, min(first + AXES_PER_ARRAY, model.axes), slots)
+    for end in range(model.ends):
+        first, after = axes_at(model, end)
+        _turn(model, hypothesis, first, after, slots)
     noise = acceleration(hypothesis.mode) ** 2 * slots
     for index in range(model.axes):
         axis = hypothesis.axes[index]
@@ -66,10 +71,10 @@ def advance(model: ArrayModel, hypothesis: Record, slots: float) -> None:
 
 
 @kernel
-def _turn(model: ArrayModel, hypothesis: Record, first: int, end: int, slots: float) -> None:
+def _turn(model: LinkModel, hypothesis: Record, first: int, after: int, slots: float) -> None:
     """Move the direction that these axes describe."""
     depth_squared, outward, speed_squared = 1.0, 0.0, 0.0
-    for index in range(first, end):
+    for index in range(first, after):
         axis, scale = hypothesis.axes[index], model.beamwidth[index] ** 2
         depth_squared -= scale * axis.place**2
         outward += scale * axis.place * axis.rate
@@ -78,7 +83,7 @@ def _turn(model: ArrayModel, hypothesis: Record, first: int, end: int, slots: fl
     turn_squared = turn_rate_squared * slots**2
     cosine = 1 - turn_squared * (1 / 2 - turn_squared * (1 / 24))
     seen_slots = slots * (1 - turn_squared * (1 / 6 - turn_squared * (1 / 120)))
-    for index in range(first, end):
+    for index in range(first, after):
         axis = hypothesis.axes[index]
         if depth_squared < 0:  # past endfire, where only a line's repeating pattern goes on
             axis.place += axis.rate * min(slots, 1.0)
@@ -132,7 +137,7 @@ def mode_switch_chance(priors: Record, mode: int, slots: float) -> float:
 
 @kernel
 def predict(
-    model: ArrayModel, path: Record, priors: Record, slots: float, looks: float, pool: Record
+    model: LinkModel, path: Record, priors: Record, slots: float, looks: float, pool: Record
 ) -> int:
     """Fill `pool` with what a path's belief may have become. Returns how many hypotheses."""
     count = 0
@@ -158,7 +163,7 @@ def predict(
 
 
 @kernel
-def add_jump(model: ArrayModel, path: Record, pool: Record, count: int) -> int:
+def add_jump(model: LinkModel, path: Record, pool: Record, count: int) -> int:
     """Add the chance that the path is somewhere else nearby."""
     jumped = draft(pool, count, path.lead[0], tuning.JUMP_CHANCE * path.visible)
     for index in range(model.axes):
@@ -182,7 +187,7 @@ def _parent(path: Record) -> Record:
 
 @kernel
 def _manoeuvre(
-    model: ArrayModel, path: Record, priors: Record, slots: float, pool: Record, count: int
+    model: LinkModel, path: Record, priors: Record, slots: float, pool: Record, count: int
 ) -> int:
     """Add the leading lobe with each other mode, and turned back on each axis."""
     lead, is_moving = _parent(path), False
@@ -227,7 +232,7 @@ def _is_moving(axis: Record) -> bool:
 
 @kernel
 def pointing_loss(
-    model: ArrayModel, path: Record, priors: Record, slots: float, reversal_cost: float
+    model: LinkModel, path: Record, priors: Record, slots: float, reversal_cost: float
 ) -> float:
     """The share of power that a beam along the leading lobe's course is expected to lose."""
     lead, loss = path.lead[0], 0.0
@@ -249,7 +254,7 @@ def pointing_loss(
 
 
 @kernel
-def loss_on_course(model: ArrayModel, expected: Record, found: Record) -> float:
+def loss_on_course(model: LinkModel, expected: Record, found: Record) -> float:
     """The mean share of power lost on the way to `expected`, now that the path has been `found`."""
     left, missed = 0.0, squared_distance(model, found, expected)
     for axis in range(model.axes):

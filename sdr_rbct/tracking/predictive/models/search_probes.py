@@ -1,9 +1,6 @@
-"""The beams that look for paths not yet held, and their patterns on the grid. Links share them.
+"""The beams that look for paths not yet held, and their patterns on the grid. Links share them."""
 
-They are the sweep's beams, then any other stored ones, or else ever wider steered ones.
-"""
-
-import functools
+import abc
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +10,7 @@ from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.array.steering import steer_each
 from sdr_rbct.numerics.dtypes import Codes, Flags, Integers, Reals
 from sdr_rbct.numerics.jit import hold
-from sdr_rbct.tracking.predictive.models.grid import grid_for
+from sdr_rbct.tracking.predictive.models.grid import CellGrid, grid_for
 from sdr_rbct.tracking.sweep import cell_centres, sweep_beams
 
 _WIDENING = 4  # each wider beam covers this many of the last kind, and is as much weaker
@@ -35,28 +32,19 @@ class SearchProbes(NamedTuple):
     narrow_count: int  # the wide probes come after these
 
 
-class SearchTables:
-    def __init__(self, array: PhasedArray) -> None:
-        self._array = array
-        grid, self.sines = grid_for(array)
-        self.grid = hold(grid)
-        sweep, stored = sweep_beams(array, by_channel=True).probes, array.model.stored_beams
-        swept = {probe.tobytes() for probe in sweep}
-        narrow = np.vstack([sweep, stored[[beam.tobytes() not in swept for beam in stored]]])
-        codes = np.vstack([narrow, *_wide_probes(array)])
-        beams = array.subarrays.beams(codes)
-        self._row_by_beam = {beam.tobytes(): row for row, beam in reversed([*enumerate(beams)])}
-        self._patterns = np.vstack([self._computed(beams), np.zeros(len(self.sines), np.complex64)])
+class SearchTables(abc.ABC):
+    grid: CellGrid
+    probes: SearchProbes
+    first_rows: Integers  # the probes of a link's first look
+    peak_sines: Reals  # the receiver's x and y at each probe's peak
+    _peak_cells: Integers
 
-        powers = np.abs(self._patterns[:-1].reshape(len(codes), -1, len(self.sines))) ** 2
-        powers = powers.sum(axis=1) * (grid.prior > 0)
-        peak_powers = powers.max(axis=1).astype(float)
-        probes, cells = np.nonzero(powers > _LEAST_SHARE * peak_powers[:, None])
-        starts = np.searchsorted(probes, np.arange(len(codes) + 1))
-        heard = starts, cells.copy(), powers[probes, cells].astype(float), peak_powers
-        self.probes = hold(SearchProbes(codes, *heard, len(sweep), len(narrow)))
-        self._peak_cells = powers.argmax(axis=1)
-        self.peak_places = grid.places[self._peak_cells]
+    def __init__(self, beams: Codes) -> None:
+        self._row_by_beam = {beam.tobytes(): row for row, beam in reversed([*enumerate(beams)])}
+
+    @abc.abstractmethod
+    def patterns(self, beams: Codes, is_wanted: Flags) -> Patterns:
+        """With zeros for the beams that are not wanted."""
 
     def narrow_probes_within(self, wide_probe: int) -> Integers:
         """Those whose peaks it hears."""
@@ -68,8 +56,36 @@ class SearchTables:
         """Each beam's row among the search probes' beams, of which a probe has K; or else −1."""
         return np.array([self._row_by_beam.get(beam.tobytes(), -1) for beam in beams])
 
+
+class ArrayTables(SearchTables):
+    """For one end. Its probes are the sweep's, then any other stored ones, or ever wider ones."""
+
+    def __init__(self, array: PhasedArray) -> None:
+        self._array = array
+        grid, self.sines = grid_for(array)
+        self.grid = hold(grid)
+        swept_beams, stored = sweep_beams(array, by_channel=True), array.model.stored_beams
+        sweep = swept_beams.probes
+        swept = {probe.tobytes() for probe in sweep}
+        narrow = np.vstack([sweep, stored[[beam.tobytes() not in swept for beam in stored]]])
+        # Channels are wide beams already.
+        is_widened = not array.profile.codebook and array.subarrays.count == 1
+        codes = np.vstack([narrow, *(wider_beams(array, 1.0) if is_widened else [])])
+        super().__init__(beams := array.subarrays.beams(codes))
+        self._patterns = np.vstack([self._computed(beams), np.zeros(len(self.sines), np.complex64)])
+
+        powers = np.abs(self._patterns[:-1].reshape(len(codes), -1, len(self.sines))) ** 2
+        powers = powers.sum(axis=1) * (grid.prior > 0)
+        peak_powers = powers.max(axis=1).astype(float)
+        probes, cells = np.nonzero(powers > _LEAST_SHARE * peak_powers[:, None])
+        starts = np.searchsorted(probes, np.arange(len(codes) + 1))
+        heard = starts, cells.copy(), powers[probes, cells].astype(float), peak_powers
+        self.probes = hold(SearchProbes(codes, *heard, len(sweep), len(narrow)))
+        self.first_rows = np.arange(swept_beams.probes_per_slot)
+        self._peak_cells = powers.argmax(axis=1)
+        self.peak_sines = self.sines[self._peak_cells]
+
     def patterns(self, beams: Codes, is_wanted: Flags) -> Patterns:
-        """With zeros for the beams that are not wanted."""
         rows = self.rows(beams)
         patterns: Patterns = self._patterns[np.where(is_wanted, rows, -1)]
         if (is_new := is_wanted & (rows < 0)).any():
@@ -80,18 +96,21 @@ class SearchTables:
         return np.ascontiguousarray(self._array.pattern(beams, *self.sines.T).T, np.complex64)
 
 
-search_tables = functools.lru_cache(maxsize=4)(SearchTables)
-
-
-def _wide_probes(array: PhasedArray) -> list[Codes]:
-    """Sets of beams that each cover the view, down to a set of one or two."""
-    if array.profile.codebook or array.subarrays.count > 1:  # channels are wide beams already
-        return []
-    spans = np.ptp([array.search_range_x, array.search_range_y], axis=1) / array.model.beamwidth
-    sets, width = list[Codes](), 1.0
-    while (counts := np.ceil(spans[: array.axes] / width).astype(int)).prod() > _WIDENING:
+def wider_beams(array: PhasedArray, width: float) -> list[Codes]:
+    """Sets of ever wider beams than these, that each cover the view, down to a set of a few."""
+    sets = []
+    while beam_counts(array, width).prod() > _WIDENING:
         width *= _WIDENING ** (1 / array.axes)
-        counts = np.ceil(spans[: array.axes] / width).astype(int)
-        x, y = cell_centres(array, counts).T.copy()
-        sets.append(steer_each(array.model, x, y, width))
+        sets.append(covering_beams(array, width))
     return sets
+
+
+def covering_beams(array: PhasedArray, width: float) -> Codes:
+    x, y = cell_centres(array, beam_counts(array, width)).T.copy()
+    return steer_each(array.model, x, y, width)
+
+
+def beam_counts(array: PhasedArray, width: float) -> Integers:
+    """How many beams of this width, in beamwidths, span the view on each axis."""
+    spans = np.ptp([array.search_range_x, array.search_range_y], axis=1) / array.model.beamwidth
+    return np.asarray(np.ceil(spans[: array.axes] / width), int)

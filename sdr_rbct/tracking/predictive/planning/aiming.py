@@ -4,12 +4,17 @@ import math
 
 import numpy as np
 
-from sdr_rbct.array.steering import ArrayModel
 from sdr_rbct.numerics.dtypes import Codes, Reals
 from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.filter.path import ahead
-from sdr_rbct.tracking.predictive.models.axes import MAX_AXES, place_of, steer_wide_at, surround_at
+from sdr_rbct.tracking.predictive.models.axes import (
+    MAX_AXES,
+    LinkModel,
+    place_of,
+    steer_wide_at,
+    surround_at,
+)
 from sdr_rbct.tracking.predictive.models.belief import HYPOTHESIS, MAX_BRANCHES, summarise
 from sdr_rbct.tracking.predictive.models.prediction import add_jump, predict
 
@@ -18,7 +23,7 @@ _GOLDEN_TURN_RAD = math.pi * (3 - math.sqrt(5))  # steps that never repeat a dir
 
 
 @kernel
-def aim_at(model: ArrayModel, scene: Record, path: Record, slots: float, probes: Codes) -> None:
+def aim_at(model: LinkModel, scene: Record, path: Record, slots: float, probes: Codes) -> None:
     """Surround the leading lobe if the path will be there, or else search its belief."""
     lead, snr = ahead(model, path, slots), path.amplitude**2 * path.beam_power / scene.noise.power
     turn_rad = _GOLDEN_TURN_RAD * scene.looks
@@ -45,6 +50,7 @@ def _offsets(scan: Reals, radius: float, look: float, count: int) -> Reals:
     offsets, scanned = np.empty((count, MAX_AXES)), 0
     for axis in range(MAX_AXES):
         scanned += scan[axis] > 0
+    radius /= math.sqrt(max(scanned / 2, 1.0))  # so that more circles lose no more gain
     # A lone probe on a line changes sides at each look.
     turn_rad = _GOLDEN_TURN_RAD * look if scanned > 1 else math.pi * look * (count == 1)
     for probe in range(count):
@@ -71,7 +77,7 @@ def _is_narrow(lead: Record) -> bool:
 
 
 @kernel
-def _search(model: ArrayModel, pool: Record, snr: float, turn_rad: float, probes: Codes) -> None:
+def _search(model: LinkModel, pool: Record, snr: float, turn_rad: float, probes: Codes) -> None:
     """Give each probe the place and width whose outcome is hardest to guess."""
     for probe in range(len(probes)):
         best, most, heaviest = (place_of(pool[0]), 1.0, 1.0), -1.0, 0.0
@@ -85,7 +91,7 @@ def _search(model: ArrayModel, pool: Record, snr: float, turn_rad: float, probes
             for axis in range(model.axes):
                 deviation = math.sqrt(candidate.axes[axis].variance)
                 place[axis] += deviation * _on_circle(turn_rad + 2 * probe, axis)
-            for doublings in range(1 if len(model.stored_beams) else 5 - model.axes):
+            for doublings in range(max(5 - model.axes, 3) if model.can_widen else 1):
                 width = float(1 << doublings)
                 detected = snr / (snr + 2 * tuning.HEARD_SNR * width**model.axes)
                 chance = 0.0

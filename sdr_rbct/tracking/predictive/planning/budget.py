@@ -22,7 +22,7 @@ from sdr_rbct.tracking.predictive.filter.link_state import (
 )
 from sdr_rbct.tracking.predictive.filter.path import ahead
 from sdr_rbct.tracking.predictive.filter.scene import served_path
-from sdr_rbct.tracking.predictive.models.axes import place_of, steer_at
+from sdr_rbct.tracking.predictive.models.axes import ends_of, place_of, steer_at
 from sdr_rbct.tracking.predictive.models.prediction import pointing_loss, squared_speed
 from sdr_rbct.tracking.predictive.planning.planner import revisit_wait
 from sdr_rbct.tracking.predictive.planning.search import appraise
@@ -52,7 +52,9 @@ class Budget:
             raise InputError(f"the longest gap must be {limit}, not {gap}")
         self._loss_db, self._max_gap_slots = loss_db, int(gap)
         # Stored beams may cover only a part of the view, and the mobile is then in that part.
-        self._array_loss_db = quantisation_loss_db(array, least_share=0.5)
+        self._array_loss_db = sum(
+            quantisation_loss_db(end, least_share=0.5) for end in ends_of(array)
+        )
         most = tuning.MOST_POINTING_LOSS if burst_looks == 1 else tuning.MOST_LONE_PROBE_LOSS
         self._allowance = min(max(1 - 10 ** ((self._array_loss_db - loss_db) / 10), 0.0), most)
         self._trust = 1.0  # in the filter's forecast: how many allowances it may plan to spend
@@ -191,7 +193,7 @@ def schedule_beams(link: LinkState, gap_slots: int) -> tuple[Integers, Codes]:
     travel = math.sqrt(squared_speed(path.lead[0])) * horizon
     steps = min(int(travel / _STEP_BEAMWIDTHS) + 1, horizon, MAX_SCHEDULE_ENTRIES)
     starts = np.empty(steps + 1 if path.count else 0, np.int64)
-    beams = np.empty((len(starts), model.stored_beams.shape[1]), np.uint16)
+    beams = np.empty((len(starts), model.codes), np.uint16)
     for step in range(len(starts)):
         starts[step], end = step * horizon // steps, (step + 1) * horizon // steps
         middle = (starts[step] + end - 1) / 2

@@ -6,7 +6,6 @@ unheard for a time t is likely to stay so for about t more, so it is revisited e
 
 import numpy as np
 
-from sdr_rbct.array.steering import ArrayModel
 from sdr_rbct.numerics.dtypes import Codes, Integers
 from sdr_rbct.numerics.jit import Record, kernel
 from sdr_rbct.tracking.predictive import tuning
@@ -18,6 +17,7 @@ from sdr_rbct.tracking.predictive.filter.scene import (
     served_path,
     strongest_path,
 )
+from sdr_rbct.tracking.predictive.models.axes import LinkModel
 from sdr_rbct.tracking.predictive.models.prediction import pointing_loss
 from sdr_rbct.tracking.predictive.planning.aiming import aim_at
 from sdr_rbct.tracking.predictive.planning.search import appraise, choose_search_probes
@@ -35,7 +35,7 @@ def choose_probes(link: LinkState, lead_slots: float, delay_looks: float) -> tup
     if not is_confirming and _is_sweep_worthwhile(link, answered_look):
         aim, count, for_best = SEARCH_AIM, link.most_probes, 0
 
-    probes = np.empty((for_best + count, model.stored_beams.shape[1]), np.uint16)
+    probes = np.empty((for_best + count, model.codes), np.uint16)
     aims = np.empty(len(probes), np.int64)
     for probe in range(len(probes)):
         aims[probe] = scene.best if probe < for_best else aim
@@ -91,6 +91,7 @@ def _is_sweep_worthwhile(link: LinkState, answered_look: float) -> bool:
     scene = link.scenes[0]
     unfound, share = scene.unfound, link.probe_count / link.most_probes
     is_under_way = link.sent_looks[link.search.sweep_size - 1] > answered_look
+    is_under_way &= not link.grid.has_sectors  # whose next probes are other ones
     if not scene.may_search or share == 1 or is_under_way or _is_short_fade(scene):
         return False
     search_looks = unfound.stake / (link.probe_count * unfound.probe_value + 1e-300)
@@ -118,7 +119,7 @@ def revisit_wait(scene: Record, path: Record) -> float:
 
 
 @kernel
-def _path_worth(model: ArrayModel, scene: Record, index: int, lead_slots: float) -> float:
+def _path_worth(model: LinkModel, scene: Record, index: int, lead_slots: float) -> float:
     """How much of a path is in doubt, times how much that path matters."""
     path = scene.paths[index]
     slots, looks = path.age_slots + lead_slots, path.age_looks + 1

@@ -121,7 +121,7 @@ def choose_search_probes(link: LinkState, answered_look: float, probes: Codes) -
     """Each probe in turn is the best, given that those before it hear nothing."""
     search, scene = link.search, link.scenes[0]
     looks = scene.looks
-    if len(probes) == search.sweep_size:
+    if len(probes) == search.sweep_size and not link.grid.has_sectors:
         for probe in range(len(probes)):
             copy_beam(search.codes[probe], probes[probe])
             link.sent_looks[probe] = looks

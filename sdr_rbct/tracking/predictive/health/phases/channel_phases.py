@@ -53,7 +53,8 @@ class ChannelPhases:
 
     @staticmethod
     def can_watch(array: PhasedArray) -> bool:
-        return bool(array.subarrays.is_live.sum() > 1 and not len(array.model.stored_beams))
+        is_steered = not len(array.model.stored_beams) and array.transmitter is None
+        return bool(array.subarrays.is_live.sum() > 1 and is_steered)
 
     @property
     def is_testing(self) -> bool:

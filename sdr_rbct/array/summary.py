@@ -1,6 +1,7 @@
 """What `profile show` and `profile check` say about an array."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from sdr_rbct.profile.geometry import LAYOUT_KEYS, VIEW_KEYS
 from sdr_rbct.profile.loading import MIN_APERTURE_WAVELENGTHS, Profile
 
 _MAX_LOBE_POINTS = 500  # on each axis
+_LINK_LABELS = ("carrier", "pilot length", "coherence", "probes per slot", "bound")
 
 
 def describe(profile: Profile) -> dict[str, str]:
@@ -38,6 +40,18 @@ def describe(profile: Profile) -> dict[str, str]:
         else "no limit",
     }
     return {label: text for label, text in lines.items() if text}
+
+
+def transmitter_lines(lines: dict[str, str]) -> dict[str, str]:
+    """Those of a far array's lines that count, labelled as its own."""
+    return {
+        f"transmitter {label}": text for label, text in lines.items() if label not in _LINK_LABELS
+    }
+
+
+def _of_both_ends(profile: Profile, remarks: Callable[[Profile], list[str]]) -> list[str]:
+    far = remarks(profile.transmitter) if profile.transmitter else []
+    return remarks(profile) + [f"transmitter: {remark}" for remark in far]
 
 
 def _channels(profile: Profile) -> str:
@@ -93,6 +107,10 @@ def _elements(profile: Profile) -> str:
 
 def warnings(profile: Profile) -> list[str]:
     """What is allowed in this profile but will mislead a tracker."""
+    return _of_both_ends(profile, _array_warnings)
+
+
+def _array_warnings(profile: Profile) -> list[str]:
     found = _table_warnings(profile)
     if profile.patterns:
         return found
@@ -184,7 +202,7 @@ def _is_own(calibration: Calibration, profile: Profile) -> bool:
 
 def notes(profile: Profile) -> list[str]:
     """What this array could do that its profile does not ask for, and what is taken on trust."""
-    return _channel_notes(profile) + _layout_notes(profile)
+    return _channel_notes(profile) + _of_both_ends(profile, _layout_notes)
 
 
 def _channel_notes(profile: Profile) -> list[str]:

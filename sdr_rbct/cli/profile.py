@@ -33,7 +33,7 @@ def list_profiles() -> None:
 def show(name_or_path: str, plot: Path | None) -> None:
     """Show a profile as the receiver understands it."""
     from sdr_rbct.array.phased_array import PhasedArray
-    from sdr_rbct.array.summary import describe, provenance, warnings
+    from sdr_rbct.array.summary import describe, provenance, transmitter_lines, warnings
     from sdr_rbct.cli.beams import describe_beams, plot_beams
     from sdr_rbct.profile.loading import load_profile
 
@@ -42,7 +42,12 @@ def show(name_or_path: str, plot: Path | None) -> None:
     if plot:
         check_output(plot, IMAGE_SUFFIXES)
         plot_beams(array, plot)
-    echo_table(describe(loaded) | describe_beams(array) | provenance(loaded))
+
+    def lines(end: PhasedArray) -> dict[str, str]:
+        return describe(end.profile) | describe_beams(end) | provenance(end.profile)
+
+    far = array.transmitter
+    echo_table(lines(array) | (transmitter_lines(lines(far)) if far else {}))
     for warning in warnings(loaded):
         click.echo(f"warning: {warning}", err=True)
 

@@ -42,11 +42,14 @@ class Inheritance:
 
     `displaced` holds, for a section, the keys that replace others: giving all those on the left
     drops the inherited ones on the right. Both sides are lists of words.
+
+    `nested_key` holds a second document of the same kind: as a name, a path or its own keys.
     """
 
     catalog: Catalog
     own_keys: tuple[str, ...]  # never inherited
     displaced: Mapping[str, Mapping[str, str]]
+    nested_key: str = ""
 
     def read(self, path: Path, root: Node | None = None) -> list[Node]:
         """The file, or `root` in its place, then the one that it extends, and so on."""
@@ -75,11 +78,65 @@ class Inheritance:
 
     def merge(self, roots: Sequence[Node]) -> Node:
         """One tree from what `read` gave. Its `extends` lists the names of all its ancestors."""
-        merged = roots[-1]
-        for root in reversed(roots[:-1]):
-            merged = self._merge(merged, root, "")
-        if len(roots) > 1 and isinstance(merged.value, dict):
-            merged.value["extends"] = Node([Node(_name(root)) for root in roots[1:]])
+        merged = self._merge_layers(roots, roots[1:])
+        sections = [section for root in roots if (section := root.child(self.nested_key))]
+        if sections and isinstance(merged.value, dict):
+            merged.value[self.nested_key] = self._nested(sections)
+        return merged
+
+    def expand_nested(self, root: Node) -> None:
+        """For a nested document that was set after the merge."""
+        if isinstance(root.value, dict):
+            root.value[self.nested_key] = self._nested([root.value[self.nested_key]])
+
+    def _nested(self, sections: Sequence[Node]) -> Node:
+        """One tree from each file's section. The nearest that names a file inherits only that."""
+        inline: list[Node] = []
+        named: list[Node] = []
+        for section in (one for one in sections if not one.is_blank):
+            link: Node | None = section
+            if isinstance(section.value, dict):
+                inline.append(section)
+                link = section.child("extends")
+            if link:
+                named = self._read_nested(link) if link.value is not None else []
+                break
+        if not (layers := inline + named):
+            return sections[0]
+        merged = self._merge_layers(layers, named if inline else named[1:])
+        if (own := merged.child(self.nested_key)) and own.value is not None:
+            problem = f"has a {self.nested_key} of its own; give a {self.catalog.kind} without one"
+            raise self._nested_error(sections[0], problem)
+        if not inline and isinstance(merged.value, dict):
+            merged.value["name"] = Node(_name(named[0]))
+        return merged
+
+    def _read_nested(self, link: Node) -> list[Node]:
+        if not isinstance(link.value, str):
+            raise self._nested_error(link, "needs a single name or path")
+        try:
+            path = self.catalog.find(link.text.replace("\\", "/"), beside=link.file)
+        except InputError as error:
+            raise self._nested_error(link, str(error)) from None
+        if link.file and os.path.realpath(path) == os.path.realpath(link.file):
+            problem = "names this file itself; put the keys that both share in a second file"
+            raise self._nested_error(link, problem)
+        roots = self.read(path)
+        if not isinstance(roots[0].value, dict):
+            problem = f"{path} is not a {self.catalog.kind}: it has no 'key: value' lines"
+            raise self._nested_error(link, problem)
+        return roots
+
+    def _nested_error(self, node: Node, problem: str) -> InputError:
+        place = f"{node.file}:{node.line}" if node.file else self.catalog.kind
+        return InputError(f"{place}: {self.nested_key}: {problem}")
+
+    def _merge_layers(self, layers: Sequence[Node], ancestors: Sequence[Node]) -> Node:
+        merged = layers[-1]
+        for layer in reversed(layers[:-1]):
+            merged = self._merge(merged, layer, "")
+        if ancestors and isinstance(merged.value, dict):
+            merged.value["extends"] = Node([Node(_name(root)) for root in ancestors])
         return merged
 
     def _merge(self, old: Node, new: Node, section: str) -> Node:

@@ -12,7 +12,7 @@ import os
 import re
 import types
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, cast
@@ -85,20 +85,28 @@ def load(
     root: Node | None = None,
     held: Mapping[str, Path] | None = None,
     ledger: KeyLedger | None = None,
+    prepare: Callable[[Node], None] | None = None,
 ) -> Schema:
     """Read the file at `path` as `schema`, after setting any dotted keys in `overrides`.
 
     If its `root` is given, `path` only names it in messages. If `held` is given, the file may
-    name only those files. If a `ledger` is given, it is filled in.
+    name only those files. If a `ledger` is given, it is filled in. `prepare` may change the whole
+    tree before it is checked.
     """
-    reader = _Reader(path, schema, held, ledger or KeyLedger())
     roots = inheritance.read(path, root) if inheritance else [root or read_document(path)]
+    reader = _Reader(path, schema, held, ledger or KeyLedger(), [one.file for one in roots])
     for root in roots:
         reader.check_version(root)
     root = inheritance.merge(roots) if inheritance else roots[0]
     if not isinstance(root.value, str | list):  # or else it is the file that is wrong
         for key, text in (overrides or {}).items():
             override(root, str(key), str(text))
+            if inheritance and key == inheritance.nested_key:
+                inheritance.expand_nested(root)
+    if inheritance and (nested := root.child(inheritance.nested_key)):
+        reader.check_version(nested)
+    if prepare:
+        prepare(root)
     return cast(Schema, reader.read_root(root))
 
 
@@ -119,15 +127,17 @@ def _fields(schema: Any) -> dict[str, Any]:
     return {field.name: hints[field.name] for field in dataclasses.fields(schema) if field.init}
 
 
-def _dotted_keys(schema: Any, prefix: str = "") -> Iterator[str]:
-    """Every key that `schema` and the sections below it accept."""
+def _dotted_keys(schema: Any, prefix: str = "", above: tuple[Any, ...] = ()) -> Iterator[str]:
+    """Every key that `schema` and the sections below it accept, but not those of itself again."""
+    if schema in above:
+        return
     if dataclasses.is_dataclass(schema):
         for name, hint in _fields(cast(type, schema)).items():
             yield prefix + name
-            yield from _dotted_keys(hint, f"{prefix}{name}.")
+            yield from _dotted_keys(hint, f"{prefix}{name}.", (*above, schema))
     else:
         for member in typing.get_args(schema):
-            yield from _dotted_keys(member, prefix)
+            yield from _dotted_keys(member, prefix, above)
 
 
 def _is_one_item(entries: Mapping[str, Node], item: Any, limits: Range | None) -> bool:
@@ -143,8 +153,14 @@ def _join(parent: str, key: str) -> str:
 
 class _Reader:
     def __init__(
-        self, path: Path, schema: Any, held: Mapping[str, Path] | None, ledger: KeyLedger
+        self,
+        path: Path,
+        schema: Any,
+        held: Mapping[str, Path] | None,
+        ledger: KeyLedger,
+        extended: list[Path | None],
     ) -> None:
+        self._extended = extended
         self._path, self._schema, self._held, self._ledger = path, schema, held, ledger
 
     def read_root(self, root: Node) -> Any:
@@ -165,7 +181,8 @@ class _Reader:
     def _error(self, node: Node, key: str, problem: str) -> InputError:
         place = self._place(node)
         if node.file not in (None, self._path):
-            problem += f" ({self._path} extends this file)"
+            verb = "extends" if node.file in self._extended else "uses"
+            problem += f" ({self._path} {verb} this file)"
         return InputError(f"{place}: {key}: {problem}" if key else f"{place}: {problem}")
 
     def _read(self, hint: Any, node: Node, key: str, limits: Range | None = None) -> Any:

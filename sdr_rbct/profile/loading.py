@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias
@@ -31,6 +31,7 @@ SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
 MAX_APERTURE_WAVELENGTHS = 1100
 MIN_APERTURE_WAVELENGTHS = 0.1
 _LTE_PERIOD_S = 0.005
+_CARRIER_TOLERANCE = 0.01  # as a share, between two files that describe one link
 _CELL_SEQUENCE = (1 + 0j,) * 16  # groups of subcarriers, whose scatter shows the noise
 _CELL_PROBES = 3  # a block's fourth symbol stays on the data beam
 
@@ -65,6 +66,7 @@ _INHERITANCE = Inheritance(
             "pattern_file": "angles_deg codes first_index",
         },
     },
+    nested_key="transmitter",
 )
 
 
@@ -199,6 +201,30 @@ class Profile:
             problem = "needs elements, but a pattern_file describes only whole beams; drop it"
             raise FieldError("array.subarrays", problem)
         object.__setattr__(self, "corrections", self._read_calibration())
+        if self.transmitter:
+            self._adopt_transmitter(self.transmitter)
+
+    def _adopt_transmitter(self, far: "Profile") -> None:
+        """The far array sends this profile's pilot, through all of its elements at once."""
+        if far.transmitter:
+            raise FieldError("transmitter", "has a transmitter of its own; drop that")
+        if not self._is_carrier(far.carrier_hz):
+            raise FieldError(
+                "transmitter.carrier_hz",
+                f"is {far.carrier_hz / 1e9:g} GHz, but the receiver's is "
+                f"{self.carrier_hz / 1e9:g} GHz; both ends need one carrier",
+            )
+        if self.pilot.is_cell:
+            problem = f"conflicts with pilot.name: {CELL_PILOT}, since a cell steers its own beams"
+            raise FieldError("transmitter", f"{problem}; drop it")
+        if far.patterns:
+            object.__setattr__(self, "pilot", amended(self.pilot, coherence="none"))
+        array = amended(far.array, subarrays=None)
+        far = amended(far, name=far.name or "transmitter", array=array, pilot=self.pilot)
+        object.__setattr__(self, "transmitter", far)
+
+    def _is_carrier(self, frequency_hz: float) -> bool:
+        return abs(frequency_hz / self.carrier_hz - 1) <= _CARRIER_TOLERANCE
 
     def _read_patterns(self, codebook: Codebook, file: Path) -> None:
         if self.array.response_file:
@@ -248,8 +274,7 @@ class Profile:
             raise FieldError("calibration", f"{error}. sdr-rbct calibrate makes one") from None
         differences = {
             f"has {len(found.elements)} elements": len(found.elements) != self.elements,
-            f"is at {found.carrier_hz / 1e9:g} GHz": abs(found.carrier_hz / self.carrier_hz - 1)
-            > 0.01,
+            f"is at {found.carrier_hz / 1e9:g} GHz": not self._is_carrier(found.carrier_hz),
             "has another layout": found.layout not in ("", self.layout_digest),
         }
         if how := next((text for text, differs in differences.items() if differs), None):
@@ -342,6 +367,14 @@ def load_profile(
 
     `overrides` replaces keys with YAML text, as in `{"array.elements": "64"}`.
     """
+    return _load(name_or_path, overrides, _complete_transmitter)
+
+
+def _load(
+    name_or_path: str | os.PathLike[str] | Mapping[str, Any],
+    overrides: Mapping[str, str] | None,
+    prepare: Callable[[Node], None],
+) -> Profile:
     if not isinstance(overrides, Mapping | None):
         raise InputError("overrides must be a dict, like {'array.elements': '64'}")
     if isinstance(name_or_path, Mapping):
@@ -350,13 +383,36 @@ def load_profile(
         path, root = PROFILES.find(name_or_path), None
     else:
         raise InputError(f"a profile is a name, a path or a dict, not {name_or_path!r:.60}")
-    profile = schema.load(Profile, path, overrides, _INHERITANCE, root)
+    profile = schema.load(Profile, path, overrides, _INHERITANCE, root, prepare=prepare)
     return profile if profile.name else amended(profile, name=path.stem)
+
+
+def _ends(root: Node) -> list[dict[str, Node]]:
+    """The keys of the receiver, then those of any transmitter."""
+    nodes = root, root.child("transmitter")
+    return [node.value for node in nodes if node and isinstance(node.value, dict)]
+
+
+def _complete_transmitter(root: Node) -> None:
+    """Spare a far array the keys that every other profile needs."""
+    for far in _ends(root)[1:]:
+        far.pop("pilot", None)
+        if far.get("carrier_hz", Node(None)).value is None:
+            far["carrier_hz"] = root.child("carrier_hz") or Node(None)
+        bench = far.get("bench", Node(None)).value
+        if isinstance(bench, dict) and bench.get("capture", Node(None)).value is None:
+            bench["capture"] = as_document({"kind": "soapy"})  # which is never opened
 
 
 def load_uncalibrated(name_or_path: str, overrides: Mapping[str, str] | None = None) -> Profile:
     """For a front end, which applies codes as they come, and for making the calibration."""
-    return load_profile(name_or_path, {**(overrides or {}), "calibration": ""})
+
+    def prepare(root: Node) -> None:
+        _complete_transmitter(root)
+        for end in _ends(root):
+            end.pop("calibration", None)
+
+    return _load(name_or_path, overrides, prepare)
 
 
 def names_calibration(name_or_path: str) -> bool:
@@ -372,18 +428,21 @@ def standalone_bytes(name_or_path: str | os.PathLike[str], folder: Path) -> byte
     root = _INHERITANCE.merge(roots)
     if not isinstance(root.value, dict):
         return path.read_bytes()
-    root.value.pop("extends", None)
     root.value = {
         key: root.value[key] for key in _INHERITANCE.own_keys if key in root.value
     } | root.value
-    is_changed = len(roots) > 1
-    for node in (
-        root.child("calibration"),
-        root.value.get("pilot", Node(None)).child("file"),
-        root.value.get("array", Node(None)).child("response_file"),
-        root.value.get("codebook", Node(None)).child("pattern_file"),
-    ):
-        if node and node.text:
-            node.value = os.path.relpath(schema.file_path(node, path).resolve(), folder.resolve())
-            is_changed |= path.parent.resolve() != folder.resolve()
+    far = root.child("transmitter")
+    is_changed = len(roots) > 1 or bool(far and (far.file != path or far.child("extends")))
+    for end in _ends(root):
+        end.pop("extends", None)
+        for node in (
+            end.get("calibration"),
+            end.get("pilot", Node(None)).child("file"),
+            end.get("array", Node(None)).child("response_file"),
+            end.get("codebook", Node(None)).child("pattern_file"),
+        ):
+            if node and node.text:
+                named = schema.file_path(node, path).resolve()
+                node.value = os.path.relpath(named, folder.resolve())
+                is_changed |= path.parent.resolve() != folder.resolve()
     return document_text(root).encode() if is_changed else path.read_bytes()  # keeps comments

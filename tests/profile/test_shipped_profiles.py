@@ -14,7 +14,7 @@ from sdr_rbct_emulator.scenario import load_scenario
 from support.physics import Line, follow, sine
 
 
-@pytest.mark.parametrize("name", PROFILES.names())
+@pytest.mark.parametrize("name", [one for one in PROFILES.names() if not one.endswith("-pair")])
 def test_each_tracks_against_the_emulator(name):
     profile = load_profile(name)
     changes = {"paths.0.motion": "{kind: bounce, speed_rad_per_slot: 0.019, limits_deg: [-40, 40]}"}

@@ -16,6 +16,7 @@ from sdr_rbct.tracking.interface import MAX_ELAPSED_SLOTS, MeasurementTracker, P
 from sdr_rbct.tracking.measurement import Measurement
 from sdr_rbct.tracking.plan_check import checked_plan
 from sdr_rbct.tracking.registry import tracker_factory
+from sdr_rbct.tracking.transmit_keys import transmit_end
 
 _WORDS = {"true": True, "false": False, "none": None}
 _ESTIMATES = (
@@ -25,7 +26,13 @@ _ESTIMATES = (
     "elevation_deg",
     "elevation_std_deg",
     "predicted_loss_db",
+    "transmit_angle_deg",
+    "transmit_std_deg",
+    "transmit_elevation_deg",
+    "transmit_elevation_std_deg",
 )
+_PATH_KEYS: tuple[str, ...] = ("angle_deg", "elevation_deg", "snr_db")
+_TRANSMIT_PATH_KEYS = ("transmit_angle_deg", "transmit_elevation_deg")
 
 
 def parse_tracker(text: str) -> tuple[str, dict[str, Any]]:
@@ -118,23 +125,30 @@ class _Live(Checked):
         plan = super()._check(plan)
         if not len(plan.probes):
             raise InputError("it planned no probes; to wait, set gap_slots")
-        scheduled = plan.schedule or []
-        slots = [plan.gap_slots or 1, *(ahead for ahead, _ in scheduled)]
-        if not all(0 <= ahead <= MAX_ELAPSED_SLOTS for ahead in slots):
-            raise InputError(f"it planned a slot that is not 0 to {MAX_ELAPSED_SLOTS} ahead")
-        if self.array.profile.codebook:
-            for codes in (plan.probes, plan.data, *(codes for _, codes in scheduled)):
-                self.array.indices(codes)  # refuses a beam that is not stored
+        _check_sendable(self.array, plan)
+        path_keys = _PATH_KEYS
+        if far := self.array.transmitter:
+            _check_sendable(far, transmit_end(plan))
+            path_keys += _TRANSMIT_PATH_KEYS
         # These are set in place, since a tracker may know a plan by identity.
         for key in _ESTIMATES:
             force_setattr(plan, key, _number(getattr(plan, key)))
         if plan.gain is not None:
             force_setattr(plan, "gain", complex(plan.gain))
         if plan.paths is not None:
-            keys = "angle_deg", "elevation_deg", "snr_db"
-            paths = [{key: _number(path.get(key)) for key in keys} for path in plan.paths]
+            paths = [{key: _number(path.get(key)) for key in path_keys} for path in plan.paths]
             force_setattr(plan, "paths", paths)
         return plan
+
+
+def _check_sendable(array: PhasedArray, plan: Plan) -> None:
+    scheduled = plan.schedule or []
+    slots = [plan.gap_slots or 1, *(ahead for ahead, _ in scheduled)]
+    if not all(0 <= ahead <= MAX_ELAPSED_SLOTS for ahead in slots):
+        raise InputError(f"it planned a slot that is not 0 to {MAX_ELAPSED_SLOTS} ahead")
+    if array.profile.codebook:
+        for codes in (plan.probes, plan.data, *(codes for _, codes in scheduled)):
+            array.indices(codes)  # refuses a beam that is not stored
 
 
 def _number(value: Any) -> float | None:

@@ -10,13 +10,14 @@ import numpy as np
 from msgspec.structs import force_setattr
 from numpy.typing import ArrayLike
 
-from sdr_rbct.array.phased_array import PhasedArray, check_beams
+from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.numerics.dtypes import Codes, Samples
 from sdr_rbct.profile.loading import Profile, load_profile
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import log
 from sdr_rbct.tracking.interface import MAX_ELAPSED_SLOTS, Plan, Tracker, estimate_as_paths
 from sdr_rbct.tracking.measurement import Measurement, from_powers, from_samples, probes_measured
+from sdr_rbct.tracking.plan_check import check_probes
 from sdr_rbct.tracking.registry import DEFAULT_TRACKER, tracker_factory
 
 ProfileLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Profile | PhasedArray
@@ -61,6 +62,10 @@ class BeamTracker:
         if not (isinstance(tracker, str) or callable(tracker)):
             raise InputError(f"tracker must be a name or a subclass of Tracker: {tracker!r:.60}")
         self._new_tracker = tracker_factory(self.array, tracker, settings)
+        ends = ("", self.array), ("transmit_", self.array.transmitter)
+        self._ends_with_codebooks = [
+            (prefix, end) for prefix, end in ends if end and end.profile.codebook
+        ]
         self._matched_filter = self.array.matched_filter
         self._has_budget = settings.get("loss_budget_db") is not None
         self._expects_phase = self.array.profile.pilot.coherence != "none"  # until it has warned
@@ -98,7 +103,7 @@ class BeamTracker:
         if used is None or used is self.plan:
             used = self.plan
         elif isinstance(used, Plan):
-            check_beams(self.array.profile, used.probes)
+            check_probes(self.array.profile, used)
         else:
             raise InputError(f"used must be a Plan that this tracker gave, not {used!r:.60}")
         if elapsed_slots is None:
@@ -172,9 +177,10 @@ class BeamTracker:
         # These are set in place, since a tracker may know a plan by identity.
         if plan.paths is None or isinstance(plan.paths, _FilledIn):
             force_setattr(plan, "paths", _FilledIn(estimate_as_paths(plan)))
-        if self.array.profile.codebook:
-            force_setattr(plan, "probe_indices", self.array.indices(plan.probes))
-            force_setattr(plan, "data_index", self.array.indices(plan.data)[0])
+        for prefix, end in self._ends_with_codebooks:
+            probes, data = getattr(plan, f"{prefix}probes"), getattr(plan, f"{prefix}data")
+            force_setattr(plan, f"{prefix}probe_indices", end.indices(probes))
+            force_setattr(plan, f"{prefix}data_index", end.indices(data)[0])
         gap_slots = plan.gap_slots or (1 if self._has_budget else None)
         force_setattr(plan, "slot", self._slot if self._slot >= 0 else None)
         force_setattr(plan, "next_slot", None if gap_slots is None else self._slot + gap_slots)

@@ -40,12 +40,24 @@ def tracker_factory(
         raise InputError("a longest gap means nothing without a loss budget; give one too")
     factory = functools.partial(chosen, array, **settings)
     try:
-        factory()
+        trial = factory()
     except TypeError as error:
         raise InputError(
             f"{chosen.__name__} cannot be made with {dict(settings)}: {error}"
         ) from None
+    plan = getattr(trial, "plan", None)
+    if array.transmitter and plan is not None and getattr(plan, "transmit_probes", None) is None:
+        raise InputError(
+            f"the tracker {_name_of(chosen)} steers one array and plans no transmit_probes, but "
+            f"the profile {array.profile.name} has a transmitter; use the tracker "
+            f"{DEFAULT_TRACKER}, or a profile without one"
+        )
     return factory
+
+
+def _name_of(tracker: "type[Tracker]") -> str:
+    place = f"{tracker.__module__}:{tracker.__name__}"
+    return next((name for name, known in _ALL.items() if known == place), tracker.__name__)
 
 
 def _check_names(tracker: "type[Tracker]", settings: Mapping[str, Any]) -> None:

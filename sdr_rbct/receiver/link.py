@@ -2,16 +2,14 @@
 
 import math
 from collections import deque
-from typing import Any
-
-from msgspec import UNSET
 
 from sdr_rbct.numerics.dtypes import Codes
 from sdr_rbct.receiver.clock import SlotClock
+from sdr_rbct.receiver.command_writer import CommandWriter
 from sdr_rbct.receiver.counters import Counters
 from sdr_rbct.receiver.tracker_supply import TrackerSupply
 from sdr_rbct.reporting.errors import InputError
-from sdr_rbct.tracking.interface import Plan, estimate_as_paths
+from sdr_rbct.tracking.interface import Plan, State
 from sdr_rbct.tracking.measurement import (
     MAX_POWER_DB,
     Measurement,
@@ -21,7 +19,6 @@ from sdr_rbct.tracking.measurement import (
 )
 from sdr_rbct.wire.messages import (
     MAX_COMMAND_AGE,
-    MAX_SCHEDULED_BEAMS,
     Avoided,
     Command,
     PeerError,
@@ -29,7 +26,6 @@ from sdr_rbct.wire.messages import (
 )
 
 _REMEMBERED_REPEATS = 4  # a resend arrives before the report for the next command
-_LAST_PLANNED_SLOT = 2**63  # the slots after a later one might not fit in a message
 
 
 class Link:
@@ -42,8 +38,7 @@ class Link:
         self._trackers, self._tracker = trackers, trackers.new()
         self._one_probe = False  # whether this stream has said so
         self._array = self._tracker.array
-        self._has_codebook = self._array.profile.codebook is not None
-        self._has_codes = self._array.profile.patterns is None
+        self._writer = CommandWriter(self._array, session, number)
         self._plans: deque[Plan] = deque(maxlen=MAX_COMMAND_AGE + 1)  # newest first
         self._clock = SlotClock()
         self._repeated_ids: deque[int] = deque(maxlen=_REMEMBERED_REPEATS)
@@ -61,7 +56,8 @@ class Link:
         command_id = report.command
         if command_id is not None and 0 <= (lag := newest_id - command_id) < len(self._plans):
             self.lag, used = lag, self._plans[lag]
-        elif report.probe_indices is not None:  # it needs no command, and may have queued for long
+        elif report.probe_indices is not None and self._array.transmitter is None:
+            # It names all of its beams, so it needs no command, and may have queued for long.
             command_id, self.lag, used = None, MAX_COMMAND_AGE, self._plans[0]
         else:
             raise PeerError(
@@ -129,9 +125,10 @@ class Link:
             for angle, elevation in self._tracker.avoided
         ]
 
-    def substitute(self, probes: Codes, is_sweep: bool) -> None:
+    def substitute(self, probes: Codes, transmit_probes: Codes | None, is_sweep: bool) -> None:
         """For replay: the front end was sent these probes in place of the newest command's."""
-        self._plans[0] = Plan("sweep" if is_sweep else "track", probes, self._plans[0].data)
+        state: State = "sweep" if is_sweep else "track"
+        self._plans[0] = Plan(state, probes, self._plans[0].data, transmit_probes=transmit_probes)
 
     def substitute_gap(self, gap_slots: int) -> None:
         """For replay: the front end was asked for this gap, so those slots are not missed."""
@@ -139,53 +136,10 @@ class Link:
 
     def _issue(self, plan: Plan, command_id: int, slot: int | None) -> Command:
         self._plans.appendleft(plan)
-        self._planned_slots = 1  # from the report that this answers to the one that it asks for
-        gain = plan.gain
-        paths: list[Any] = estimate_as_paths(plan) if plan.paths is None else plan.paths
-        command = Command(  # by position, which is quicker
-            1,
-            "command",
-            self._session,
-            self._number,
-            command_id,
-            plan.state,
-            plan.probes.tobytes() if self._has_codes else b"",
-            plan.data.tobytes() if self._has_codes else b"",
-            slot,
-            plan.angle_deg,
-            plan.std_deg,
-            plan.snr_db,
-            None if gain is None else (gain.real, gain.imag),
-            UNSET,
-            UNSET,
-            plan.elevation_deg,
-            plan.elevation_std_deg,
-            paths,
-        )
-        if self._has_codebook:
-            command.probe_indices = self._array.indices(plan.probes)
-            (command.data_index,) = self._array.indices(plan.data)
-        if plan.gap_slots is not None or plan.predicted_loss_db is not None or plan.schedule:
-            self._add_timing(command, plan)
+        command = self._writer.write(plan, command_id, slot)
+        # From the report that this answers to the one that it asks for.
+        self._planned_slots = 1 if command.next_slot is None else command.next_slot - (slot or 0)
         return command
-
-    def _add_timing(self, command: Command, plan: Plan) -> None:
-        """A plan counts from the slot just measured, and a command by the front end's clock."""
-        command.predicted_loss_db = plan.predicted_loss_db
-        if (slot := command.slot) is None or slot > _LAST_PLANNED_SLOT:
-            return
-        if plan.gap_slots is not None:
-            self._planned_slots = int(plan.gap_slots)
-            command.next_slot = slot + self._planned_slots
-        beams = (plan.schedule or [])[:MAX_SCHEDULED_BEAMS]
-        if self._has_codebook:
-            indices, has_codes = self._array.indices, self._has_codes
-            command.schedule = [
-                (slot + int(ahead), codes.tobytes() if has_codes else b"", *indices(codes))
-                for ahead, codes in beams
-            ]
-        else:
-            command.schedule = [(slot + int(ahead), codes.tobytes()) for ahead, codes in beams]
 
     def _change_stream(self, report: Report, command_id: int | None) -> None:
         if command_id is None:

@@ -9,22 +9,35 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.numerics.dtypes import Complexes
 from sdr_rbct.numerics.jit import on_first_compile
 from sdr_rbct.running import available_cores
-from sdr_rbct.tracking.interface import Tracker
+from sdr_rbct.tracking.interface import Plan, Tracker
 from sdr_rbct.tracking.measurement import from_powers, from_samples
 from sdr_rbct.tracking.sweep import sweep_beams
 
 _ROOM_FOR_KEYS_BYTES = 1 << 16
 _MOST_SAMPLE_BYTES = 19  # a MessagePack array of two doubles
 _REHEARSED_SLOTS = 8
+_SLOTS_TO_FIND_A_PAIR = 64
 
 
 def max_report_bytes(array: PhasedArray) -> int:
     """The size of a report for the sweep or all stored beams, in the bulkiest format."""
-    probes = max(sweep_beams(array).probes_per_slot, len(array.model.stored_beams))
+    probes = max(_most_swept_probes(array), len(array.model.stored_beams))
     samples = probes * array.subarrays.count * len(array.matched_filter)
     return samples * _MOST_SAMPLE_BYTES + _ROOM_FOR_KEYS_BYTES
+
+
+def _most_swept_probes(array: PhasedArray) -> int:
+    if array.transmitter is None:
+        return sweep_beams(array).probes_per_slot
+    from sdr_rbct.tracking.predictive.models.search_tables import search_tables
+
+    # Other trackers sweep one end at a time, with up to two beams for each element.
+    elements = max(array.profile.elements, array.transmitter.profile.elements)
+    stored = len(array.transmitter.model.stored_beams)
+    return max(search_tables(array).probes.sweep_size, 2 * elements, stored)
 
 
 def warm_up(new_tracker: Callable[[], Tracker]) -> None:
@@ -44,8 +57,9 @@ def _rehearse(tracker: Tracker) -> None:
     by_channel = by_channel * np.eye(array.subarrays.count)[array.subarrays.element_channels]
     sequence = np.array(array.profile.pilot.sequence)
     tracker.update(None, plan, 1)
-    for _ in range(len(sweep_beams(array).parts) + _REHEARSED_SLOTS):
-        samples = np.outer(array.weights(plan.probes) @ by_channel, sequence).astype(np.complex64)
+    for _ in range(_slots_to_rehearse(array)):
+        pilots = array.weights(plan.probes) @ by_channel * _transmit_gains(array, plan)[:, None]
+        samples = np.outer(pilots, sequence).astype(np.complex64)
         samples[:, 0] *= 1.001  # a flaw, so that a longer pilot leaves a residual
         samples = samples.conj() if array.conjugated else samples
         look = from_samples(array, plan.probes, samples.tobytes())
@@ -55,10 +69,24 @@ def _rehearse(tracker: Tracker) -> None:
 
 def _rehearse_powers(tracker: Tracker) -> None:
     array, plan = tracker.array, tracker.plan
-    for _ in range(len(sweep_beams(array).parts) + _REHEARSED_SLOTS):
-        powers = np.abs(array.pattern(plan.probes, sum(array.search_range_x) / 2)[0]) ** 2
+    for _ in range(_slots_to_rehearse(array)):
+        gains = array.pattern(plan.probes, sum(array.search_range_x) / 2)[0]
+        powers = np.abs(gains * _transmit_gains(array, plan)) ** 2
         look = from_powers(array, plan.probes, 10 * np.log10(powers + 0.01))
         plan = tracker.update_from_measurement(look, plan, 1)
+
+
+def _slots_to_rehearse(array: PhasedArray) -> int:
+    if array.transmitter:
+        return _SLOTS_TO_FIND_A_PAIR + _REHEARSED_SLOTS
+    return len(sweep_beams(array).parts) + _REHEARSED_SLOTS
+
+
+def _transmit_gains(array: PhasedArray, plan: Plan) -> Complexes:
+    """Of each probe, toward the middle of the far array's view."""
+    if (far := array.transmitter) is None or plan.transmit_probes is None:
+        return np.ones(len(plan.probes), complex)
+    return np.asarray(far.pattern(plan.transmit_probes, sum(far.search_range_x) / 2)[0])
 
 
 @contextlib.contextmanager

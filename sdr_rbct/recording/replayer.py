@@ -152,7 +152,7 @@ class Replay:
         if (replayed.probes, replayed.probe_indices) != (recorded.probes, recorded.probe_indices):
             probes = unpack_beams(recorded, self.setup.profile)[0]
             probes = self._sweep_parts.get(probes.tobytes(), probes)
-            self._receiver.links[report.link].substitute(probes, recorded.state == "sweep")
+            self._receiver.links[report.link].substitute(probes, None, recorded.state == "sweep")
         if recorded.next_slot is not None and recorded.slot is not None:
             gap_slots = max(recorded.next_slot - recorded.slot, 1)
             self._receiver.links[report.link].substitute_gap(gap_slots)

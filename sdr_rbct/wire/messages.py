@@ -3,7 +3,7 @@
 import re
 import secrets
 from collections.abc import Callable
-from typing import Any, Generic, Literal, NamedTuple, TypedDict, TypeVar
+from typing import Any, Generic, Literal, NamedTuple, NotRequired, TypedDict, TypeVar
 
 import msgspec
 import numpy as np
@@ -30,6 +30,8 @@ class HeldPath(TypedDict):
     angle_deg: float | None
     elevation_deg: float | None
     snr_db: float | None
+    transmit_angle_deg: NotRequired[float | None]  # only if the profile has a `transmitter`
+    transmit_elevation_deg: NotRequired[float | None]
 
 
 class Avoided(msgspec.Struct):

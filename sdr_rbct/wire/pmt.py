@@ -163,7 +163,7 @@ def _decode(dialect: Dialect, message: type[Message], type_name: str, frame: byt
         problem = f"got {describe_frame(frame)}: {error}; expected {wanted}"
         raise PeerError("malformed", problem) from None
     keys = {_VECTOR_KEYS[type_name]: pdu.cdr, **pdu.car}
-    for key in ("powers_db", "probe_indices"):
+    for key in ("powers_db", "probe_indices", "transmit_probe_indices"):
         if isinstance(vector := keys.get(key), np.ndarray | bytes):
             keys[key] = list(vector) if isinstance(vector, bytes) else vector.tolist()
     plain = {key: _plain(value) for key, value in keys.items()}

@@ -15,6 +15,7 @@ from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import log
 from sdr_rbct.tracking.interface import Plan, State
+from sdr_rbct.tracking.transmit_keys import as_transmit_keys, transmit_end
 from sdr_rbct.wire.messages import (
     CODE_BYTES,
     MAX_COMMAND_AGE,
@@ -25,6 +26,10 @@ from sdr_rbct.wire.messages import (
     random_id,
 )
 
+_END_DEFAULTS: dict[str, Any] = {"probes": b"", "data": b"", "schedule": []} | dict.fromkeys(
+    ("angle_deg", "std_deg", "elevation_deg", "elevation_std_deg")
+)
+
 
 class CommandedPlan(Plan, frozen=True):
     """A plan as a front end got it. Its gap and schedule count from `slot`, which never wraps."""
@@ -32,13 +37,15 @@ class CommandedPlan(Plan, frozen=True):
     session: int = 0
     id: int = 0
     schedule_indices: Sequence[int | None] = ()
+    transmit_schedule_indices: Sequence[int | None] = ()
 
 
 class CommandReader:
-    """Checks commands against the front end's own array. Links share one of these."""
+    """Checks commands against the front end's own arrays. Links share one of these."""
 
     def __init__(self, profile: Profile) -> None:
         self._profile, self._has_warned = profile, False
+        self._far = CommandReader(profile.transmitter) if profile.transmitter else None
         self._stored: dict[Any, bytes] = {}  # by index, where stored beams have codes
         if profile.codebook and not profile.patterns:
             self._array = PhasedArray(profile)
@@ -47,6 +54,32 @@ class CommandReader:
 
     def read(self, command: Command, slot: int | None) -> CommandedPlan:
         """`slot` is the one that it answers. If that is None, its timing is left out."""
+        if self._far:
+            return self._read_both_ends(self._far, command, slot)
+        if command.transmit_data is not UNSET or command.transmit_data_index is not UNSET:
+            problem = f"it steers a transmitter, but the profile {self._profile.name} has none"
+            raise PeerError("wrong_array", f"{problem}; give both sides one profile")
+        return self._read_end(command, slot)
+
+    def _read_both_ends(
+        self, far_reader: "CommandReader", command: Command, slot: int | None
+    ) -> CommandedPlan:
+        if command.transmit_data is UNSET and command.transmit_data_index is UNSET:
+            problem = f"it steers one array, but the profile {self._profile.name} has a transmitter"
+            raise PeerError("wrong_array", f"{problem}; give both sides one profile")
+        near = self._read_end(command, slot)
+        try:
+            far = far_reader._read_end(transmit_command(command), slot)
+        except PeerError as error:
+            raise PeerError(error.reason, f"for the transmitter, {error}") from None
+        if len(far.probes) != len(near.probes):
+            counts = f"{len(near.probes)} probes and {len(far.probes)} transmit_probes"
+            raise PeerError("wrong_array", f"it has {counts}; expected as many of each")
+        return replace(
+            near, **as_transmit_keys(far), transmit_schedule_indices=far.schedule_indices
+        )
+
+    def _read_end(self, command: Command, slot: int | None) -> CommandedPlan:
         command = self._completed(command) if self._stored else command
         probes, data = unpack_beams(command, self._profile)
         offsets, beams, indices = unpack_schedule(command, self._profile)
@@ -136,6 +169,13 @@ class FrontEndSession:
         self._reported = range(self._reported.start if self._reported else slot, slot + 1)
         slot %= self._period or slot + 1
         return Report(1, "pilots", self._stream, self.link, slot, used.session, used.id, b"")
+
+
+def transmit_command(command: Command) -> Command:
+    """The command as the far array alone would get it. A key that is left out has its default."""
+    far = transmit_end(command)
+    left_out = {key: value for key, value in _END_DEFAULTS.items() if getattr(far, key) is UNSET}
+    return replace(far, **left_out)
 
 
 def unpack_beams(command: Command, profile: Profile) -> tuple[Codes, Codes]:

@@ -44,6 +44,12 @@ _DRAWN_ERRORS = (
     "channel_phase_error_deg",
 )
 _OTHER_ARRAY_FAULTS = ("dead_elements", "opposite_sign", "response_file", "pattern_file")
+_RIVAL_KEYS = (
+    ("playback", "motion"),
+    ("playback", "transmit_motion"),
+    ("cdl", "playback"),
+    ("cdl", "cluster"),
+)
 _SAMPLE_FAULTS = (
     "sample_scale",
     "carrier_offset_rad_per_slot",
@@ -58,6 +64,7 @@ _SAMPLE_FAULTS = (
 @dataclass(frozen=True, kw_only=True)
 class SignalPath:
     motion: Motion | None = None
+    transmit_motion: Motion | None = None  # the same, seen from the far array
     playback: Playback | None = None
     gain_db: Decibels = 0.0
     rician_k_db: Decibels | None = None  # no fading if absent
@@ -70,7 +77,7 @@ class SignalPath:
     bursts: Bursts | None = None
 
     def __post_init__(self) -> None:
-        for key, rival in (("playback", "motion"), ("cdl", "playback"), ("cdl", "cluster")):
+        for key, rival in _RIVAL_KEYS:
             if getattr(self, key) and getattr(self, rival):
                 raise FieldError(key, f"conflicts with {rival}; keep one of the two")
 
@@ -78,6 +85,7 @@ class SignalPath:
         if self.interferer:
             for key in ("phase", "doppler_rad_per_slot"):
                 yield Idle(key, "on an interferer, whose noise has no phase to keep")
+            yield Idle("transmit_motion", "on an interferer, which the far array does not send")
         if self.phase == "random":
             yield Idle("doppler_rad_per_slot", "with phase: random, which is drawn in each slot")
 
@@ -208,6 +216,22 @@ class Scenario:
         for idle in self.array.idle_keys_on(profile):
             if (key := f"array.{idle.key}") in self._callers_keys:
                 raise FieldError(key, idle.problem)
+        for index in range(0 if profile.transmitter else len(self.paths)):
+            if (key := f"paths.{index}.transmit_motion") in self._callers_keys:
+                idle = Idle(key, f"on {profile.name}, which has no transmitter")
+                raise FieldError(key, idle.problem)
+
+    def check_for_both_ends(self) -> None:
+        """Refuse what cannot tell one of the far array's beams from another."""
+        fix = "or use a profile without a transmitter"
+        if self.sweep_log:
+            raise FieldError("sweep_log", f"holds one end's beams alone; give paths, {fix}")
+        if self.front_end.fixed_beams:
+            raise FieldError("front_end.fixed_beams", f"names one end's beams; drop it, {fix}")
+        for index, path in enumerate(self.paths):
+            if path.playback and not (path.playback.has_departures or path.interferer):
+                problem = f"has no angles of departure; add them, {fix}"
+                raise FieldError(f"paths.{index}.playback.file", problem)
 
     def _read_passes(self) -> tuple[Reals, ...]:
         if self.sweep_log is None:
@@ -233,7 +257,8 @@ class Scenario:
 
     @property
     def _sources(self) -> list[Motion | Playback]:
-        return [source for path in self.paths if (source := path.motion or path.playback)]
+        by_path = ((path.motion, path.transmit_motion, path.playback) for path in self.paths)
+        return [source for sources in by_path for source in sources if source]
 
     @property
     def has_elevation(self) -> bool:

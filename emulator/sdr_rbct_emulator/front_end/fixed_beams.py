@@ -15,7 +15,7 @@ class StoredBeams(NamedTuple):
     codes: Codes
 
 
-@functools.lru_cache(maxsize=2)  # by antenna, since equal profiles may name a file that has changed
+@functools.lru_cache(maxsize=4)  # by antenna, since equal profiles may name a file that has changed
 def stored_beams(antenna: Antenna) -> StoredBeams | None:
     profile = antenna.profile
     if not profile.codebook:

@@ -1,6 +1,5 @@
 """One link's emulated front end, without sockets. The server and the in-process runs drive it."""
 
-import bisect
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -91,8 +90,11 @@ class EmulatedRadio(Generic[AnyPlan]):
         self._journal.pilot_counts[row] = min(count, 1) if self._turn_slots else count
         if self._turn_slots:
             self._due = self.slot + self._turn_slots
-            if len((sources := self._block.sources(row, earlier))[0]) < count:
-                self._earlier = sources
+            if (taken := len(earlier[0]) + 1 if earlier else 1) < count:
+                sent = self.in_force.transmit_probes
+                self._earlier = self._block.sources(
+                    row, earlier, None if sent is None else sent[:taken]
+                )
                 return None
         if self._block.lost[row]:
             return None
@@ -107,10 +109,11 @@ class EmulatedRadio(Generic[AnyPlan]):
         indices = self._fixed.indices if self._fixed else None
         if block.lost[row]:
             return SlotPilots()
+        sent = self.in_force.transmit_probes
         if self.channel.reads_powers:
-            powers_db = self.channel.read_powers_db(block, row, self._probes, earlier)
+            powers_db = self.channel.read_powers_db(block, row, self._probes, earlier, sent)
             return SlotPilots(powers_db=powers_db, probe_indices=indices)
-        samples, clipped = self.channel.measure(block, row, self._probes, earlier)
+        samples, clipped = self.channel.measure(block, row, self._probes, earlier, sent)
         return SlotPilots(samples, clipped, None, indices)
 
     def finish_slot(self, plan: AnyPlan | None, origin: int | None = None) -> None:
@@ -130,12 +133,10 @@ class EmulatedRadio(Generic[AnyPlan]):
         self._due = 0 if plan.gap_slots is None else origin + plan.gap_slots
         if self._turn_slots:
             self._due = max(self._due, first_free_slot) + self._turn_slots - 1
-        slots, beams = self._journal.beam_slots, self._journal.beams
-        replaced = bisect.bisect_left(slots, self.slot)
-        slots[replaced:], beams[replaced:] = [self.slot], [plan.data]
-        for offset, codes in plan.schedule or ():
-            slots.append(max(origin + offset, self.slot))
-            beams.append(codes)
+        journal = self._journal
+        journal.beams.replace_from(self.slot, plan.data, plan.schedule, origin)
+        if (sent := plan.transmit_data) is not None:
+            journal.transmit_beams.replace_from(self.slot, sent, plan.transmit_schedule, origin)
 
     def _enter_block(self) -> None:
         if self.slot == self._block_end:

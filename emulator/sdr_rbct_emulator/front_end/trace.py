@@ -11,13 +11,16 @@ from numpy.typing import NDArray
 from sdr_rbct.numerics.dtypes import Codes, Integers, Reals
 from sdr_rbct.tracking.interface import MAX_SPARES, STATES, Plan, spare_values
 from sdr_rbct_emulator.front_end.fixed_beams import stored_beams
+from sdr_rbct_emulator.front_end.pair_snrs import pair_snrs
 from sdr_rbct_emulator.physics.channel import Block, Channel
+from sdr_rbct_emulator.physics.ray_ends import RayEnds
 from sdr_rbct_emulator.physics.rays import Directions
 
 _STATE_INDEX = {state: index for index, state in enumerate(STATES)}
 _EVERY_SLOT = np.inf
 _LEAST_SNR = 1e-300
 _ROUNDING_DB = 1e-9
+_ESTIMATES = ("angle_deg", "std_deg", "elevation_deg", "elevation_std_deg")
 _MAX_LOSS_DB = 60.0  # so that one slot in an exact null does not swamp a mean
 
 TRACE = np.dtype(
@@ -47,6 +50,15 @@ TRACE = np.dtype(
         ("settling", bool),  # within the scenario's settling_share
         ("spare_angle_deg", np.float32, MAX_SPARES),  # NaN where there are fewer
         ("spare_elevation_deg", np.float32, MAX_SPARES),
+        # The same for the departure. All are NaN without a transmitter.
+        ("true_transmit_deg", float),
+        ("true_transmit_elevation_deg", float),
+        ("transmit_angle_deg", float),
+        ("transmit_std_deg", float),
+        ("transmit_elevation_deg", float),
+        ("transmit_elevation_std_deg", float),
+        ("transmit_error_x", float),
+        ("transmit_error_y", float),
     ]
 )
 _NEEDS_TRUTH = [name for name in TRACE.names or () if "true" in name or "error" in name]
@@ -57,16 +69,42 @@ _BLANK = np.array(
 
 
 @dataclass
+class DataBeams:
+    """One end's beams for data. Each holds from its slot to the next's."""
+
+    slots: list[int] = field(default_factory=list)
+    codes: list[Codes] = field(default_factory=list)
+
+    def replace_from(
+        self, slot: int, data: Codes, schedule: list[tuple[int, Codes]] | None, origin: int
+    ) -> None:
+        """Put a plan's beams in force. Its schedule counts from the slot `origin`."""
+        replaced = bisect.bisect_left(self.slots, slot)
+        self.slots[replaced:], self.codes[replaced:] = [slot], [data]
+        for offset, codes in schedule or ():
+            self.slots.append(max(origin + offset, slot))
+            self.codes.append(codes)
+
+    def in_force(self, slots: Integers) -> Codes:
+        beams = np.concatenate(self.codes).reshape(len(self.codes), -1)
+        return np.asarray(beams[np.searchsorted(self.slots, slots, "right") - 1])
+
+    def forget_before(self, slot: int) -> None:
+        past = slice(bisect.bisect_right(self.slots, slot) - 1)
+        del self.slots[past], self.codes[past]
+
+
+@dataclass
 class Journal:
-    """What was said and done in a block. A plan or a beam holds from its slot to the next's."""
+    """What was said and done in a block. A plan holds from its slot to the next's."""
 
     always_gaps: bool = False  # whether the radio is too slow to measure in every slot
     plan_slots: list[int] = field(default_factory=list)
     plans: list[Plan] = field(default_factory=list)
     # A plan that leaves a gap estimates one slot alone. For any other this is _EVERY_SLOT.
     estimated_slots: list[float] = field(default_factory=list)
-    beam_slots: list[int] = field(default_factory=list)
-    beams: list[Codes] = field(default_factory=list)
+    beams: DataBeams = field(default_factory=DataBeams)
+    transmit_beams: DataBeams = field(default_factory=DataBeams)
     pilot_counts: dict[int, int] = field(default_factory=dict)  # by row of the block
     owed_symbols: int = 0  # for pilots before the block that their slots had no room for
 
@@ -86,8 +124,8 @@ class Journal:
     def forget_before(self, slot: int) -> None:
         past = slice(bisect.bisect_right(self.plan_slots, slot) - 1)
         del self.plan_slots[past], self.plans[past], self.estimated_slots[past]
-        past = slice(bisect.bisect_right(self.beam_slots, slot) - 1)
-        del self.beam_slots[past], self.beams[past]
+        self.beams.forget_before(slot)
+        self.transmit_beams.forget_before(slot)
         self.pilot_counts.clear()
 
 
@@ -97,14 +135,12 @@ def trace_block(channel: Channel, block: Block, slots: range, journal: Journal) 
     trace = np.frombuffer(bytearray(_BLANK * count), TRACE)
     trace["true_deg"] = np.degrees(block.angle_rad[:count])
     trace["true_elevation_deg"] = np.degrees(block.elevation_rad[:count])
-    beams = np.concatenate(journal.beams).reshape(len(journal.beams), -1)
-    in_force = np.searchsorted(journal.beam_slots, numbers, "right") - 1
-    trace["snr"], trace["best_snr"], trace["steered_snr"] = channel.snrs(block, beams[in_force])
-    if channel.antenna.beams or channel.scenario.sweep_log:
-        trace["stored_snr"] = trace["best_snr"]
-    elif stored := stored_beams(channel.antenna):
-        powers = channel.antenna.best_power_among(stored.codes, block.elements[:count])
-        trace["stored_snr"] = channel.snr * powers
+    beams = journal.beams.in_force(numbers)
+    if block.ends:
+        sent = journal.transmit_beams.in_force(numbers)
+        _add_both_ends(trace, block.ends, channel.snr, beams, sent)
+    else:
+        _add_snrs(trace, channel, block, beams)
     pilots = {row: spent for row, spent in journal.pilot_counts.items() if row < count}
     trace["pilots"][list(pilots)] = list(pilots.values())
     symbols = channel.scenario.symbols_per_slot
@@ -131,6 +167,23 @@ def trace_block(channel: Channel, block: Block, slots: range, journal: Journal) 
     return trace
 
 
+def _add_snrs(trace: Trace, channel: Channel, block: Block, beams: Codes) -> None:
+    trace["snr"], trace["best_snr"], trace["steered_snr"] = channel.snrs(block, beams)
+    if channel.antenna.beams or channel.scenario.sweep_log:
+        trace["stored_snr"] = trace["best_snr"]
+    elif stored := stored_beams(channel.antenna):
+        powers = channel.antenna.best_power_among(stored.codes, block.elements[: len(trace)])
+        trace["stored_snr"] = channel.snr * powers
+
+
+def _add_both_ends(trace: Trace, ends: RayEnds, snr: float, beams: Codes, sent: Codes) -> None:
+    trace["snr"], trace["best_snr"], trace["steered_snr"] = pair_snrs(ends, snr, beams, sent)
+    if ends.near.profile.codebook and ends.far.profile.codebook:
+        trace["stored_snr"] = trace["steered_snr"]
+    truth_deg = np.degrees(ends.true_departures())[:, : len(trace)]
+    trace["true_transmit_deg"], trace["true_transmit_elevation_deg"] = truth_deg
+
+
 def pilot_symbols(pilots: Integers, symbols_per_slot: int, owed_symbols: int) -> Integers:
     """The symbols that pilots take in each slot. Those that do not fit queue for the next."""
     offered = symbols_per_slot * np.arange(1, len(pilots) + 1)
@@ -142,7 +195,7 @@ def _add_estimates(
     trace: Trace, rows: Integers, plans: Sequence[Plan], channel: Channel, block: Block
 ) -> None:
     antenna = channel.antenna
-    for name in ("angle_deg", "std_deg", "elevation_deg", "elevation_std_deg"):
+    for name in _ESTIMATES:
         trace[name][rows] = np.array([getattr(one, name) for one in plans], float)  # None is NaN
     trace["reported_snr_db"][rows] = np.array([plan.snr_db for plan in plans], float)
     truth = Directions(block.angle_rad[rows], block.elevation_rad[rows])
@@ -150,7 +203,9 @@ def _add_estimates(
     trace["error_x"][rows], trace["error_y"][rows] = antenna.sine_errors(estimate, truth)
     # A search costs too much for a few estimates, and a lone path is its own main lobe's top.
     worth_searching = channel.finds_lobe_tops and (block.multipath or len(rows) == len(trace))
-    if antenna.has_geometry and not channel.scenario.sweep_log and worth_searching:
+    if block.ends:
+        _add_departures(trace, rows, plans, block.ends)
+    elif antenna.has_geometry and not channel.scenario.sweep_log and worth_searching:
         errors = np.degrees(
             np.subtract(estimate, antenna.lobe_tops(block.elements[rows], estimate))
         )
@@ -158,6 +213,15 @@ def _add_estimates(
     if held := [index for index, one in enumerate(plans) if one.paths and len(one.paths) > 1]:
         for key in ("angle_deg", "elevation_deg"):
             trace[f"spare_{key}"][rows[held]] = [spare_values(plans[i].paths, key) for i in held]
+
+
+def _add_departures(trace: Trace, rows: Integers, plans: Sequence[Plan], ends: RayEnds) -> None:
+    for name in (f"transmit_{estimate}" for estimate in _ESTIMATES):
+        trace[name][rows] = np.array([getattr(one, name) for one in plans], float)
+    truth = Directions(*(angles[rows] for angles in ends.true_departures()))
+    estimate_deg = trace["transmit_angle_deg"][rows], trace["transmit_elevation_deg"][rows]
+    errors = ends.far.sine_errors(Directions(*np.radians(estimate_deg)), truth)
+    trace["transmit_error_x"][rows], trace["transmit_error_y"][rows] = errors
 
 
 def loss_db(trace: Trace) -> Reals:

@@ -20,12 +20,16 @@ _MAX_STEERED_BEAMS = 4096
 
 
 class Antenna:
-    """With measured `beams`, each beam stands in for an element, and a code picks one of them."""
+    """With measured `beams`, each beam stands in for an element, and a code picks one of them.
+
+    `transmitter` is the far array, if the profile has one. The `faults` are the near one's alone.
+    """
 
     def __init__(self, profile: Profile, faults: ArrayFaults = ArrayFaults()) -> None:  # noqa: B008
         self.profile = profile
+        self.transmitter = Antenna(profile.transmitter) if profile.transmitter else None
         self.beams = BeamTable(profile, faults) if profile.patterns or faults.pattern_file else None
-        self._inputs = profile.states if self.beams else profile.elements
+        self.inputs = profile.states if self.beams else profile.elements
         calibration = None if faults.replaces_calibration else profile.corrections
         self.conjugates = bool(calibration and calibration.conjugated)
         sign = (calibration or profile.phase_shifter).sign * (-1 if faults.opposite_sign else 1)
@@ -75,8 +79,8 @@ class Antenna:
         if self.has_geometry:
             along, up = self.placed(directions).sines()
             return _sum_over_rays(gains, along, up, *self._steps, self.errors)
-        elements = np.empty((len(gains), self._inputs), complex)
-        for slots in batches(len(gains), gains.shape[1] * self._inputs):
+        elements = np.empty((len(gains), self.inputs), complex)
+        for slots in batches(len(gains), gains.shape[1] * self.inputs):
             batch = Directions(*(angles[slots] for angles in directions))
             elements[slots] = np.einsum("sp,spm->sm", gains[slots], self.response(*batch))
         return elements
@@ -100,6 +104,18 @@ class Antenna:
             return np.take_along_axis(elements, beams.astype(int), axis=1)
         channels, count = self._element_channels, len(self.channel_shares)
         return _sum_over_elements(self.weight_by_code, beams, elements, channels, count)
+
+    def weights(self, beams: Codes) -> Complexes:
+        """What each beam multiplies the elements by."""
+        if self.beams:
+            return np.asarray(beams == np.arange(self.inputs), complex)
+        return self.weight_by_code.take(beams, mode="wrap")
+
+    def ideal_weights(self, elements: Complexes) -> Complexes:
+        """The weights that give `best_power` in each slot."""
+        if self.beams:
+            return self.weights(np.abs(elements).argmax(axis=1, keepdims=True))
+        return np.asarray(np.exp(-1j * np.angle(elements)) / np.sqrt(self.inputs))
 
     def best_power(self, elements: Complexes) -> Reals:
         """Each slot's output power with ideal phases on every element, or in the best beam."""

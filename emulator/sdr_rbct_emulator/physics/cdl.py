@@ -1,6 +1,6 @@
 """3GPP's clustered delay line channels (TR 38.901, section 7.7.1), with one polarisation.
 
-The far array stands still, upright, and faces the tables' azimuth 0.
+Unless it is turned, the far array stands upright and faces the tables' azimuth 0.
 """
 
 from collections.abc import Iterator
@@ -59,9 +59,13 @@ class Cdl:
                 yield Idle(key, "without speed_m_per_s", woken_by=("speed_m_per_s",))
 
     def arrivals(
-        self, views: Iterator[Directions], carrier_hz: float, rng: np.random.Generator
+        self,
+        views: Iterator[Directions],
+        carrier_hz: float,
+        rng: np.random.Generator,
+        far_views: Iterator[Directions] | None = None,
     ) -> Iterator[Arrival]:
-        """The array turns so that it sees the strongest cluster in the directions of `views`."""
+        """Each array turns so that it sees the strongest cluster in the directions of its views."""
         clusters, powers = self._clusters()
         rays, owners = self._rays(clusters, rng)
         magnitudes = np.sqrt(powers[owners] / np.bincount(owners)[owners])
@@ -83,6 +87,12 @@ class Cdl:
             gains = magnitudes * np.exp(1j * (phases_rad + np.outer(slots, dopplers_rad)))
             heard = self._heard(rays, turns, ray_loss_db)
             centres = self._heard(clusters, turns, loss_db - 10 * np.log10(powers))
+            if far_views:
+                ahead, far_view = clusters.rows(np.array(strongest)).departures, next(far_views)
+                heard = heard._replace(departures=_seen_turning(rays.departures, ahead, far_view))
+                centres = centres._replace(
+                    departures=_seen_turning(clusters.departures, ahead, far_view)
+                )
             blocked = loss_db[:, strongest] > 0
             yield Arrival(heard._replace(gains=heard.gains * gains), centres, blocked)
 
@@ -137,6 +147,14 @@ class Cdl:
         each_slot = rays.mapped(lambda array: np.broadcast_to(array, ahead.shape))
         gains = np.asarray(10 ** (-loss_db / 20), complex)
         return each_slot._replace(gains=gains, arrivals=in_front)
+
+
+def _seen_turning(departures: Directions, strongest: Directions, view: Directions) -> Directions:
+    """In the frame of a far array that sees the `strongest` departure as `view` in each slot."""
+    bearings = departures._replace(azimuth_rad=departures.azimuth_rad - strongest.azimuth_rad)
+    turns = _turns(view, float(strongest.elevation_rad))
+    _, along, up = (turns @ bearings.vectors().T).transpose(1, 0, 2)
+    return Directions.from_sines(along, up)
 
 
 def _turns(view: Directions, true_elevation_rad: float) -> Reals:

@@ -3,6 +3,7 @@
 import enum
 import functools
 import itertools
+import operator
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from sdr_rbct.reporting.errors import InputError
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.paths import arrivals, complex_normal
 from sdr_rbct_emulator.physics.power_meter import PowerReadings
+from sdr_rbct_emulator.physics.ray_ends import RayEnds
 from sdr_rbct_emulator.physics.rays import Arrival, Directions, Rays
 from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS
 from sdr_rbct_emulator.scenario import Scenario
@@ -46,13 +48,20 @@ class Block(NamedTuple):
     multipath: bool
     interferers: tuple[Complexes, ...] = ()  # like `elements`, for each source of noise
     rayless: Flags | None = None  # whether nothing at all arrives, so that no angle is true
+    ends: RayEnds | None = None  # with a transmitter. `elements` is then from one ideal element
 
-    def sources(self, row: int, earlier: Sequence[Complexes] = ()) -> list[Complexes]:
+    def sources(
+        self, row: int, earlier: Sequence[Complexes] = (), transmit_probes: Codes | None = None
+    ) -> list[Complexes]:
         """What the elements receive of the pilot, and then of each interferer, in this slot.
 
-        It goes below the `earlier` rows, so that probes taken in turn have a row each.
+        It goes below the `earlier` rows, so that probes taken in turn have a row each. With a
+        transmitter, the pilot has a row for each of `transmit_probes` that is not among those.
         """
         now = [one[row : row + 1] for one in (self.elements, *self.interferers)]
+        if self.ends:
+            assert transmit_probes is not None
+            now[0] = self.ends.through(row, transmit_probes[len(earlier[0]) if earlier else 0 :])
         return [np.vstack(pair) for pair in zip(earlier, now, strict=True)] if earlier else now
 
 
@@ -69,6 +78,8 @@ class Channel:
 
     def __init__(self, antenna: Antenna, scenario: Scenario, seed: int, link: int = 0) -> None:
         self.antenna, self.scenario = antenna, scenario
+        if antenna.transmitter:
+            scenario.check_for_both_ends()
         self.slots = scenario.slots
         tracks_elevation = antenna.profile.array.elevation_range_deg is not None
         self._predrawn_probes = 3 if tracks_elevation else 2
@@ -134,8 +145,11 @@ class Channel:
             centres = Rays.joined(part.centres for part in wanted)
             strongest = np.arange(len(lost)), np.abs(centres.gains).argmax(axis=1)
             truth = antenna.perceived(Directions(*(one[strongest] for one in centres.arrivals)))
+            rays, ends = rays._replace(gains=rays.gains * carrier[:, None]), None
+            if far := antenna.transmitter:
+                ends = RayEnds(antenna, far, rays, centres.mapped(operator.itemgetter(strongest)))
             yield Block(
-                antenna.receive(rays.gains * carrier[:, None], rays.arrivals),
+                antenna.receive(rays.gains, rays.arrivals),
                 truth.azimuth_rad,
                 np.where(self._scores_elevation, truth.elevation_rad, np.nan),
                 np.asarray(np.any([part.blocked for part in wanted], axis=0)),
@@ -144,6 +158,7 @@ class Channel:
                 multipath=rays.gains.shape[1] > 1,
                 interferers=tuple(antenna.receive(one.gains, one.arrivals) for one in others),
                 rayless=np.asarray(~rays.gains.any(axis=1)),
+                ends=ends,
             )
 
     def snrs(self, block: Block, data_beams: Codes) -> Snrs:
@@ -183,14 +198,21 @@ class Channel:
         """Compile the physics, so that a clocked run starts on time."""
         beam = np.zeros((1, self.antenna.profile.elements), np.uint16)
         block = next(self.blocks())
-        self.measure(block, 0, beam)
+        far = self.antenna.transmitter
+        sent = np.zeros((1, far.profile.elements), np.uint16) if far else None
+        self.measure(block, 0, beam, transmit_probes=sent)
         self.snrs(block, beam)
 
     def read_powers_db(
-        self, block: Block, row: int, probes: Codes, earlier: Sequence[Complexes] = ()
+        self,
+        block: Block,
+        row: int,
+        probes: Codes,
+        earlier: Sequence[Complexes] = (),
+        transmit_probes: Codes | None = None,
     ) -> Reals:
         """One look's power readings."""
-        heard_db = self._heard_db(probes, *block.sources(row, earlier))
+        heard_db = self._heard_db(probes, *block.sources(row, earlier, transmit_probes))
         return self._meter.displayed_db(heard_db, self._reading_noise)
 
     def _heard_db(self, probes: Codes, elements: Complexes, *interferers: Complexes) -> Reals:
@@ -217,11 +239,16 @@ class Channel:
         return np.asarray(coloured.reshape(len(probes), self._samples_per_probe))
 
     def measure(
-        self, block: Block, row: int, probes: Codes, earlier: Sequence[Complexes] = ()
+        self,
+        block: Block,
+        row: int,
+        probes: Codes,
+        earlier: Sequence[Complexes] = (),
+        transmit_probes: Codes | None = None,
     ) -> tuple[Samples, bool]:
         """The samples of one look's probes, (P, K·L), and whether the converter clipped them."""
         antenna, front_end, noise = self.antenna, self._front_end, block.noise[row]
-        elements, *interferers = block.sources(row, earlier)
+        elements, *interferers = block.sources(row, earlier, transmit_probes)
         if (extra := len(probes) - self._predrawn_probes) > 0:
             noise = np.vstack([noise, complex_normal(self._extra_noise, extra, noise.shape[1])])
         if interferers:

@@ -61,7 +61,7 @@ class Playback:
         if not self._is_qd:
             for key in ("transmitter", "receiver"):
                 yield Idle(key, "on rays that are not Q-D's, since they hold one link")
-        if np.isnan(self.traced.steps.departures.azimuth_rad).all():
+        if not self.has_departures:
             yield Idle("transmit_broadside_azimuth_deg", "on rays without departures")
 
     @property
@@ -75,6 +75,10 @@ class Playback:
     @cached_property
     def has_elevation(self) -> bool:
         return not np.isnan(self.traced.steps.arrivals.elevation_rad).any()
+
+    @cached_property
+    def has_departures(self) -> bool:
+        return not np.isnan(self.traced.steps.departures.azimuth_rad).all()
 
     @cached_property
     def _peak_gain(self) -> float:

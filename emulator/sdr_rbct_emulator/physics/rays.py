@@ -93,20 +93,25 @@ class Scatter(NamedTuple):
     offsets: Directions
     phases_rad: Reals
     dopplers_rad_per_slot: Reals
+    departure_offsets: Directions | None = None  # with an array at the far end
 
     def rays(self, slots: Integers, centres: Rays) -> Rays:
         """(slots, paths) in, (slots, paths × rays) out, with the same mean power.
 
-        A cluster spreads the arrival alone: its rays share their delay and departure.
+        A cluster's rays share their delay.
         """
         phases = self.phases_rad + slots[:, None, None] * self.dopplers_rad_per_slot
         shares = centres.gains[..., None] * np.exp(1j * phases) / np.sqrt(len(self.phases_rad))
-        angles = (
-            (centre[..., None] + offset).reshape(len(slots), -1)
-            for centre, offset in zip(centres.arrivals, self.offsets, strict=True)
-        )
         copies = centres.mapped(lambda array: array.repeat(len(self.phases_rad), axis=1))
-        return copies._replace(gains=shares.reshape(len(slots), -1), arrivals=Directions(*angles))
+        if self.departure_offsets:
+            copies = copies._replace(departures=_spread(centres.departures, self.departure_offsets))
+        arrivals = _spread(centres.arrivals, self.offsets)
+        return copies._replace(gains=shares.reshape(len(slots), -1), arrivals=arrivals)
+
+
+def _spread(centres: Directions, offsets: Directions) -> Directions:
+    by_angle = zip(centres, offsets, strict=True)
+    return Directions(*((mid[..., None] + off).reshape(len(mid), -1) for mid, off in by_angle))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,12 +121,17 @@ class Cluster:
     rays: Annotated[int, Range(2, 100)] = 20
     peak_doppler_rad_per_slot: Annotated[float, Range(0, 100, "rad")] = 0.0
 
-    def draw(self, rng: np.random.Generator) -> Scatter:
+    def draw(self, rng: np.random.Generator, far_rng: np.random.Generator | None = None) -> Scatter:
+        """With `far_rng`, the departures spread as widely as the arrivals, and independently."""
+        return Scatter(
+            self._offsets(rng),
+            rng.uniform(0, 2 * np.pi, self.rays),
+            rng.uniform(-1, 1, self.rays) * self.peak_doppler_rad_per_slot,
+            self._offsets(far_rng) if far_rng else None,
+        )
+
+    def _offsets(self, rng: np.random.Generator) -> Directions:
         offsets = rng.normal(size=(2, self.rays))
         offsets = (offsets - offsets.mean(1, keepdims=True)) / offsets.std(1, keepdims=True)
         spreads_rad = np.radians([[self.spread_deg], [self.elevation_spread_deg]])
-        return Scatter(
-            Directions(*(offsets * spreads_rad)),
-            rng.uniform(0, 2 * np.pi, self.rays),
-            rng.uniform(-1, 1, self.rays) * self.peak_doppler_rad_per_slot,
-        )
+        return Directions(*(offsets * spreads_rad))

@@ -82,6 +82,9 @@ class BeamEnv(gymnasium.Env[Floats, Floats]):
         probes: int | None = None,
     ) -> None:
         self.array = PhasedArray(as_profile(profile))
+        if self.array.transmitter:
+            name = self.array.profile.name
+            raise InputError(f"BeamEnv steers one array, but {name} has a transmitter; drop that")
         self._scenario = load_scenario(scenario)
         most = self.array.profile.pilot.max_probes_per_slot or _MAX_PROBES
         if probes is None:

@@ -112,6 +112,8 @@ _ROWS = {
     "slots": ("slots", "{:.0f}"),
     "rms_error_deg": ("angle error (RMS)", "{:.3f} deg"),
     "rms_elevation_error_deg": ("elevation error", "{:.3f} deg"),
+    "rms_transmit_error_deg": ("departure error", "{:.3f} deg"),
+    "rms_transmit_elevation_error_deg": ("  in elevation", "{:.3f} deg"),
     "capacity_share": ("share of capacity", "{:.1%}"),
     "net_capacity_share": ("net of pilots", "{:.1%}"),
     "steered_share": ("of best steered", "{:.1%}"),

@@ -17,6 +17,8 @@ from sdr_rbct_emulator.simulation.score import OPTIONAL
 _COLUMNS = {
     "rms_error_deg": ("RMS error (deg)", 1, ".3f"),
     "rms_elevation_error_deg": ("Elevation error (deg)", 1, ".3f"),
+    "rms_transmit_error_deg": ("Departure error (deg)", 1, ".3f"),
+    "rms_transmit_elevation_error_deg": ("Departure elevation error (deg)", 1, ".3f"),
     "capacity_share": ("Capacity (%)", 100, ".1f"),
     "net_capacity_share": ("Net of pilots (%)", 100, ".1f"),
     "steered_share": ("Of steered (%)", 100, ".1f"),

@@ -53,6 +53,7 @@ def run_names(channel: Channel, links: int = 1) -> dict[str, Any]:
 
 def trace_columns(trace: Trace) -> Columns:
     error_deg, elevation_error_deg = errors_deg(trace)
+    transmit_error_deg, transmit_elevation_error_deg = errors_deg(trace, "transmit_")
     with np.errstate(divide="ignore"):
         snr_db, best_snr_db = 10 * np.log10([trace["snr"], trace["steered_snr"]])
     columns = {
@@ -72,6 +73,14 @@ def trace_columns(trace: Trace) -> Columns:
         "loss_db": loss_db(trace),
         "pilots": trace["pilots"],
         "blocked": trace["blocked"],
+        "true_transmit_angle_deg": trace["true_transmit_deg"],
+        "transmit_angle_deg": trace["transmit_angle_deg"],
+        "transmit_error_deg": transmit_error_deg,
+        "transmit_std_deg": trace["transmit_std_deg"],
+        "true_transmit_elevation_deg": trace["true_transmit_elevation_deg"],
+        "transmit_elevation_deg": trace["transmit_elevation_deg"],
+        "transmit_elevation_error_deg": transmit_elevation_error_deg,
+        "transmit_elevation_std_deg": trace["transmit_elevation_std_deg"],
     }
     return {name: np.ascontiguousarray(column) for name, column in columns.items()}
 

@@ -5,14 +5,15 @@ estimate before a gap counts only in the slot that was measured. Whole periods Î
 error. A slot's data beam is the one in force when the slot ends.
 
 Coverage takes its error from the top of the lobe being followed: the nearest direction in which an
-ideally steered beam has a local maximum of power. On a measured array, and for a lone path measured
-with gaps, it takes the error from the strongest path.
+ideally steered beam has a local maximum of power. On a measured array, with a transmitter, and
+for a lone path measured with gaps, it takes the error from the strongest path.
 """
 
 import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
@@ -45,15 +46,27 @@ RATIOS = {
     "within_1_db_share": ("within_1_db_slots", "slots"),
     "estimated_share": ("angle_held_slots", "estimable_slots"),
     "elevation_estimated_share": ("elevation_held_slots", "estimable_slots"),
+    "rms_transmit_error_deg": ("squared_transmit_error_deg", "transmit_estimated_slots"),
+    "rms_transmit_elevation_error_deg": (
+        "squared_transmit_elevation_error_deg",
+        "transmit_elevation_estimated_slots",
+    ),
 }
 # These sums are figures too, since they say how much the others rest on.
 COUNTS = ("slots", "settled_slots", "estimated_slots", "elevation_estimated_slots")
 # Tables leave these out where nothing has them.
-OPTIONAL = ("rms_elevation_error_deg", "best_beam_share")
+OPTIONAL = (
+    "rms_elevation_error_deg",
+    "best_beam_share",
+    "rms_transmit_error_deg",
+    "rms_transmit_elevation_error_deg",
+)
 # These figures are a function of their ratio.
 CONVERSIONS: dict[str, Callable[[float], float]] = {
     "rms_error_deg": math.sqrt,
     "rms_elevation_error_deg": math.sqrt,
+    "rms_transmit_error_deg": math.sqrt,
+    "rms_transmit_elevation_error_deg": math.sqrt,
     "power_loss_db": lambda ratio: 10 * math.log10(max(ratio, 1)),
 }
 # These are the median of one of its histograms.
@@ -80,6 +93,8 @@ class Score:
     elevation_estimated_slots: int = 0
     elevation_claimed_slots: int = 0
     elevation_covered_slots: int = 0
+    transmit_estimated_slots: int = 0
+    transmit_elevation_estimated_slots: int = 0
     usable_slots: int = 0  # in which the best beam reaches 0 dB
     outage_slots: int = 0
     mistracked_slots: int = 0  # in state track, yet over 3 dB below the best beam
@@ -93,6 +108,8 @@ class Score:
     squared_error_x: float = 0.0
     squared_elevation_error_deg: float = 0.0
     squared_error_y: float = 0.0
+    squared_transmit_error_deg: float = 0.0
+    squared_transmit_elevation_error_deg: float = 0.0
     rate_bits: float = 0.0
     net_rate_bits: float = 0.0  # in the symbols that pilots leave
     capacity_bits: float = 0.0
@@ -103,6 +120,8 @@ class Score:
     def add(self, trace: Trace) -> None:
         usable = trace["steered_snr"] >= 1
         self._add_errors(trace[np.isfinite(trace["angle_deg"])])
+        if np.isfinite(trace["transmit_angle_deg"]).any():
+            self._add_transmit_errors(trace)
         self.slots += len(trace)
         self.settled_slots += int(np.count_nonzero(~trace["settling"]))
         estimable = trace["answered"] & np.isfinite(trace["true_deg"])
@@ -150,6 +169,13 @@ class Score:
         self.elevation_covered_slots += int(np.count_nonzero(in_stds <= 2))
         self.elevation_errors_in_stds.update(_bins(in_stds))
 
+    def _add_transmit_errors(self, trace: Trace) -> None:
+        azimuth_deg, elevation_deg = errors_deg(trace, "transmit_")
+        self.transmit_estimated_slots += int(np.isfinite(azimuth_deg).sum())
+        self.squared_transmit_error_deg += _sum_of_squares(azimuth_deg)
+        self.transmit_elevation_estimated_slots += int(np.isfinite(elevation_deg).sum())
+        self.squared_transmit_elevation_error_deg += _sum_of_squares(elevation_deg)
+
     def figures(self) -> dict[str, float | None]:
         """The score as it is published. A figure with no slots behind it is None."""
         figures: dict[str, float | None] = {name: getattr(self, name) for name in COUNTS}
@@ -186,12 +212,13 @@ def median(histogram: Counter[int]) -> float | None:
     return float(10 ** (bins[middle] / _BINS_PER_DECADE))
 
 
-def errors_deg(trace: Trace) -> tuple[Reals, Reals]:
+def errors_deg(trace: Trace, end: Literal["", "transmit_"] = "") -> tuple[Reals, Reals]:
     """The errors in azimuth and elevation, of the estimate's alias that is nearest to the truth."""
-    true_deg, true_elevation_deg = trace["true_deg"], trace["true_elevation_deg"]
+    true_deg, true_elevation_deg = trace[f"true_{end}deg"], trace[f"true_{end}elevation_deg"]
+    error_x, error_y = trace[f"{end}error_x"], trace[f"{end}error_y"]
     x, y = Directions(np.radians(true_deg), np.radians(true_elevation_deg)).sines()
-    azimuth, elevation = Directions.from_sines(x + trace["error_x"], y + trace["error_y"])
-    alone = np.arcsin(np.clip(np.sin(np.radians(true_deg)) + trace["error_x"], -1, 1))
+    azimuth, elevation = Directions.from_sines(x + error_x, y + error_y)
+    alone = np.arcsin(np.clip(np.sin(np.radians(true_deg)) + error_x, -1, 1))
     azimuth = np.where(np.isnan(elevation), alone, azimuth)
     return np.degrees(azimuth) - true_deg, np.degrees(elevation) - true_elevation_deg
 

@@ -24,7 +24,7 @@ from sdr_rbct_emulator.scenario import Scenario, load_scenario
 from sdr_rbct_emulator.simulation.result import Result
 
 ScenarioLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Scenario
-MAX_TRACED_SLOTS = 10_000_000  # a trace takes about 170 bytes a slot
+MAX_TRACED_SLOTS = 10_000_000  # a trace takes about 230 bytes a slot
 
 
 class Simulation:

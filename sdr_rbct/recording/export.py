@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sdr_rbct.profile.loading import Profile
 from sdr_rbct.recording.replayer import Replay, Slots, spare_columns
 from sdr_rbct.tracking.interface import STATES
 
@@ -14,7 +15,16 @@ _MAX_PLOTTED_SLOTS = 20_000
 
 def _angles(replay: Replay) -> dict[str, tuple[str, str]]:
     """The name of each tracked angle, with the columns of its estimate and its deviation."""
-    if not replay.has_elevation:
+    profile = replay.setup.profile
+    angles = _angles_of_end(profile)
+    if profile.transmitter:
+        for name, (estimate, deviation) in _angles_of_end(profile.transmitter).items():
+            angles[f"transmit {name}"] = f"transmit_{estimate}", f"transmit_{deviation}"
+    return angles
+
+
+def _angles_of_end(profile: Profile) -> dict[str, tuple[str, str]]:
+    if profile.axes == 1:
         return {"angle": ("angle_deg", "std_deg")}
     return {
         "azimuth": ("angle_deg", "std_deg"),
@@ -101,7 +111,8 @@ def plot(replay: Replay, slots: Slots, link: int, path: Path) -> None:
 
     own = slots[slots["link"] == link]
     shown = np.arange(len(own))[:: len(own) // _MAX_PLOTTED_SLOTS + 1]
-    figure = run_figure(STATES, replay.has_elevation)[0]
+    departures = list(_angles(replay))[replay.setup.profile.axes :]
+    figure = run_figure(STATES, replay.has_elevation, departures)[0]
     *panels, snr, state = figure.axes
     series = (
         {"": "recorded", "replayed_": "replayed"}
@@ -115,7 +126,8 @@ def plot(replay: Replay, slots: Slots, link: int, path: Path) -> None:
             panel.plot(shown, angles, **style)
             band = angles - 2 * deviations, angles + 2 * deviations
             panel.fill_between(shown, *band, color=COLOURS[index], alpha=0.25, linewidth=0)
-            panel.set(ylabel=f"{name.capitalize()} (deg), ± 2 std")
+            gap = "\n" if name in departures else " "  # those names are too long for one line
+            panel.set(ylabel=f"{name.capitalize()}{gap}(deg), ± 2 std")
         snrs, states = (own[prefix + column][shown] for column in ("snr_db", "state"))
         snr.plot(shown, snrs, **style)
         if replay.has_paths:

@@ -19,7 +19,8 @@ from sdr_rbct.wire.messages import Command, Report
 from sdr_rbct.wire.wire import MAX_LINKS
 
 FORMAT_VERSION = 1
-_MAX_META_BYTES = 2 * table.MAX_BYTES
+_MAX_META_BYTES = 4 * table.MAX_BYTES  # a table for each end, as JSON text
+_TRANSMIT = "transmit_"  # before the names of the far array's files
 _MAX_SIGMF_FREQUENCY_HZ = 1e12
 
 
@@ -82,17 +83,15 @@ def meta_text(setup: Setup) -> str:
     }
     if profile.carrier_hz <= _MAX_SIGMF_FREQUENCY_HZ:
         capture["core:frequency"] = profile.carrier_hz
-    file = profile.array.response_file
-    ours = {
+    ours: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         **setup._asdict(),
-        # What it inherits is written out. A bench's addresses are not for sharing.
-        "profile": {**_plain(profile), "extends": None, "bench": None},
-        "calibration": _plain(profile.corrections),
-        "response_table": read_text(file, table.MAX_BYTES) if file else None,
+        "profile": _own_keys(profile),
     }
-    if profile.patterns:
-        ours["pattern_table"] = profile.patterns.as_csv()
+    ours |= _named_files(profile)
+    if far := profile.transmitter:
+        ours["profile"]["transmitter"] = _own_keys(far) | {"pilot": None}  # it has the receiver's
+        ours |= {_TRANSMIT + name: content for name, content in _named_files(far).items()}
     core = {
         "core:datatype": "cf32_le",
         "core:version": "1.2.0",
@@ -102,6 +101,25 @@ def meta_text(setup: Setup) -> str:
     }
     everything = core | {f"sdr_rbct:{key}": value for key, value in ours.items()}
     return json.dumps({"global": everything, "captures": [capture], "annotations": []}, indent=1)
+
+
+def _own_keys(profile: Profile) -> dict[str, Any]:
+    """What it inherits is written out. A bench's addresses are not for sharing."""
+    keys: dict[str, Any] = _plain(profile) | {"extends": None, "bench": None}
+    del keys["transmitter"]  # an older release would refuse even a null one
+    return keys
+
+
+def _named_files(profile: Profile) -> dict[str, Any]:
+    """The contents of the files that describe one array."""
+    file = profile.array.response_file
+    contents = {
+        "calibration": _plain(profile.corrections),
+        "response_table": read_text(file, table.MAX_BYTES) if file else None,
+    }
+    if profile.patterns:
+        contents["pattern_table"] = profile.patterns.as_csv()
+    return contents
 
 
 def _plain(value: Any) -> Any:
@@ -138,21 +156,33 @@ def read_setup(path: Path) -> Setup:
 
 def _restore_profile(path: Path, ours: dict[str, Any]) -> Profile:
     """The profile and the files that it holds pass the usual checks. No other file is read."""
-    profile, calibration = ours["profile"], ours["calibration"]
+    profile = ours["profile"]
     if len(json.dumps(profile, ensure_ascii=False)) > document.MAX_BYTES:
         raise ValueError("its profile is too large")
-    profile["calibration"] = calibration and "calibration"
-    profile["array"]["response_file"] = ours["response_table"] and "response_table"
-    if ours["response_table"]:  # before this key, a table's broadside was always its 0
-        profile["array"].setdefault("broadside_deg", 0)
-    if "pattern_table" in ours:  # its angles already count from broadside
-        profile["codebook"]["pattern_file"] = "pattern_table"
-        profile["array"]["broadside_deg"] = 0
-    held = {}
-    for name in ("profile", "calibration", "response_table", "pattern_table"):
-        held[name] = HeldFile(name)
-        held[name].content = ours.get(name) or ""
+    held = _hold_files(profile, ours, "")
+    if far := profile.get("transmitter"):
+        held |= _hold_files(far, ours, _TRANSMIT)
     try:
-        return schema.load(Profile, held.pop("profile"), held=held)
+        return schema.load(Profile, _held_file("profile", profile), held=held)
     except InputError as error:
         raise InputError(f"{path}: its {error}") from None
+
+
+def _hold_files(profile: dict[str, Any], ours: dict[str, Any], prefix: str) -> dict[str, Path]:
+    """Point one array's keys at the files that the recording holds, and return those."""
+    names = [prefix + name for name in ("calibration", "response_table", "pattern_table")]
+    calibration, response_table, pattern_table = names
+    profile["calibration"] = ours[calibration] and calibration
+    profile["array"]["response_file"] = ours[response_table] and response_table
+    if ours[response_table]:  # before this key, a table's broadside was always its 0
+        profile["array"].setdefault("broadside_deg", 0)
+    if pattern_table in ours:  # its angles already count from broadside
+        profile["codebook"]["pattern_file"] = pattern_table
+        profile["array"]["broadside_deg"] = 0
+    return {name: _held_file(name, ours.get(name) or "") for name in names}
+
+
+def _held_file(name: str, content: Any) -> HeldFile:
+    file = HeldFile(name)
+    file.content = content
+    return file

@@ -1,6 +1,7 @@
 """Running a recording's reports through a receiver again."""
 
 import math
+import operator
 from array import array
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -12,6 +13,7 @@ from numpy.lib.recfunctions import repack_fields
 from numpy.typing import NDArray
 
 from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.receiver.link import Link
 from sdr_rbct.receiver.own_tracker import factories
 from sdr_rbct.receiver.receiver import Receiver
 from sdr_rbct.recording.layout import Entry, Files, read_setup
@@ -20,7 +22,7 @@ from sdr_rbct.reporting.logs import log
 from sdr_rbct.tracking.interface import MAX_SPARES, spare_values
 from sdr_rbct.tracking.sweep import sweep_beams
 from sdr_rbct.wire.messages import SAMPLE_BYTES, Command, PeerError
-from sdr_rbct.wire.session import unpack_beams
+from sdr_rbct.wire.session import transmit_command, unpack_beams
 
 _MAX_LINE_BYTES = 64 << 20
 _MAX_INTEGER = 2**63 - 1
@@ -49,12 +51,20 @@ SLOT = np.dtype(
     ]
 )
 _ELEVATION = ("elevation_deg", "elevation_std_deg")
-# These come last, so that a column's number is the same with one angle and two.
-TWO_ANGLE_SLOT = np.dtype(
-    SLOT.descr + [(prefix + name, "f8") for prefix in ("", "replayed_") for name in _ELEVATION]
-)
+_DEPARTURE = tuple(f"transmit_{name}" for name in ("angle_deg", "std_deg", *_ELEVATION))
 _BUDGET = ("next_slot", "predicted_loss_db")
+_probes_of = operator.attrgetter(
+    "probes", "probe_indices", "transmit_probes", "transmit_probe_indices"
+)
 Slots: TypeAlias = NDArray[np.void]
+
+
+def _both_columns(names: tuple[str, ...]) -> list[tuple[str, str]]:
+    return [(prefix + name, "f8") for prefix in ("", "replayed_") for name in names]
+
+
+# These come last, so that a column's number is the same with one angle and two.
+TWO_ANGLE_SLOT = np.dtype(SLOT.descr + _both_columns(_ELEVATION))
 
 
 def spare_columns(key: str) -> list[str]:
@@ -83,8 +93,11 @@ class Replay:
         self.has_budget = "loss_budget_db" in setup.settings | self.settings
         self.has_paths = False  # known after the run: older recordings have none
         self._path_keys = ["angle_deg", "snr_db"] + ["elevation_deg"] * self.has_elevation
-        antenna = PhasedArray(setup.profile)
-        self._sweep_parts = {part.tobytes(): part for part in sweep_beams(antenna).parts}
+        antenna, far = PhasedArray(setup.profile), setup.profile.transmitter
+        self._departure_keys = _DEPARTURE[: 2 * far.axes] if far else ()
+        self._path_keys += self._departure_keys[::2]
+        parts = () if far else sweep_beams(antenna).parts
+        self._sweep_parts = {part.tobytes(): part for part in parts}
         factory_for = factories(self.tracker, self.settings, allow_code)
         self._receiver = Receiver(
             factory_for(antenna), setup.links, setup.session, 0, factory_for=factory_for
@@ -99,8 +112,8 @@ class Replay:
         paths = [("path_count", "i8")]
         paths += [(name, "f8") for key in self._path_keys for name in spare_columns(key)]
         paths += [(f"replayed_{name}", kind) for name, kind in paths]
-        budget = [(prefix + name, "f8") for prefix in ("", "replayed_") for name in _BUDGET]
-        kept = budget * self.has_budget + [("transmit_beam", "f8")]
+        kept = _both_columns(_BUDGET) * self.has_budget + [("transmit_beam", "f8")]
+        kept += _both_columns(self._departure_keys)
         level = log.level
         log.setLevel("ERROR")  # the faults of the past are in the summary
         try:
@@ -149,10 +162,8 @@ class Replay:
         replayed = self._receiver.take(report)
         if replayed is None or replayed.id != recorded.id:
             raise PeerError("unknown_command", "it does not follow from the lines before it")
-        if (replayed.probes, replayed.probe_indices) != (recorded.probes, recorded.probe_indices):
-            probes = unpack_beams(recorded, self.setup.profile)[0]
-            probes = self._sweep_parts.get(probes.tobytes(), probes)
-            self._receiver.links[report.link].substitute(probes, None, recorded.state == "sweep")
+        if _probes_of(replayed) != _probes_of(recorded):
+            self._substitute_probes(self._receiver.links[report.link], recorded)
         if recorded.next_slot is not None and recorded.slot is not None:
             gap_slots = max(recorded.next_slot - recorded.slot, 1)
             self._receiver.links[report.link].substitute_gap(gap_slots)
@@ -181,9 +192,20 @@ class Replay:
             *self._paths(replayed),
             *(_numbers(_BUDGET, recorded, replayed) if self.has_budget else ()),
             *_numbers(("transmit_beam",), recorded),
+            *_numbers(self._departure_keys, recorded, replayed),
         )
         replayed.next_slot = recorded.next_slot  # missed slots count from what was really asked
         return row
+
+    def _substitute_probes(self, link: Link, recorded: Command) -> None:
+        profile = self.setup.profile
+        probes = unpack_beams(recorded, profile)[0]
+        probes, transmit_probes = self._sweep_parts.get(probes.tobytes(), probes), None
+        if profile.transmitter:
+            transmit_probes = unpack_beams(transmit_command(recorded), profile.transmitter)[0]
+            if len(transmit_probes) != len(probes):
+                raise PeerError("wrong_array", "its probes and transmit_probes differ in number")
+        link.substitute(probes, transmit_probes, recorded.state == "sweep")
 
     def _paths(self, command: Command) -> Iterator[float]:
         yield len(command.paths or ())
@@ -199,4 +221,4 @@ def _estimate(command: Command) -> tuple[Any, ...]:
 
 def _numbers(names: tuple[str, ...], *commands: Command) -> list[float]:
     values = (getattr(command, name) for command in commands for name in names)
-    return [math.nan if value is None else value for value in values]
+    return [math.nan if value in (None, msgspec.UNSET) else value for value in values]

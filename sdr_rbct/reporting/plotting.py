@@ -93,13 +93,21 @@ def side_legend(axes: Axes, markerscale: float = 1) -> None:
 @overload
 def run_figure(states: Sequence[str]) -> tuple[Figure, Axes, Axes, Axes]: ...
 @overload
-def run_figure(states: Sequence[str], elevation: bool) -> tuple[Figure, *tuple[Axes, ...]]: ...
-def run_figure(states: Sequence[str], elevation: bool = False) -> tuple[Any, ...]:
-    """A figure, then its panels from the top: angle, elevation if asked for, SNR and state."""
-    heights = [3, 2, 2, 1] if elevation else [3, 2, 1]
+def run_figure(
+    states: Sequence[str], elevation: bool, departures: Sequence[str] = ()
+) -> tuple[Figure, *tuple[Axes, ...]]: ...
+def run_figure(
+    states: Sequence[str], elevation: bool = False, departures: Sequence[str] = ()
+) -> tuple[Any, ...]:
+    """A figure, then its panels from the top: angle, elevation if asked for, SNR and state.
+
+    Each label in `departures` adds a panel above the SNR.
+    """
+    labels = ["Azimuth (deg)", "Elevation (deg)"] if elevation else ["Angle (deg)"]
+    labels += departures
+    heights = [3, *[2] * len(labels), 1]
     figure = new_figure(9, 0.5 + sum(heights))
     *angles, snr, state = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-    labels = ["Azimuth (deg)", "Elevation (deg)"] if elevation else ["Angle (deg)"]
     for axes, label in zip(angles, labels, strict=True):
         axes.set(ylabel=label)
     snr.set(ylabel="SNR in the data beam (dB)")

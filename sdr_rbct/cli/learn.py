@@ -68,9 +68,11 @@ def learn(
     from sdr_rbct.files.sweep_log import read_sweep_log
     from sdr_rbct.lab.learning import saving, validation
     from sdr_rbct.lab.learning.learner import learn_beams
-    from sdr_rbct.profile.loading import load_profile
+    from sdr_rbct.profile.loading import load_profile, refuse_transmitter
 
     start = load_profile(profile_name) if profile_name else None
+    if start:
+        refuse_transmitter(start, "profile learn")
     if not (carrier_hz := carrier_hz or (start.carrier_hz if start else None)):
         raise click.UsageError("give --carrier, such as --carrier 60e9")
     check_output(out, (".yaml", ".yml"))

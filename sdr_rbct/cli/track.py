@@ -28,12 +28,13 @@ def track(log_path: Path, profile_name: str, out: Path | None, plot: Path | None
     """
     from sdr_rbct.files.sweep_log import read_sweep_log
     from sdr_rbct.lab.learning import log_tracking
-    from sdr_rbct.profile.loading import load_profile
+    from sdr_rbct.profile.loading import load_profile, refuse_transmitter
 
     for target, suffixes in ((out, (".csv",)), (plot, IMAGE_SUFFIXES)):
         if target:
             check_output(target, suffixes)
     profile = load_profile(profile_name)
+    refuse_transmitter(profile, "track")
     inputs = log_path, profile.codebook and profile.codebook.pattern_file
     if out and out.exists() and any(one and one.exists() and out.samefile(one) for one in inputs):
         raise InputError(f"{out}: is an input, and would be replaced; choose another --out")

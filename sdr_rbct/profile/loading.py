@@ -415,6 +415,15 @@ def load_uncalibrated(name_or_path: str, overrides: Mapping[str, str] | None = N
     return _load(name_or_path, overrides, prepare)
 
 
+def refuse_transmitter(profile: Profile, command: str) -> None:
+    """For a command that knows only one array's beams."""
+    if profile.transmitter:
+        raise InputError(
+            f"sdr-rbct {command} works on one array, but the profile {profile.name} has a "
+            "transmitter; give the profile of one end alone"
+        )
+
+
 def names_calibration(name_or_path: str) -> bool:
     """Whether a profile names or inherits one. Neither that nor any table is read."""
     node = _INHERITANCE.merge(_INHERITANCE.read(PROFILES.find(name_or_path))).child("calibration")

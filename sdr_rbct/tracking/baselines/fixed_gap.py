@@ -42,6 +42,8 @@ class FixedGap(MeasurementTracker):
     ) -> None:
         if not isinstance(gap, int) or gap < 1:
             raise InputError(f"gap must be a whole number of slots from 1, not {gap!r}")
+        if extrapolate and array.transmitter:
+            raise InputError("extrapolate moves one array's beam; with a transmitter, leave it out")
         super().__init__(array)
         self._inner = tracker_factory(array, tracker_class(of, TRACKERS | BASELINES), settings)()
         self._gap_slots, self._extrapolates = gap, extrapolate

@@ -119,14 +119,15 @@ def demo(
 
     page = free_addresses(1)[0].removeprefix("tcp://") if monitor else None
     source = click.get_current_context().get_parameter_source
-    if loss_budget_db is not None and source("trackers") is ParameterSource.DEFAULT:
+    profile = load_profile(profile_name)
+    only_one_suits = loss_budget_db is not None or profile.transmitter
+    if only_one_suits and source("trackers") is ParameterSource.DEFAULT:
         trackers = (DEFAULT_TRACKER,)
+    if source("scenario_name") is ParameterSource.DEFAULT and (profile.transmitter or monitor):
+        scenario_name = "both-ends" if profile.transmitter else "tour"
     if monitor:
-        scenario_name = (
-            "tour" if source("scenario_name") is ParameterSource.DEFAULT else scenario_name
-        )
         trackers = trackers[:1]
-    profile, scenario = load_profile(profile_name), chosen_scenario(scenario_name, changes, slots)
+    scenario = chosen_scenario(scenario_name, changes, slots)
     if scenario.slots > _MAX_SLOTS:
         raise click.UsageError(f"the demo runs at most {_MAX_SLOTS} slots; use serve for more")
     check_output(plot, IMAGE_SUFFIXES)

@@ -22,15 +22,27 @@ from sdr_rbct_emulator.front_end.trace import Trace
 from sdr_rbct_emulator.simulation.score import Score
 
 _TRACKER_COLOURS = {"predictive": COLOURS[0], "rbct": COLOURS[1]}
+_DEPARTURES = {  # each estimate's truth and label
+    "transmit_angle_deg": ("true_transmit_deg", "Departure (deg)"),
+    "transmit_elevation_deg": ("true_transmit_elevation_deg", "Its elevation (deg)"),
+}
 
 
 def plot_traces(traces: Mapping[str, Trace], title: str, path: Path) -> None:
     """Draw one or more trackers' runs on the same channel."""
     truth = max(traces.values(), key=len)
     has_elevation = bool(np.isfinite(truth["true_elevation_deg"]).any())
-    figure, *panels = run_figure(STATES, has_elevation)
+    truths = {"angle_deg": "true_deg"}
+    if has_elevation:
+        truths["elevation_deg"] = "true_elevation_deg"
+    labels = []
+    for estimate, (field, label) in _DEPARTURES.items():
+        if np.isfinite(truth[field]).any():
+            truths[estimate] = field
+            labels.append(label)
+    figure, *panels = run_figure(STATES, has_elevation, labels)
     *angles, snr, state = panels
-    for axes, field in zip(angles, ("true_deg", "true_elevation_deg"), strict=False):
+    for axes, field in zip(angles, truths.values(), strict=True):
         axes.plot(truth[field], color=TRUTH_COLOUR, linewidth=5, label="true")
     snr.plot(_decibels(truth["steered_snr"]), color=TRUTH_COLOUR, linewidth=3, label="best beam")
     for index, (name, trace) in enumerate(traces.items()):
@@ -40,11 +52,12 @@ def plot_traces(traces: Mapping[str, Trace], title: str, path: Path) -> None:
             "label": name,
             "zorder": 9 - index,
         }
-        for axes, field in zip(angles, ("angle_deg", "elevation_deg"), strict=False):
+        for axes, field in zip(angles, truths, strict=True):
             # Slots without pilots have no estimate, and must not break the line.
             (slots,) = np.nonzero((trace["pilots"] > 0) | np.isfinite(trace[field]))
             axes.plot(slots, trace[field][slots], **style)
-            plot_spares(axes, range(len(trace)), trace[f"spare_{field}"], COLOURS[index], name)
+            if field not in _DEPARTURES:
+                plot_spares(axes, range(len(trace)), trace[f"spare_{field}"], COLOURS[index], name)
         snr.plot(_decibels(trace["snr"]), **style)
         state.plot(trace["state"] - 0.1 * index, drawstyle="steps-post", **style)
     angles[0].set(title=plain(title))

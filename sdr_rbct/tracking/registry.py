@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from sdr_rbct.reporting.errors import InputError, quote, suggest
-from sdr_rbct.tracking.baselines import BASELINES, WRAPPERS
+from sdr_rbct.tracking.baselines import BASELINES, PAIR_BASELINES, WRAPPERS
 
 if TYPE_CHECKING:
     from sdr_rbct.array.phased_array import PhasedArray
@@ -18,7 +18,7 @@ TRACKERS = {
     "rbct": "sdr_rbct.tracking.recursive.rbct:Rbct",
 }
 DEFAULT_TRACKER = "predictive"
-_ALL = TRACKERS | BASELINES | WRAPPERS
+_ALL = TRACKERS | BASELINES | PAIR_BASELINES | WRAPPERS
 _BUDGET_SETTINGS = ("loss_budget_db", "max_gap_slots")
 
 

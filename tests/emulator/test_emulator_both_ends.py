@@ -7,7 +7,12 @@ import numpy as np
 import pytest
 
 from sdr_rbct import InputError, PhasedArray, Plan, load_profile
-from sdr_rbct_emulator import Simulation, simulate
+from sdr_rbct.running import Shutdown
+from sdr_rbct_emulator import Result, Simulation, evaluate, simulate
+from sdr_rbct_emulator.front_end.local_run import run_against_receiver
+from sdr_rbct_emulator.physics.antenna import Antenna
+from sdr_rbct_emulator.physics.channel import Channel
+from sdr_rbct_emulator.scenario import load_scenario
 
 WALK = Path(__file__).parents[1] / "data/rays/walk.npz"
 
@@ -144,3 +149,41 @@ def test_one_array_has_no_departure():
     result = simulate("paper-32", "paper-static", "rbct")
     assert result.score["rms_transmit_error_deg"] is None
     assert np.isnan(result.trace["true_transmit_angle_deg"]).all()
+
+
+@pytest.mark.parametrize(
+    ("profile", "front_end", "limit_db"),
+    [
+        ("paper-32-pair", {}, 1.9),  # a quarter of a beamwidth off at each end
+        ({"extends": "paper-32-pair", "pilot": {"max_probes_per_slot": 8}}, {}, 1.9),
+        ("paper-32-pair", {"command_delay_slots": 2, "lost_report_chance": 0.2}, 1.9),
+        ("sivers-pair", {"power_readings": {}}, 0.2),
+    ],
+)
+def test_the_sector_level_sweep_finds_the_pair(profile, front_end, limit_db):
+    scenario = {"slots": 200, "snr_db": 15, "paths": [path(21, -33)], "front_end": front_end}
+    trace = simulate(profile, scenario, "sector-level-sweep", period=50).trace
+    assert trace["loss_db"][100:].max() < limit_db
+    assert trace["pilots"][100:].sum() <= 2 * 130 * (2 if "lost_report_chance" in front_end else 1)
+    assert trace["pilots"].max() <= (load_profile(profile).pilot.max_probes_per_slot or np.inf)
+
+
+def test_the_sector_level_sweep_keeps_its_period_and_needs_two_arrays():
+    trace = simulate(pair(), {"slots": 70, "paths": [{}]}, "sector-level-sweep", period=30).trace
+    assert np.flatnonzero(trace["pilots"]).tolist() == [0, 1, 30, 31, 60, 61]
+    with pytest.raises(InputError, match="has no transmitter"):
+        simulate("paper-32", "paper-static", "sector-level-sweep")
+
+
+def test_evaluate_takes_the_trackers_that_steer_both_ends():
+    rows = evaluate("paper-32-pair", "both-ends", sweep={"slots": [200]}, trials=1)
+    assert [row["tracker"] for row in rows] == ["predictive", "sector-level-sweep"]
+    assert rows[0]["rms_transmit_error_deg"] < 1
+
+
+def test_the_wire_gives_the_same_score_under_a_budget():
+    scenario, name = load_scenario("both-ends", {"slots": "600"}), "paper-32-pair"
+    channel = Channel(Antenna(load_profile(name)), scenario, seed=0)
+    trace = run_against_receiver(channel, name, "predictive", Shutdown(), loss_budget_db=0.2)
+    expected = simulate(name, scenario, loss_budget_db=0.2).score
+    assert Result.of(channel, trace).score == expected

@@ -7,11 +7,12 @@ from typing import Any, Self
 from sdr_rbct.files.plugins import load_class
 from sdr_rbct.receiver.own_tracker import parse_tracker
 from sdr_rbct.reporting.errors import InputError
-from sdr_rbct.tracking.baselines import BASELINES
+from sdr_rbct.tracking.baselines import BASELINES, PAIR_BASELINES
 from sdr_rbct.tracking.interface import Tracker
-from sdr_rbct.tracking.registry import TRACKERS, tracker_class
+from sdr_rbct.tracking.registry import DEFAULT_TRACKER, TRACKERS, tracker_class
 
 KNOWN = TRACKERS | BASELINES
+FOR_BOTH_ENDS = (DEFAULT_TRACKER, *PAIR_BASELINES)
 
 
 @dataclass(frozen=True, eq=False)  # it keys a cache, and a setting may be a list or an array

@@ -14,7 +14,7 @@ from sdr_rbct.reporting.errors import InputError, quote
 from sdr_rbct.reporting.logs import log
 from sdr_rbct.tracking.beam_tracker import ProfileLike, as_profile
 from sdr_rbct.tracking.interface import Tracker
-from sdr_rbct_emulator.evaluation.contenders import KNOWN, Contender
+from sdr_rbct_emulator.evaluation.contenders import FOR_BOTH_ENDS, KNOWN, Contender
 from sdr_rbct_emulator.evaluation.pool import IN_PROCESS, MAX_WORKERS, run_all
 from sdr_rbct_emulator.evaluation.swept_keys import Point, Sweep, as_yaml, combinations, listed
 from sdr_rbct_emulator.evaluation.trials import Outcome, Scored, forget_arrays
@@ -102,7 +102,7 @@ def plan_study(
     `fixed` sets keys that are not swept. With no `trackers` named, it takes all that can work with
     the radio, and warns of the others.
     """
-    entrants = list(KNOWN) if trackers is None else _entrants(trackers)
+    named = None if trackers is None else _entrants(trackers)
     seed = _whole_number("seed", seed, 0, _MAX_SEED)
     if trials is not None:
         trials = _whole_number("trials", trials, 1, MAX_TRIALS)
@@ -114,6 +114,7 @@ def plan_study(
         own_profile = _changed_profile(profile, _take_prefixed(changes, "profile."))
         own_scenario = load_scenario(scenario, _overrides(changes))
         count = _trial_count(own_scenario, trials)
+        entrants = named or list(FOR_BOTH_ENDS if own_profile.transmitter else KNOWN)
         refusals = []
         for entrant in entrants:
             contender = Contender.of(entrant, settings)

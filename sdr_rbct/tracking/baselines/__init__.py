@@ -9,5 +9,7 @@ BASELINES = {
     "neighbours": f"{__name__}.beam_search:NeighbourSearch",
     "periodic-sweep": f"{__name__}.beam_search:PeriodicSweep",
 }
+# These need an array at each end, and the others cannot steer two.
+PAIR_BASELINES = {"sector-level-sweep": f"{__name__}.sector_level_sweep:SectorLevelSweep"}
 # These run another tracker, so they join a comparison only when they are named.
 WRAPPERS = {"fixed-gap": f"{__name__}.fixed_gap:FixedGap"}

@@ -21,8 +21,6 @@ from sdr_rbct.tracking.recursive.point import PointState, PointTracker
 from sdr_rbct.tracking.recursive.projection import observe
 from sdr_rbct.tracking.sweep import Acquisition, cell_centres
 
-_BEAMS_PER_BEAMWIDTH = 2
-
 
 class Beams(NamedTuple):
     codes: Codes
@@ -31,12 +29,12 @@ class Beams(NamedTuple):
 
 
 @functools.lru_cache(maxsize=2)
-def sweep_beams(array: PhasedArray) -> Beams:
+def sweep_beams(array: PhasedArray, beams_per_beamwidth: float = 2) -> Beams:
     """The stored beams, or else a grid over the field of view."""
     codes, strides = array.model.stored_beams, [1]
     if not array.profile.codebook:
         spans = np.ptp([array.search_range_x, array.search_range_y], axis=1)
-        needed = (_BEAMS_PER_BEAMWIDTH * spans / array.model.beamwidth)[: array.axes]
+        needed = (beams_per_beamwidth * spans / array.model.beamwidth)[: array.axes]
         counts = np.ceil(needed).clip(2).astype(int)
         codes, strides = array.steer(*cell_centres(array, counts).T), [1, int(counts[0])]
     # Coarse shifters can give two directions the same codes.

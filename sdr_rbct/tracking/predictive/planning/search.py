@@ -8,7 +8,7 @@ paths that may be there, and nothing if its outcome is already known.
 import numpy as np
 
 from sdr_rbct.array.steering import copy_beam
-from sdr_rbct.numerics.dtypes import Codes, Reals
+from sdr_rbct.numerics.dtypes import Codes, Flags, Reals
 from sdr_rbct.numerics.jit import kernel
 from sdr_rbct.tracking.predictive import tuning
 from sdr_rbct.tracking.predictive.filter.intensity import (
@@ -66,36 +66,68 @@ def _thresholds(link: LinkState) -> Reals:
 
 
 @kernel
-def _half_heard(link: LinkState, probe: int, level: int, threshold: float) -> float:
-    """The |wᴴa|² at which this probe hears a path of this level half as surely as it might."""
-    own_power = level_power(link.scenes[0].unfound.weakest_power, level)
+def _half_heard(link: LinkState, probe: int, own_power: float, threshold: float) -> float:
+    """The |wᴴa|² at which this probe hears a path of this power half as surely as it might."""
     return float(threshold / own_power + _SKIRT_SHARE * link.search.peak_powers[probe])
 
 
 @kernel
-def _best_probe(
-    link: LinkState, chances: Reals, thresholds: Reals, answered_look: float
-) -> tuple[int, float]:
-    """And its value. Probes that were sent after `answered_look` are still under way."""
-    scene, search = link.scenes[0], link.search
+def _level_powers(link: LinkState) -> Reals:
+    powers = np.empty(LEVELS)
+    for level in range(LEVELS):
+        powers[level] = level_power(link.scenes[0].unfound.weakest_power, level)
+    return powers
+
+
+@kernel
+def _write_values(
+    link: LinkState, chances: Reals, thresholds: Reals, is_changed: Flags, values: Reals
+) -> None:
+    """The value of each probe that hears a cell whose chances have changed."""
+    scene, search, own_powers = link.scenes[0], link.search, _level_powers(link)
+    starts, cells, powers = search.starts, search.cells, search.powers
     stakes, in_use = np.empty(LEVELS), power_in_use(scene) / link.usual_beam_power
     spare_worth = tuning.SPARE_WORTH * (scene.due == ANY_AIM)  # a budget pays for no spares
     for level in range(LEVELS):
-        stakes[level] = stake(level_power(scene.unfound.weakest_power, level), in_use, spare_worth)
-    chosen, most = 0, -2.0
-    for probe in range(len(thresholds)):
+        stakes[level] = stake(own_powers[level], in_use, spare_worth)
+    for probe in range(len(values)):
+        is_stale = starts[probe] == starts[probe + 1]
+        for item in range(starts[probe], starts[probe + 1]):
+            is_stale |= is_changed[cells[item]]
+        if not is_stale:
+            continue
         heard = heard_stake = squared_stake = 0.0
         for level in range(LEVELS):
-            half, mean, square = _half_heard(link, probe, level, thresholds[probe]), 0.0, 0.0
-            for item in range(search.starts[probe], search.starts[probe + 1]):
-                outcome = search.powers[item] / (search.powers[item] + half)
-                weighted = chances[level, search.cells[item]] * outcome
+            half, mean, square = (
+                _half_heard(link, probe, own_powers[level], thresholds[probe]),
+                0.0,
+                0.0,
+            )
+            for item in range(starts[probe], starts[probe + 1]):
+                outcome = powers[item] / (powers[item] + half)
+                weighted = chances[level, cells[item]] * outcome
                 mean, square = mean + weighted, square + weighted * outcome
             heard, heard_stake = heard + mean, heard_stake + stakes[level] * mean
             squared_stake += stakes[level] * square
-        value = squared_stake - heard * heard_stake
-        if link.sent_looks[probe] > answered_look:  # of those, the oldest is the least bad
-            value = -link.sent_looks[probe] / (scene.looks + 1)
+        values[probe] = squared_stake - heard * heard_stake
+
+
+@kernel
+def _every_cell(link: LinkState) -> Flags:
+    is_changed = np.empty(len(link.grid.prior), np.bool_)
+    for cell in range(len(is_changed)):
+        is_changed[cell] = True
+    return is_changed
+
+
+@kernel
+def _best_probe(link: LinkState, values: Reals, answered_look: float) -> tuple[int, float]:
+    """And its value. Probes that were sent after `answered_look` are still under way."""
+    chosen, most, sent_looks, looks = 0, -2.0, link.sent_looks, link.scenes[0].looks
+    for probe in range(len(values)):
+        value = values[probe]
+        if sent_looks[probe] > answered_look:  # of those, the oldest is the least bad
+            value = -sent_looks[probe] / (looks + 1)
         chosen, most = (probe, value) if value > most else (chosen, most)
     return chosen, max(most, 0.0)
 
@@ -105,7 +137,9 @@ def appraise(link: LinkState, answered_look: float) -> None:
     """Bring the planner's figures for the intensity up to date."""
     scene, chances = link.scenes[0], _chances(link)
     unfound, in_use = scene.unfound, power_in_use(scene)
-    unfound.probe_value = _best_probe(link, chances, _thresholds(link), answered_look)[1]
+    values = np.empty(len(link.sent_looks))
+    _write_values(link, chances, _thresholds(link), _every_cell(link), values)
+    unfound.probe_value = _best_probe(link, values, answered_look)[1]
     unfound.stake, unfound.level_stake, unfound.is_appraised = 0.0, 0.0, True
     for level in range(LEVELS):
         own_power, chance = level_power(unfound.weakest_power, level) * link.usual_beam_power, 0.0
@@ -129,11 +163,20 @@ def choose_search_probes(link: LinkState, answered_look: float, probes: Codes) -
     chances, thresholds = _chances(link), _thresholds(link)
     # No probe is repeated during the first survey, and one that gave nothing waits its turn.
     answered_look -= scene.doubted_looks if scene.noise.is_surveyed else looks + 1
+    values, is_changed, own_powers = (
+        np.empty(len(thresholds)),
+        _every_cell(link),
+        _level_powers(link),
+    )
     for probe in range(len(probes)):
-        chosen = _best_probe(link, chances, thresholds, answered_look)[0]
+        _write_values(link, chances, thresholds, is_changed, values)
+        chosen = _best_probe(link, values, answered_look)[0]
         copy_beam(search.codes[chosen], probes[probe])
         link.sent_looks[chosen] = looks
+        for cell in range(len(is_changed)):
+            is_changed[cell] = False
         for level in range(LEVELS):
-            half = _half_heard(link, chosen, level, thresholds[chosen])
+            half = _half_heard(link, chosen, own_powers[level], thresholds[chosen])
             for item in range(search.starts[chosen], search.starts[chosen + 1]):
                 chances[level, search.cells[item]] *= half / (search.powers[item] + half)
+                is_changed[search.cells[item]] = True

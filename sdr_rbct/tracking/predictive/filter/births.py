@@ -138,11 +138,14 @@ def find_path(link: LinkState, look: Look, patterns: Patterns) -> int:
     cell, lobe = intensity.likeliest_cell(odds), scene.unfound.lobe
     level = intensity.describe_lobe(grid, odds, grid.places[cell], lobe)
     total = 1 + intensity.total_odds(odds)
-    if lobe.weight < total / 2:
+    # A sector's odds are rough, and a wrong start there is costly to mend.
+    if lobe.weight < total * (tuning.SECTOR_CHANCE if grid.has_sectors else 0.5):
         return -1
 
     # The other lobes were its rivals, and keep their chance. Any further path is as yet unsought.
-    intensity.renew(grid, odds, 1 / total, tuning.UNFOUND_ODDS)
+    # A search by sectors follows its first lead, which may be an echo, and so it starts again.
+    is_first = grid.has_sectors and not scene.paths[scene.best].detected
+    intensity.renew(grid, odds, 1 / total, tuning.FIRST_ODDS if is_first else tuning.UNFOUND_ODDS)
     intensity.clear_lobe(grid, odds, grid.places[cell], grid.lobe)
     gains = np.empty(len(patterns), np.complex128)
     for beam in range(len(gains)):

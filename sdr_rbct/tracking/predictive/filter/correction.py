@@ -18,7 +18,8 @@ from sdr_rbct.tracking.predictive.models.likelihood import Look, best_log_ratio,
 _REACH_DEVIATIONS = 2.5
 _NEWTON_STEPS = 3
 _MAX_EXPONENT = 600.0
-_MAX_NODES = 200  # of a hypothesis on over two axes. Its nodes get wider in place of more
+# On over two axes, a hypothesis gets wider nodes in place of more than these.
+_MAX_NODES, _MAX_FIRST_NODES = 200, 2500  # the second until its path is confirmed
 
 NODE = np.dtype(
     [
@@ -49,7 +50,7 @@ def correct(
             total += draft(out, size, prior, prior.weight * math.exp(-log_unit)).weight
             size = admit(out, size)
             continue
-        nodes = _cut(prior, node)
+        nodes = _cut(prior, node, _MAX_NODES if path.confirmed else _MAX_FIRST_NODES)
         # The more nodes a hypothesis costs, the more each must be able to matter.
         least = tuning.NEGLIGIBLE * (nodes // 2) / most
         if prior.weight * _move_to(prior, nodes // 2, node) < least * total:
@@ -71,7 +72,7 @@ def correct(
 
 
 @kernel
-def _cut(prior: Record, node: Record) -> int:
+def _cut(prior: Record, node: Record, most_nodes: int) -> int:
     """Write the reach and variance of a hypothesis's nodes, and return how many there are."""
     spread = tuning.NODE_SPREAD
     while True:
@@ -84,7 +85,7 @@ def _cut(prior: Record, node: Record) -> int:
                 reach = _REACH_DEVIATIONS * math.sqrt(between) / (2 * spread)
                 node.reach[axis], node.variance[axis] = int(reach + 0.5), spread**2
                 nodes *= 2 * node.reach[axis] + 1
-        if nodes <= _MAX_NODES or prior.dimensions <= 2:
+        if nodes <= most_nodes or prior.dimensions <= 2:
             return nodes
         spread *= 1.2
 

@@ -150,11 +150,13 @@ def _weigh_unfound(link: LinkState, observed: Observation, patterns: Patterns) -
     model, scene = link.model, link.scenes[0]
     gains = expected_gains(model, scene, observed)
     look = look_for(scene, UNFOUND_PATH, observed, gains)
-    # A path from a sector is too vague to explain its own pilots, which would start it again.
-    for _ in range(1 if link.grid.has_sectors else MAX_PATHS):
+    for _ in range(MAX_PATHS):
         number = births.find_path(link, look, patterns)
         if number < 0:
             break
+        if link.grid.has_sectors:  # wide beams ripple, so only probes aimed at it can say more
+            settle(model, scene)
+            return
         path, own_look = scene.paths[number], look_for(scene, number, observed, gains)
         follow(model, path, scene.priors, own_look, False)  # whose evidence is counted already
         judge(path, scene.noise, own_look, 0.0)

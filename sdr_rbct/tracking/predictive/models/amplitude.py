@@ -24,7 +24,8 @@ def learn_amplitude(model: LinkModel, path: Record, look: Look, noise_power: flo
         return
     weakest = math.sqrt(tuning.MIN_SNR * noise_power / path.beam_power)
     most_looks = 1 / (share * tuning.AMPLITUDE_RATE)
-    if path.amplitude_looks == 0:  # the transmitter has changed its beam, and perhaps its level
+    # The level is unknown after a new transmit beam, and while a path from a sector is homed in on.
+    if path.amplitude_looks == 0 or (model.ends == 2 and path.total_looks <= tuning.HOMING_LOOKS):
         path.amplitude_looks = most_looks * (1 - share)
         if not path.amplitude / 2 < measured < 2 * path.amplitude:
             innovation, measured = 0.0, max(measured, weakest)

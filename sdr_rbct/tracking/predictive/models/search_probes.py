@@ -70,7 +70,8 @@ class ArrayTables(SearchTables):
         narrow = np.vstack([sweep, stored[[beam.tobytes() not in swept for beam in stored]]])
         # Channels are wide beams already.
         is_widened = not array.profile.codebook and array.subarrays.count == 1
-        codes = np.vstack([narrow, *(wider_beams(array, 1.0) if is_widened else [])])
+        widths = wider_widths(array, 1.0) if is_widened else []
+        codes = np.vstack([narrow, *(covering_beams(array, width) for width in widths)])
         super().__init__(beams := array.subarrays.beams(codes))
         self._patterns = np.vstack([self._computed(beams), np.zeros(len(self.sines), np.complex64)])
 
@@ -96,18 +97,19 @@ class ArrayTables(SearchTables):
         return np.ascontiguousarray(self._array.pattern(beams, *self.sines.T).T, np.complex64)
 
 
-def wider_beams(array: PhasedArray, width: float) -> list[Codes]:
-    """Sets of ever wider beams than these, that each cover the view, down to a set of a few."""
-    sets = []
+def wider_widths(array: PhasedArray, width: float) -> list[float]:
+    """Ever larger widths than this one, until a few such beams cover the view."""
+    widths = []
     while beam_counts(array, width).prod() > _WIDENING:
         width *= _WIDENING ** (1 / array.axes)
-        sets.append(covering_beams(array, width))
-    return sets
+        widths.append(width)
+    return widths
 
 
-def covering_beams(array: PhasedArray, width: float) -> Codes:
+def covering_beams(array: PhasedArray, width: float, defocus: float = 1.0) -> Codes:
+    """Beams this many beamwidths apart, and `defocus` times as wide as that."""
     x, y = cell_centres(array, beam_counts(array, width)).T.copy()
-    return steer_each(array.model, x, y, width)
+    return steer_each(array.model, x, y, defocus * width)
 
 
 def beam_counts(array: PhasedArray, width: float) -> Integers:

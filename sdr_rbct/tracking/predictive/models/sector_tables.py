@@ -25,7 +25,7 @@ from sdr_rbct.tracking.predictive.models.search_probes import (
     SearchTables,
     beam_counts,
     covering_beams,
-    wider_beams,
+    wider_widths,
 )
 from sdr_rbct.tracking.sweep import MIN_BEAMS, cell_centres, sweep_beams
 
@@ -33,6 +33,7 @@ _MOST_SECTOR_PAIRS = 1300  # which two lines of 36, or two panels of 6 × 6, jus
 _POINTS_PER_BEAMWIDTH = 3  # over which a sector's gain is averaged
 _LEAST_SHARE = 0.2  # of a beam's peak power; the planner leaves out sectors that get less
 _MOST_PROBES = 2 * MIN_BEAMS  # in one look, after which the search is planned afresh
+_DEFOCUSES = np.linspace(1, 2.5, 7)
 _GOLDEN_SHARE = (math.sqrt(5) - 1) / 2  # steps of this spread any number of items evenly
 
 
@@ -54,18 +55,27 @@ class EndSectors:
         self.prior = is_direction.mean(axis=1)
         self._shares = is_direction / is_direction.sum(axis=1, keepdims=True).clip(1)
         self._response = array.response(*points.reshape(-1, 2).T)
-        self._gains_by_beam: dict[bytes, Reals] = {}
 
         if array.profile.codebook:
             self.sets = [sweep_beams(array).probes]
         else:
-            self.sets = [covering_beams(array, width), *wider_beams(array, width)]
+            self.sets = [self._evenest_beams(own) for own in (width, *wider_widths(array, width))]
         beams = array.subarrays.beams(np.vstack(self.sets))
         self._gains_by_beam = dict(
             zip(map(np.ndarray.tobytes, beams), self._gains(beams), strict=True)
         )
         on_target = array.response(*self.sines.T) * array.weights(array.steer(*self.sines.T))
         self.beam_powers = np.abs(on_target.sum(axis=1)) ** 2 + 1e-9
+
+    def _evenest_beams(self, width: float) -> Codes:
+        """A quadratic phase widens a beam less than it should, and leaves holes between beams."""
+
+        def pilots_needed(beams: Codes) -> float:
+            best = np.abs(self._array.weights(beams) @ self._response.T).max(axis=0)
+            return float(self._shares.ravel() @ (1 / (best**2 + 1e-9)))
+
+        sets = (covering_beams(self._array, width, defocus) for defocus in _DEFOCUSES)
+        return min(sets, key=pilots_needed)
 
     def gains(self, beam: Codes) -> Reals:
         """A beam's RMS gain over each sector."""

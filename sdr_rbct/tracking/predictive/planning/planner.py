@@ -57,6 +57,8 @@ def _choose_aim(link: LinkState, lead_slots: float) -> tuple[int, int, int]:
     is_survey_turn = is_faint and not scene.noise.is_surveyed and scene.looks % 2 == 0
     if (scene.wants_search or is_survey_turn) and scene.may_search:
         return SEARCH_AIM, count, 0
+    if link.grid.has_sectors and is_nearly_confirmed(scene.paths[served_path(scene)]):
+        return served_path(scene), count, 0  # no more searching could say where in its sector it is
     if scene.due != ANY_AIM:
         return scene.due, count, 0
     other, other_worth, best_worth = SEARCH_AIM, _search_worth(scene), 0.0

@@ -1,10 +1,11 @@
-"""The CPU time of one step under a loss budget, over that of a plain step on the same motion."""
+"""The CPU time of a step under a loss budget over a plain one's, and of a loop over `evaluate`'s."""
 
 import time
 
 import numpy as np
 
 from sdr_rbct import BeamTracker, PhasedArray, load_profile
+from sdr_rbct_emulator import Simulation, evaluate
 
 STEPS, SETTLING_STEPS = 2000, 100
 
@@ -27,7 +28,24 @@ def mean_step_s(array: PhasedArray, speed_rad_per_slot: float, **settings: float
     return float(np.mean(times_s[SETTLING_STEPS:]))
 
 
+def loop_over_evaluate(profile: str, scenario: str, trials: int = 10) -> float:
+    """The time of a hand-written loop over `Simulation`, as a multiple of that of `evaluate`."""
+    loop_s = evaluate_s = 0.0
+    evaluate(profile, scenario, ["predictive"], trials=1)  # which loads the kernels
+    for seed in range(trials):
+        started_s = time.thread_time()
+        tracker, simulation = BeamTracker(profile), Simulation(profile, scenario, seed)
+        while not simulation.done:
+            tracker.step(**simulation.measure(tracker.plan))
+        simulation.result()
+        loop_s += (between_s := time.thread_time()) - started_s
+        evaluate(profile, scenario, ["predictive"], trials=1, seed=seed)
+        evaluate_s += time.thread_time() - between_s
+    return loop_s / evaluate_s
+
+
 if __name__ == "__main__":
+    print(f"A hand-written loop: {loop_over_evaluate('paper-32', 'blockage'):.2f} times evaluate")
     for name in ("paper-32", "stingray-2d"):
         array = PhasedArray(load_profile(name))
         for speed in (0.0002, 0.002):

@@ -19,6 +19,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import any_beams
+import both_ends
 import long_runs
 import numpy as np
 import outages
@@ -114,6 +115,9 @@ class Tables:
 
     def minutes(self) -> Rows:
         return long_runs.table(self._data, range(long_runs.SEEDS))
+
+    def pairs(self) -> Rows:
+        return both_ends.table(range(both_ends.SEEDS))
 
     def codebooks(self) -> Rows:
         return any_beams.rows()

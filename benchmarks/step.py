@@ -1,4 +1,4 @@
-"""The CPU time of a step under a loss budget over a plain one's, and of a loop over `evaluate`'s."""
+"""What a loss budget, and a hand-written loop, cost in CPU time, each over its plain rival."""
 
 import time
 

@@ -336,3 +336,22 @@ def test_the_front_end_survives_a_device_error(start, addresses, endpoints, capl
             shutdown.request()
             thread.join()
     assert "the capture driver pluto at fake failed: TimeoutError" in caplog.text
+
+
+def test_a_far_stingray_transmits_until_it_is_closed_and_keeps_its_biases():
+    profile = load_profile("stingray", {"bench.steering.uri": "far"})
+    board = fake_iio.boards["far"] = fake_iio.Board(WIRINGS["stingray"], Antenna(profile), 1e10)
+    chips = [device for device in board.devices if device.name == "adar1000"]
+    array = drivers.TransmittingStingray(profile, profile.bench.steering)
+    array.load(np.arange(32, dtype=np.uint16), None)
+    array.latch()
+    for chip in chips:
+        switches = [chip.attrs[key].value for key in ("tx_en", "tr_spi", "tx_load_spi", "rx_en")]
+        assert switches == ["1", "1", "1", "0"]
+        for number, element in enumerate(board.wiring[chip.label]):
+            channel = chip.find_channel(f"voltage{number}", True)
+            assert channel.number("phase") == (element - 1) * 360 / 128
+            assert (channel.number("powerdown"), channel.number("hardwaregain")) == (0, 127)
+            assert not [key for key in channel.attrs if "bias" in key]
+    array.close()
+    assert {chip.attrs[key].value for chip in chips for key in ("tx_en", "tr_spi")} == {"0"}

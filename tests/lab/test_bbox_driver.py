@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from sdr_rbct import InputError, load_profile
-from sdr_rbct.lab.drivers.bbox import BBox
+from sdr_rbct.lab.drivers.bbox import BBox, TransmittingBBox
 
 RetCode = enum.Enum("RetCode", {"OK": 0, "WARNING": 1, "ERROR": 2})
 RFMode = enum.Enum("RFMode", {"TX": 0, "RX": 1})
@@ -43,10 +43,10 @@ def service(monkeypatch, tmp_path):
     return found
 
 
-def connect(**changes):
+def connect(driver=BBox, **changes):
     steering = {"address": "127.0.0.1", "serial": "D123", "folder": "."} | changes
     profile = load_profile({"extends": "bbox-one", "bench": {"steering": steering}})
-    return BBox(profile, profile.bench.steering)
+    return driver(profile, profile.bench.steering)
 
 
 def test_a_beam_is_one_call_after_the_vendors_set_up(service):
@@ -96,3 +96,13 @@ def test_a_missing_table_is_named_and_the_unit_released(service, tables, message
 def test_a_wrong_profile_is_refused(service, changes, message):
     with pytest.raises(InputError, match=message):
         connect(**changes)
+
+
+def test_a_far_unit_transmits_until_it_is_closed(service):
+    connect(TransmittingBBox).close()
+    assert [call for call in service.calls if call[-1] in list(RFMode)] == [
+        ("setRFMode", RFMode.TX),
+        ("getDR", RFMode.TX),
+        ("setRFMode", RFMode.RX),
+    ]
+    assert service.calls[-1] == ("DeInitDev",)

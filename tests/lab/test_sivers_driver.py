@@ -8,7 +8,7 @@ import pytest
 
 from sdr_rbct import InputError, load_profile
 from sdr_rbct.lab.drivers import sivers
-from sdr_rbct.lab.drivers.sivers import Sivers
+from sdr_rbct.lab.drivers.sivers import Sivers, TransmittingSivers
 
 CODES = np.zeros(16, np.uint16)
 
@@ -44,10 +44,10 @@ def server():
         thread.join()
 
 
-def connect(server, changes=None):
+def connect(server, changes=None, driver=Sivers):
     uri = {"bench.steering.uri": f"http://127.0.0.1:{server.server_port}"}
     profile = load_profile("sivers", uri | (changes or {}))
-    return Sivers(profile, profile.bench.steering)
+    return driver(profile, profile.bench.steering)
 
 
 def test_it_sets_the_kit_up_and_selects_each_new_beam(server):
@@ -57,6 +57,14 @@ def test_it_sets_the_kit_up_and_selects_each_new_beam(server):
     setup = ["/setfreq?freq=60480000000", "/setup?mode=RX"]
     assert server.requests == [*setup, "/setbeam?index=1", "/setbeam?index=63"]
     assert server.set_up_hz == 60.48e9
+
+
+def test_a_far_kit_transmits_until_it_is_closed(server):
+    kit = connect(server, driver=TransmittingSivers)
+    kit.load(CODES, 7)
+    kit.close()
+    connect(server)  # which the server answers only after it has acted on the last request
+    assert server.requests[1:4] == ["/setup?mode=TX", "/setbeam?index=7", "/setup?mode=RX"]
 
 
 def test_a_cold_chip_is_awaited_with_progress(server, monkeypatch):

@@ -1,5 +1,6 @@
 """Analog Devices' boards, through pyadi-iio: ADAR1000 steering, and their converters."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -54,16 +55,22 @@ class _Adar1000(Steering):
     Each write is a round trip, so only changed elements are written, and only their chips latched.
     """
 
+    _MODE = "rx"
+
     def __init__(self, board: Any) -> None:
         self._elements = list(board.elements.values())  # the library rebuilds these at each access
         self._loaded: list[int | None] = [None] * len(self._elements)
+        self._chips = list(board.devices.values())
         self._unlatched_chips: set[Any] = set()
-        for chip in board.devices.values():
+        for chip in self._chips:
             chip.beam_mem_enable = False
             chip.tr_spi = "rx"  # first, so that the next line cannot start it transmitting
             chip.tr_source = "spi"  # ADI's TDD scripts leave the switch to a pin
             chip.mode = "rx"
             chip.lna_bias_out_enable = False  # the LNAs bias themselves, unless held off by this
+        self._enable()
+
+    def _enable(self) -> None:
         for element in self._elements:
             element.rx_enable, element.rx_attenuator, element.rx_gain = True, False, _FULL_GAIN
 
@@ -72,12 +79,12 @@ class _Adar1000(Steering):
             if code != self._loaded[number]:
                 self._unlatched_chips.add(element.adar1000_parent)
                 self._loaded[number] = None  # a write that fails may still have arrived
-                element.rx_phase = code * 360 / _ADAR1000_STATES
+                setattr(element, f"{self._MODE}_phase", code * 360 / _ADAR1000_STATES)
                 self._loaded[number] = code
 
     def latch(self) -> None:
         for chip in self._unlatched_chips:
-            chip.latch_rx_settings()
+            getattr(chip, f"latch_{self._MODE}_settings")()
         self._unlatched_chips.clear()
 
 
@@ -107,6 +114,24 @@ class Stingray(_Adar1000):
         check_array(profile, 32, _ADAR1000_STATES)
         adi = _import_adi(settings.uri, "steering")
         super().__init__(adi.adar1000_array(uri=settings.uri, **STINGRAY_LAYOUT))
+
+
+class TransmittingStingray(Stingray):
+    _MODE = "tx"
+
+    def _enable(self) -> None:
+        with contextlib.ExitStack() as on_failure:
+            on_failure.callback(self.close)
+            for element in self._elements:
+                element.tx_enable, element.tx_attenuator, element.tx_gain = True, False, _FULL_GAIN
+            for chip in self._chips:
+                chip.mode = "tx"
+            on_failure.pop_all()
+
+    def close(self) -> None:
+        with contextlib.ExitStack() as every_chip:  # even if one of them fails
+            for chip in self._chips:
+                every_chip.callback(setattr, chip, "mode", "rx")
 
 
 class _Converter(Capture):

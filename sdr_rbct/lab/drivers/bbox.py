@@ -18,6 +18,8 @@ _ALL_CHANNELS = 0
 
 
 class BBox(Steering):
+    _MODE = "RX"
+
     def __init__(self, profile: Profile, settings: BBoxSettings) -> None:
         check_array(profile, _CHANNELS, 360 // _STEP_DEG)
         address = required(settings.address, "steering.address", "the unit's IP address", "HOST")
@@ -30,15 +32,16 @@ class BBox(Steering):
         except (ImportError, OSError) as error:
             raise InputError(f"tlkcore cannot be imported ({error}); pip install tlkcore") from None
         self._codes, self._warnings = tlkcore.RetCode, LimitedLog(logging.WARNING, burst=1)
+        self._modes = tlkcore.RFMode
         self._service = tlkcore.TLKCoreService(working_root=str(folder.absolute()))
         if not self._service.running:
             raise RuntimeError(f"tlkcore did not start; it must be able to write to {folder}")
         self._call("initDev", address, settings.device_type)  # with both, it needs no scan
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(self.close)
-            self._call("setRFMode", tlkcore.RFMode.RX)
+            self._call("setRFMode", self._modes[self._MODE])
             self._tune(profile.carrier_hz / 1e9)
-            lowest_db, highest_db = self._call("getDR", tlkcore.RFMode.RX)
+            lowest_db, highest_db = self._call("getDR", self._modes[self._MODE])
             self._gain_db = highest_db if settings.gain_db is None else settings.gain_db
             if not lowest_db <= self._gain_db <= highest_db:
                 raise InputError(f"bench.steering.gain_db must be {lowest_db} to {highest_db} dB")
@@ -70,3 +73,13 @@ class BBox(Steering):
         elif answer.RetCode != self._codes.OK:
             raise RuntimeError(f"{name} returned {answer.RetCode}: {answer.RetMsg}")
         return answer.RetData
+
+
+class TransmittingBBox(BBox):
+    _MODE = "TX"
+
+    def close(self) -> None:
+        try:
+            self._call("setRFMode", self._modes.RX)
+        finally:
+            super().close()

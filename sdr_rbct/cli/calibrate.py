@@ -75,6 +75,11 @@ def calibrate(
 
     check_output(out, (".yaml", ".yml"))
     profile, plot = load_uncalibrated(profile_name), out.with_name(f"{out.stem}-beam.png")
+    if profile.transmitter:
+        raise InputError(
+            "this profile has two arrays; calibrate each with its own profile, as it receives, "
+            "and name the far one's file under transmitter.calibration"
+        )
     if profile.codebook:
         raise InputError("an array with a codebook cannot be calibrated: its beams are stored")
     for path in [out] if adi_phase else [out, plot]:

@@ -10,11 +10,12 @@ import numpy as np
 
 from sdr_rbct.lab.cell.cell_listener import CellListener
 from sdr_rbct.lab.drivers.devices import DeviceError, Devices
+from sdr_rbct.lab.drivers.interfaces import BeamSetting
 from sdr_rbct.lab.finding.continuous import ContinuousListener
 from sdr_rbct.lab.finding.finder import PilotFinder
 from sdr_rbct.lab.finding.listener import Heard, Listener
 from sdr_rbct.lab.finding.periodic import PeriodicSearch
-from sdr_rbct.lab.rigs.rig import BeamSetting, OccasionCaptures, Rig
+from sdr_rbct.lab.rigs.rig import OccasionCaptures, Rig
 from sdr_rbct.lab.rigs.timed import TimedRig
 from sdr_rbct.lab.rigs.untimed import UntimedRig
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Samples
@@ -103,9 +104,9 @@ class Bench:
             return self._last_tick_s[0]
         return self._last_tick_s[0] + time.monotonic() - self._last_tick_s[1]
 
-    def point(self, codes: Codes, index: int | None = None) -> None:
+    def point(self, codes: Codes, index: int | None = None, far: BeamSetting | None = None) -> None:
         """Put this beam in force, unless it already is."""
-        self.rig.hold(BeamSetting(codes, index))
+        self.rig.hold(BeamSetting(codes, index, far))
         self.rig.play()
 
     def look(
@@ -172,9 +173,11 @@ class Bench:
             self._warnings.write(f"{doubt.partition(':')[0]} {choice}", doubt, tally=False)
         return seen, heard
 
-    def measure(self, codes: Codes, index: int | None = None) -> tuple[Samples, bool]:
+    def measure(
+        self, codes: Codes, index: int | None = None, far: BeamSetting | None = None
+    ) -> tuple[Samples, bool]:
         """One probe's L samples for each channel in turn, and whether the converter overloaded."""
-        look = self.look([BeamSetting(codes, index)])
+        look = self.look([BeamSetting(codes, index, far)])
         if look.powers_db is None:
             return look.samples[0], look.clipped
         power_db = self._checked(*look.powers_db)

@@ -6,14 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.lab.bench import Bench
 from sdr_rbct.lab.cell.cell_listener import CellListener
 from sdr_rbct.lab.cell.following import FollowedCell
-from sdr_rbct.lab.diagnosis import Check, trial_beams
-from sdr_rbct.lab.settling import Beam
+from sdr_rbct.lab.diagnosis import Check
+from sdr_rbct.lab.drivers.interfaces import BeamSetting
+from sdr_rbct.lab.trial_beams import swept_beams, trial_beams
 from sdr_rbct.reporting.plotting import COLOURS, new_figure, tidy
-from sdr_rbct.tracking.sweep import sweep_beams
 
 _RANDOM_BEAMS = 12  # for an array whose errors leave the sweep's beams no gain
 _BURSTS = 120  # in which every block of a burst comes round
@@ -34,7 +33,7 @@ class CellCheck(Check):
         profile, listener = self._bench.profile, self._listener
         beams = trial_beams(profile, _RANDOM_BEAMS)
         if not profile.codebook:
-            beams = [(codes, None) for codes in sweep_beams(PhasedArray(profile)).codes] + beams
+            beams = swept_beams(profile) + beams
         for beam in beams:
             self._size(beam)
             if listener.is_locked or not listener.is_periodic:
@@ -49,7 +48,7 @@ class CellCheck(Check):
             self._note("timing", False, "", listener.doubt() or "the cell was too weak to follow")
         self._note("clipping", not self._clipped, "none", "the converter overloads; lower the gain")
 
-    def _describe(self, followed: FollowedCell, beams: list[Beam]) -> None:
+    def _describe(self, followed: FollowedCell, beams: list[BeamSetting]) -> None:
         self._bench.point(*beams[0])
         # A lost capture, or a change of the cell's beam, can put any beam at either end.
         ranked = sorted(beams, key=self._size)
@@ -67,7 +66,7 @@ class CellCheck(Check):
             listed = (f"{number} at {round(db)} dB" for number, db in levels[:_LISTED_BEAMS])
             self.findings["cell's beams"] = f"{len(levels)} heard: {', '.join(listed)}"
 
-    def _measure_levels(self, followed: FollowedCell, beam: Beam) -> None:
+    def _measure_levels(self, followed: FollowedCell, beam: BeamSetting) -> None:
         """Against the strongest, all on one receive beam."""
         powers = defaultdict(list)
         self._bench.point(*beam)

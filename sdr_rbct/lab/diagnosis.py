@@ -7,19 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.lab.bench import Bench
+from sdr_rbct.lab.drivers.interfaces import BeamSetting
 from sdr_rbct.lab.finding.detection import Detection, mean_power
 from sdr_rbct.lab.lead import LEADS_S, least_lead_s, pilot_size
-from sdr_rbct.lab.rigs.rig import BeamSetting
 from sdr_rbct.lab.rigs.timed import TimedRig
 from sdr_rbct.lab.sample_rate import MAX_RATIO, rate_ratio
-from sdr_rbct.lab.settling import Beam, SettlingTrials, lag_in_beams
+from sdr_rbct.lab.settling import SettlingTrials, lag_in_beams
+from sdr_rbct.lab.trial_beams import FarAim, aim_far_array, trial_beams
 from sdr_rbct.numerics.dtypes import Complexes, Reals
-from sdr_rbct.profile.loading import Profile
 from sdr_rbct.reporting.errors import RunError
 from sdr_rbct.reporting.plotting import COLOURS, new_figure, tidy
-from sdr_rbct.tracking.sweep import sweep_beams
 
 _BEAMS = 24
 _REPEATS = 12
@@ -35,16 +33,6 @@ _STEADY_PHASE = 0.95  # the mean cosine of the phase's steps
 _DEAD_DB = -13  # a channel's mean level, against the strongest's
 _COPY_SHARE = 0.1  # of a channel's pilot power that another channel leaves unexplained
 _SMEARING_S = 0.008  # for one probe: a hand then costs probes in turn about 0.1 dB
-
-
-def trial_beams(profile: Profile, count: int) -> list[Beam]:
-    if profile.codebook:
-        array = PhasedArray(profile)
-        codes = sweep_beams(array).codes
-        return list(zip(codes, array.indices(codes), strict=True))
-    shape = count, profile.elements
-    codes = np.random.default_rng(0).integers(profile.states, size=shape, dtype=np.uint16)
-    return [(row, None) for row in codes]
 
 
 class Check:
@@ -63,12 +51,13 @@ class Check:
         self._shown = self._capture[0]  # in the strongest beam
         self._pilot_cycles: float | None = None
         self._powers: list[Reals] = []  # of each surveyed capture: all, all but DC, and the noise
+        self._far: FarAim | None = None
 
-    def survey(self, beams: list[Beam]) -> list[Detection]:
+    def survey(self, beams: list[BeamSetting]) -> list[Detection]:
         return [self._patiently(beam) for beam in beams]
 
     def run(self) -> None:
-        beams = trial_beams(self._bench.profile, _BEAMS)
+        beams = self._aimed(trial_beams(self._bench.profile, _BEAMS))
         earlier = self.survey(beams[::-1])  # which lets the finder settle on a carrier
         self._powers.clear()
         by_beam = np.array([one.values for one in self.survey(beams)])
@@ -91,6 +80,7 @@ class Check:
                 and self._judge_order(list(map(self._magnitude, earlier)), magnitudes.tolist())
                 and self._judge_steering(low, high, float(np.std(values)))
             )
+            weak = self._weak_at_both_ends(weak)
             if follows:
                 self._time_settling(weak, strong, low, high, scatter)
                 self._time_lead(weak, strong)
@@ -99,6 +89,22 @@ class Check:
             self._judge_coherence(strong)
             self._time_probes(weak, strong)
         self._note("clipping", not self._clipped, "none", "the converter overloads; lower the gain")
+
+    def _aimed(self, beams: list[BeamSetting]) -> list[BeamSetting]:
+        """These beams, each with the far array's loudest if there is one."""
+        profile, listener = self._bench.profile, self._bench.listener
+        if not profile.transmitter:
+            return beams
+        self._far = aim_far_array(profile, profile.transmitter, listener, self._settled, self._size)
+        return [beam._replace(far=self._far.strong) for beam in beams]
+
+    def _weak_at_both_ends(self, weak: BeamSetting) -> BeamSetting:
+        """A change from it to the strong beam shows only once both arrays have made it."""
+        return weak._replace(far=self._far.weak) if self._far else weak
+
+    def _settled(self, beam: BeamSetting) -> float:
+        """The pilot's magnitude, without trusting the profile's waits."""
+        return float(np.linalg.norm(self._patiently(beam).values))
 
     def _judge_rate(self) -> bool:
         """A tone looks the same at any rate. A sequence at a wrong one still correlates a bit."""
@@ -114,36 +120,45 @@ class Check:
             self._note("sample rate", False, "", f"{found}; give it and the source the same one")
         return not ratio
 
-    def _judge_order(self, forward: list[float], backward: list[float]) -> bool:
+    def _judge_order(
+        self, forward: list[float], backward: list[float], topic: str = "settling"
+    ) -> bool:
         if lag := lag_in_beams(forward, backward):
             late = f"readings are late by {'one beam' if lag == 1 else f'{lag} beams'}"
             causes = "a beam may take effect only at the next latch, or --wait may be too short"
-            self._note("settling", False, "", f"{late}; {causes}")
+            self._note(topic, False, "", f"{late}; {causes}")
         return not lag
 
     def _judge_steering(self, low: float, high: float, scatter: float) -> bool:
+        if not (far := self._far):
+            return self._judge_end("beam", low, high, scatter)
+        far_levels = far.low, float(np.median(far.highs)), float(np.std(far.highs))
+        near_follows = self._judge_end("near beam", low, high, scatter)
+        is_in_order = self._judge_order(far.forward, far.backward, "far beam")
+        return is_in_order and self._judge_end("far beam", *far_levels) and near_follows
+
+    def _judge_end(self, topic: str, low: float, high: float, scatter: float) -> bool:
         follows = high - low > max(0.3 * high, 4 * scatter)
         change = f"changes the signal by {_db(high, low):.0f} dB"
-        self._note("beam", follows, change, _DEAF_TO_STEERING)
+        self._note(topic, follows, change, _DEAF_TO_STEERING)
         return follows
 
-    def _size(self, beam: Beam) -> float:
+    def _size(self, beam: BeamSetting) -> float:
         """The pilot's magnitude over all channels, or 0 if it was lost."""
         samples, clipped = self._bench.measure(*beam)
         self._clipped |= clipped
         return pilot_size(self._bench.profile, np.nan_to_num(samples))
 
-    def _typical_size(self, beam: Beam) -> float:
+    def _typical_size(self, beam: BeamSetting) -> float:
         """A median, which one lost capture does not move."""
         return float(np.median([self._size(beam) for _ in range(3)]))
 
-    def _time_lead(self, weak: Beam, strong: Beam) -> None:
+    def _time_lead(self, weak: BeamSetting, strong: BeamSetting) -> None:
         bench = self._bench
         if not isinstance(bench.rig, TimedRig):
             return
         low, high = self._typical_size(weak), self._typical_size(strong)
-        settings = BeamSetting(*weak), BeamSetting(*strong)
-        lead_s = least_lead_s(bench, bench.rig, *settings, (low + 2 * high) / 3)
+        lead_s = least_lead_s(bench, bench.rig, weak, strong, (low + 2 * high) / 3)
         found = f"{lead_s * 1e3:.2f} ms is enough, and bench.lead_s"
         if math.isinf(lead_s):
             self._note("lead", False, "", f"beams come late at up to {LEADS_S[0] * 1e3:.0f} ms")
@@ -156,7 +171,7 @@ class Check:
     def _magnitude(self, detection: Detection) -> float:
         return float(abs(detection.values[self._channel]))
 
-    def _measured(self, beam: Beam) -> complex:
+    def _measured(self, beam: BeamSetting) -> complex:
         """The pilot, as the front end would read it."""
         unit = self._bench.finder.samples(Detection(np.ones(1, complex), 0, 0, True))
         samples = self._bench.measure(*beam)[0].reshape(-1, len(unit))[self._channel]
@@ -167,15 +182,15 @@ class Check:
         if not is_good:
             self.faults.append(topic)
 
-    def _sight(self, beam: Beam) -> Detection:
+    def _sight(self, beam: BeamSetting) -> Detection:
         captured, position, clipped = self._bench.capture()
         if captured is None:
             raise RunError("every capture holds NaN or infinite samples; check their type")
         self._capture, self._clipped = captured, self._clipped or clipped
         self._clipped |= any(map(_has_flat_tops, captured))
-        return self._bench.finder.detect(captured, position, (beam[0].tobytes(), beam[1]))
+        return self._bench.finder.detect(captured, position, beam.key)
 
-    def _patiently(self, beam: Beam) -> Detection:
+    def _patiently(self, beam: BeamSetting) -> Detection:
         """Without trusting the profile's waits."""
         self._bench.point(*beam)
         time.sleep(self._wait_s)
@@ -189,7 +204,7 @@ class Check:
         self._powers.append(np.array([mean_power(self._capture.T), self._capture.var(1), noise]))
         return seen
 
-    def _read(self, beam: Beam) -> float:
+    def _read(self, beam: BeamSetting) -> float:
         return self._magnitude(self._sight(beam))
 
     def _describe_band(
@@ -218,9 +233,9 @@ class Check:
         return True
 
     def _time_settling(
-        self, weak: Beam, strong: Beam, low: float, high: float, scatter: float
+        self, weak: BeamSetting, strong: BeamSetting, low: float, high: float, scatter: float
     ) -> None:
-        def measure(beam: Beam) -> float:
+        def measure(beam: BeamSetting) -> float:
             magnitude = abs(self._measured(beam))
             return self._read(beam) if math.isnan(magnitude) else magnitude  # lost is not late
 
@@ -251,7 +266,7 @@ class Check:
         wrong = f"{'; '.join(problems)}. Check the cables, the driver and array.subarrays"
         self._note("channels", not problems, f"{len(norms)}, at {levels} dB", wrong)
 
-    def _judge_coherence(self, beam: Beam) -> None:
+    def _judge_coherence(self, beam: BeamSetting) -> None:
         """Uneven pauses keep a steady offset from passing for coherence."""
         profile, values = self._bench.profile, []
         for number in range(_REPEATS):
@@ -264,7 +279,7 @@ class Check:
         is_right = "pilot.coherence" not in self.changes
         self._note("coherence", is_right, good, "none, but the profile claims more")
 
-    def _time_probes(self, *beams: Beam) -> None:
+    def _time_probes(self, *beams: BeamSetting) -> None:
         """The beams alternate, since one that is in force is not loaded again."""
         profile, spent_s = self._bench.profile, []
         for beam in itertools.islice(itertools.cycle(beams), _REPEATS):

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from itertools import starmap, zip_longest
 
 from sdr_rbct.lab.bench import Bench, DeviceError, ProbeReadings
+from sdr_rbct.lab.drivers.interfaces import BeamSetting
 from sdr_rbct.lab.pacing import SlotPace
-from sdr_rbct.lab.rigs.rig import BeamSetting
 from sdr_rbct.lab.rigs.timed import TimedRig
 from sdr_rbct.reporting.logs import LimitedLog, log
 from sdr_rbct.running import Heartbeat, Shutdown

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sdr_rbct.lab.bench import Bench
-from sdr_rbct.lab.rigs.rig import BeamSetting
+from sdr_rbct.lab.drivers.interfaces import BeamSetting
 from sdr_rbct.lab.rigs.timed import TimedRig
 from sdr_rbct.numerics.dtypes import Complexes, Samples
 from sdr_rbct.profile.loading import Profile

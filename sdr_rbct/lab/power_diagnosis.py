@@ -6,14 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.lab.bench import Bench
-from sdr_rbct.lab.diagnosis import Check, trial_beams
-from sdr_rbct.lab.settling import Beam
-from sdr_rbct.numerics.dtypes import Codes, Integers, Reals
+from sdr_rbct.lab.diagnosis import Check
+from sdr_rbct.lab.drivers.interfaces import BeamSetting
+from sdr_rbct.lab.trial_beams import swept_beams, trial_beams
+from sdr_rbct.numerics.dtypes import Integers, Reals
 from sdr_rbct.reporting.errors import RunError
 from sdr_rbct.reporting.plotting import COLOURS, new_figure, tidy
-from sdr_rbct.tracking.sweep import sweep_beams
 
 _RANDOM_BEAMS = 24
 _REPEATS = 12
@@ -35,8 +34,9 @@ class PowerCheck(Check):
     def run(self) -> None:
         profile = self._bench.profile
         beams = trial_beams(profile, _RANDOM_BEAMS)
-        if not profile.codebook:  # the sweep holds the loudest, if the array needs no calibration
-            beams += [(codes, None) for codes in sweep_beams(PhasedArray(profile)).codes]
+        if not profile.codebook:
+            beams += swept_beams(profile)
+        beams = self._aimed(beams)
         forward = [self._settled(beam) for beam in beams]
         backward = [self._settled(beam) for beam in beams[::-1]]
         self._levels_db = _levels_db(forward)
@@ -52,6 +52,7 @@ class PowerCheck(Check):
             low = self._settled(weak)
             repeats = [self._settled(strong), *(self._read(strong) for _ in range(_REPEATS))]
             high, scatter = float(np.median(repeats)), float(np.std(repeats))
+            weak = self._weak_at_both_ends(weak)
             if self._judge_steering(low, high, scatter):
                 self._time_settling(weak, strong, low, high, scatter)
             self._time_probes(weak, strong)
@@ -60,10 +61,12 @@ class PowerCheck(Check):
             self.changes["pilot.coherence"] = "none"
         self._note("clipping", not self._clipped, "none", "the converter overloads; lower the gain")
 
-    def _judge_range(self, beams: list[Beam], magnitudes: list[float], again: list[float]) -> None:
+    def _judge_range(
+        self, beams: list[BeamSetting], magnitudes: list[float], again: list[float]
+    ) -> None:
         """Readings saturate if different beams pile up at the highest of them."""
         unsaturated = np.where(np.array(magnitudes) < 0.7 * max(magnitudes), magnitudes, -1)
-        start = beams[np.argmax(unsaturated)][0]
+        start = beams[np.argmax(unsaturated)]
         spoiled = [] if self._bench.profile.codebook else self._around_loudest(start)
         levels_db = _levels_db(magnitudes + spoiled)
         below_db = np.nanmax(levels_db) - levels_db
@@ -83,13 +86,15 @@ class PowerCheck(Check):
             f"saturated at {highest}, which {top} beams give; lower the gain or the source's power",
         )
 
-    def _around_loudest(self, codes: Codes) -> list[float]:
+    def _around_loudest(self, start: BeamSetting) -> list[float]:
         """Turn each eighth of the array to its loudest. Reversing one then costs about 2.5 dB."""
-        elements, states = len(codes), self._bench.profile.states
+        elements, states = len(start.codes), self._bench.profile.states
         groups = np.arange(elements) * _GROUPS // elements
 
         def turned(steps: Integers) -> float:
-            return self._settled((((codes + steps) % states).astype(np.uint16), None))
+            return self._settled(
+                start._replace(codes=((start.codes + steps) % states).astype(np.uint16))
+            )
 
         members, turns = groups == np.unique(groups)[:, None], np.unique(np.arange(4) * states // 4)
         # The rotating-element method (Mano and Katagi, 1982), which needs no reading of the peak.
@@ -98,7 +103,7 @@ class PowerCheck(Check):
         aimed = np.rint(phases / (2 * np.pi) * states).astype(int) @ members
         return [turned(aimed), *(turned(aimed + states // 2 * one) for one in members)]
 
-    def _settled(self, beam: Beam) -> float:
+    def _settled(self, beam: BeamSetting) -> float:
         """Without trusting the profile's waits."""
         self._bench.point(*beam)
         time.sleep(self._wait_s)
@@ -107,7 +112,7 @@ class PowerCheck(Check):
             self._bench.power_db()
         return self._read(beam)
 
-    def _read(self, beam: Beam) -> float:
+    def _read(self, beam: BeamSetting) -> float:
         for _ in range(_ATTEMPTS):
             power_db = self._bench.power_db()
             self._clipped |= self._bench.rig.take_clipping()

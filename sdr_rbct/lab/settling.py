@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sdr_rbct.lab.bench import Bench
-from sdr_rbct.numerics.dtypes import Codes, Reals
+from sdr_rbct.lab.drivers.interfaces import BeamSetting
+from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.profile.driver_settings import MAX_STALE_BUFFERS, MAX_WAIT_S
 
-Beam = tuple[Codes, int | None]
-Reader = Callable[[Beam], float]
+Reader = Callable[[BeamSetting], float]
 
 _TRIALS = 40  # which miss a fault of one change in eight once in 200 checks
 _FEW_TRIALS = 4
@@ -40,7 +40,7 @@ class SettlingTrials:
     """Changes between a weak and a strong beam. It starts with the strong one settled."""
 
     bench: Bench
-    beams: tuple[Beam, Beam]
+    beams: tuple[BeamSetting, BeamSetting]
     magnitudes: tuple[float, float]
     scatter: float
     read: Reader  # the next magnitude, with no wait and nothing discarded
@@ -67,7 +67,7 @@ class SettlingTrials:
             return SettlingVerdict(False, f"{hasty}, and no bench.settle_s is long enough", {})
         return SettlingVerdict(False, hasty, {"bench.settle_s": f"{wait_ms} ms"})
 
-    def _read_anew(self, beam: Beam) -> float:
+    def _read_anew(self, beam: BeamSetting) -> float:
         """A backlog that the driver can drop is no lateness."""
         self.bench.discard()
         return self.read(beam)
@@ -75,7 +75,7 @@ class SettlingTrials:
     def _stale_despite(self, wait_s: float) -> int:
         """How many old readings a driver hands out at every change, even after this wait."""
 
-        def read_after_waiting(beam: Beam) -> float:
+        def read_after_waiting(beam: BeamSetting) -> float:
             time.sleep(wait_s)
             return self._read_anew(beam)
 

@@ -6,7 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from sdr_rbct.lab.bench import Bench
-from sdr_rbct.lab.diagnosis import Check, trial_beams
+from sdr_rbct.lab.diagnosis import Check
+from sdr_rbct.lab.trial_beams import trial_beams
 from sdr_rbct.profile.loading import Profile
 
 _BAND_HZ = (10.0e9, 10.6e9)

@@ -120,7 +120,9 @@ class BenchSettings:
         | GpioSettings
         | CustomSettings
     )
-    capture: PlutoSettings | Ad9081Settings | SoapySettings | GnuRadioSettings | CustomSettings
+    capture: (
+        PlutoSettings | Ad9081Settings | SoapySettings | GnuRadioSettings | CustomSettings | None
+    ) = None  # a far array needs none
     settle_s: Seconds | None = None  # filled in with an untimed bench's default
     lead_s: Seconds = 0.002  # how far ahead of the radio's clock a beam must be queued
     samples: Annotated[int, Range(64, 1 << 20)] = 1024  # for each probe

@@ -14,9 +14,9 @@ from sdr_rbct import Capture, PhasedArray, Steering, load_profile
 from sdr_rbct.lab.bench import Bench, DeviceError
 from sdr_rbct.lab.calibration.survey import survey
 from sdr_rbct.lab.diagnosis import Check
+from sdr_rbct.lab.drivers.interfaces import BeamSetting
 from sdr_rbct.lab.finding.finder import PilotFinder
 from sdr_rbct.lab.front_end import FrontEnd
-from sdr_rbct.lab.rigs.rig import BeamSetting
 from sdr_rbct.profile.pilot_sequences import named_sequence
 from sdr_rbct.running import Shutdown
 from sdr_rbct.wire.endpoint import Endpoint

@@ -7,7 +7,7 @@ import pytest
 
 from sdr_rbct import InputError, load_profile
 from sdr_rbct.lab.bench import Bench, DeviceError
-from sdr_rbct.lab.rigs.rig import BeamSetting
+from sdr_rbct.lab.drivers.interfaces import BeamSetting
 
 DRIVER = """import json
 from sdr_rbct import Capture, Steering

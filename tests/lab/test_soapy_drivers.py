@@ -11,7 +11,7 @@ import pytest
 from sdr_rbct import InputError, load_profile
 from sdr_rbct.lab.bench import Bench, DeviceError
 from sdr_rbct.lab.drivers import soapy, soapy_library
-from sdr_rbct.lab.rigs.rig import BeamSetting
+from sdr_rbct.lab.drivers.interfaces import BeamSetting
 from support.tools import required_tool
 
 READ, SILENT_GAP, THROW, STALL, ABRUPT = range(5)

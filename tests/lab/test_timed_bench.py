@@ -10,9 +10,9 @@ from sdr_rbct import Capture, InputError, Steering, load_profile
 from sdr_rbct.lab.bench import Bench
 from sdr_rbct.lab.cell_diagnosis import CellCheck
 from sdr_rbct.lab.diagnosis import Check
+from sdr_rbct.lab.drivers.interfaces import BeamSetting
 from sdr_rbct.lab.front_end import FrontEnd
 from sdr_rbct.lab.pacing import SlotPace
-from sdr_rbct.lab.rigs.rig import BeamSetting
 from sdr_rbct.profile.pilot_sequences import named_sequence
 from sdr_rbct.wire.messages import MSGPACK, Command
 from sdr_rbct_emulator.virtual_bench.virtual_cell import VirtualCell, VirtualCellKeys

@@ -4,8 +4,10 @@ A driver's constructor connects. Any exception is a device error.
 """
 
 import abc
-from typing import TypeVar
+from collections.abc import Hashable
+from typing import NamedTuple, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from sdr_rbct.numerics.dtypes import Codes
@@ -15,8 +17,20 @@ from sdr_rbct.reporting.errors import InputError
 Value = TypeVar("Value")
 
 
+class BeamSetting(NamedTuple):
+    codes: Codes
+    stored_index: int | None = None
+    far: "BeamSetting | None" = None  # the transmitter's beam meanwhile, if that is steered too
+
+    @property
+    def key(self) -> Hashable:
+        return np.asarray(self.codes).tobytes(), self.stored_index, self.far and self.far.key
+
+
 class Steering(abc.ABC):
     """Sets an array's beam. It is made as `Driver(profile, **options)`.
+
+    Under `transmitter`, it steers the far array, and gets that array's profile.
 
     >>> class Console(Steering):
     ...     def load(self, codes, index):

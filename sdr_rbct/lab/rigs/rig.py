@@ -2,24 +2,16 @@
 
 import abc
 from collections import deque
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sdr_rbct.lab.drivers.devices import Devices
+from sdr_rbct.lab.drivers.interfaces import BeamSetting
 from sdr_rbct.lab.finding.listener import Captured, Listener, Occasion, Window
-from sdr_rbct.numerics.dtypes import Codes, Complexes
-
-
-class BeamSetting(NamedTuple):
-    codes: Codes
-    stored_index: int | None = None
-
-    @property
-    def key(self) -> Hashable:
-        return np.asarray(self.codes).tobytes(), self.stored_index
+from sdr_rbct.numerics.dtypes import Complexes
 
 
 class OccasionCaptures(NamedTuple):

@@ -7,8 +7,9 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 
 from sdr_rbct.lab.drivers.devices import Devices
+from sdr_rbct.lab.drivers.interfaces import BeamSetting
 from sdr_rbct.lab.finding.listener import Captured, Listener, Window
-from sdr_rbct.lab.rigs.rig import BeamSetting, OccasionCaptures, Rig
+from sdr_rbct.lab.rigs.rig import OccasionCaptures, Rig
 from sdr_rbct.reporting.logs import LimitedLog
 
 _POLLING_S = 0.003  # the loop comes round at least this often
@@ -86,8 +87,7 @@ class TimedRig(Rig):
         position = probe.start - self._guard
         next(self._read([Window(position - lead - 1, 1)]))  # which waits
         real_lead_s = (position - self._now()) / self._rate_hz
-        with self._devices.using("steering") as array:
-            array.queue(position, *beam)
+        self._devices.queue(position, beam)
         self._last_queued, self._free_from = beam.key, probe.end
         captures = [one for run in _runs(occasion.captures) for one in self._read(run)]
         return OccasionCaptures(occasion, captures, self._time_s(probe.start)), real_lead_s
@@ -129,8 +129,7 @@ class TimedRig(Rig):
     def _queue(self, position: int, beam: BeamSetting) -> None:
         if beam.key == self._last_queued:
             return
-        with self._devices.using("steering") as array:
-            array.queue(position, *beam)
+        self._devices.queue(position, beam)
         effective = max(position, self._now() + self._lead)
         self._last_queued, self._free_from = beam.key, position + 1
         self._sure_from = effective + self._guard

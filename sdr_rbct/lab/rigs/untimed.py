@@ -4,8 +4,9 @@ import time
 from collections.abc import Hashable, Sequence
 
 from sdr_rbct.lab.drivers.devices import Devices
+from sdr_rbct.lab.drivers.interfaces import BeamSetting
 from sdr_rbct.lab.finding.listener import Captured, Listener, Window
-from sdr_rbct.lab.rigs.rig import BeamSetting, OccasionCaptures, Rig
+from sdr_rbct.lab.rigs.rig import OccasionCaptures, Rig
 from sdr_rbct.tracking.measurement import MAX_POWER_DB
 
 _GLANCE = 64  # samples, captured only to learn the stream's position
@@ -68,9 +69,7 @@ class UntimedRig(Rig):
     def _point(self, beam: BeamSetting) -> None:
         if beam.key == self._in_force:
             return
-        with self._devices.using("steering") as array:
-            array.load(*beam)
-            array.latch()
+        self._devices.load(beam)
         self._in_force = beam.key
         self._settled_at_s = time.monotonic() + (self._devices.settings.settle_s or 0)
 

@@ -4,10 +4,9 @@ import contextlib
 import logging
 import time
 from collections.abc import Iterator
-from itertools import starmap, zip_longest
 
 from sdr_rbct.lab.bench import Bench, DeviceError, ProbeReadings
-from sdr_rbct.lab.drivers.interfaces import BeamSetting
+from sdr_rbct.lab.commanded_beams import data_beams, probe_beams
 from sdr_rbct.lab.pacing import SlotPace
 from sdr_rbct.lab.rigs.timed import TimedRig
 from sdr_rbct.reporting.logs import LimitedLog, log
@@ -100,16 +99,12 @@ class FrontEnd:
 
     def _adopt(self, plan: CommandedPlan) -> None:
         """Replace the data beams with this plan's."""
+        (_, first), *scheduled = data_beams(plan)
         later = []
         has_timing = bool(self._pace.rate_hz and (plan.next_slot is not None or plan.schedule))
         if has_timing and plan.slot is not None:
-            later = [
-                (self._pace.start_s(plan.slot + ahead), BeamSetting(codes, index))
-                for (ahead, codes), index in zip(
-                    plan.schedule or (), plan.schedule_indices, strict=True
-                )
-            ]
-        self._bench.rig.hold(BeamSetting(plan.data, plan.data_index), later)
+            later = [(self._pace.start_s(plan.slot + ahead), beam) for ahead, beam in scheduled]
+        self._bench.rig.hold(first, later)
         # An untimed array is slow to load, so its data beam waits for probes that are due at once.
         self._plays_between_slots = has_timing or self._bench.is_timed
 
@@ -140,8 +135,7 @@ class FrontEnd:
             self._heartbeat.beat()
             return not shutdown.requested
 
-        beams = list(starmap(BeamSetting, zip_longest(plan.probes, plan.probe_indices or ())))
-        look = self._bench.look(beams, self._pace.due_s(plan.next_slot), goes_on)
+        look = self._bench.look(probe_beams(plan), self._pace.due_s(plan.next_slot), goes_on)
         self._bench.rig.play()
         if plan.state != "track":
             self._pace.rest_after(look)

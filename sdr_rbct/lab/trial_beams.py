@@ -72,7 +72,7 @@ def _heard_pair(
     profile: Profile, transmitter: Profile, listener: Listener, patient: Reader, quick: Reader
 ) -> BeamSetting:
     """The first that stands clear of the rest, or else the loudest of all."""
-    loudest = []
+    loudest: list[tuple[float, BeamSetting]] = []
     for pairs, read in _rounds(profile, transmitter, patient, quick):
         changes, magnitudes = listener.changes, list(map(read, pairs))
         if listener.changes != changes:  # some of those were another carrier's

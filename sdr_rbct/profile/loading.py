@@ -399,9 +399,6 @@ def _complete_transmitter(root: Node) -> None:
         far.pop("pilot", None)
         if far.get("carrier_hz", Node(None)).value is None:
             far["carrier_hz"] = root.child("carrier_hz") or Node(None)
-        bench = far.get("bench", Node(None)).value
-        if isinstance(bench, dict) and bench.get("capture", Node(None)).value is None:
-            bench["capture"] = as_document({"kind": "soapy"})  # which is never opened
 
 
 def load_uncalibrated(name_or_path: str, overrides: Mapping[str, str] | None = None) -> Profile:

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _FAULTY_DRIVERS = {
     "sample-rate": ("capture", "DoubleRateCapture"),
     "late-latch": ("steering", "LateLatchSteering"),
+    "stuck-transmitter": ("transmitter", "StuckTransmitter"),
     "agc": ("capture", "AgcCapture"),
     "powers-only": ("capture", "PowerMeter"),
     "frozen-powers": ("capture", "FrozenMeter"),
@@ -93,6 +94,7 @@ def bench(
     """Stand in for an array and a radio.
 
     Type an angle and an elevation to move the source, or a scenario's name to play its paths.
+    With a far array, two more numbers give the direction of departure.
     It logs how good the beam is. Only the plain bench listens to --commands, for that score.
     """
     import zmq
@@ -118,6 +120,10 @@ def bench(
         raise InputError("the profile's pilot is a cell; add --cell identity=N, or --transmitter")
     if fault == "sample-rate" and len(stage.profile.pilot.sequence) == 1:
         raise InputError("a tone looks the same at any sample rate; give the profile a pilot.name")
+    if stage.profile.transmitter and (cell or transmitter):
+        raise InputError("a cell or a stack steers its own beams; use a profile with one array")
+    if fault == "stuck-transmitter" and not stage.profile.transmitter:
+        raise InputError("the profile has no transmitter to be stuck; try sivers-pair")
     if scenario:
         stage.play(scenario)
     context = zmq.Context()
@@ -126,7 +132,7 @@ def bench(
             setup = setups.stack_setup(context, stage, rate_hz, transmitter, modem)
         elif fault:
             setup = setups.faulty_setup(context, stage, rate_hz, *_FAULTY_DRIVERS[fault])
-        elif timed or cell or rate_hz:
+        elif timed or cell or rate_hz or stage.profile.transmitter:
             setup = setups.real_time_setup(context, stage, rate_hz, cell, timed)
         else:
             setup = setups.streaming_setup(context, stage, commands)
@@ -170,7 +176,10 @@ def _write_profile(out: Path, parent: str, bench_keys: dict[str, object], is_cel
     }
     if names_calibration(parent):  # which is for the real array
         keys["calibration"] = None
-    out.write_text(yaml.safe_dump(keys | {"bench": bench_keys}, sort_keys=False), encoding="utf-8")
+    near_keys = dict(bench_keys)
+    if far_steering := near_keys.pop("transmitter", None):
+        keys["transmitter"] = {"calibration": None, "bench": {"steering": far_steering}}
+    out.write_text(yaml.safe_dump(keys | {"bench": near_keys}, sort_keys=False), encoding="utf-8")
 
 
 def _obey(stage: "Stage") -> None:
@@ -179,7 +188,7 @@ def _obey(stage: "Stage") -> None:
 
     for line in filter(None, map(str.strip, sys.stdin)):
         try:
-            angle_deg, elevation_deg, *_ = (*(parse_real(w, "deg") for w in line.split()), 0)
+            typed_deg = [parse_real(word, "deg") for word in line.split()] + [0.0] * 3
         except ValueError:
             try:
                 stage.play(load_scenario(line))
@@ -187,5 +196,6 @@ def _obey(stage: "Stage") -> None:
             except InputError as error:
                 log.warning("type an angle and an elevation, like 25 20, or a scenario: %s", error)
         else:
-            stage.move(angle_deg, elevation_deg)
+            angle_deg, elevation_deg, far_angle_deg, far_elevation_deg = typed_deg[:4]
+            stage.move(angle_deg, elevation_deg, (far_angle_deg, far_elevation_deg))
             log.info("the source is at %g deg, elevation %g deg", angle_deg, elevation_deg)

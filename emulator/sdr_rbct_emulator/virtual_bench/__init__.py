@@ -3,15 +3,19 @@
 from sdr_rbct_emulator.virtual_bench.virtual_drivers import (
     TimedVirtualCapture,
     TimedVirtualSteering,
+    TimedVirtualTransmitter,
     UntimedVirtualCapture,
     UntimedVirtualSteering,
+    UntimedVirtualTransmitter,
     VirtualSteering,
 )
 
 __all__ = [
     "TimedVirtualCapture",
     "TimedVirtualSteering",
+    "TimedVirtualTransmitter",
     "UntimedVirtualCapture",
     "UntimedVirtualSteering",
+    "UntimedVirtualTransmitter",
     "VirtualSteering",
 ]

@@ -20,7 +20,7 @@ from sdr_rbct_emulator.virtual_bench.calls import (
 class Switchboard:
     def __init__(self, context: zmq.Context[zmq.Socket[bytes]], profile: Profile) -> None:
         self.socket: zmq.Socket[bytes] = context.socket(zmq.ROUTER)
-        self._profile = profile
+        self.profile = profile
         self.address = f"tcp://127.0.0.1:{self.socket.bind_to_random_port('tcp://127.0.0.1')}"
 
     def calls(self) -> Iterator[tuple[bytes, BenchCall]]:
@@ -35,14 +35,17 @@ class Switchboard:
                 yield caller, call
 
     def _checked(self, call: BenchCall) -> BenchCall:
-        profile = self._profile
+        profile = self.profile
         if call.verb == Verb.OPEN and call.payload != array_shape(profile):
             raise ValueError(f"the bench's profile is another, of {array_shape(profile).decode()}")
         if call.verb == Verb.CAPTURE and not 0 < call.length <= MAX_CAPTURE_SAMPLES:
             raise ValueError(f"a capture must hold 1 to {MAX_CAPTURE_SAMPLES} samples")
-        if call.verb == Verb.QUEUE:
-            codes = queued_codes(call)
-            if len(codes) != profile.elements or codes.max() >= profile.states:
+        if call.verb in (Verb.QUEUE, Verb.QUEUE_FAR):
+            codes, end = (
+                queued_codes(call),
+                profile if call.verb == Verb.QUEUE else profile.transmitter,
+            )
+            if not end or len(codes) != end.elements or codes.max() >= end.states:
                 raise ValueError("these codes are for another profile")
         return call
 

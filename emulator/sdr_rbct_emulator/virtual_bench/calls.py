@@ -18,6 +18,7 @@ class Verb(enum.IntEnum):
     NOW = 2
     CAPTURE = 3
     CLOSE = 4
+    QUEUE_FAR = 5
 
 
 class Standing(bytes, enum.Enum):

@@ -36,14 +36,43 @@ class NoisePool:
         return noise
 
 
+class BeamTimeline:
+    """One array's beams, by the sample at which each takes effect."""
+
+    def __init__(self, elements: int) -> None:
+        self._starts: list[int] = [0]
+        self._beams: list[Codes] = [np.zeros(elements, np.uint16)]
+
+    @property
+    def has_changes(self) -> bool:
+        return len(self._starts) > 1
+
+    def queue(self, position: int, codes: Codes) -> None:
+        """First in, first out, as on a radio: no beam takes effect before an earlier one."""
+        self._starts.append(max(position, self._starts[-1]))
+        self._beams.append(codes)
+
+    def switches(self, start: int, end: int) -> list[int]:
+        starts = self._starts
+        return starts[bisect.bisect_right(starts, start) : bisect.bisect_left(starts, end)]
+
+    def at(self, positions: list[int]) -> Codes:
+        numbers = (max(bisect.bisect_right(self._starts, at) - 1, 0) for at in positions)
+        return np.array([self._beams[number] for number in numbers])
+
+    def forget_before(self, position: float) -> None:
+        past = max(bisect.bisect_right(self._starts, position) - 2, 0)
+        del self._starts[:past], self._beams[:past]
+
+
 class Combiner:
     """It also scores the beam in force, probes included, which no real bench could."""
 
     def __init__(self, stage: Stage, rate_hz: float) -> None:
         self.stage, self.rate_hz, self.noise = stage, rate_hz, NoisePool()
         self._slot_samples = rate_hz / stage.slot_rate_hz
-        self._starts: list[int] = [0]
-        self._beams: list[Codes] = [np.zeros(stage.profile.elements, np.uint16)]
+        self._beams, far = BeamTimeline(stage.profile.elements), stage.profile.transmitter
+        self.far_beams = BeamTimeline(far.elements) if far else None
         self._scored_until = self._interval_start = 0
         self._kept_power = self._best_power = 0.0
         _, beams, incident = self._spans(0, 1)  # to compile before the clock starts
@@ -51,19 +80,17 @@ class Combiner:
         stage.antenna.best_power(incident.wanted)
 
     def queue(self, position: int, codes: Codes) -> None:
-        """First in, first out, as on a radio: no beam takes effect before an earlier one."""
-        self._starts.append(max(position, self._starts[-1]))
-        self._beams.append(codes)
+        self._beams.queue(position, codes)
 
     def _spans(self, start: int, end: int) -> tuple[list[int], Codes, Incident]:
         """The edges between which neither beam nor channel changes, and both for each span."""
-        starts, slot_samples = self._starts, self._slot_samples
-        switches = starts[bisect.bisect_right(starts, start) : bisect.bisect_left(starts, end)]
+        far, slot_samples = self.far_beams, self._slot_samples
+        switches = self._beams.switches(start, end) + (far.switches(start, end) if far else [])
         slots = range(int(start / slot_samples) + 1, int((end - 1) / slot_samples) + 1)
         edges = sorted({start, end, *switches, *(math.ceil(n * slot_samples) for n in slots)})
-        beams = [self._beams[max(bisect.bisect_right(starts, at) - 1, 0)] for at in edges[:-1]]
         middles = [int((a + b - 1) / 2 / slot_samples) for a, b in itertools.pairwise(edges)]
-        return edges, np.array(beams), self.stage.at(np.array(middles))
+        incident = self.stage.at(np.array(middles), far.at(edges[:-1]) if far else None)
+        return edges, self._beams.at(edges[:-1]), incident
 
     def output(
         self,
@@ -93,17 +120,17 @@ class Combiner:
             edges, beams, incident = self._spans(self._scored_until, self._scored_until + step)
             antenna, lengths = self.stage.antenna, np.diff(edges)
             self._kept_power += lengths @ np.abs(antenna.outputs(beams, incident.wanted)) ** 2
-            self._best_power += float(lengths @ antenna.best_power(incident.wanted))
+            self._best_power += float(lengths @ antenna.best_power(incident.aimed))
             self._scored_until += step
             if self._scored_until - self._interval_start >= _SCORE_INTERVAL_S * self.rate_hz:
                 self._log_score()
 
     def _log_score(self) -> None:
-        if self._kept_power and len(self._starts) > 1:
+        if self._kept_power and self._beams.has_changes:
             loss_db = 10 * math.log10(self._best_power / self._kept_power)
             time_s = self._scored_until / self.rate_hz
             log.info("up to %.0f s, the beam in force lost %.3f dB", time_s, loss_db)
         self._interval_start, self._kept_power, self._best_power = self._scored_until, 0.0, 0.0
         oldest = self._scored_until - HISTORY_S * self.rate_hz
-        past = max(bisect.bisect_right(self._starts, oldest) - 2, 0)
-        del self._starts[:past], self._beams[:past]
+        for timeline in filter(None, (self._beams, self.far_beams)):
+            timeline.forget_before(oldest)

@@ -11,6 +11,7 @@ from sdr_rbct_emulator.virtual_bench.beacon import radios_own
 from sdr_rbct_emulator.virtual_bench.virtual_drivers import (
     UntimedVirtualCapture,
     UntimedVirtualSteering,
+    UntimedVirtualTransmitter,
 )
 
 _LATE_S, _LATE_EVERY = 0.03, 4
@@ -27,6 +28,11 @@ class LateLatchSteering(UntimedVirtualSteering):
         is_late = self._loads % _LATE_EVERY == 0
         late = clock.now() + int(_LATE_S * clock.rate_hz) if clock and is_late else 0
         self._line.queue(late, codes)
+
+
+class StuckTransmitter(UntimedVirtualTransmitter):
+    def load(self, codes: Codes, index: int | None) -> None:
+        """The array stays on the beam that it woke with."""
 
 
 class DoubleRateCapture(UntimedVirtualCapture):

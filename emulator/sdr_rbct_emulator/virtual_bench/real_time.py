@@ -32,6 +32,8 @@ def serve_in_real_time(
                 board.reply(caller, clock.packed())
             elif call.verb == Verb.QUEUE:
                 combiner.queue(call.position, queued_codes(call))
+            elif call.verb == Verb.QUEUE_FAR and combiner.far_beams:
+                combiner.far_beams.queue(call.position, queued_codes(call))
             elif call.verb == Verb.CAPTURE:
                 oldest = max(clock.now() - int(HISTORY_S * clock.rate_hz), 0)
                 rows = sender.heard(combiner, call.position, call.length)

@@ -35,8 +35,11 @@ def _driver(name: str, address: str) -> dict[str, object]:
 
 
 def _bench_keys(board: Switchboard, rate_hz: float, is_timed: bool) -> dict[str, object]:
+    """With a far array, its steering is under `transmitter`."""
     kind = "Timed" if is_timed else "Untimed"
+    far = {"transmitter": _driver(f"{kind}VirtualTransmitter", board.address)}
     return {
+        **(far if board.profile.transmitter else {}),
         "steering": _driver(f"{kind}VirtualSteering", board.address),
         "capture": _driver(f"{kind}VirtualCapture", board.address),
         "sample_rate_hz": rate_hz,

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sdr_rbct.files.schema import amended
-from sdr_rbct.numerics.dtypes import Complexes, Integers
+from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers
 from sdr_rbct.profile.loading import Pilot, Profile
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import log
 from sdr_rbct_emulator.physics.antenna import Antenna
-from sdr_rbct_emulator.physics.channel import Channel
+from sdr_rbct_emulator.physics.channel import Block, Channel
 from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS
 from sdr_rbct_emulator.scenario import ArrayFaults, FrontEndFaults, Scenario
 from sdr_rbct_emulator.virtual_bench.calls import HISTORY_S
@@ -28,39 +28,60 @@ class Incident(NamedTuple):
     """What each element receives, a row for each slot, in units of the source in the main beam."""
 
     wanted: Complexes
+    aimed: Complexes  # the same, had a far array held its best beam
     noise_std: float = _STILL_NOISE_STD  # of the channels' sum
     interferers: tuple[Complexes, ...] = ()
 
 
 class Stage:
-    """Its array has the `faults` given. Without any it is uncalibrated, unless it stores beams."""
+    """Its array has the `faults` given. Without any it is uncalibrated, where that can be mended.
+
+    Stored beams take no calibration, and neither does a profile with two arrays.
+    """
 
     def __init__(
         self, profile: Profile, slot_rate_hz: float, faults: ArrayFaults | None = None
     ) -> None:
-        faults = faults or (ArrayFaults() if profile.codebook else _UNCALIBRATED)
+        faults = faults or (
+            ArrayFaults() if profile.codebook or profile.transmitter else _UNCALIBRATED
+        )
         # A channel draws noise for each sample of its pilot, which a bench has no use for.
         self.antenna = Antenna(amended(profile, pilot=Pilot()), faults)
         self.profile, self.slot_rate_hz = profile, slot_rate_hz
-        self.array_gain = profile.states if profile.patterns else profile.elements
+        self.array_gain = math.prod(
+            end.states if end.patterns else end.elements
+            for end in filter(None, (profile, profile.transmitter))
+        )
         self._latest_slot = 0
-        self._script: Callable[[Integers], Incident]
+        self._script: Callable[[Integers, Codes | None], Incident]
         self.move(0, 0)
 
-    def at(self, slots: Integers) -> Incident:
-        """The slots must rise, and may go back twice HISTORY_S from the latest yet."""
+    def at(self, slots: Integers, far_beams: Codes | None = None) -> Incident:
+        """The slots must rise, and may go back twice HISTORY_S from the latest yet.
+
+        A far array sends through a row of `far_beams` in each.
+        """
         self._latest_slot = max(self._latest_slot, int(slots[-1]))
-        return self._script(slots)
+        return self._script(slots, far_beams)
 
     def from_direction(self, angle_deg: float, elevation_deg: float) -> Complexes:
         """One row, for a still source."""
-        elements = self.antenna.response(np.radians([angle_deg]), np.radians([elevation_deg]))
-        return np.asarray(elements / np.sqrt(self.antenna.best_power(elements)))
+        return _unit_response(self.antenna, angle_deg, elevation_deg)
 
-    def move(self, angle_deg: float, elevation_deg: float) -> None:
-        """Hold the source still."""
-        elements = self.from_direction(angle_deg, elevation_deg)
-        self._script = lambda slots: Incident(elements.repeat(len(slots), axis=0))
+    def move(
+        self, angle_deg: float, elevation_deg: float, departure_deg: tuple[float, float] = (0, 0)
+    ) -> None:
+        """Hold the source still. `departure_deg` is a far array's angle and elevation."""
+        elements, far = self.from_direction(angle_deg, elevation_deg), self.antenna.transmitter
+        departing = _unit_response(far, *departure_deg) if far else elements
+
+        def script(slots: Integers, far_beams: Codes | None) -> Incident:
+            aimed = elements.repeat(len(slots), axis=0)
+            if far is None or far_beams is None:
+                return Incident(aimed, aimed)
+            return Incident(aimed * far.outputs(far_beams, departing)[:, None], aimed)
+
+        self._script = script
 
     def play(self, scenario: Scenario) -> None:
         """Follow a scenario's paths and SNR from now on, without end."""
@@ -71,20 +92,43 @@ class Stage:
                 "the bench's radio has its own faults, in place of the scenario's front_end"
             )
         channel, scale = Channel(self.antenna, scenario, seed=0), 1 / math.sqrt(self.array_gain)
-        blocks = (scale * np.stack([one.elements, *one.interferers], 1) for one in channel.blocks())
+        blocks = (
+            (one, scale * np.stack([_aimed(one), *one.interferers], 1)) for one in channel.blocks()
+        )
         # The first block compiles the physics, on this thread.
         kept = deque([next(blocks)], math.ceil(2 * HISTORY_S * self.slot_rate_hz / BLOCK_SLOTS) + 2)
         end = self._latest_slot + BLOCK_SLOTS
 
-        def script(slots: Integers) -> Incident:
+        def script(slots: Integers, far_beams: Codes | None) -> Incident:
             nonlocal end
             while end <= slots[-1]:
                 kept.append(next(blocks))
                 end += BLOCK_SLOTS
             first = end - len(kept) * BLOCK_SLOTS
-            places = (divmod(max(slot - first, 0), BLOCK_SLOTS) for slot in slots.tolist())
-            rows = np.array([kept[block][row] for block, row in places])
-            wanted, *others = np.ascontiguousarray(rows.swapaxes(0, 1))
-            return Incident(wanted, scale / math.sqrt(channel.snr), tuple(others))
+            places = [divmod(max(slot - first, 0), BLOCK_SLOTS) for slot in slots.tolist()]
+            rows = np.array([kept[block][1][row] for block, row in places])
+            aimed, *others = np.ascontiguousarray(rows.swapaxes(0, 1))
+            wanted = aimed
+            if far_beams is not None:
+                wanted = scale * np.vstack(
+                    [
+                        kept[block][0].sources(row, transmit_probes=beam[None])[0]
+                        for (block, row), beam in zip(places, far_beams, strict=True)
+                    ]
+                )
+            return Incident(wanted, aimed, scale / math.sqrt(channel.snr), tuple(others))
 
         self._script = script
+
+
+def _unit_response(antenna: Antenna, angle_deg: float, elevation_deg: float) -> Complexes:
+    elements = antenna.response(np.radians([angle_deg]), np.radians([elevation_deg]))
+    return np.asarray(elements / np.sqrt(antenna.best_power(elements)))
+
+
+def _aimed(block: Block) -> Complexes:
+    """What the elements receive while a far array has ideal phases for the strongest path."""
+    if not (ends := block.ends):
+        return block.elements
+    weights = ends.far.ideal_weights(ends.far.response(*ends.strongest.departures))
+    return np.vstack([rays.received(weights[rows]) for rows, rays in ends.in_batches(len(weights))])

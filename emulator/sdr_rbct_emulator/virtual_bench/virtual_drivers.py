@@ -42,7 +42,7 @@ class VirtualSteering(Steering):
 
 
 class _BenchLine:
-    """One connection for both drivers, so that no capture overtakes the beams before it."""
+    """One connection for all drivers, so that no capture overtakes the beams before it."""
 
     def __init__(self, profile: Profile, endpoint: str) -> None:
         self._endpoint, self._channels = endpoint, profile.channels
@@ -66,11 +66,9 @@ class _BenchLine:
     def now(self) -> int:
         return self.clock.now() if self.clock else int(bytes(self._ask(BenchCall(Verb.NOW))))
 
-    def queue(self, position: int, codes: Codes) -> None:
+    def queue(self, position: int, codes: Codes, verb: Verb = Verb.QUEUE) -> None:
         position = max(position, self.clock.now()) if self.clock else position
-        self._socket.send(
-            BenchCall(Verb.QUEUE, position, 0, codes.astype("<u2").tobytes()).packed()
-        )
+        self._socket.send(BenchCall(verb, position, 0, codes.astype("<u2").tobytes()).packed())
 
     def capture_at(self, position: int, count: int) -> Samples:
         """No beam can be queued meanwhile, so the bench computes the samples as they pass."""
@@ -122,6 +120,23 @@ class UntimedVirtualSteering(_OnBenchLine, Steering):
 class TimedVirtualSteering(UntimedVirtualSteering):
     def queue(self, position: int, codes: Codes, index: int | None) -> None:
         self._line.queue(position, codes)
+
+
+class UntimedVirtualTransmitter(Steering):
+    """The far array. It shares the line that the near one has opened."""
+
+    def __init__(self, profile: Profile, endpoint: str) -> None:
+        if not (line := _lines.get(endpoint)):
+            raise ValueError("the near array must be on the same virtual bench")
+        self._line = line
+
+    def load(self, codes: Codes, index: int | None) -> None:
+        self._line.queue(0, codes, Verb.QUEUE_FAR)
+
+
+class TimedVirtualTransmitter(UntimedVirtualTransmitter):
+    def queue(self, position: int, codes: Codes, index: int | None) -> None:
+        self._line.queue(position, codes, Verb.QUEUE_FAR)
 
 
 class UntimedVirtualCapture(_OnBenchLine, Capture):

@@ -3,9 +3,11 @@
 import functools
 import math
 from collections import OrderedDict, deque
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from msgspec import UNSET
 from msgspec.structs import replace
 
 from sdr_rbct.array.phased_array import PhasedArray
@@ -13,7 +15,7 @@ from sdr_rbct.numerics.dtypes import Codes, Reals, Samples
 from sdr_rbct.profile.loading import PROFILES, load_profile
 from sdr_rbct.tracking.interface import MAX_SPARES, in_degrees
 from sdr_rbct.wire.messages import Codec, Command, PeerError, Status
-from sdr_rbct.wire.session import unpack_beams
+from sdr_rbct.wire.session import transmit_command, unpack_beams
 from sdr_rbct.wire.wire import MAX_LINKS
 
 HISTORY_S = 30
@@ -36,6 +38,7 @@ class Board:
         self._codec, self._array, self._array_is_given = codec, array, array is not None
         self._commands: dict[int, tuple[Command, float]] = {}  # with when its id was new
         self._histories: OrderedDict[int, deque[tuple[Any, ...]]] = OrderedDict()
+        self._far_histories: dict[int, deque[tuple[Any, ...]]] = {}  # of links with two arrays
         self._status: Status | None = None
         self._heard_s, self._problem = -math.inf, ""
 
@@ -79,12 +82,15 @@ class Board:
     def _sample(self, command: Command, now_s: float) -> None:
         history = self._histories[command.link]
         if not history or now_s >= history[-1][0] + _SAMPLE_INTERVAL_S:
-            history.append((now_s, command.state, *(getattr(command, key) for key in _ESTIMATE)))
+            history.append(_history_row(command, now_s))
+            if _steers_both_ends(command):
+                far = self._far_histories.setdefault(command.link, deque(maxlen=history.maxlen))
+                far.append(_history_row(transmit_command(command), now_s))
 
     def _history(self, link: int) -> deque[tuple[Any, ...]]:
         if link not in self._histories:
             if len(self._histories) == _MAX_HISTORIES:
-                self._histories.popitem(last=False)
+                self._far_histories.pop(self._histories.popitem(last=False)[0], None)
             self._histories[link] = deque(maxlen=int(HISTORY_S / _SAMPLE_INTERVAL_S))
         return self._histories[link]
 
@@ -122,9 +128,19 @@ class Board:
                 if one.link == link
             ],
             "history_s": HISTORY_S,
-            "history": [(round(at_s - now_s, 3), *rest) for at_s, *rest in history],
-            "beams": live and self._beams(live) if not sky else None,
+            "history": _from_now(history, now_s),
+            "beams": live and _patterns_db(live, self._array) if not sky else None,
             "map": sky,
+            "transmitter": self._far_end(link, live, now_s) if _steers_both_ends(command) else None,
+        }
+
+    def _far_end(self, link: int, live: Command | None, now_s: float) -> dict[str, Any]:
+        """The departure, by the same keys as the arrival. A panel's beams are cut through it."""
+        far, array = live and transmit_command(live), self._array and self._array.transmitter
+        return {
+            **{key: far and getattr(far, key) for key in _ESTIMATE},
+            "history": _from_now(self._far_histories.get(link, ()), now_s),
+            "beams": far and _patterns_db(far, array),
         }
 
     def _map(self, command: Command | None, has_elevation: bool) -> dict[str, Any] | None:
@@ -138,15 +154,35 @@ class Board:
             "probes_deg": [] if beams is None else peaks_deg(array, beams)[1:],
         }
 
-    def _beams(self, command: Command) -> list[list[float]] | None:
-        """The data beam and then the probes, in dB below the data beam's peak, over ±90°."""
-        if self._array is None or (beams := _drawn_beams(command, self._array)) is None:
-            return None
-        magnitudes = np.abs(self._array.pattern(beams, np.sin(np.radians(_PATTERN_DEG)))).T + 1e-9
-        decibels: list[list[float]] = (
-            (20 * np.log10(magnitudes / magnitudes[0].max())).round(1).tolist()
-        )
-        return decibels
+
+def _steers_both_ends(command: Command | None) -> bool:
+    return command is not None and (command.transmit_data, command.transmit_data_index) != (
+        UNSET,
+        UNSET,
+    )
+
+
+def _history_row(command: Command, now_s: float) -> tuple[Any, ...]:
+    return now_s, command.state, *(getattr(command, key) for key in _ESTIMATE)
+
+
+def _from_now(history: Iterable[tuple[Any, ...]], now_s: float) -> list[tuple[Any, ...]]:
+    return [(round(at_s - now_s, 3), *rest) for at_s, *rest in history]
+
+
+def _patterns_db(command: Command, array: PhasedArray | None) -> list[list[float]] | None:
+    """The data beam and then the probes, in dB below the data beam's peak, over ±90°."""
+    if array is None or (beams := _drawn_beams(command, array)) is None:
+        return None
+    x, y = np.sin(np.radians(_PATTERN_DEG)), None
+    if command.elevation_deg is not None:
+        elevation_rad = math.radians(command.elevation_deg)
+        x, y = x * math.cos(elevation_rad), np.full(len(x), math.sin(elevation_rad))
+    magnitudes = np.abs(array.pattern(beams, x, y)).T + 1e-9
+    decibels: list[list[float]] = (
+        (20 * np.log10(magnitudes / magnitudes[0].max())).round(1).tolist()
+    )
+    return decibels
 
 
 def _drawn_beams(command: Command, array: PhasedArray) -> Codes | None:

@@ -56,8 +56,8 @@ const MARKS = {
   },
 };
 
-function drawBeams({ beams, angle_deg, spares, avoided }) {
-  const { pen, width, height } = clearedCanvas("beams");
+function drawBeams(id, { beams, angle_deg, spares = [], avoided = [] }) {
+  const { pen, width, height } = clearedCanvas(id);
   const radius = Math.min(width / 2 - 44, height - 44);
   const at = (degrees, share) => [
     width / 2 + radius * share * Math.sin((degrees * Math.PI) / 180),
@@ -167,6 +167,20 @@ function showDirections(id, directions) {
   element(id).parentElement.hidden = !names.length;
 }
 
+const anglesIn = (history) => history.map(([seconds, state, angle, std]) => [seconds, state, angle, 2 * std]);
+const elevationsIn = (history) => history.map(([seconds, state, , , , angle, std]) => [seconds, state, angle, 2 * std]);
+
+function showDeparture(far, spanS) {
+  const elevations = elevationsIn(far.history);
+  const hasElevation = elevations.some(([, , angle]) => angle != null);
+  document.body.classList.toggle("has-far-elevation", hasElevation);
+  showAngle("departure", far.angle_deg, far.std_deg);
+  showAngle("departure-elevation", far.elevation_deg, far.elevation_std_deg);
+  drawBeams("far-beams", far);
+  drawHistory("departures", anglesIn(far.history), spanS, 2);
+  if (hasElevation) drawHistory("departure-elevations", elevations, spanS, 2);
+}
+
 function show(now) {
   showState(now.state, now.problem);
   if (now.state !== "offline") document.body.classList.toggle("has-map", Boolean(now.map));
@@ -186,16 +200,16 @@ function show(now) {
   showDirections("spares", now.spares);
   showDirections("avoided", now.avoided);
   if (document.body.classList.contains("has-map")) {
-    const elevations = now.history.map(([seconds, state, , , , angle, std]) => [seconds, state, angle, 2 * std]);
     drawMap(now);
-    drawHistory("elevations", elevations, now.history_s, 2);
+    drawHistory("elevations", elevationsIn(now.history), now.history_s, 2);
   } else {
-    drawBeams(now);
+    drawBeams("beams", now);
   }
-  const angles = now.history.map(([seconds, state, angle, std]) => [seconds, state, angle, 2 * std]);
   const snrs = now.history.map(([seconds, state, , , snr]) => [seconds, state, snr, 0]);
-  drawHistory("angles", angles, now.history_s, 2);
+  drawHistory("angles", anglesIn(now.history), now.history_s, 2);
   drawHistory("snrs", snrs, now.history_s, 10);
+  if (now.state !== "offline") document.body.classList.toggle("has-far", Boolean(now.transmitter));
+  if (document.body.classList.contains("has-far")) showDeparture(now.transmitter ?? { history: [] }, now.history_s);
 }
 
 async function refresh() {

@@ -3,6 +3,7 @@ import math
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from selenium.webdriver.support.select import Select
 from selenium.webdriver.support.wait import WebDriverWait
 
@@ -145,3 +146,18 @@ def test_the_map_in_a_browser(start, tmp_path, peer, endpoints, page_at):
         browser.execute_script("document.querySelector('dt').append(' that wraps'.repeat(9))")
         assert len({browser.find_element("id", name).rect["y"] for name in ("angle", "snr")}) == 1
         assert [line for line in browser.get_log("browser") if line["level"] == "SEVERE"] == []
+
+
+def test_the_departure_has_its_own_numbers_history_and_beams(paper):
+    board = Board(MSGPACK, None)
+    board.take(MSGPACK.encode(replace(STATUS, profile="paper-32-pair")), 0)
+    far = {"transmit_probes": paper.steer([-0.45, -0.55]).tobytes(), "transmit_angle_deg": -30.0}
+    far["transmit_data"] = paper.steer(-0.5).tobytes()
+    for number in (1, 2):
+        board.take(MSGPACK.encode(replace(MSGPACK.read_command(command(paper, number)), **far)), 0)
+    shown = board.snapshot(0, 1)["transmitter"]
+    assert shown["angle_deg"] == shown["history"][0][2] == -30
+    assert shown["beams"][0][240] == 0 == max(shown["beams"][0])
+    assert board.snapshot(0, 9)["transmitter"]["angle_deg"] is None
+    board.take(command(paper, 3), 9)
+    assert board.snapshot(0, 9)["transmitter"] is None

@@ -10,9 +10,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from selenium.webdriver.support.wait import WebDriverWait
 
 from sdr_rbct import load_profile
 from sdr_rbct_emulator.front_end.local_run import free_addresses
+from support.processes import PATIENCE_S
 
 ROOT = Path(__file__).parents[1]
 VIRTUAL = "--allow-code"  # which the guides say to add in a rehearsal
@@ -50,9 +52,13 @@ class Guide:
 
     def open_monitor(self):
         self.run("monitor").wait_for_log(self.page)
+        assert "html" in self.fetch("")[0]
+
+    def fetch(self, route):
+        """The type and the body of one of the monitor's answers."""
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        with opener.open(f"http://{self.page}/") as page:
-            assert "html" in page.headers["Content-Type"]
+        with opener.open(f"http://{self.page}/{route}") as page:
+            return page.headers["Content-Type"], page.read()
 
 
 @pytest.fixture
@@ -124,6 +130,26 @@ def test_usrp(guide, tmp_path):
     guide.run("frontend", VIRTUAL)
     guide.run("run").wait_for_log("sweep -> track")
     assert next_score(bench) > 98
+
+
+def test_both_ends(guide):
+    far = load_profile(guide.save("my-pair.yaml", "yaml")).transmitter
+    assert far.bench.steering.uri.endswith("21:8000")
+    bench = guide.run("bench", stdin=subprocess.PIPE)
+    receiver = guide.run("run").wait_for_log("ready")
+    guide.open_monitor()
+    guide.run("serve", "--slots", 60).finish()
+    receiver.wait_for_log("sweep -> track")
+    tell(bench.wait_for_log("ready"), "-20 0 30 0", "the source is at -20")
+    assert re.search("far beam +changes", guide.run("check", "--wait", 0).finish())
+    guide.run("frontend")
+
+    def shows_both_angles(_):
+        now = json.loads(guide.fetch("state?link=0")[1])
+        angles_deg = now["angle_deg"], (now["transmitter"] or now)["angle_deg"]
+        return angles_deg == pytest.approx((-20, 30), abs=1)
+
+    WebDriverWait(None, PATIENCE_S, 0.05).until(shows_both_angles)
 
 
 def test_5g_cell(guide):

@@ -80,7 +80,7 @@ class EndSectors:
     def gains(self, beam: Codes) -> Reals:
         """A beam's RMS gain over each sector."""
         known = self._gains_by_beam.get(beam.tobytes())
-        return self._gains(beam[None])[0] if known is None else known
+        return np.asarray(self._gains(beam[None])[0]) if known is None else known
 
     def _gains(self, beams: Codes) -> Reals:
         powers = np.abs(self._array.weights(beams) @ self._response.T) ** 2

@@ -20,6 +20,7 @@ from pathlib import Path
 
 import any_beams
 import both_ends
+import both_ends_rivals
 import long_runs
 import numpy as np
 import outages
@@ -121,6 +122,9 @@ class Tables:
 
     def codebooks(self) -> Rows:
         return any_beams.rows()
+
+    def rivals(self) -> Rows:
+        return both_ends_rivals.rows()
 
     def looks(self) -> Rows:
         yield ["A look", "Hand (dB)", "Headset (dB)"]

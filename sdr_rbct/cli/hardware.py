@@ -35,9 +35,9 @@ def check(
     """Test a bench before calibrating it. Run it in place of the front end."""
     from sdr_rbct.lab.bench import Bench
     from sdr_rbct.lab.cell.cell_listener import CellListener
-    from sdr_rbct.lab.cell_diagnosis import CellCheck
-    from sdr_rbct.lab.diagnosis import Check
-    from sdr_rbct.lab.power_diagnosis import PowerCheck
+    from sdr_rbct.lab.diagnosis.cell_check import CellCheck
+    from sdr_rbct.lab.diagnosis.check import Check
+    from sdr_rbct.lab.diagnosis.power_check import PowerCheck
     from sdr_rbct.lab.source_search import find_source_hz
     from sdr_rbct.profile.loading import load_uncalibrated
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sdr_rbct.lab.bench import Bench
-from sdr_rbct.lab.diagnosis import Check
+from sdr_rbct.lab.diagnosis.check import Check
 from sdr_rbct.lab.trial_beams import trial_beams
 from sdr_rbct.profile.loading import Profile
 

@@ -13,7 +13,7 @@ import zmq
 from sdr_rbct import Capture, PhasedArray, Steering, load_profile
 from sdr_rbct.lab.bench import Bench, DeviceError
 from sdr_rbct.lab.calibration.survey import survey
-from sdr_rbct.lab.diagnosis import Check
+from sdr_rbct.lab.diagnosis.check import Check
 from sdr_rbct.lab.drivers.interfaces import BeamSetting
 from sdr_rbct.lab.finding.finder import PilotFinder
 from sdr_rbct.lab.front_end import FrontEnd

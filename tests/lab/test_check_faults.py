@@ -9,8 +9,8 @@ from scipy import signal
 
 from sdr_rbct import Capture, Steering, load_profile
 from sdr_rbct.lab.bench import Bench
-from sdr_rbct.lab.diagnosis import Check
-from sdr_rbct.lab.power_diagnosis import PowerCheck
+from sdr_rbct.lab.diagnosis.check import Check
+from sdr_rbct.lab.diagnosis.power_check import PowerCheck
 from sdr_rbct.lab.sample_rate import rate_ratio
 from sdr_rbct.profile.pilot_sequences import named_sequence
 from test_finding import noise, tone

@@ -10,9 +10,9 @@ from sdr_rbct import BeamTracker, Capture, InputError, Steering, load_profile
 from sdr_rbct.cli.calibrate import calibrate
 from sdr_rbct.lab.bench import Bench, DeviceError
 from sdr_rbct.lab.commanded_beams import data_beams, probe_beams
-from sdr_rbct.lab.diagnosis import Check
+from sdr_rbct.lab.diagnosis.check import Check
+from sdr_rbct.lab.diagnosis.power_check import PowerCheck
 from sdr_rbct.lab.drivers.interfaces import BeamSetting
-from sdr_rbct.lab.power_diagnosis import PowerCheck
 from sdr_rbct.wire.session import CommandedPlan
 
 RATE_HZ = 1e6

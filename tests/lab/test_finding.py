@@ -7,7 +7,7 @@ from sdr_rbct import Capture, InputError, PhasedArray, Steering, load_profile
 from sdr_rbct.lab.bench import Bench
 from sdr_rbct.lab.calibration.procedure import calibrate
 from sdr_rbct.lab.calibration.solve import random_beams
-from sdr_rbct.lab.diagnosis import Check
+from sdr_rbct.lab.diagnosis.check import Check
 from sdr_rbct.lab.drivers.gnuradio import read_chunk
 from sdr_rbct.lab.finding.finder import PilotFinder
 from sdr_rbct.profile.pilot_sequences import named_sequence, read_sequence

@@ -8,8 +8,8 @@ import pytest
 
 from sdr_rbct import Capture, InputError, Steering, load_profile
 from sdr_rbct.lab.bench import Bench
-from sdr_rbct.lab.cell_diagnosis import CellCheck
-from sdr_rbct.lab.diagnosis import Check
+from sdr_rbct.lab.diagnosis.cell_check import CellCheck
+from sdr_rbct.lab.diagnosis.check import Check
 from sdr_rbct.lab.drivers.interfaces import BeamSetting
 from sdr_rbct.lab.front_end import FrontEnd
 from sdr_rbct.lab.pacing import SlotPace

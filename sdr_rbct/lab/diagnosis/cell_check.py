@@ -9,7 +9,7 @@ import numpy as np
 from sdr_rbct.lab.bench import Bench
 from sdr_rbct.lab.cell.cell_listener import CellListener
 from sdr_rbct.lab.cell.following import FollowedCell
-from sdr_rbct.lab.diagnosis import Check
+from sdr_rbct.lab.diagnosis.check import Check
 from sdr_rbct.lab.drivers.interfaces import BeamSetting
 from sdr_rbct.lab.trial_beams import swept_beams, trial_beams
 from sdr_rbct.reporting.plotting import COLOURS, new_figure, tidy

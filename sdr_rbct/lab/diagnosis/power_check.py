@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from sdr_rbct.lab.bench import Bench
-from sdr_rbct.lab.diagnosis import Check
+from sdr_rbct.lab.diagnosis.check import Check
 from sdr_rbct.lab.drivers.interfaces import BeamSetting
 from sdr_rbct.lab.trial_beams import swept_beams, trial_beams
 from sdr_rbct.numerics.dtypes import Integers, Reals

@@ -1,0 +1,1 @@
+"""What `sdr-rbct check` measures of a bench, before the bench is trusted."""

@@ -5,6 +5,7 @@ import pytest
 
 from sdr_rbct import InputError
 from sdr_rbct.lab.cell.cell_listener import CellListener
+from sdr_rbct.lab.finding.acquisition import Patience
 from sdr_rbct.lab.finding.listener import Captured
 from sdr_rbct.profile.loading import Pilot
 from sdr_rbct_emulator.virtual_bench.virtual_cell import VirtualCell, VirtualCellKeys
@@ -142,7 +143,7 @@ def test_a_wrong_period_is_named():
 
 
 def test_a_cell_that_restarts_is_found_again(monkeypatch):
-    monkeypatch.setattr("sdr_rbct.lab.cell.cell_listener._LOST_AFTER_MISSES", 5)
+    monkeypatch.setattr("sdr_rbct.lab.cell.cell_listener._PATIENCE", Patience(3, 3, 3, 4))
     air = Air(beams=1).lock()
     air.downlink = Air(beams=1, start_s=0.0131, identity=5).downlink
     for _ in range(10):

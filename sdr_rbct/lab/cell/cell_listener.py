@@ -8,14 +8,17 @@ from sdr_rbct.lab.cell.block_reading import Cell
 from sdr_rbct.lab.cell.cell_search import find_blocks, is_named, spacings_hz
 from sdr_rbct.lab.cell.following import FollowedCell, single_precision
 from sdr_rbct.lab.cell.numerology import FIRST_SYMBOLS, SUBCARRIERS, Numerology
+from sdr_rbct.lab.finding.acquisition import CONFIRM, SEARCH, Acquisition, Patience
 from sdr_rbct.lab.finding.listener import Captured, Heard, Listener, Occasion, Window
 from sdr_rbct.profile.loading import Pilot
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import LimitedLog
 
-_TIMING_HITS, _TIMING_MISSES = 3, 4  # whichever comes first
+# In bursts. After 6 s of holdover, the clock may be more than a prefix out.
+_PATIENCE = Patience(
+    following_misses=3, holdover_misses=300, confirming_hits=3, confirming_misses=4
+)
 _FAILED_TIMINGS = 3
-_LOST_AFTER_MISSES = 150  # longer than a sweep that tries one beam a burst
 _PATIENT_SEARCHES = 32
 _MAX_PERIOD_SAMPLES = 20_000_000
 
@@ -42,7 +45,8 @@ class CellListener(Listener):
         self.followed: FollowedCell | None = None
         self.found: Cell | None = None  # the last one, even if it could not be followed
         self.others: dict[int, Cell] = {}  # that the profile does not name
-        self._failed_timings = self._hits = self._misses = self._searches = 0
+        self._acquisition = Acquisition(_PATIENCE)
+        self._failed_timings = self._searches = 0
         self._has_positions = self._is_timed = False
         self._last_beam: int | None = None
 
@@ -57,24 +61,22 @@ class CellListener(Listener):
 
     @property
     def is_locked(self) -> bool:
-        return self.followed is not None and not self._is_timing
-
-    @property
-    def _is_timing(self) -> bool:
-        return self.predicts and self._hits < _TIMING_HITS
+        return self._acquisition.is_locked
 
     def forget_timing(self) -> None:
         self.followed = None
+        self._acquisition.restart()
 
     def plan(self, earliest: int | None, probes: int, guard: int) -> Occasion:
         if not self.followed:
             self._is_timed = earliest is not None
         if earliest is None:
-            self._has_positions, self.has_one_probe = False, True
+            self.has_one_probe = True
+            self._do_without_positions()
         if not self.followed or earliest is None:
             window = self._search._replace(start=earliest or 0)
             return Occasion([window], [window], is_search=not self.followed)
-        if self._is_timing:
+        if self._acquisition.stage is CONFIRM:
             return self.followed.plan_timing(earliest)
         if not self.followed.switches_in_prefix(guard):
             self.has_one_probe = True
@@ -86,7 +88,7 @@ class CellListener(Listener):
         """From finding a cell until it is timed, no probe is taken, so the same beam stays."""
         if not (followed := self.followed):
             self._look_for_cell(captures[0])
-        elif self._is_timing:
+        elif self._acquisition.stage is CONFIRM:
             self._note_timing(followed.hear_timing(captures[0]))
         else:
             if self.predicts:
@@ -96,7 +98,9 @@ class CellListener(Listener):
             if heard.transmit_beam not in (None, self._last_beam):
                 self._last_beam = heard.transmit_beam
                 self._news.write("beam", f"following the cell's beam {heard.transmit_beam}")
-            if followed.misses > _LOST_AFTER_MISSES:
+            if followed.has_come is not None:
+                self._acquisition.note(followed.has_come)
+            if self._acquisition.stage is SEARCH:
                 self.followed = None
                 self._news.write("cell", f"lost cell {followed.cell.identity}; searching again")
             return heard
@@ -123,18 +127,28 @@ class CellListener(Listener):
             if is_named(block.cell, self._pilot):
                 self.followed = FollowedCell(block, capture.position or 0, self._pilot)
                 self.found, self._has_positions = block.cell, capture.position is not None
-                self._hits = self._misses = self._searches = 0
+                self._searches = 0
+                self._acquisition.note(is_heard=True)
+                if not self._has_positions:
+                    self._do_without_positions()
                 self._news.write("cell", f"found {block.cell}")
                 return
             self.others[block.cell.identity] = block.cell
 
     def _note_timing(self, has_come: bool) -> None:
-        self._hits, self._misses = self._hits + has_come, self._misses + (not has_come)
+        had_come = self._acquisition.stage_hits > 0
+        self._acquisition.note(has_come)
         self._failed_timings *= not has_come
-        if self._misses < _TIMING_MISSES:
+        if self._acquisition.stage is not SEARCH:
             return
-        self._failed_timings += not self._hits
+        self._failed_timings += not had_come
         if self._is_timed or self.is_periodic:
             self.followed = None
         else:  # an untimed bench loses little by searching every capture
-            self._has_positions = False
+            self._acquisition.note(is_heard=True)
+            self._do_without_positions()
+
+    def _do_without_positions(self) -> None:
+        """Each capture then holds a whole period, so there is no timing to confirm."""
+        self._has_positions = False
+        self._acquisition.confirm()

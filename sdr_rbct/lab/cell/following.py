@@ -9,10 +9,10 @@ import numpy as np
 
 from sdr_rbct.lab.cell.block_reading import BlockReading
 from sdr_rbct.lab.cell.block_signals import FIRST_PBCH, LAST_PBCH, PSS, SSS
-from sdr_rbct.lab.cell.cell_clock import CellClock
 from sdr_rbct.lab.cell.cell_search import locate_blocks
 from sdr_rbct.lab.cell.symbol_gains import SymbolGains
 from sdr_rbct.lab.cell.transmit_beams import HYSTERESIS, BlockPlace, TransmitBeams, steadying_gain
+from sdr_rbct.lab.finding.burst_clock import BurstClock
 from sdr_rbct.lab.finding.listener import Captured, Heard, Occasion, Window
 from sdr_rbct.numerics.dtypes import Samples
 from sdr_rbct.profile.loading import Pilot
@@ -22,6 +22,7 @@ _SETTLING_SHARE = 0.75  # of a prefix
 _SLOW_WATCH_BURSTS = 8
 _OFFSET_SNR = 2000.0  # a block this clear corrects half of the frequency's error
 _REACH_DEVIATIONS = 4.0
+_JITTER = 0.002  # of a useful length: a quarter of what the PSS resolves
 
 
 class _Visit(NamedTuple):
@@ -34,10 +35,11 @@ class FollowedCell:
     def __init__(self, block: BlockReading, position: int, pilot: Pilot) -> None:
         """`position` is that of the capture in which the block was found."""
         self.cell, self._pilot, self._sizes = block.cell, pilot, block.cell.numerology
-        self.clock = CellClock(position + block.start, pilot.period_s or 0, self._sizes)
+        period_s, jitter = pilot.period_s or 0, _JITTER * self._sizes.useful
+        self.clock = BurstClock(position + block.start, period_s, self._sizes.rate_hz, jitter)
         self.beams = TransmitBeams(self._sizes, block.index)
         self.powers: dict[BlockPlace, float] = {}  # of the blocks last heard
-        self.misses = 0  # occasions in a row
+        self.has_come: bool | None = None  # in the last occasion. None if its samples were lost
         self._gains, self._visit = SymbolGains(), _Visit(0, (), ())
         self._index = block.index
 
@@ -90,6 +92,7 @@ class FollowedCell:
     def hear(self, captures: Sequence[Captured], has_one_beam: bool) -> Heard:
         """If one receive beam held for all of them, any block can serve as the probe."""
         if not (block := self._read(captures, self.beams.serving)):
+            self.has_come = None
             return Heard([None] * len(self._visit.symbols))
         blocks = self._compare(captures, block)
         if has_one_beam:
@@ -100,7 +103,7 @@ class FollowedCell:
             self.clock.correct(burst, self.clock.position(burst) + block.lateness)
             self._gains.learn_pbch(block)
             self._retune(block)
-        self.misses = 0 if block.is_confirmed else self.misses + 1
+        self.has_come = block.is_confirmed
         gain, symbols = self.beams.steadying_gain(), self._visit.symbols
         pilots = [gain * self._gains.pilot(block, symbol, self._pilot) for symbol in symbols]
         return Heard(pilots, self.beams.number(self.beams.serving))
@@ -108,9 +111,10 @@ class FollowedCell:
     def hear_untimed(self, capture: Captured) -> Heard:
         """From a whole period, at a place unknown. Only the index modulo 8 then names a block."""
         if not np.isfinite(capture.samples).all():
+            self.has_come = None
             return Heard([None])
         blocks = locate_blocks(rows := single_precision(capture), self.cell)
-        self.misses = 0 if blocks else self.misses + 1
+        self.has_come = bool(blocks)
         if blocks:
             block = max(
                 blocks, key=lambda one: one.powers[SSS] * HYSTERESIS ** (one.index == self._index)

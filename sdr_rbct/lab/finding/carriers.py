@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from sdr_rbct.lab.finding.acquisition import Acquisition, Patience
 from sdr_rbct.lab.finding.detection import (
     OVERSAMPLING,
     cfar_threshold,
@@ -24,6 +25,8 @@ from sdr_rbct.lab.finding.detection import (
 )
 from sdr_rbct.numerics.dtypes import Complexes, Reals
 
+# In captures. No count of hits confirms a carrier: a whole sweep does.
+_PATIENCE = Patience(following_misses=64, confirming_hits=math.inf, confirming_misses=64)
 _MAX_LINES = 8
 _DYNAMIC_RANGE = 1e-10  # in power: below it lies the rounding of a capture with no noise
 _SKIRT = 0.1  # of a line's magnitude, a bin away: what its phase noise and drift may leave
@@ -108,11 +111,16 @@ class Carrier:
     peaks: Reals | float = 0.0  # each channel's largest magnitude
     troughs: Reals | float = math.inf  # and its smallest, with an allowance for noise
     detections: int = 0
-    missed: int = 0  # captures since the last detection
+    acquisition: Acquisition = field(default_factory=lambda: Acquisition(_PATIENCE))
     is_rival: bool = False  # it came up beside the pilot, so it is something else
     leapt_from: float | None = None  # where it was before a leap, which may have been to another
     is_steady: bool = False  # whether its last step was a short one
     beams: set[Hashable] = field(default_factory=set)
+
+    @property
+    def missed(self) -> int:
+        """Captures since the last detection."""
+        return self.acquisition.misses
 
     @property
     def follows_beam(self) -> bool:
@@ -149,12 +157,12 @@ def follow(carriers: list[Carrier], lines: Lines, beam: Hashable) -> None:
             is_steady = abs(wrapped(cycles - carrier.cycles)) * count < _NEAR_BINS
             if carrier.is_steady and not is_steady:
                 carrier.leapt_from = carrier.cycles
-            carrier.cycles, carrier.missed, carrier.is_steady = wrapped(cycles), 0, is_steady
+            carrier.cycles, carrier.is_steady = wrapped(cycles), is_steady
             carrier.is_dc &= abs(cycles) * count < 1
             carrier.detections += 1
         else:
             carrier.values = lines.rest @ turning(-carrier.cycles, count) / count
-            carrier.missed += 1
+        carrier.acquisition.note(carrier in claims)
         magnitudes = np.abs(carrier.values)
         carrier.largest = max(carrier.largest, rms(carrier.values))
         carrier.peaks = np.maximum(carrier.peaks, magnitudes)

@@ -2,7 +2,7 @@
 
 The detector is the normalised matched filter within the pilot's own band. If that band holds N
 bins of any Gaussian traffic, however loud, the pilot explains a share over t of its power with a
-chance of (1 − t)^(N − 1). A two-state Kalman filter follows the bursts' time and spacing.
+chance of (1 − t)^(N − 1).
 """
 
 import math
@@ -11,6 +11,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from scipy import fft
 
+from sdr_rbct.lab.finding.acquisition import SEARCH, Acquisition, Patience
+from sdr_rbct.lab.finding.burst_clock import BurstClock
 from sdr_rbct.lab.finding.carriers import Carrier
 from sdr_rbct.lab.finding.detection import Detection, cfar_threshold, mean_power, turning
 from sdr_rbct.lab.finding.listener import Captured, Heard, Listener, Occasion, Window
@@ -22,37 +24,12 @@ _LEAST_BINS = 12
 _REACH = 8  # cycles a burst, to each side of the window's middle
 _TRAFFIC_MARGIN = 4.0
 _LEAST_SHARE = 0.25  # in a search: a sibling sequence explains up to 0.2, at any length
-_CLOCK_ERROR, _CLOCK_WANDER = 2e-5, 2e-8  # of the period: at first, and its step at each burst
 _LOOP_GAIN = 0.2  # in frequency
 _LOST_AFTER = 100  # bursts that were listened to in vain
+_PATIENCE = Patience(following_misses=1, holdover_misses=_LOST_AFTER - 1)
 _DROWNED = 10  # times the usual noise
 _PLANNED_S = 0.02  # how far ahead one occasion commits the array
 _FINE = np.linspace(-0.5, 0.5, 17)
-
-
-class BurstClock:
-    """Its state is a burst's position, and the samples from one to the next."""
-
-    def __init__(self, position: float, period: float, jitter: float) -> None:
-        self._state, self._jitter = np.array([position, period]), jitter
-        self._covariance = np.diag([jitter, _CLOCK_ERROR * period]) ** 2
-
-    def next_from(self, position: float) -> tuple[float, float]:
-        """The first burst from there on, and that prediction's deviation."""
-        state, covariance = self._after(math.ceil((position - self._state[0]) / self._state[1]))
-        return float(state[0]), math.sqrt(covariance[0, 0])
-
-    def update(self, position: float) -> None:
-        state, covariance = self._after(round((position - self._state[0]) / self._state[1]))
-        gain = covariance[0] / (covariance[0, 0] + self._jitter**2)
-        self._state = state + gain * (position - state[0])
-        self._covariance = covariance - np.outer(gain, covariance[0])
-
-    def _after(self, bursts: int) -> tuple[Reals, Reals]:
-        step, n = np.array([[1.0, bursts], [0, 1]]), abs(bursts)
-        wander = np.array([[n**3 / 3, n**2 / 2], [n**2 / 2, n]])
-        wander = wander * (_CLOCK_WANDER * self._state[1]) ** 2
-        return step @ self._state, step @ self._covariance @ step.T + wander
 
 
 class PeriodicSearch(Listener):
@@ -81,7 +58,9 @@ class PeriodicSearch(Listener):
         self.carriers: list[Carrier] = []
         self._cycles: float | None = None
         self._clock: BurstClock | None = None
-        self._misses, self._usual_noise = 0, 0.0
+        self._period_s, self._rate_hz = period_s, rate_hz
+        self._acquisition, self._usual_noise = Acquisition(_PATIENCE), 0.0
+        self._bursts: list[int] = []  # of the occasion that was planned last
 
     def _refuse_misfit(self, channels: int) -> None:
         if self._bins < _LEAST_BINS:
@@ -103,7 +82,7 @@ class PeriodicSearch(Listener):
         self._clock = None
 
     def doubt(self) -> str | None:
-        if self._misses < _LOST_AFTER:
+        if self._acquisition.misses < _LOST_AFTER:
             return None
         return "no burst of the pilot is heard: check its source, pilot.name and pilot.period_s"
 
@@ -112,10 +91,12 @@ class PeriodicSearch(Listener):
             whole = [Window(earliest or 0, self.search_length)]
             return Occasion(whole, whole, is_search=True)
         windows: list[Window] = []
+        clock, self._bursts = self._clock, []
         while len(windows) < min(probes, self._most_probes):
-            deviation = self._clock.next_from(earliest)[1]
+            deviation = clock.deviation(clock.first_burst_from(earliest))
             slack = math.ceil(self._length / self._bins + 3 * deviation)
-            start = round(self._clock.next_from(earliest + slack)[0])
+            self._bursts.append(clock.first_burst_from(earliest + slack))
+            start = round(clock.position(self._bursts[-1]))
             windows.append(Window(start - slack, self._length + 2 * slack))
             earliest = windows[-1].end + guard
         return Occasion(windows, windows)
@@ -124,11 +105,13 @@ class PeriodicSearch(Listener):
         self, occasion: Occasion, captures: Sequence[Captured], beams: Sequence[Hashable]
     ) -> Heard:
         probes: list[Complexes | None] = []
-        for position, samples in captures:
+        for number, (position, samples) in enumerate(captures):
             seen = None
             if np.isfinite(samples).all():
-                hear = self.detect if occasion.is_search else self._follow
-                seen = hear(samples, position)
+                if occasion.is_search:
+                    seen = self.detect(samples, position)
+                else:
+                    seen = self._follow(samples, position, self._bursts[number])
             probes.append(self._samples(seen) if seen and not self._is_drowned(seen) else None)
         return Heard(probes)
 
@@ -141,28 +124,30 @@ class PeriodicSearch(Listener):
             return self._read(capture, 0, known or 0.0, is_clear=False)
         start, cycles = match
         self._cycles = cycles if known is None else known + _LOOP_GAIN * (cycles - known)
-        self._misses, self.changes = 0, self.changes + (known is None)
+        self._acquisition.note(is_heard=True)
+        self.changes += known is None
         if position is not None:
             jitter = 0.2 * self._length / self._bins
-            self._clock = BurstClock(position + start, self._period, jitter)
+            self._clock = BurstClock(position + start, self._period_s, self._rate_hz, jitter)
         return self._read(capture, start, cycles, is_clear=True)
 
-    def _follow(self, capture: Complexes, position: int | None) -> Detection | None:
+    def _follow(self, capture: Complexes, position: int | None, burst: int) -> Detection | None:
         """A burst too weak to stand out is read where it was predicted."""
         clock, known = self._clock, self._cycles
         if clock is None or known is None or position is None:
             return None
         if match := self._match(capture, np.array([known]), 0, 0):
-            clock.update(position + match[0])
-            self._cycles, self._misses = known + _LOOP_GAIN * (match[1] - known), 0
+            clock.correct(burst, position + match[0])
+            self._cycles = known + _LOOP_GAIN * (match[1] - known)
+            self._acquisition.note(is_heard=True)
         else:
             self._note_miss()
-        start = clock.next_from(position)[0] - position
+        start = clock.position(burst) - position
         return self._read(capture, start, known, is_clear=bool(match))
 
     def _note_miss(self) -> None:
-        self._misses += 1
-        if self._misses % _LOST_AFTER == 0:
+        self._acquisition.note(is_heard=False)
+        if self._acquisition.stage is SEARCH:
             self._clock = self._cycles = None
 
     def _is_drowned(self, seen: Detection) -> bool:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from sdr_rbct.lab.finding.acquisition import Acquisition, Patience
 from sdr_rbct.lab.finding.bursts import aligned, explains_its_band, strongest_burst
 from sdr_rbct.lab.finding.carriers import Carrier, follow, split_lines
 from sdr_rbct.lab.finding.detection import (
@@ -28,7 +29,8 @@ from sdr_rbct.numerics.dtypes import Complexes, Integers, Reals
 from sdr_rbct.profile.pilot_sequences import is_real
 
 _REACH = 8  # cycles a period, to each side of the window's middle
-_WIDE_SEARCH_INTERVAL = 16  # captures without the pilot, once its frequency is known
+_WIDE_SEARCH_INTERVAL = 16  # captures, in holdover
+_PATIENCE = Patience(following_misses=_WIDE_SEARCH_INTERVAL - 1)
 _MEMORY_RATE = 1 / 32
 _FOREIGN_POWER = 9  # of a line, against the pilot's own
 
@@ -57,14 +59,20 @@ class SequenceSearch:
         self._all_shifts = round(sum(window) / 2 * length) + np.arange(-reach, reach + 1)
         self.carriers: list[Carrier] = []
         self._place: _Place | None = None
-        self._comes_in_bursts, self._missed = False, 0
+        self._comes_in_bursts = False
+        self._acquisition = Acquisition(_PATIENCE)
         self._mean_powers: Reals | float = 0.0
+
+    @property
+    def _is_search_due(self) -> bool:
+        acquisition = self._acquisition
+        return acquisition.is_silent and (acquisition.misses + 1) % _WIDE_SEARCH_INTERVAL == 0
 
     def detect(self, capture: Complexes, position: int | None, beam: Hashable) -> Detection:
         lines = split_lines(capture, self._least_foreign_power)
         follow(self.carriers, lines, beam)
         rest, shifts = lines.rest, self._all_shifts
-        if self._place and (self._missed + 1) % _WIDE_SEARCH_INTERVAL:
+        if self._place and not self._is_search_due:
             shifts = round(self._place.cycles * self._length) + np.arange(-1, 2)
         place, noise_power, is_clear = self._strongest_repeat(rest, position or 0, shifts)
         values, is_even = self._read(rest, position or 0, place, lines.cycles, is_clear)
@@ -72,10 +80,11 @@ class SequenceSearch:
         is_as_before = repeats and self._place and not self._comes_in_bursts
         burst = None if is_as_before else self._burst(rest, shifts)
         if burst and (not repeats or rms(burst[0].values) > 2 * rms(values)):
-            self._place, self._comes_in_bursts, self._missed = burst[1], True, 0
+            self._place, self._comes_in_bursts = burst[1], True
+            self._acquisition.note(is_heard=True)
             return burst[0]
         is_clear &= is_even or not self._comes_in_bursts
-        self._missed = 0 if is_clear else self._missed + 1
+        self._acquisition.note(is_clear)
         if is_clear:
             self._place, self._comes_in_bursts = place, False
         elif self._place:

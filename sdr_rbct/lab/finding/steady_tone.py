@@ -52,7 +52,8 @@ def read_steady_tone(
     ramp = np.arange(count) - (count - 1) / 2
     slopes = rest @ (adjoint[:, 0] * ramp) / (ramp @ ramp)
     error_cycles = float(np.vdot(values, slopes).imag / (2 * np.pi * powers.sum()))
-    cycles, pilot.missed = wrapped(pilot.cycles + _LOOP_GAIN * error_cycles), 0
+    pilot.acquisition.note(is_heard=True)
+    cycles = wrapped(pilot.cycles + _LOOP_GAIN * error_cycles)
     pilot.cycles = cycles
     return [
         Detection(one, cycles, noise_power, bool(is_clear), unexplained(left, cycles, length))

@@ -9,7 +9,6 @@ from sdr_rbct.lab.finding.detection import Detection, turning, unexplained
 from sdr_rbct.numerics.dtypes import Complexes, Reals
 
 _SHORTEST_SWEEP, _LONGEST_SWEEP = 8, 256  # captures
-_LOST_AFTER = 64  # captures
 _CROSSING_BINS = 2.0
 _MEMORY_RATE = 1 / 32
 
@@ -53,11 +52,11 @@ class ToneSearch:
 
     @property
     def has_settled(self) -> bool:
-        return self.pilot in self._settled
+        return bool(self.pilot and self.pilot.acquisition.is_locked)
 
     @property
     def has_lost_pilot(self) -> bool:
-        return bool(self.pilot and self.pilot.missed >= _LOST_AFTER)
+        return bool(self.pilot and self.pilot.acquisition.is_silent)
 
     def _ends_sweep(self, beam: Hashable) -> bool:
         """Whether a beam has come round. A change of mind also repeats some, which is no sign."""
@@ -70,7 +69,7 @@ class ToneSearch:
 
     def _choose(self) -> Carrier | None:
         self._settled = [one for one in self._settled if one in self.carriers]
-        if held := next((one for one in self._settled if one.missed < _LOST_AFTER), None):
+        if held := next((one for one in self._settled if not one.acquisition.is_silent), None):
             for other in self.carriers:
                 is_beside = other is not held and not (held.missed or other.missed)
                 other.is_rival |= is_beside and other not in self._passed_over
@@ -87,7 +86,8 @@ class ToneSearch:
             default=None,
         )
         if best and best.follows_beam and best.detections > 1:
-            if self._has_swept:
+            if self._has_swept and not best.acquisition.is_silent:
+                best.acquisition.confirm()
                 self._settled.append(best)
                 self._passed_over = list(self.carriers)
             return best

@@ -1,31 +1,36 @@
-"""A cell's clock, as seen on the radio's: a Kalman filter of a block's position and period."""
+"""A transmitter's clock, as seen on the radio's: a Kalman filter of a burst's position and period.
+
+The period wanders as a random walk. A measurement outside the gate is dropped, unless the last one
+was outside too. Then another path leads, which moves the position and is no change of rate.
+"""
 
 import math
 
 import numpy as np
 
-from sdr_rbct.lab.cell.numerology import Numerology
 from sdr_rbct.numerics.dtypes import Reals
 
-_FIRST_DRIFT = 15e-6  # the deviation of the two clocks' ratio
-_WANDER = 0.05e-6  # of that ratio, in a second
-_TIMING_ERROR = 0.002  # of a useful length: a quarter of what the PSS resolves
-_STEP_DEVIATIONS = 4.0
+_FIRST_DRIFT = 20e-6  # the deviation of the two clocks' ratio
+_WANDER = 0.1e-6  # of that ratio, in a second
+_GATE_DEVIATIONS = 4.0
 
 
-class CellClock:
-    """Bursts are numbered from the one in which the cell was found."""
+class BurstClock:
+    """Bursts are numbered from the one at `position`. `jitter` is a measurement's deviation.
 
-    def __init__(self, position: float, period_s: float, sizes: Numerology) -> None:
-        period = period_s * sizes.rate_hz
-        self._burst, self._state = 0, np.array([position, period])
-        self._noise = (_TIMING_ERROR * sizes.useful) ** 2
+    Both are in samples.
+    """
+
+    def __init__(self, position: float, period_s: float, rate_hz: float, jitter: float) -> None:
+        period = period_s * rate_hz
+        self._burst, self._state, self._noise = 0, np.array([position, period]), jitter**2
         self._covariance = np.diag([self._noise, (_FIRST_DRIFT * period) ** 2])
         self._nominal, self._wander = period, (_WANDER * period) ** 2 * period_s
+        self._was_outside_gate = False
 
     @property
     def drift_ppm(self) -> float:
-        """By how much the radio's clock is faster than the cell's."""
+        """By how much the radio's clock is faster than the transmitter's."""
         return float(self._state[1] / self._nominal - 1) * 1e6
 
     def position(self, burst: int) -> float:
@@ -35,13 +40,19 @@ class CellClock:
         return math.sqrt(self._predicted_covariance(burst)[0, 0])
 
     def first_burst_from(self, position: float) -> int:
+        """Never one that has been measured."""
         ahead = math.ceil((position - self._state[0]) / self._state[1])
         return self._burst + max(ahead, 1)
 
     def correct(self, burst: int, position: float) -> None:
         covariance, error = self._predicted_covariance(burst), position - self.position(burst)
-        if error**2 > _STEP_DEVIATIONS**2 * (covariance[0, 0] + self._noise):
-            covariance[0, 0] += error**2  # another path leads now, which is no change of rate
+        is_outside_gate = error**2 > _GATE_DEVIATIONS**2 * (covariance[0, 0] + self._noise)
+        is_lone = not self._was_outside_gate
+        self._was_outside_gate = is_outside_gate
+        if is_outside_gate:
+            if is_lone:
+                return
+            covariance[0, 0] += error**2
         gains = covariance[0] / (covariance[0, 0] + self._noise)
         self._state = np.array([self.position(burst), self._state[1]]) + gains * error
         self._burst, self._covariance = burst, covariance - np.outer(gains, covariance[0])

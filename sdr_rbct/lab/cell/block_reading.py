@@ -116,6 +116,10 @@ class BlockReading:
         """Of one subcarrier in each symbol, on the strongest path, less the noise."""
         return np.asarray(summed_power(self._values[:, :, self._peak]) - self._noises)
 
+    def grid(self) -> Samples:
+        """(channel, symbol, subcarrier), as received."""
+        return without_spurs(demodulate(self._rows, self._start, self.cell))
+
     def pbch_means(self) -> Complexes:
         """The mean over the PSS's band, then over the whole block's: (2, channel, PBCH symbol)."""
         turned = self._matched[:, 1::2] * _TO_DELAYS[:, self._peak]

@@ -19,10 +19,13 @@ _REFERENCES = 144
 
 def _shift_register(seed: int, degree: int, taps: tuple[int, ...], length: int) -> Integers:
     """x(i + degree) = Σ x(i + tap) mod 2, where x(i) starts as bit i of the seed."""
-    bits = [seed >> place & 1 for place in range(degree)]
-    for start in range(length - degree):
-        bits.append(sum(bits[start + tap] for tap in taps) % 2)
-    return np.array(bits)
+    bits = np.zeros(length + degree, np.int64)
+    bits[:degree] = seed >> np.arange(degree) & 1
+    step = degree - max(taps)  # this many new bits depend only on known ones
+    for start in range(0, length - degree, step):
+        for tap in taps:
+            bits[start + degree : start + degree + step] ^= bits[start + tap : start + tap + step]
+    return bits[:length]
 
 
 def _m_sequence(seed: int, tap: int, shifts: Integers) -> Reals:
@@ -44,6 +47,14 @@ def secondary_signals() -> Reals:
 
 
 @functools.lru_cache(maxsize=16)
+def gold_sequence(seed: int, length: int) -> Integers:
+    """The pseudo-random bits of 5.2.1."""
+    first = _shift_register(1, 31, (0, 3), _GOLD_SKIPPED + length)
+    second = _shift_register(seed, 31, (0, 1, 2, 3), _GOLD_SKIPPED + length)
+    return np.asarray(first ^ second)[_GOLD_SKIPPED:]
+
+
+@functools.lru_cache(maxsize=16)
 def known_symbols(identity: int) -> Samples:
     """(index modulo 8, symbol, subcarrier), with zeros for all else.
 
@@ -52,11 +63,10 @@ def known_symbols(identity: int) -> Samples:
     grids = np.zeros((INDICES, SYMBOLS, SUBCARRIERS), np.complex64)
     grids[:, PSS, CENTRE] = primary_signals()[identity % 3]
     grids[:, SSS, CENTRE] = secondary_signals()[identity]
-    length, each = _GOLD_SKIPPED + 2 * _REFERENCES, SUBCARRIERS // 4
-    first = _shift_register(1, 31, (0, 3), length)
+    each = SUBCARRIERS // 4
     for index, grid in enumerate(grids):
         seed = (index + 1) * (2**11 * (identity // 4 + 1) + 2**6) + identity % 4
-        signs = 1 - 2 * (first ^ _shift_register(seed, 31, (0, 1, 2, 3), length))[_GOLD_SKIPPED:]
+        signs = 1 - 2 * gold_sequence(seed, 2 * _REFERENCES)
         references = (signs[::2] + 1j * signs[1::2]) / np.sqrt(2)
         grid[[FIRST_PBCH, LAST_PBCH], identity % 4 :: 4] = references[:each], references[-each:]
     return grids

@@ -13,8 +13,11 @@ _PREFIX_SHARE = 144 / 2048
 _LONGER_PREFIX_S = 16 / 30.72e6  # added to the first symbol of every half millisecond
 _PAIRS = [symbol + 14 * n for n in range(4) for symbol in (2, 8)]
 _FOURS = [symbol + 28 * n for n in range(19) if n % 5 != 4 for symbol in (4, 8, 16, 20)]
-# Each block's first symbol, by subcarrier spacing: case A, cases C and B, and case D.
-FIRST_SYMBOLS = {15e3: [_PAIRS], 30e3: [_PAIRS, _FOURS[:8]], 120e3: [_FOURS]}
+_EIGHTS = [
+    symbol + 56 * n for n in range(9) if n != 4 for symbol in (8, 12, 16, 20, 32, 36, 40, 44)
+]
+# Each block's first symbol, by subcarrier spacing: case A, cases C and B, case D, and case E.
+FIRST_SYMBOLS = {15e3: [_PAIRS], 30e3: [_PAIRS, _FOURS[:8]], 120e3: [_FOURS], 240e3: [_EIGHTS]}
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,11 @@ class Numerology:
 
     spacing_hz: float
     rate_hz: float
+
+    @property
+    def is_fr2(self) -> bool:
+        """Whether it is a spacing of the millimetre bands, whose bursts hold 64 blocks."""
+        return self.spacing_hz >= 120e3
 
     @property
     def useful(self) -> float:

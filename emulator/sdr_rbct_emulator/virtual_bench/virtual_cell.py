@@ -16,12 +16,12 @@ from sdr_rbct_emulator.virtual_bench.ssb_generator import (
     BLOCK_SUBCARRIERS,
     FIRST_SYMBOLS,
     PREFIX_SHARE,
-    block_grids,
+    BlockGenerator,
     symbol_starts_s,
 )
 
 _PERIOD_S = 0.02
-_PAYLOADS = 4  # the PBCH's data repeats after this many bursts
+_FRAMES_PER_BURST = 2
 _DELAY_STEPS = 64  # to a sample
 _MAX_FFT_SIZE = 16384
 _PATTERN_SLOTS, _UPLINK_SLOTS = 10, 2  # no block lies in the last two of ten slots
@@ -31,8 +31,10 @@ _SUBCARRIERS = np.arange(BLOCK_SUBCARRIERS) - BLOCK_SUBCARRIERS // 2
 @dataclass(frozen=True, kw_only=True)
 class VirtualCellKeys:
     identity: Annotated[int, Range(0, 1007)] = 0
-    spacing_hz: Annotated[float, Range(15e3, 120e3, "Hz")] = 120e3
+    spacing_hz: Annotated[float, Range(15e3, 240e3, "Hz")] = 120e3
     beams: Annotated[int, Range(1, 64)] | None = None  # by default all that the spacing allows
+    max_beams: Annotated[int, Range(4, 64)] | None = None  # L_max, which is 4 below 3 GHz
+    half_frame: Annotated[int, Range(0, 1)] = 0  # that holds the bursts
     first_beam: Annotated[float, Range(0, 63)] = 0.0  # where the user starts
     walk_beams_per_s: Annotated[float, Range(0, 100)] = 1.0
     place_hz: Annotated[float, Range(-1e9, 1e9, "Hz")] = 0.0  # of the blocks, in the band
@@ -44,15 +46,23 @@ class VirtualCellKeys:
 
     def __post_init__(self) -> None:
         if self.spacing_hz not in FIRST_SYMBOLS:
-            raise FieldError("spacing_hz", "must be 15, 30 or 120 kHz")
-        if self.blocks > (most := len(FIRST_SYMBOLS[self.spacing_hz])):
-            raise FieldError("beams", f"can be at most {most} at this spacing")
+            raise FieldError("spacing_hz", "must be 15, 30, 120 or 240 kHz")
+        if self.max_beams not in (None, *(allowed := (4, 8) if self.spacing_hz < 120e3 else (64,))):
+            raise FieldError(
+                "max_beams", f"must be {' or '.join(map(str, allowed))} at this spacing"
+            )
+        if self.blocks > self.max_blocks:
+            raise FieldError("beams", f"can be at most {self.max_blocks} in this cell")
         if self.first_beam > self.blocks - 1:
             raise FieldError("first_beam", f"must be one of the beams, 0 to {self.blocks - 1}")
 
     @property
+    def max_blocks(self) -> int:
+        return self.max_beams or len(FIRST_SYMBOLS[self.spacing_hz])
+
+    @property
     def blocks(self) -> int:
-        return self.beams or len(FIRST_SYMBOLS[self.spacing_hz])
+        return self.beams or self.max_blocks
 
 
 class VirtualCell:
@@ -77,9 +87,8 @@ class VirtualCell:
         # 5.4: the carrier's phase starts afresh after each symbol's prefix.
         bodies_s = (self._starts_s + PREFIX_SHARE / keys.spacing_hz) % 1e-3
         restarts = np.exp(-2j * np.pi * ((carrier_hz + keys.place_hz) * bodies_s % 1))
-        rng, scale = np.random.default_rng(0), restarts[..., None] / math.sqrt(BLOCK_SUBCARRIERS)
-        grids = [block_grids(keys.identity, keys.blocks, rng) * scale for _ in range(_PAYLOADS)]
-        self._grids = np.array(grids, np.complex64)
+        self._restarts = restarts / math.sqrt(BLOCK_SUBCARRIERS)
+        self._generator = BlockGenerator(keys.identity, keys.max_blocks, keys.half_frame)
         # A symbol's first sample comes a fraction of a sample into its prefix.
         firsts = np.arange(_DELAY_STEPS + 1) / _DELAY_STEPS / size - PREFIX_SHARE
         self._delays = np.exp(2j * np.pi * np.outer(firsts, _SUBCARRIERS)).astype(np.complex64)
@@ -114,7 +123,10 @@ class VirtualCell:
         gains = np.sinc(self.user_place(burst_s) - blocks)
         gains = gains * np.exp(2j * np.pi * (self._cycles_per_sample * (firsts + position) % 1))
         spectra *= gains.astype(np.complex64)[:, None]
-        spectra *= self._grids[burst % _PAYLOADS, blocks, symbols]
+        spectra *= self._restarts[blocks, symbols, None]
+        for block in np.unique(blocks).tolist():
+            grid = self._generator.grid(_FRAMES_PER_BURST * burst, block)
+            spectra[blocks == block] *= grid[symbols[blocks == block]]
         waves = scipy.fft.ifft(spectra, self._size, norm="forward")
         waves = np.hstack([waves, waves[:, : len(self._turning) - self._size]])
         waves *= self._turning
@@ -123,7 +135,7 @@ class VirtualCell:
             samples[start:end] = wave[start - first : end - first]
 
     def _uplink_spans(self, position: int, count: int) -> list[slice]:
-        slot_s = 15 / self._keys.spacing_hz
+        slot_s = 15 / min(self._keys.spacing_hz, 120e3)  # no data is sent at 240 kHz
         pattern_s, now_s = _PATTERN_SLOTS * slot_s, self._cell_time_s(position)
         ends_s = np.arange(now_s // pattern_s, self._cell_time_s(position + count) / pattern_s) + 1
         edges_s = np.add.outer(ends_s * pattern_s - now_s, (-_UPLINK_SLOTS * slot_s, 0))

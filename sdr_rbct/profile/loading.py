@@ -93,7 +93,7 @@ class Pilot:
     max_probes_per_slot: Annotated[int, Range(1, 65536)] | None = None
     period_s: Annotated[float, Range(1e-6, 1, "s")] | None = None
     cell_id: Annotated[int, Range(0, 1007)] | None = None
-    spacing_hz: Annotated[float, Range(15e3, 120e3, "Hz")] | None = None
+    spacing_hz: Annotated[float, Range(15e3, 240e3, "Hz")] | None = None
     offset_hz: Offset | None = None
 
     @property
@@ -130,8 +130,8 @@ class Pilot:
         exactly_one(self, "name", "file")
         if self.sequence not in (Pilot.sequence, _CELL_SEQUENCE):
             raise FieldError("name", "conflicts with sequence; keep one of the two")
-        if self.spacing_hz not in (None, 15e3, 30e3, 120e3):
-            raise FieldError("spacing_hz", "must be 15, 30 or 120 kHz")
+        if self.spacing_hz not in (None, 15e3, 30e3, 120e3, 240e3):
+            raise FieldError("spacing_hz", "must be 15, 30, 120 or 240 kHz")
         if self.period_s and round(self.period_s * 1e3, 6) not in (5, 10, 20, 40, 80, 160):
             raise FieldError("period_s", "must be 5, 10, 20, 40, 80 or 160 ms for a cell")
         vars(self).update(

@@ -101,7 +101,7 @@ def test_a_wide_search_takes_less_memory_than_three_captures():
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
-        ({"name": "nr-ssb", "spacing_hz": "60 kHz"}, "15, 30 or 120"),
+        ({"name": "nr-ssb", "spacing_hz": "60 kHz"}, "15, 30, 120 or 240"),
         ({"name": "nr-ssb", "period_s": "25 ms"}, "5, 10, 20"),
         ({"name": "nr-ssb", "cell_id": 1008}, "cell_id"),
         ({"name": "wifi-ltf", "cell_id": 1}, "describes a cell"),

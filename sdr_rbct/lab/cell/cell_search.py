@@ -35,7 +35,7 @@ from sdr_rbct.profile.loading import Pilot
 
 _PSS_SHARE = 0.11
 _SSS_SHARE = 0.16  # noise passes for one of 336 identities once in 10 million tries
-_VAIN_TRIES = 4, 2  # for each ranking of outlines: at the widest spacing, and at the others
+_VAIN_TRIES = 4, 2  # for each ranking of outlines: at the likeliest spacings, and at the others
 _REACH = 32  # half subcarriers by which an outline may be off
 _BINS = 256  # half subcarriers that hold the PSS
 _LAGS = 384  # over two useful lengths
@@ -60,8 +60,10 @@ def is_named(cell: Cell, pilot: Pilot) -> bool:
 def find_blocks(rows: Samples, rate_hz: float, pilot: Pilot) -> Iterator[BlockReading]:
     """Blocks of any cell, the clearest of each spacing first. `rows` lose their spurs."""
     remove_spurs(rows, rate_hz)
-    for turn, spacing_hz in enumerate(spacings_hz(pilot, rate_hz)):
+    spacings = spacings_hz(pilot, rate_hz)
+    for spacing_hz in spacings:
         sizes, tried = Numerology(spacing_hz, rate_hz), set()
+        is_likely = sizes.is_fr2 or spacing_hz == spacings[0]
         for ranking in outlines(rows, sizes):
             vain_tries = 0
             for outline in ranking:
@@ -70,7 +72,7 @@ def find_blocks(rows: Samples, rate_hz: float, pilot: Pilot) -> Iterator[BlockRe
                 tried.add(outline)
                 if found := _examine(rows, sizes, *outline, pilot.cell_id):
                     yield found
-                elif (vain_tries := vain_tries + 1) == _VAIN_TRIES[turn > 0]:
+                elif (vain_tries := vain_tries + 1) == _VAIN_TRIES[not is_likely]:
                     break
 
 

@@ -45,7 +45,7 @@ _SENT_PLACES = np.resize(
 
 def decode_payload(sent_ratios: Reals) -> Integers | None:
     """The 32 payload bits, if a word passes the CRC and fits better than noise could."""
-    ratios = np.bincount(_SENT_PLACES, sent_ratios)
+    ratios = np.bincount(_SENT_PLACES, sent_ratios).astype(float)
     decoder = _ListDecoder()
     words, _ = decoder.decode(ratios[None], _IS_INFORMATION)
     fits = (1 - 2 * words) @ ratios

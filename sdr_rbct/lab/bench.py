@@ -41,6 +41,7 @@ class ProbeReadings:
     transmit_beam: int | None = None
     start_s: float | None = None
     held_s: float = 0.0  # how long a timed array left its data beam, searches aside
+    is_searching: bool = False  # whether each NaN is for want of a pilot, and no fault
 
 
 class Bench:
@@ -134,7 +135,7 @@ class Bench:
     ) -> None:
         """Go round the probes that are still wanted, while that brings fewer of them."""
         everything = frozenset(range(len(beams)))
-        wanted, setbacks = set(everything), 0
+        wanted, setbacks, has_gaps = set(everything), 0, False
         must_adjoin = self.is_timed and self.profile.pilot.coherence != "none"
         while wanted and setbacks < _ATTEMPTS:
             if must_adjoin:  # only probes of one occasion share a phase
@@ -146,7 +147,10 @@ class Bench:
                 seen, heard = self._hear([beams[number] for number in waiting], not_before_s)
                 taken, waiting = waiting[: len(heard.probes)], waiting[len(heard.probes) :]
                 look.start_s = seen.start_s if look.start_s is None else look.start_s
-                look.held_s += 0 if seen.occasion.is_search else seen.held_s
+                if not (seen.occasion.is_search or seen.occasion.is_holdover):
+                    look.held_s += seen.held_s
+                has_gaps |= not heard.is_searching and any(one is None for one in heard.probes)
+                look.is_searching = heard.is_searching and not has_gaps
                 has_found |= not seen.occasion.is_search
                 for number, samples in zip(taken, heard.probes, strict=True):
                     if samples is not None:

@@ -118,10 +118,12 @@ class FrontEnd:
             start_s = look.start_s
         report = self._session.report(self._pace.take(plan.next_slot, start_s), plan)
         report.time_ns, report.clipped = time_ns, bool(look and look.clipped)
-        report.one_probe = self._bench.listener.has_one_probe or None
+        report.max_probes = self._bench.listener.max_probes
+        report.one_probe = report.max_probes == 1 or None  # which older receivers know
         if look:  # without one, the empty report makes the receiver coast
             report.samples = look.samples.tobytes() if look.powers_db is None else None
             report.powers_db, report.transmit_beam = look.powers_db, look.transmit_beam
+            report.searching = look.is_searching or None
         if report.clipped:
             self._warnings.write("clipped", "the converter overloads; lower the gain")
         if not shutdown.requested:

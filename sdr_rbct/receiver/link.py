@@ -36,7 +36,7 @@ class Link:
     ) -> None:
         self._number, self._session, self._counters = number, session, counters
         self._trackers, self._tracker = trackers, trackers.new()
-        self._one_probe = False  # whether this stream has said so
+        self._max_probes: int | None = None  # the least that this stream has named
         self._array = self._tracker.array
         self._writer = CommandWriter(self._array, session, number)
         self._plans: deque[Plan] = deque(maxlen=MAX_COMMAND_AGE + 1)  # newest first
@@ -77,10 +77,11 @@ class Link:
             )
         elapsed_slots = self._let_time_pass(report, command_id, planned_slots)
         self._counters.elapsed_slots += elapsed_slots
-        if report.one_probe and not self._one_probe:
-            self._change_to_one_probe()
+        if max_probes := 1 if report.one_probe else report.max_probes:
+            self._limit_probes(max_probes)
         tracker = self._tracker
-        if self._one_probe and tracker.array is not self._array and len(used.probes) > 1:
+        is_limited = tracker.array is not self._array
+        if self._max_probes and is_limited and len(used.probes) > self._max_probes:
             # These probes were asked for before the change.
             self.command = self._issue(tracker.plan, newest_id + 1, report.slot)
             return self.command
@@ -157,17 +158,22 @@ class Link:
                 "restarts", f"link {self._number} has a new stream, so it is acquired again"
             )
             self._old_slot = self._clock.slot or 0
-            self._tracker, self._clock, self._one_probe = self._trackers.new(), SlotClock(), False
+            self._tracker, self._clock, self._max_probes = self._trackers.new(), SlotClock(), None
         self._old_stream, self._stream = self._stream, report.stream
         self._stream_since_id = self.command.id + 1
 
-    def _change_to_one_probe(self) -> None:
+    def _limit_probes(self, max_probes: int) -> None:
         """Probes that are measured far apart must each be read at their own time."""
-        self._one_probe = True
+        if max_probes >= (
+            self._max_probes or self._array.profile.pilot.max_probes_per_slot or math.inf
+        ):
+            return
+        self._max_probes = max_probes
         try:
-            self._tracker = self._trackers.new(one_probe=True)
+            self._tracker = self._trackers.new(max_probes)
         except InputError as error:
-            notice = f"link {self._number} measures one probe at a time, but {error}"
+            probes = "one probe" if max_probes == 1 else f"{max_probes} probes"
+            notice = f"link {self._number} measures {probes} at a time, but {error}"
             self._counters.warnings.write("notice", notice)
 
     def _let_time_pass(self, report: Report, command_id: int | None, planned_slots: int) -> int:
@@ -193,7 +199,7 @@ class Link:
         self._counters.pilots += len(probes)
         if powers_db is None:
             look = from_samples(self._array, probes, report.samples or b"")
-            if not len(look.values):
+            if not (len(look.values) or report.searching):
                 self._warn_unusable("NaN or infinite samples; expected finite ones")
             return look
         if report.samples:

@@ -17,16 +17,17 @@ class TrackerSupply:
     ) -> None:
         """`factory_for` gives the same kind of factory for another array."""
         self._usual, self._factory_for = new_tracker, factory_for
+        self._limited_array = functools.lru_cache(maxsize=4)(self._new_limited_array)
 
-    def new(self, *, one_probe: bool = False) -> Tracker:
+    def new(self, max_probes: int | None = None) -> Tracker:
         """Raises `InputError` if this kind of tracker needs more probes."""
-        if not one_probe:
+        if max_probes is None:
             return self._usual()
         if self._factory_for is None:
             raise InputError("this receiver keeps to its profile's probes")
-        return self._factory_for(self._one_probe_array)()
+        return self._factory_for(self._limited_array(max_probes))()
 
-    @functools.cached_property
-    def _one_probe_array(self) -> PhasedArray:
+    def _new_limited_array(self, max_probes: int) -> PhasedArray:
         profile = self._usual().array.profile
-        return PhasedArray(amended(profile, pilot=amended(profile.pilot, max_probes_per_slot=1)))
+        pilot = amended(profile.pilot, max_probes_per_slot=max_probes)
+        return PhasedArray(amended(profile, pilot=pilot))

@@ -3,7 +3,7 @@
 import re
 import secrets
 from collections.abc import Callable
-from typing import Any, Generic, Literal, NamedTuple, NotRequired, TypedDict, TypeVar
+from typing import Annotated, Any, Generic, Literal, NamedTuple, NotRequired, TypedDict, TypeVar
 
 import msgspec
 import numpy as np
@@ -14,7 +14,17 @@ MAX_COMMAND_AGE = 64
 REPEAT_INTERVAL_S = 0.25
 MAX_SCHEDULED_BEAMS = 64
 MAX_AVOIDED = 256  # in one status message
-_WHOLE_KEYS = ("v", "stream", "link", "slot", "session", "command", "time_ns", "transmit_beam")
+_WHOLE_KEYS = (
+    "v",
+    "stream",
+    "link",
+    "slot",
+    "session",
+    "command",
+    "time_ns",
+    "transmit_beam",
+    "max_probes",
+)
 _OPTIONAL_KEYS = (
     "session",
     "command",
@@ -23,6 +33,8 @@ _OPTIONAL_KEYS = (
     "powers_db",
     "transmit_beam",
     "one_probe",
+    "max_probes",
+    "searching",
 )
 
 
@@ -97,6 +109,8 @@ class Report(msgspec.Struct, gc=False, omit_defaults=True):
     probe_indices: list[int] | None = None  # the stored beams measured, if the radio chose them
     transmit_beam: int | None = None  # which of the transmitter's beams was measured
     one_probe: bool | None = None  # whether the front end takes only one probe at a time
+    max_probes: Annotated[int, msgspec.Meta(ge=1)] | None = None  # the same for any number
+    searching: bool | None = None  # whether the samples are NaN for want of a pilot to measure
 
 
 class Status(msgspec.Struct):
@@ -233,8 +247,9 @@ def plain_report(keys: dict[Any, Any]) -> dict[Any, Any]:
     for key in _WHOLE_KEYS:
         if isinstance(value := keys.get(key), float):
             keys[key] = _whole(value)
-    if keys.get("clipped") in (0, 1):
-        keys["clipped"] = bool(keys["clipped"])
+    for flag in ("clipped", "one_probe", "searching"):
+        if keys.get(flag) in (0, 1):
+            keys[flag] = bool(keys[flag])
     for key in ("powers_db", "probe_indices"):
         if type(keys.get(key)) in (int, float):  # and it has no arrays of one item
             keys[key] = [keys[key]]

@@ -107,8 +107,8 @@ def test_a_beam_that_hears_nothing_reads_as_noise_and_a_lost_one_as_nothing():
 
 def test_a_slow_beam_takes_one_probe_a_burst():
     air = Air().lock()
-    assert (len(air.hear(1, 1, 1, guard=13).probes), air.listener.has_one_probe) == (3, False)
-    assert (len(air.hear(1, 1, 1, guard=30).probes), air.listener.has_one_probe) == (1, True)
+    assert (len(air.hear(1, 1, 1, guard=13).probes), air.listener.max_probes) == (3, None)
+    assert (len(air.hear(1, 1, 1, guard=30).probes), air.listener.max_probes) == (1, 1)
 
 
 def test_a_radio_that_gives_no_position_is_searched_in_each_capture():
@@ -117,7 +117,7 @@ def test_a_radio_that_gives_no_position_is_searched_in_each_capture():
     heard = [air.hear(gain, has_position=False) for gain in (1, 0.3, 1, 0.3)]
     sizes = [abs(one.probes[0].mean()) * 240**0.5 for one in heard]
     assert sizes == pytest.approx([1, 0.3, 1, 0.3], abs=0.04)
-    assert ({one.transmit_beam for one in heard}, air.listener.has_one_probe) == ({5}, True)
+    assert ({one.transmit_beam for one in heard}, air.listener.max_probes) == ({5}, 1)
 
 
 @pytest.mark.parametrize("keys", [{"cell_id": 317 + 3}, {"offset_hz": 1e6}])

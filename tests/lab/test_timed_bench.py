@@ -207,6 +207,14 @@ def test_check_reports_no_pilot_if_another_cell_is_named():
     assert check.findings["pilot"].startswith("none; the profile names another than cell 317")
 
 
+@pytest.mark.parametrize(("sample", "is_searching"), [(0, True), (np.nan, False)])
+def test_a_search_for_a_cell_is_told_from_lost_samples(sample, is_searching):
+    pilot = {"name": "nr-ssb"}
+    bench, _ = open_bench(lambda n: np.full(len(n), sample), pilot=pilot, sample_rate_hz=3.84e6)
+    look = bench.look(PROBES[:1])
+    assert (np.isnan(look.samples).all(), look.is_searching) == (True, is_searching)
+
+
 @pytest.mark.parametrize("first_lost", [0, 2])
 def test_a_lost_capture_does_not_make_the_array_look_deaf_to_a_cell(first_lost):
     cell = VirtualCell(VirtualCellKeys(identity=317, spacing_hz=15e3, beams=1), 3.84e6, 28e9)

@@ -14,7 +14,7 @@ from sdr_rbct.wire.messages import MSGPACK, Report
 from support.physics import Line
 
 
-def run_link(tracker, streams, on_taken=None):
+def run_link(tracker, streams, on_taken=None, max_probes=None):
     """The last command of each stream, which says `one_probe` or does not."""
     array = PhasedArray(load_profile("paper-32"))
     factory_for = functools.partial(tracker_factory, tracker=tracker, settings={})
@@ -24,7 +24,7 @@ def run_link(tracker, streams, on_taken=None):
         for slot in range(80):
             samples = line.measure(command.probes, 0.3).tobytes()
             report = Report(1, "pilots", stream, 0, slot, 9, command.id, samples)
-            report.one_probe = one_probe
+            report.one_probe, report.max_probes = one_probe, max_probes
             command = receiver.answer(MSGPACK.encode(report))
         yield command
 
@@ -34,6 +34,13 @@ def test_its_stream_gets_one_probe_a_command_and_the_next_does_not():
     assert (single.state, len(single.probes)) == ("track", 64)
     assert single.angle_deg == pytest.approx(17.46, abs=0.5)
     assert (usual.state, len(usual.probes) > 64) == ("track", True)
+
+
+def test_a_limit_of_two_probes_holds_for_sweeps_too():
+    commands = []
+    (last,) = run_link("predictive", [None], lambda _, one: commands.append(one), max_probes=2)
+    assert max(len(one.probes) for one in commands) == 128
+    assert (last.state, last.angle_deg) == ("track", pytest.approx(17.46, abs=0.5))
 
 
 def test_its_recording_replays_exactly(tmp_path):

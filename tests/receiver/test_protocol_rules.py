@@ -86,6 +86,13 @@ def test_unusable_samples_are_a_slot_without_a_measurement(session, samples):
     assert (answer.angle_deg, session.counters.unusable_samples) == (before["angle_deg"], 1)
 
 
+def test_searching_is_no_fault_but_excuses_no_wrong_length(session):
+    answer = session.send(samples=np.full(2, np.nan, "c8").tobytes(), searching=True)
+    assert (answer.slot, session.counters.unusable_samples) == (81, 0)
+    session.send(samples=bytes(15), searching=True)
+    assert session.counters.unusable_samples == 1
+
+
 def test_a_gap_is_counted_and_lets_time_pass(session):
     before = session.command()
     session.slot += 40

@@ -48,7 +48,7 @@ def sockets_with(sent):
 def lab(sent):
     sockets, loaded = sockets_with(sent), []
     bench = SimpleNamespace(profile=SIVERS, reads_powers=False, is_open=True, is_timed=False)
-    bench.clock_s, bench.listener = float, SimpleNamespace(has_one_probe=False)
+    bench.clock_s, bench.listener = float, SimpleNamespace(max_probes=None)
     held = []
     bench.rig = SimpleNamespace(notice_s=0, hold=lambda beam, _: held.append(beam))
     bench.rig.play = lambda: loaded.append(held[-1].key)

@@ -4,6 +4,8 @@ import logging
 import math
 from collections.abc import Hashable, Sequence
 
+import numpy as np
+
 from sdr_rbct.lab.cell.block_reading import Cell
 from sdr_rbct.lab.cell.cell_search import find_blocks, is_named, spacings_hz
 from sdr_rbct.lab.cell.following import FollowedCell, single_precision
@@ -71,7 +73,7 @@ class CellListener(Listener):
         if not self.followed:
             self._is_timed = earliest is not None
         if earliest is None:
-            self.has_one_probe = True
+            self.max_probes = 1
             self._do_without_positions()
         if not self.followed or earliest is None:
             window = self._search._replace(start=earliest or 0)
@@ -79,7 +81,7 @@ class CellListener(Listener):
         if self._acquisition.stage is CONFIRM:
             return self.followed.plan_timing(earliest)
         if not self.followed.switches_in_prefix(guard):
-            self.has_one_probe = True
+            self.max_probes = 1
         return self.followed.plan(earliest, probes, guard)
 
     def hear(
@@ -92,7 +94,7 @@ class CellListener(Listener):
             self._note_timing(followed.hear_timing(captures[0]))
         else:
             if self.predicts:
-                heard = followed.hear(captures, has_one_beam=self.has_one_probe)
+                heard = followed.hear(captures, has_one_beam=self.max_probes == 1)
             else:
                 heard = followed.hear_untimed(captures[0])
             if heard.transmit_beam not in (None, self._last_beam):
@@ -104,7 +106,9 @@ class CellListener(Listener):
                 self.followed = None
                 self._news.write("cell", f"lost cell {followed.cell.identity}; searching again")
             return heard
-        return Heard([] if self.followed else [None])
+        if self.followed:
+            return Heard([])
+        return Heard([None], is_searching=bool(np.isfinite(captures[0].samples).all()))
 
     def doubt(self) -> str | None:
         if not self.is_periodic:

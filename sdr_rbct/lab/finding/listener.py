@@ -29,6 +29,12 @@ class Occasion(NamedTuple):
     probes: Sequence[Window]
     captures: Sequence[Window]
     is_search: bool = False  # the timing is unknown, so this may take the array for long
+    repeats: Sequence[tuple[Window, int]] = ()  # further windows, each for the probe so numbered
+    is_holdover: bool = False  # the link is lost, so there is no data beam to leave time for
+
+    def held_windows(self) -> list[tuple[Window, int]]:
+        """Every window that a probe's beam takes, with that probe's number, in order of time."""
+        return sorted([*((window, n) for n, window in enumerate(self.probes)), *self.repeats])
 
 
 class Captured(NamedTuple):
@@ -44,6 +50,7 @@ class Heard(NamedTuple):
 
     probes: Sequence[Complexes | None]  # each holds L samples for each channel in turn
     transmit_beam: int | None = None
+    is_searching: bool = False  # the samples were sound, but no pilot has been found
 
 
 class Listener(abc.ABC):
@@ -53,7 +60,7 @@ class Listener(abc.ABC):
     """
 
     changes = 0  # of mind about what the pilot is. The slot's earlier probes are measured again
-    has_one_probe = False  # whether a look's probes would each need a burst of their own
+    max_probes: int | None = None  # that one burst holds, if more would each need another
 
     @property
     def predicts(self) -> bool:

@@ -59,16 +59,16 @@ class TimedRig(Rig):
         wanted = max(earliest + guard, self._position(not_before_s))
         occasion = listener.plan(wanted, len(beams), guard)
         free, held, is_late = earliest, 0, False
-        for window, beam in zip(occasion.probes, beams, strict=False):
+        for window, number in (windows := occasion.held_windows()):
             if not is_late:  # after one, the rest would be late too
                 self._play_between(free, window.start - guard)
-                self._queue(window.start - guard, beam)
+                self._queue(window.start - guard, beams[number])
                 free, held = window.end, held + guard + window.length
                 is_late = self._sure_from > window.start
             if is_late and not occasion.is_search:  # a search can use the rest
                 self._doubtful.append(window)
         self._play_between(free, max(free + 1, occasion.captures[-1].end))
-        self._learn((self._now() - began) / self._rate_hz / (len(occasion.probes) + 1))
+        self._learn((self._now() - began) / self._rate_hz / (len(windows) + 1))
         captures = [one for run in _runs(occasion.captures) for one in self._read(run)]
         self._doubtful.clear()
         start_s = self._time_s(occasion.probes[0].start)

@@ -18,11 +18,12 @@ TRACKERS = {
     "rbct": "sdr_rbct.tracking.recursive.rbct:Rbct",
 }
 DEFAULT_TRACKER = "predictive"
-_ALL = TRACKERS | BASELINES | PAIR_BASELINES | WRAPPERS
 _BUDGET_SETTINGS = ("loss_budget_db", "max_gap_slots")
 
 
-def tracker_class(name: str, known: Mapping[str, str] = _ALL) -> "type[Tracker]":
+def tracker_class(name: str, known: Mapping[str, str] | None = None) -> "type[Tracker]":
+    """By default, any tracker or baseline."""
+    known = known or TRACKERS | BASELINES | PAIR_BASELINES | WRAPPERS
     if name not in known:
         raise InputError(f"{quote(name)} is not a tracker; {suggest(name, known)}")
     module, _, attribute = known[name].partition(":")

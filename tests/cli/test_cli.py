@@ -34,7 +34,7 @@ def test_profile_commands(start, tmp_path):
             ("sdr-rbct", "calibrate", "--profile", "phaser", "--angle", 0, "--out", "/proc/a.yaml"),
             "cannot be written",
         ),
-        (("sdr-rbct-emulator", "evaluate", "--sweep", "slots=1", "--sweep", "snr_db=1"), "once"),
+        (("sdr-rbct-emulator", "evaluate", "--sweep", "slots=1", "--sweep", "slots=2"), "slots"),
         (("sdr-rbct-emulator", "demo", "--scenario", "blokage"), "did you mean 'blockage'"),
         (("sdr-rbct-emulator", "demo", "--plot", "nowhere/a.png"), "does not exist"),
     ],

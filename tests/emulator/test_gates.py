@@ -37,6 +37,13 @@ def test_every_shipped_profile_passes_the_gate(name):
     assert score["pilots_per_slot"] < (3.3 if name.endswith("-2d") else 2.2)
 
 
+@pytest.mark.parametrize("name", [one for one in PROFILES.names() if one.endswith("-pair")])
+def test_every_shipped_pair_holds_a_link_at_both_ends(name):
+    score = figures(name, "both-ends", {"slots": "400"})
+    assert score["capacity_share"] > 0.95
+    assert score["pilots_per_slot"] < 4
+
+
 def test_the_emulated_array_is_the_one_that_a_calibration_describes(calibrated):
     score = figures(calibrated, "handheld", {"slots": "500"})
     assert score["capacity_share"] > 0.995

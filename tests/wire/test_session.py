@@ -60,7 +60,7 @@ def lab(sent):
     bench.look = look
     FrontEnd(bench, sockets, 0, None).run(sockets)
     assert len(sockets.reports) == bool(loaded)
-    return b"".join(codes for codes, _ in loaded), [index for _, index in loaded]
+    return b"".join(codes for codes, *_ in loaded), [index for _, index, _ in loaded]
 
 
 def emulator(sent):

@@ -5,6 +5,7 @@ import pytest
 
 from sdr_rbct import InputError
 from sdr_rbct.lab.cell.cell_listener import CellListener
+from sdr_rbct.lab.cell.pbch.broadcast import decode_block
 from sdr_rbct.lab.finding.acquisition import Patience
 from sdr_rbct.lab.finding.listener import Captured
 from sdr_rbct.profile.loading import Pilot
@@ -155,3 +156,33 @@ def test_a_cell_that_restarts_is_found_again(monkeypatch):
 def test_a_rate_that_cannot_serve_is_refused(rate_hz, cause):
     with pytest.raises(InputError, match=cause):
         CellListener(Pilot(name="nr-ssb"), rate_hz)
+
+
+@pytest.mark.parametrize("has_position", [True, False])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"spacing_hz": 120e3, "first_beam": 44},
+        {"spacing_hz": 240e3, "first_beam": 59},
+        {"first_beam": 6},
+        {"first_beam": 1, "max_beams": 4, "half_frame": 1},
+    ],
+)
+def test_the_first_report_names_the_true_index(keys, has_position):
+    air = Air(**keys)
+    while not (heard := air.hear(has_position=has_position)).probes:
+        pass
+    assert heard.transmit_beam == keys["first_beam"]
+
+
+def test_the_index_is_mended_by_a_later_pbch_and_then_decoding_stops(monkeypatch):
+    tries = []
+
+    def fails_at_first(block):
+        tries.append(block)
+        return decode_block(block) if len(tries) > 6 else None
+
+    monkeypatch.setattr("sdr_rbct.lab.cell.pbch.broadcast.decode_block", fails_at_first)
+    air = Air(spacing_hz=120e3, first_beam=44, walk_beams_per_s=2).lock()
+    beams = [air.hear(1, 1, 1).transmit_beam for _ in range(25)]
+    assert (list(dict.fromkeys(beams)), len(tries)) == ([4, 44, 45], 7)

@@ -10,6 +10,7 @@ import numpy as np
 from sdr_rbct.lab.cell.block_reading import BlockReading
 from sdr_rbct.lab.cell.block_signals import FIRST_PBCH, LAST_PBCH, PSS, SSS
 from sdr_rbct.lab.cell.cell_search import locate_blocks
+from sdr_rbct.lab.cell.pbch.broadcast import BroadcastReader, decode_block
 from sdr_rbct.lab.cell.symbol_gains import SymbolGains
 from sdr_rbct.lab.cell.transmit_beams import HYSTERESIS, BlockPlace, TransmitBeams, steadying_gain
 from sdr_rbct.lab.finding.burst_clock import BurstClock
@@ -42,6 +43,9 @@ class FollowedCell:
         self.has_come: bool | None = None  # in the last occasion. None if its samples were lost
         self._gains, self._visit = SymbolGains(), _Visit(0, (), ())
         self._index = block.index
+        self.broadcast = BroadcastReader()
+        self._decode(block)
+        self._untimed_number: int | None = self.beams.number(self.beams.serving)
 
     def switches_in_prefix(self, guard: int) -> bool:
         return guard <= _SETTLING_SHARE * self._sizes.prefix
@@ -71,6 +75,7 @@ class FollowedCell:
         self.clock.correct(burst, origin + block.start)
         self._gains.learn_pss(block)
         self._retune(block)
+        self._decode(block)
         return True
 
     def plan(self, earliest: int, probes: int, guard: int) -> Occasion:
@@ -104,12 +109,13 @@ class FollowedCell:
             self._gains.learn_pbch(block)
             self._retune(block)
         self.has_come = block.is_confirmed
+        self._decode(block)
         gain, symbols = self.beams.steadying_gain(), self._visit.symbols
         pilots = [gain * self._gains.pilot(block, symbol, self._pilot) for symbol in symbols]
         return Heard(pilots, self.beams.number(self.beams.serving))
 
     def hear_untimed(self, capture: Captured) -> Heard:
-        """From a whole period, at a place unknown. Only the index modulo 8 then names a block."""
+        """From a whole period, at a place unknown."""
         if not np.isfinite(capture.samples).all():
             self.has_come = None
             return Heard([None])
@@ -119,13 +125,26 @@ class FollowedCell:
             block = max(
                 blocks, key=lambda one: one.powers[SSS] * HYSTERESIS ** (one.index == self._index)
             )
-            self._index = block.index
+            self._untimed_number, self._index = self._number_untimed(block), block.index
             self._retune(block)
         else:
             block = BlockReading(rows, self._quietest_start(capture), self.cell, self._index)
         others = sum(one.powers[SSS] for one in blocks if one is not block)
         gain = steadying_gain(block.powers[SSS], others)
-        return Heard([gain * self._gains.pilot(block, SSS, self._pilot)], self._index)
+        return Heard([gain * self._gains.pilot(block, SSS, self._pilot)], self._untimed_number)
+
+    def _decode(self, serving: BlockReading) -> None:
+        if mib := self.broadcast.offer(serving):
+            self.beams.number_serving(mib.block_index)
+            self.powers = {one: self.powers[one] for one in self.beams.places & self.powers.keys()}
+
+    def _number_untimed(self, block: BlockReading) -> int | None:
+        """With no position to go by, each capture's block has to be decoded."""
+        if mib := decode_block(block) if self.broadcast.mib else self.broadcast.offer(block):
+            return mib.block_index
+        if not self.broadcast.mib:
+            return block.index
+        return self._untimed_number if block.index == self._index else None
 
     def _quietest_start(self, capture: Captured) -> int:
         """Of a few stretches, since no phone sends during a block."""

@@ -1,7 +1,7 @@
 """The blocks of a burst, one for each of the cell's beams: their numbers, and which to follow.
 
-A block's reference symbols give its index modulo 8. The rest is in the PBCH, which is not decoded.
-But a burst has uneven gaps, so each block that is heard rules out some places for the others.
+A block's reference symbols give its index modulo 8. The rest is in the PBCH. Until one is decoded,
+a burst's uneven gaps help: each block that is heard rules out some places for the others.
 """
 
 import heapq
@@ -49,11 +49,27 @@ class TransmitBeams:
         self._heard = {self.serving}
         self._shares = {self.serving: 1.0}  # of the power that a burst brings
         self._visited_in: dict[BlockPlace, int] = {}
-        self._turn, self._block = 0, sizes.block
+        self._turn, self._block, self._bursts = 0, sizes.block, sizes.bursts()
         self._rank_numberings()
 
     def number(self, place: BlockPlace) -> int:
         return next(one[place] for one in self._numberings if place in one)
+
+    def number_serving(self, index: int) -> None:
+        """From the serving block's PBCH."""
+        offset, index_mod_8 = self.serving
+        shift = (index_mod_8 - index) % INDICES  # 4 in the second half frame of a short burst
+        self._numberings = [
+            {
+                BlockPlace(
+                    round(offset + start - float(starts[index]), 2), (n + shift) % INDICES
+                ): n
+                for n, start in enumerate(starts[: len(starts) - shift].tolist())
+            }
+            for starts in self._bursts
+        ]
+        self._rank_numberings()
+        self._shares = {one: share for one, share in self._shares.items() if one in self.places}
 
     def to_watch(self) -> list[BlockPlace]:
         """The other blocks to measure in the next burst."""

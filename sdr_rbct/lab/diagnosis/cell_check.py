@@ -19,6 +19,7 @@ _BURSTS = 120  # in which every block of a burst comes round
 _UNTIMED_BURSTS = 8
 _LISTED_BEAMS = 8
 _CANDIDATES = 4  # for the weakest beam and for the strongest, which are measured again
+_NO_MIB = "not decoded, so the numbers of the cell's beams are certain only modulo 8"
 
 
 class CellCheck(Check):
@@ -59,6 +60,7 @@ class CellCheck(Check):
         if self._judge_steering(low, high, float(np.std(sizes))):
             self._time_lead(weak, strong)
         self._measure_levels(followed, strong)
+        self.findings["MIB"] = str(followed.broadcast.mib or _NO_MIB)
         self.findings["offset"] = f"{followed.cell.offset_hz / 1e3:+.1f} kHz, at the block's centre"
         if self._listener.predicts:
             self.findings["clock"] = f"{followed.clock.drift_ppm:+.1f} ppm against the cell's"
@@ -74,7 +76,7 @@ class CellCheck(Check):
             self._size(beam)
             for place, power in followed.powers.items():
                 powers[place].append(power)
-        means = {place: np.mean(some) for place, some in powers.items()}
+        means = {place: np.mean(powers[place]) for place in powers.keys() & followed.beams.places}
         self._levels_db = {
             followed.beams.number(place): 10 * math.log10(mean / max(means.values()))
             for place, mean in means.items()

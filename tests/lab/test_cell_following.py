@@ -1,5 +1,7 @@
 """Following the emulator's cell, on a made-up clock."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -28,12 +30,14 @@ class Air:
         probes = probes or (1,)
         occasion = self.listener.plan(self.now if has_position else None, len(probes), guard)
         assert not has_position or occasion.captures[0].start >= self.now
+        for (before, one), (after, other) in itertools.pairwise(occasion.held_windows()):
+            assert one == other or after.start - before.end >= guard
         captures, shift = [], 0 if has_position else self.now
         for start, length in occasion.captures:
             gains = np.ones((self.channels, length), complex)
-            for window, gain in zip(occasion.probes, probes, strict=False):
+            for window, number in occasion.held_windows():
                 span = slice(max(window.start - start, 0), max(window.end - start, 0))
-                gains[:, span] = np.reshape(gain, (-1, 1))
+                gains[:, span] = np.reshape(probes[number], (-1, 1))
             noise = self.rng.normal(0, self.noise_std, (*gains.shape, 2)).view(complex)[..., 0]
             samples = gains * self.downlink(start + shift, length) + noise
             captures.append(Captured(start if has_position else None, samples))
@@ -106,10 +110,27 @@ def test_a_beam_that_hears_nothing_reads_as_noise_and_a_lost_one_as_nothing():
     assert air.hear(np.nan, 1, 1).probes == [None] * 3
 
 
-def test_a_slow_beam_takes_one_probe_a_burst():
-    air = Air().lock()
-    assert (len(air.hear(1, 1, 1, guard=13).probes), air.listener.max_probes) == (3, None)
-    assert (len(air.hear(1, 1, 1, guard=30).probes), air.listener.max_probes) == (1, 1)
+@pytest.mark.parametrize(("guard", "probes"), [(13, 3), (14, 2), (280, 2), (300, 1)])
+def test_a_slower_switch_takes_fewer_probes_and_still_crosses_beams(guard, probes):
+    air, gains = Air(first_beam=2, walk_beams_per_s=1.5, snr_db=30).lock(), (0.3, 0.6, 0.9)
+    for _ in range(60):
+        heard = air.hear(*gains, guard=guard)
+        sizes = np.abs(np.mean(heard.probes, axis=1))
+        assert sizes / sizes[0] == pytest.approx(np.divide(gains[:probes], 0.3), rel=0.05)
+    assert (air.listener.max_probes, heard.transmit_beam) == (probes, 4)
+
+
+@pytest.mark.parametrize(("guard", "probes"), [(0, (0, 1, 0)), (150, (1, 0)), (400, (1,))])
+def test_one_burst_finds_a_user_who_walked_on_while_the_cell_was_hidden(guard, probes):
+    air = Air(spacing_hz=120e3, snr_db=5, first_beam=3, walk_beams_per_s=3, clock_ppm=5).lock()
+    for _ in range(15):
+        air.hear(1, guard=guard)
+    air.downlink = lambda position, count: np.zeros(count)
+    air.hear(0), air.hear(0), air.hear(0)
+    air.now, air.downlink = air.now + 5 * round(air.rate_hz), air.cell.downlink
+    heard = air.hear(*probes, guard=guard)
+    assert heard.transmit_beam == pytest.approx(air.cell.user_place(air.now / air.rate_hz), abs=0.8)
+    assert np.abs(np.mean(heard.probes, axis=1)) * 240**0.5 == pytest.approx(probes, abs=0.25)
 
 
 def test_a_radio_that_gives_no_position_is_searched_in_each_capture():

@@ -5,9 +5,11 @@ puts between symbols (TS 38.211, 5.4) never matters.
 """
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
 from sdr_rbct.lab.cell.block_signals import CENTRE, SSS, known_symbols
 from sdr_rbct.lab.cell.numerology import SUBCARRIERS, SYMBOLS, Numerology
@@ -69,14 +71,19 @@ def demodulate(rows: Samples, start: float, cell: Cell, *, ramped: bool = False)
     windows *= rotation(times.astype(float) * (-cell.offset_hz / sizes.rate_hz))
     if ramped:
         windows *= (times - times.mean()) / len(times)
-    grid = (windows.conj() if cell.is_mirrored else windows) @ _transform(sizes.useful)
+    windows = windows.conj() if cell.is_mirrored else windows
+    if sizes.useful == len(times):  # the same, but far quicker
+        grid = fft.fft(windows, norm="forward").take(_NUMBERS, axis=2)
+    else:
+        grid = windows @ _transform(sizes.useful)
     return np.asarray(grid * rotation(np.outer(useful_starts - firsts, _NUMBERS) / sizes.useful))
 
 
 def without_spurs(grid: Samples) -> Samples:
     """The median is of the central subcarriers, which every symbol fills."""
     powers = summed_power(grid)
-    usual = np.median(powers[:, CENTRE], axis=1, keepdims=True)
+    middle = powers[:, CENTRE].shape[1] // 2
+    usual = np.partition(powers[:, CENTRE], middle)[:, [middle]]
     return np.asarray(grid * (powers <= _SPUR_POWER * usual))
 
 
@@ -126,11 +133,12 @@ class BlockReading:
         central = turned[:, :, CENTRE].sum(axis=2) / np.count_nonzero(self._known[1, CENTRE])
         return np.array([central, self._values[:, 1::2, self._peak]], complex)
 
-    def offset_error_hz(self) -> float:
-        """From the slope of the phase within each symbol."""
+    def offset_error_hz(self, symbols: Sequence[int] = range(SYMBOLS)) -> float:
+        """From the slope of the phase within each of these symbols."""
         grid = demodulate(self._rows, self._start, self.cell, ramped=True) * self._known
         moments = (grid * (self._matched != 0)) @ _TO_DELAYS[:, self._peak]
         sums = self._values[:, :, self._peak] * self._counts[:, 0]
+        sums, moments = sums[:, symbols], moments[:, symbols]
         subcarriers = 6 / np.pi * np.vdot(sums, moments).imag / np.vdot(sums, sums).real
         sign = -1 if self.cell.is_mirrored else 1
         return float(sign * subcarriers * self.cell.numerology.spacing_hz)

@@ -10,7 +10,8 @@ from sdr_rbct.lab.cell.block_reading import Cell
 from sdr_rbct.lab.cell.cell_search import find_blocks, is_named, spacings_hz
 from sdr_rbct.lab.cell.following import FollowedCell, single_precision
 from sdr_rbct.lab.cell.numerology import FIRST_SYMBOLS, SUBCARRIERS, Numerology
-from sdr_rbct.lab.finding.acquisition import CONFIRM, SEARCH, Acquisition, Patience
+from sdr_rbct.lab.cell.probe_layout import ProbeLayout
+from sdr_rbct.lab.finding.acquisition import CONFIRM, HOLDOVER, SEARCH, Acquisition, Patience
 from sdr_rbct.lab.finding.listener import Captured, Heard, Listener, Occasion, Window
 from sdr_rbct.profile.loading import Pilot
 from sdr_rbct.reporting.errors import InputError
@@ -80,9 +81,12 @@ class CellListener(Listener):
             return Occasion([window], [window], is_search=not self.followed)
         if self._acquisition.stage is CONFIRM:
             return self.followed.plan_timing(earliest)
-        if not self.followed.switches_in_prefix(guard):
-            self.max_probes = 1
-        return self.followed.plan(earliest, probes, guard)
+        layout = ProbeLayout.fitting(self.followed.cell.numerology, guard, probes)
+        self.max_probes = layout.max_probes if self._is_timed else 1
+        # A radio that cannot queue so many beams in time loses the samples.
+        if self._acquisition.stage is HOLDOVER and self.followed.has_come is not None:
+            return self.followed.plan_holdover(earliest, layout)
+        return self.followed.plan(earliest, layout)
 
     def hear(
         self, occasion: Occasion, captures: Sequence[Captured], beams: Sequence[Hashable]
@@ -93,7 +97,9 @@ class CellListener(Listener):
         elif self._acquisition.stage is CONFIRM:
             self._note_timing(followed.hear_timing(captures[0]))
         else:
-            if self.predicts:
+            if occasion.is_holdover:
+                heard = followed.hear_holdover(captures)
+            elif self.predicts:
                 heard = followed.hear(captures, has_one_beam=self.max_probes == 1)
             else:
                 heard = followed.hear_untimed(captures[0])

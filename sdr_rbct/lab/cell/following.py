@@ -8,9 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sdr_rbct.lab.cell.block_reading import BlockReading
-from sdr_rbct.lab.cell.block_signals import FIRST_PBCH, LAST_PBCH, PSS, SSS
+from sdr_rbct.lab.cell.block_signals import FIRST_PBCH, LAST_PBCH, SSS
+from sdr_rbct.lab.cell.burst_survey import block_strengths
 from sdr_rbct.lab.cell.cell_search import locate_blocks
+from sdr_rbct.lab.cell.numerology import SYMBOLS
 from sdr_rbct.lab.cell.pbch.broadcast import BroadcastReader, decode_block
+from sdr_rbct.lab.cell.probe_layout import ProbeLayout, span
 from sdr_rbct.lab.cell.symbol_gains import SymbolGains
 from sdr_rbct.lab.cell.transmit_beams import HYSTERESIS, BlockPlace, TransmitBeams, steadying_gain
 from sdr_rbct.lab.finding.burst_clock import BurstClock
@@ -18,8 +21,7 @@ from sdr_rbct.lab.finding.listener import Captured, Heard, Occasion, Window
 from sdr_rbct.numerics.dtypes import Samples
 from sdr_rbct.profile.loading import Pilot
 
-_PROBED_SYMBOLS = {1: (SSS,), 2: (PSS, SSS), 3: (PSS, FIRST_PBCH, SSS)}
-_SETTLING_SHARE = 0.75  # of a prefix
+_SURVEYED_BLOCKS = 3  # that are read in full, of a whole burst
 _SLOW_WATCH_BURSTS = 8
 _OFFSET_SNR = 2000.0  # a block this clear corrects half of the frequency's error
 _REACH_DEVIATIONS = 4.0
@@ -28,7 +30,7 @@ _JITTER = 0.002  # of a useful length: a quarter of what the PSS resolves
 
 class _Visit(NamedTuple):
     burst: int
-    symbols: Sequence[int]  # one for each probe
+    layout: ProbeLayout
     watched: Sequence[BlockPlace]
 
 
@@ -41,14 +43,11 @@ class FollowedCell:
         self.beams = TransmitBeams(self._sizes, block.index)
         self.powers: dict[BlockPlace, float] = {}  # of the blocks last heard
         self.has_come: bool | None = None  # in the last occasion. None if its samples were lost
-        self._gains, self._visit = SymbolGains(), _Visit(0, (), ())
+        self._gains, self._visit = SymbolGains(), _Visit(0, ProbeLayout(self._sizes, 0, ()), ())
         self._index = block.index
         self.broadcast = BroadcastReader()
         self._decode(block)
         self._untimed_number: int | None = self.beams.number(self.beams.serving)
-
-    def switches_in_prefix(self, guard: int) -> bool:
-        return guard <= _SETTLING_SHARE * self._sizes.prefix
 
     def plan_timing(self, earliest: int) -> Occasion:
         """Room for the first block, however the clocks drift, in an odd burst.
@@ -58,7 +57,7 @@ class FollowedCell:
         burst = self.clock.first_burst_from(earliest) | 1
         while self.clock.position(burst) - self._reach(burst) < earliest:
             burst += 2
-        self._visit = _Visit(burst, (), ())
+        self._visit = self._visit._replace(burst=burst)
         reach = self._reach(burst)
         start = math.ceil(self.clock.position(burst) - reach)
         window = Window(start, round(2 * reach + self._sizes.block))
@@ -78,41 +77,81 @@ class FollowedCell:
         self._decode(block)
         return True
 
-    def plan(self, earliest: int, probes: int, guard: int) -> Occasion:
-        """A probe on each of a block's first symbols, and a few other blocks on the data beam."""
+    def plan(self, earliest: int, layout: ProbeLayout) -> Occasion:
+        """The probes on the block that is followed, and a few other blocks to compare it with."""
         self.beams.choose()
-        serving, symbol = self.beams.serving, self._sizes.symbol
+        serving = self.beams.serving
         burst = self.clock.first_burst_from(earliest + 1 - serving.offset)
-        origin, is_quick = self.clock.position(burst), self.switches_in_prefix(guard)
-        others = self.beams.to_watch() if is_quick or not burst % _SLOW_WATCH_BURSTS else []
+        origin, may_watch = self.clock.position(burst), layout.max_probes > 1
+        others = self.beams.to_watch() if may_watch or not burst % _SLOW_WATCH_BURSTS else []
         watched = [place for place in others if origin + place.offset >= earliest]
-        starts = sorted(origin + place.offset for place in (serving, *watched))
-        captures = _merged([_span(start, start + self._sizes.block) for start in starts])
-        self._visit = _Visit(burst, _PROBED_SYMBOLS[min(probes, 3) if is_quick else 1], watched)
-        if not is_quick:  # the probe's beam has to serve for the comparison too
-            return Occasion([_span(captures[0].start, captures[-1].end)], captures)
-        starts = [origin + serving.offset + number * symbol for number in self._visit.symbols]
-        return Occasion([_span(start + guard, start + symbol) for start in starts], captures)
+        self._visit = _Visit(burst, layout, watched)
+        captures, start = self._captures([serving, *watched]), self._start(serving)
+        if layout.settles_in_prefix:
+            return Occasion(layout.windows(start), captures)
+        if layout.max_probes == 1:  # the probe's beam has to serve for the comparison too
+            return Occasion([span(captures[0].start, captures[-1].end)], captures)
+        held = layout.after_slow_switch(start, [self._start(place) for place in watched])
+        return _occasion(held, len(layout.symbols), captures)
+
+    def plan_holdover(self, earliest: int, layout: ProbeLayout) -> Occasion:
+        """The probes on every block, since the user may be in any of the cell's beams by now."""
+        places = self.beams.whole_burst()
+        burst = self.clock.first_burst_from(earliest + 1 - places[0].offset)
+        self._visit = _Visit(burst, layout, places)
+        captures = self._captures(places)
+        held = [(span(captures[0].start, captures[-1].end), 0)]
+        if len(layout.symbols) > 1:
+            held = layout.in_every_block([self._start(place) for place in places])
+        return _occasion(held, len(layout.symbols), captures)._replace(is_holdover=True)
 
     def hear(self, captures: Sequence[Captured], has_one_beam: bool) -> Heard:
         """If one receive beam held for all of them, any block can serve as the probe."""
         if not (block := self._read(captures, self.beams.serving)):
-            self.has_come = None
-            return Heard([None] * len(self._visit.symbols))
+            return self._lost_probes()
         blocks = self._compare(captures, block)
         if has_one_beam:
             self.beams.choose(among=blocks)
-            block = blocks[self.beams.serving]
-        if block.is_heard:
-            burst = self._visit.burst
+        return self._follow(blocks[self.beams.serving])
+
+    def hear_holdover(self, captures: Sequence[Captured]) -> Heard:
+        """The probes are read on the block that they hear best."""
+        places, symbols = self._visit.watched, list(self._visit.layout.symbols)
+        samples = np.stack([self._cut(captures, place) for place in places], axis=1)
+        if not np.isfinite(samples).all():
+            return self._lost_probes()
+        indices = [place.index_mod_8 for place in places]
+        ranked = np.argsort(-block_strengths(samples, indices, symbols, self.cell))
+        blocks = {
+            place: block
+            for place in (self.beams.serving, *(places[n] for n in ranked[:_SURVEYED_BLOCKS]))
+            if (block := self._read(captures, place))
+        }
+        heard = {place: block for place, block in blocks.items() if block.is_heard}
+        if powers := {
+            place: max(float(one.powers[symbols].sum()), 0) for place, one in heard.items()
+        }:
+            self.beams.start_afresh(powers)
+        return self._follow(blocks[self.beams.serving])
+
+    def _follow(self, block: BlockReading) -> Heard:
+        burst, layout, _ = self._visit
+        self.has_come = block.is_confirmed or block.has_index
+        if block.is_heard and self.has_come:
             self.clock.correct(burst, self.clock.position(burst) + block.lateness)
-            self._gains.learn_pbch(block)
-            self._retune(block)
-        self.has_come = block.is_confirmed
+            if layout.max_probes == 2:  # the switch may settle in the PBCH's symbols
+                self._retune(block, layout.symbols)
+            else:
+                self._gains.learn_pbch(block)
+                self._retune(block)
         self._decode(block)
-        gain, symbols = self.beams.steadying_gain(), self._visit.symbols
-        pilots = [gain * self._gains.pilot(block, symbol, self._pilot) for symbol in symbols]
+        gain = self.beams.steadying_gain()
+        pilots = [gain * self._gains.pilot(block, symbol, self._pilot) for symbol in layout.symbols]
         return Heard(pilots, self.beams.number(self.beams.serving))
+
+    def _lost_probes(self) -> Heard:
+        self.has_come = None
+        return Heard([None] * len(self._visit.layout.symbols))
 
     def hear_untimed(self, capture: Captured) -> Heard:
         """From a whole period, at a place unknown."""
@@ -158,37 +197,48 @@ class FollowedCell:
     def _start(self, place: BlockPlace) -> float:
         return self.clock.position(self._visit.burst) + place.offset
 
+    def _window(self, place: BlockPlace) -> Window:
+        return Window(round(self._start(place)), round(self._sizes.block))
+
+    def _captures(self, places: Sequence[BlockPlace]) -> list[Window]:
+        return _merged(sorted(map(self._window, places)))
+
+    def _cut(self, captures: Sequence[Captured], place: BlockPlace) -> Samples:
+        window = self._window(place)
+        position, samples = next(one for one in captures[::-1] if (one[0] or 0) <= window.start)
+        return samples[:, window.start - (position or 0) :][:, : window.length].astype(np.complex64)
+
     def _read(self, captures: Sequence[Captured], place: BlockPlace) -> BlockReading | None:
         """None if any of its samples were lost."""
-        start = self._start(place)
-        window = _span(start, start + self._sizes.block)
-        position, samples = next(one for one in captures[::-1] if (one[0] or 0) <= window.start)
-        rows = samples[:, window.start - (position or 0) :][:, : window.length].astype(np.complex64)
-        if not np.isfinite(rows).all():
+        if not np.isfinite(rows := self._cut(captures, place)).all():
             return None
-        return BlockReading(rows, start - window.start, self.cell, place.index_mod_8)
+        start = self._start(place) - self._window(place).start
+        return BlockReading(rows, start, self.cell, place.index_mod_8)
 
     def _compare(
         self, captures: Sequence[Captured], serving: BlockReading
     ) -> dict[BlockPlace, BlockReading]:
         """Returns the serving block, and each other that was heard."""
         blocks = {self.beams.serving: serving}
-        powers = {self.beams.serving: max(float(serving.powers[LAST_PBCH]), 0)}  # past the probes
+        own, others = [LAST_PBCH], [FIRST_PBCH, LAST_PBCH]  # on the data beam
+        if self._visit.layout.max_probes == 2:
+            own = others = [SSS]  # on the last probe's
+        powers = {self.beams.serving: max(float(serving.powers[own].mean()), 0)}
         for place in self._visit.watched:
             if not (block := self._read(captures, place)):
                 continue
             powers[place], is_there = 0, block.is_confirmed and block.has_index
             if is_there and self.beams.nearest(place, block.lateness) == place:
                 blocks[place] = block
-                powers[place] = max(float(block.powers[[FIRST_PBCH, LAST_PBCH]].mean()), 0)
+                powers[place] = max(float(block.powers[others].mean()), 0)
                 self.beams.note_heard(place)
                 self._gains.learn_pss(block)
         self.powers = {place: powers[place] for place, one in blocks.items() if one.is_heard}
         self.beams.compare(powers, sum(blocks[place].snr for place in self.powers))
         return blocks
 
-    def _retune(self, block: BlockReading) -> None:
-        step_hz = block.offset_error_hz() * block.snr / (block.snr + _OFFSET_SNR)
+    def _retune(self, block: BlockReading, symbols: Sequence[int] = range(SYMBOLS)) -> None:
+        step_hz = block.offset_error_hz(symbols) * block.snr / (block.snr + _OFFSET_SNR)
         self.cell = dataclasses.replace(self.cell, offset_hz=self.cell.offset_hz + step_hz)
 
 
@@ -199,15 +249,16 @@ def single_precision(capture: Captured) -> Samples:
     return rows
 
 
-def _span(start: float, end: float) -> Window:
-    return Window(round(start), round(end) - round(start))
+def _occasion(held: list[tuple[Window, int]], probes: int, captures: list[Window]) -> Occasion:
+    """`held` begins with a window for each probe in turn."""
+    return Occasion([window for window, _ in held[:probes]], captures, repeats=held[probes:])
 
 
 def _merged(windows: list[Window]) -> list[Window]:
     merged = windows[:1]
     for window in windows[1:]:
         if window.start <= merged[-1].end:
-            merged[-1] = _span(merged[-1].start, window.end)
+            merged[-1] = span(merged[-1].start, window.end)
         else:
             merged.append(window)
     return merged

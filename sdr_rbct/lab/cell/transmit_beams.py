@@ -4,10 +4,14 @@ A block's reference symbols give its index modulo 8. The rest is in the PBCH. Un
 a burst's uneven gaps help: each block that is heard rules out some places for the others.
 """
 
+import bisect
 import heapq
+import itertools
 import math
 from collections.abc import Iterable
 from typing import NamedTuple
+
+import numpy as np
 
 from sdr_rbct.lab.cell.block_signals import INDICES
 from sdr_rbct.lab.cell.numerology import Numerology
@@ -72,26 +76,42 @@ class TransmitBeams:
         self._shares = {one: share for one, share in self._shares.items() if one in self.places}
 
     def to_watch(self) -> list[BlockPlace]:
-        """The other blocks to measure in the next burst."""
-        by_distance = sorted(self.places - {self.serving}, key=self._blocks_away)
-        rivals = list(dict.fromkeys(self._rivals() + by_distance[:2]))
-        others = self.places - {self.serving, *rivals}
+        """The other blocks to measure in the next burst.
+
+        Blocks that are close in time mostly point close together, so those come round sooner.
+        """
         self._turn += 1
-        in_turn = heapq.nlargest(_VISITS, sorted(others), key=self._urgency)
+        others = [place for place in self._in_order if place != self.serving]
+        offsets = np.array([place.offset for place in others])
+        blocks_away = abs(offsets - self.serving.offset) / self._block
+        ages = self._turn - np.array([self._visited_in.get(place, 0) for place in others])
+        urgencies = ages / np.minimum(1 + blocks_away, _FAR_BLOCKS)
+        nearest = [others[number] for number in blocks_away.argsort(kind="stable")[:2]]
+        rivals = list(dict.fromkeys(self._rivals() + nearest))
+        by_urgency = (others[number] for number in (-urgencies).argsort(kind="stable"))
+        in_turn = list(itertools.islice((one for one in by_urgency if one not in rivals), _VISITS))
         self._visited_in.update(dict.fromkeys(rivals + in_turn, self._turn))
         return rivals + in_turn
+
+    def whole_burst(self) -> list[BlockPlace]:
+        """Every place that a block may have, in order. Of two that overlap, the likelier."""
+        chosen = [self.serving]
+        for place in (one for numbering in self._numberings for one in numbering):
+            after = bisect.bisect(chosen, place)
+            gaps = (abs(one.offset - place.offset) for one in chosen[max(after - 1, 0) : after + 1])
+            if place in self.places and min(gaps) > self._block - 1:
+                chosen.insert(after, place)
+        return chosen
+
+    def start_afresh(self, powers: dict[BlockPlace, float]) -> None:
+        """Forget the shares from before a loss of the link, and follow the strongest of these."""
+        if total := sum(powers.values()):
+            self._shares = {place: power / total for place, power in powers.items()}
+            self.serving = max(powers, key=powers.__getitem__)
 
     def _rivals(self) -> list[BlockPlace]:
         others = (place for place, share in self._shares.items() if share and place != self.serving)
         return heapq.nlargest(_RIVALS, others, key=self._shares.__getitem__)
-
-    def _blocks_away(self, place: BlockPlace) -> float:
-        return abs(place.offset - self.serving.offset) / self._block
-
-    def _urgency(self, place: BlockPlace) -> float:
-        """Blocks that are close in time mostly point close together, so those come round sooner."""
-        age = self._turn - self._visited_in.get(place, 0)
-        return age / min(1 + self._blocks_away(place), _FAR_BLOCKS)
 
     def nearest(self, place: BlockPlace, lateness: float) -> BlockPlace:
         """The block that was really heard: two numberings may differ by only a longer prefix."""
@@ -126,3 +146,4 @@ class TransmitBeams:
         allowed = len(self._heard - self._numberings[0].keys()) + 1
         likely = (one for one in self._numberings if len(self._heard - one.keys()) <= allowed)
         self.places = {place for one in likely for place in one}
+        self._in_order = sorted(self.places)

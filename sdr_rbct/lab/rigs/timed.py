@@ -8,7 +8,7 @@ import numpy as np
 
 from sdr_rbct.lab.drivers.devices import Devices
 from sdr_rbct.lab.drivers.interfaces import BeamSetting
-from sdr_rbct.lab.finding.listener import Captured, Listener, Window
+from sdr_rbct.lab.finding.listener import Captured, Listener, Occasion, Window
 from sdr_rbct.lab.rigs.rig import OccasionCaptures, Rig
 from sdr_rbct.reporting.logs import LimitedLog
 
@@ -58,6 +58,8 @@ class TimedRig(Rig):
         earliest = self._earliest(began, len(beams) + 1)
         wanted = max(earliest + guard, self._position(not_before_s))
         occasion = listener.plan(wanted, len(beams), guard)
+        if occasion.repeats and (shortfall := self._shortfall(began, occasion)) > 0:
+            occasion = listener.plan(occasion.captures[0].start + shortfall, len(beams), guard)
         free, held, is_late = earliest, 0, False
         for window, number in (windows := occasion.held_windows()):
             if not is_late:  # after one, the rest would be late too
@@ -113,6 +115,11 @@ class TimedRig(Rig):
         """Where the first of so many beams may go, for all to be queued in time."""
         margin = max(self._lead // 2, round(1.5 * beams * self._queuing_s * self._rate_hz))
         return max(now + self._lead + margin, self._free_from)
+
+    def _shortfall(self, now: int, occasion: Occasion) -> int:
+        """How much later it would have to come, for all of its many beams to be queued in time."""
+        starts = (window.start - self._guard for window, _ in occasion.held_windows())
+        return max(self._earliest(now, count) - start for count, start in enumerate(starts, 1))
 
     def _learn(self, queuing_s: float) -> None:
         queuing_s = min(max(queuing_s, _QUEUING_S[0]), 4 * self._queuing_s, _QUEUING_S[1])

@@ -6,17 +6,18 @@ puts between symbols (TS 38.211, 5.4) never matters.
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
 
 from sdr_rbct.lab.cell.block_signals import CENTRE, SSS, known_symbols
+from sdr_rbct.lab.cell.neighbours import new_neighbours, without_neighbours
 from sdr_rbct.lab.cell.numerology import SUBCARRIERS, SYMBOLS, Numerology
 from sdr_rbct.numerics.dtypes import Complexes, Reals, Samples
 
 _BACK_OFF = 0.25  # of the prefix: the rest is for a beam to settle, and for later paths
-_SPUR_POWER = 12.0  # against a symbol's median subcarrier
+_SPUR_POWER = 6.0  # against the upper quartile of a symbol's subcarriers
 _DELAYS = np.linspace(-0.07, 0.07, 141)  # in useful lengths: a prefix either way
 _NUMBERS = np.arange(SUBCARRIERS) - SUBCARRIERS // 2
 _HEARD_SNR = 24.0  # summed over four symbols: noise reaches it once in 100,000 blocks
@@ -29,6 +30,7 @@ class Cell:
     numerology: Numerology
     offset_hz: float  # of the block's centre in the radio's band, with both oscillators' errors
     is_mirrored: bool = False  # as by a converter whose oscillator lies above the carrier
+    neighbours: tuple[int, ...] = ()  # the identities of cells that were heard on its blocks
 
     def __str__(self) -> str:
         return (
@@ -80,10 +82,13 @@ def demodulate(rows: Samples, start: float, cell: Cell, *, ramped: bool = False)
 
 
 def without_spurs(grid: Samples) -> Samples:
-    """The median is of the central subcarriers, which every symbol fills."""
+    """Judged by the central subcarriers, which every symbol fills.
+
+    Two cells of like strength may cancel on half of them, so their median would not do.
+    """
     powers = summed_power(grid)
-    middle = powers[:, CENTRE].shape[1] // 2
-    usual = np.partition(powers[:, CENTRE], middle)[:, [middle]]
+    quartile = 3 * powers[:, CENTRE].shape[1] // 4
+    usual = np.partition(powers[:, CENTRE], quartile)[:, [quartile]]
     return np.asarray(grid * (powers <= _SPUR_POWER * usual))
 
 
@@ -94,7 +99,7 @@ class BlockReading:
         self._rows, self._start, self.cell, self.index = rows, start, cell, index
         self._known = known_symbols(cell.identity)[index].conj()
         self._counts = np.count_nonzero(self._known, axis=1).astype(np.float32)[:, None]
-        self._matched = without_spurs(demodulate(rows, start, cell)) * self._known
+        self._matched = self.grid() * self._known
         self._values = self._matched @ _TO_DELAYS / self._counts  # (channel, symbol, delay)
         powers = summed_power(self._values)
         totals = summed_power(self._matched).sum(axis=1, keepdims=True) / self._counts
@@ -124,8 +129,18 @@ class BlockReading:
         return np.asarray(summed_power(self._values[:, :, self._peak]) - self._noises)
 
     def grid(self) -> Samples:
-        """(channel, symbol, subcarrier), as received."""
-        return without_spurs(demodulate(self._rows, self._start, self.cell))
+        """(channel, symbol, subcarrier), without what is known of the neighbours."""
+        grid = without_spurs(demodulate(self._rows, self._start, self.cell))
+        return without_neighbours(grid, self.cell.identity, self.index, self.cell.neighbours)
+
+    def among_neighbours(self) -> "BlockReading":
+        """Read again, if the block holds the SSS of cells that were not known."""
+        known = (self.cell.identity, *self.cell.neighbours)
+        grid = without_spurs(demodulate(self._rows, self._start, self.cell))
+        if not (new := new_neighbours(grid, known)):
+            return self
+        cell = replace(self.cell, neighbours=self.cell.neighbours + new)
+        return BlockReading(self._rows, self._start, cell, self.index)
 
     def pbch_means(self) -> Complexes:
         """The mean over the PSS's band, then over the whole block's: (2, channel, PBCH symbol)."""

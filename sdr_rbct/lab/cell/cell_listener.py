@@ -7,6 +7,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from sdr_rbct.lab.cell.block_reading import Cell
+from sdr_rbct.lab.cell.cell_choice import CellChooser
 from sdr_rbct.lab.cell.cell_search import find_blocks, is_named, spacings_hz
 from sdr_rbct.lab.cell.following import FollowedCell, single_precision
 from sdr_rbct.lab.cell.numerology import FIRST_SYMBOLS, SUBCARRIERS, Numerology
@@ -47,7 +48,7 @@ class CellListener(Listener):
         self._news = LimitedLog(logging.INFO, burst=5, interval_s=5)
         self.followed: FollowedCell | None = None
         self.found: Cell | None = None  # the last one, even if it could not be followed
-        self.others: dict[int, Cell] = {}  # that the profile does not name
+        self._chooser, self._told_of = CellChooser(pilot), list[str]()
         self._acquisition = Acquisition(_PATIENCE)
         self._failed_timings = self._searches = 0
         self._has_positions = self._is_timed = False
@@ -66,6 +67,11 @@ class CellListener(Listener):
     def is_locked(self) -> bool:
         return self._acquisition.is_locked
 
+    @property
+    def is_choosing(self) -> bool:
+        """Whether cells were heard that it may follow, but it has taken none yet."""
+        return self.found is None and self._chooser.has_candidate
+
     def forget_timing(self) -> None:
         self.followed = None
         self._acquisition.restart()
@@ -81,7 +87,7 @@ class CellListener(Listener):
             return Occasion([window], [window], is_search=not self.followed)
         if self._acquisition.stage is CONFIRM:
             return self.followed.plan_timing(earliest)
-        layout = ProbeLayout.fitting(self.followed.cell.numerology, guard, probes)
+        layout = ProbeLayout.fitting(self.followed.cell, guard, probes)
         self.max_probes = layout.max_probes if self._is_timed else 1
         # A radio that cannot queue so many beams in time loses the samples.
         if self._acquisition.stage is HOLDOVER and self.followed.has_come is not None:
@@ -93,7 +99,7 @@ class CellListener(Listener):
     ) -> Heard:
         """From finding a cell until it is timed, no probe is taken, so the same beam stays."""
         if not (followed := self.followed):
-            self._look_for_cell(captures[0])
+            self._look_for_cell(captures[0], beams[0])
         elif self._acquisition.stage is CONFIRM:
             self._note_timing(followed.hear_timing(captures[0]))
         else:
@@ -106,10 +112,12 @@ class CellListener(Listener):
             if heard.transmit_beam not in (None, self._last_beam):
                 self._last_beam = heard.transmit_beam
                 self._news.write("beam", f"following the cell's beam {heard.transmit_beam}")
+            self._tell_of_others()
             if followed.has_come is not None:
                 self._acquisition.note(followed.has_come)
             if self._acquisition.stage is SEARCH:
                 self.followed = None
+                self._chooser.forget()
                 self._news.write("cell", f"lost cell {followed.cell.identity}; searching again")
             return heard
         if self.followed:
@@ -126,24 +134,32 @@ class CellListener(Listener):
             return f"no pilot: {self.absence()}"
         return None
 
+    def others(self) -> list[str]:
+        """A phrase for each cell that was heard and not taken."""
+        return self._chooser.others(self.followed.cell if self.followed else self.found)
+
     def absence(self) -> str:
-        if self.others:
-            return f"the profile names another than {'; '.join(map(str, self.others.values()))}"
+        if not self._chooser.has_candidate and (others := self.others()):
+            return f"the profile names another than {'; '.join(others)}"
         return "no cell was heard. Check that it is on, and that its whole block is in the band"
 
-    def _look_for_cell(self, capture: Captured) -> None:
-        self._searches += 1
-        for block in find_blocks(single_precision(capture), self._rate_hz, self._pilot):
-            if is_named(block.cell, self._pilot):
-                self.followed = FollowedCell(block, capture.position or 0, self._pilot)
-                self.found, self._has_positions = block.cell, capture.position is not None
-                self._searches = 0
-                self._acquisition.note(is_heard=True)
-                if not self._has_positions:
-                    self._do_without_positions()
-                self._news.write("cell", f"found {block.cell}")
-                return
-            self.others[block.cell.identity] = block.cell
+    def _look_for_cell(self, capture: Captured, beam: Hashable) -> None:
+        blocks = list(find_blocks(single_precision(capture), self._rate_hz, self._pilot))
+        is_there = any(is_named(block.cell, self._pilot) for block in blocks)
+        self._searches = 0 if is_there else self._searches + 1
+        if not (block := self._chooser.choose(blocks, beam)):
+            return
+        self.followed = FollowedCell(block, capture.position or 0, self._pilot)
+        self.found, self._has_positions = block.cell, capture.position is not None
+        self._acquisition.note(is_heard=True)
+        if not self._has_positions:
+            self._do_without_positions()
+        self._news.write("cell", f"found {block.cell}")
+
+    def _tell_of_others(self) -> None:
+        if (others := self.others()) != self._told_of:
+            self._told_of = others
+            self._news.write("others", f"also heard {'; '.join(others) or 'no other cell'}")
 
     def _note_timing(self, has_come: bool) -> None:
         had_come = self._acquisition.stage_hits > 0

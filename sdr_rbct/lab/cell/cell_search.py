@@ -36,6 +36,7 @@ from sdr_rbct.profile.loading import Pilot
 _PSS_SHARE = 0.11
 _SSS_SHARE = 0.16  # noise passes for one of 336 identities once in 10 million tries
 _VAIN_TRIES = 4, 2  # for each ranking of outlines: at the likeliest spacings, and at the others
+_FURTHER_BLOCKS = 8  # of each ranking, examined for other cells once a named one is found
 _REACH = 32  # half subcarriers by which an outline may be off
 _BINS = 256  # half subcarriers that hold the PSS
 _LAGS = 384  # over two useful lengths
@@ -60,20 +61,42 @@ def is_named(cell: Cell, pilot: Pilot) -> bool:
 def find_blocks(rows: Samples, rate_hz: float, pilot: Pilot) -> Iterator[BlockReading]:
     """Blocks of any cell, the clearest of each spacing first. `rows` lose their spurs."""
     remove_spurs(rows, rate_hz)
-    spacings = spacings_hz(pilot, rate_hz)
+    spacings, found = spacings_hz(pilot, rate_hz), list[BlockReading]()
     for spacing_hz in spacings:
         sizes, tried = Numerology(spacing_hz, rate_hz), set()
         is_likely = sizes.is_fr2 or spacing_hz == spacings[0]
         for ranking in outlines(rows, sizes):
-            vain_tries = 0
+            vain_tries = further_blocks = 0
             for outline in ranking:
-                if outline in tried:
+                if outline in tried or any(_overlaps(block, *outline) for block in found):
                     continue
                 tried.add(outline)
-                if found := _examine(rows, sizes, *outline, pilot.cell_id):
-                    yield found
-                elif (vain_tries := vain_tries + 1) == _VAIN_TRIES[not is_likely]:
+                if block := _examine(rows, sizes, *outline, pilot.cell_id):
+                    found += (together := [block, *_neighbours_blocks(rows, block)])
+                    yield from together
+                vain_tries += block is None
+                further_blocks += any(is_named(one.cell, pilot) for one in found)
+                if vain_tries == _VAIN_TRIES[not is_likely] or further_blocks == _FURTHER_BLOCKS:
                     break
+    if pilot.cell_id is not None and all(one.cell.identity != pilot.cell_id for one in found):
+        # A stronger cell hides the outline of a block that it overlaps, but gives its frequency.
+        for cell in {one.cell.identity: one.cell for one in found}.values():
+            named = dataclasses.replace(cell, identity=pilot.cell_id, neighbours=())
+            yield from (_refined(rows, one) for one in locate_blocks(rows, named)[:1])
+
+
+def _overlaps(block: BlockReading, first: int, offset_hz: float) -> bool:
+    sizes = block.cell.numerology
+    is_in_band = abs(offset_hz - block.cell.offset_hz) < SUBCARRIERS * sizes.spacing_hz / 2
+    return is_in_band and abs(first - block.start) < sizes.block - sizes.symbol
+
+
+def _neighbours_blocks(rows: Samples, block: BlockReading) -> Iterator[BlockReading]:
+    everyone = {block.cell.identity, *block.cell.neighbours}
+    for identity in block.cell.neighbours:
+        others = tuple(sorted(everyone - {identity}))
+        cell = dataclasses.replace(block.cell, identity=identity, neighbours=others)
+        yield _refined(rows, read_any_index(rows, block.start, cell))
 
 
 def _examine(
@@ -104,7 +127,7 @@ def _examine(
                 fits = summed_power(sss @ secondary_signals()[identities].T)
                 if fits.max() > _SSS_SHARE * sss.shape[1] * summed_power(sss).sum():
                     cell = dataclasses.replace(cell, identity=int(identities[fits.argmax()]))
-                    return _refined(rows, read_any_index(rows, start, cell))
+                    return _refined(rows, read_any_index(rows, start, cell).among_neighbours())
     return None
 
 
@@ -164,5 +187,5 @@ def locate_blocks(rows: Samples, cell: Cell) -> list[BlockReading]:
             chosen.append(start)
             if len(chosen) == _MAX_LOCATED:
                 break
-    blocks = (read_any_index(rows, start, cell) for start in chosen)
+    blocks = (read_any_index(rows, start, cell).among_neighbours() for start in chosen)
     return [block for block in blocks if block.is_confirmed]

@@ -22,6 +22,7 @@ from sdr_rbct.numerics.dtypes import Samples
 from sdr_rbct.profile.loading import Pilot
 
 _SURVEYED_BLOCKS = 3  # that are read in full, of a whole burst
+_NEIGHBOUR_BURSTS = 4  # between looks for new neighbours, while the cell is heard
 _SLOW_WATCH_BURSTS = 8
 _OFFSET_SNR = 2000.0  # a block this clear corrects half of the frequency's error
 _REACH_DEVIATIONS = 4.0
@@ -109,6 +110,9 @@ class FollowedCell:
         """If one receive beam held for all of them, any block can serve as the probe."""
         if not (block := self._read(captures, self.beams.serving)):
             return self._lost_probes()
+        if not block.is_confirmed or self._visit.burst % _NEIGHBOUR_BURSTS == 0:
+            block = block.among_neighbours()
+            self.cell = block.cell
         blocks = self._compare(captures, block)
         if has_one_beam:
             self.beams.choose(among=blocks)
@@ -139,7 +143,7 @@ class FollowedCell:
         self.has_come = block.is_confirmed or block.has_index
         if block.is_heard and self.has_come:
             self.clock.correct(burst, self.clock.position(burst) + block.lateness)
-            if layout.max_probes == 2:  # the switch may settle in the PBCH's symbols
+            if layout.settles_in_pbch:
                 self._retune(block, layout.symbols)
             else:
                 self._gains.learn_pbch(block)
@@ -221,7 +225,7 @@ class FollowedCell:
         """Returns the serving block, and each other that was heard."""
         blocks = {self.beams.serving: serving}
         own, others = [LAST_PBCH], [FIRST_PBCH, LAST_PBCH]  # on the data beam
-        if self._visit.layout.max_probes == 2:
+        if self._visit.layout.settles_in_pbch:
             own = others = [SSS]  # on the last probe's
         powers = {self.beams.serving: max(float(serving.powers[own].mean()), 0)}
         for place in self._visit.watched:
@@ -239,7 +243,7 @@ class FollowedCell:
 
     def _retune(self, block: BlockReading, symbols: Sequence[int] = range(SYMBOLS)) -> None:
         step_hz = block.offset_error_hz(symbols) * block.snr / (block.snr + _OFFSET_SNR)
-        self.cell = dataclasses.replace(self.cell, offset_hz=self.cell.offset_hz + step_hz)
+        self.cell = dataclasses.replace(block.cell, offset_hz=self.cell.offset_hz + step_hz)
 
 
 def single_precision(capture: Captured) -> Samples:

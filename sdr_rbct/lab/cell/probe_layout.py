@@ -4,11 +4,14 @@ import itertools
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
+from sdr_rbct.lab.cell.block_reading import Cell
 from sdr_rbct.lab.cell.block_signals import FIRST_PBCH, PSS, SSS
+from sdr_rbct.lab.cell.neighbours import shares_pss
 from sdr_rbct.lab.cell.numerology import Numerology
 from sdr_rbct.lab.finding.listener import Window
 
 _PROBED_SYMBOLS = {1: (SSS,), 2: (PSS, SSS), 3: (PSS, FIRST_PBCH, SSS)}
+_PROBED_WITHOUT_PSS = {1: (SSS,), 2: (FIRST_PBCH, SSS)}
 _SETTLING_SHARE = 0.75  # of a prefix: a symbol is read from there on
 
 
@@ -25,19 +28,32 @@ class ProbeLayout(NamedTuple):
     sizes: Numerology
     guard: int  # the samples in which the switch settles
     symbols: Sequence[int]  # one for each probe
+    is_pss_shared: bool = False  # so that a probe on it would measure a neighbour too
 
     @classmethod
-    def fitting(cls, sizes: Numerology, guard: int, probes: int) -> Self:
-        return cls(sizes, guard, _PROBED_SYMBOLS[min(probes, cls(sizes, guard, ()).max_probes)])
+    def fitting(cls, cell: Cell, guard: int, probes: int) -> Self:
+        layout = cls(cell.numerology, guard, (), shares_pss(cell.identity, cell.neighbours))
+        choices = _PROBED_WITHOUT_PSS if layout.is_pss_shared else _PROBED_SYMBOLS
+        return layout._replace(symbols=choices[min(probes, layout.max_probes)])
 
     @property
     def max_probes(self) -> int:
-        beyond_prefix = self.guard - _SETTLING_SHARE * self.sizes.prefix
-        return 3 if beyond_prefix <= 0 else 2 if beyond_prefix <= self.sizes.symbol - 1 else 1
+        if self.settles_in_prefix:
+            return 2 if self.is_pss_shared else 3
+        return 2 if self.settles_in_pbch else 1
 
     @property
     def settles_in_prefix(self) -> bool:
-        return self.max_probes == 3
+        return self._beyond_prefix <= 0
+
+    @property
+    def settles_in_pbch(self) -> bool:
+        """Between a probe on the PSS and one on the SSS."""
+        return 0 < self._beyond_prefix <= self.sizes.symbol - 1 and not self.is_pss_shared
+
+    @property
+    def _beyond_prefix(self) -> float:
+        return self.guard - _SETTLING_SHARE * self.sizes.prefix
 
     def windows(self, start: float) -> list[Window]:
         """One for each probe, in the block that begins there."""

@@ -35,19 +35,26 @@ class CellCheck(Check):
         beams = trial_beams(profile, _RANDOM_BEAMS)
         if not profile.codebook:
             beams = swept_beams(profile) + beams
-        for beam in beams:
-            self._size(beam)
-            if listener.is_locked or not listener.is_periodic:
-                break
+        self._search(beams)
+        if listener.is_choosing:  # the first sweep compared the cells
+            self._search(beams)
         if not (cell := listener.found):
             self._note("pilot", False, "", f"none; {listener.absence()}")
             return
         self.findings["pilot"] = str(cell)
         if listener.is_locked and (followed := listener.followed):
             self._describe(followed, beams)
+        if others := listener.others():
+            self.findings["other cells"] = "; ".join(others)
         if not (listener.is_locked and listener.is_periodic):
             self._note("timing", False, "", listener.doubt() or "the cell was too weak to follow")
         self._note("clipping", not self._clipped, "none", "the converter overloads; lower the gain")
+
+    def _search(self, beams: list[BeamSetting]) -> None:
+        for beam in beams:
+            self._size(beam)
+            if self._listener.is_locked or not self._listener.is_periodic:
+                return
 
     def _describe(self, followed: FollowedCell, beams: list[BeamSetting]) -> None:
         self._bench.point(*beams[0])

@@ -48,9 +48,11 @@ def test_each_symbol_restarts_the_carriers_phase():
     assert high[:, 100] / low[:, 100] == pytest.approx(np.exp(-2j * np.pi * 15e3 * bodies_s), 1e-4)
 
 
-@pytest.mark.parametrize(("spacing_hz", "start"), [(15e3, 1100), (30e3, 1104), (120e3, 2224)])
+@pytest.mark.parametrize(
+    ("spacing_hz", "start"), [(15e3, 1100), (30e3, 1104), (120e3, 2224), (240e3, 4448)]
+)
 def test_the_first_block_starts_on_time(spacing_hz, start):
-    samples = cell(512 * spacing_hz, spacing_hz=spacing_hz).downlink(0, 4000)
+    samples = cell(512 * spacing_hz, spacing_hz=spacing_hz).downlink(0, 5000)
     assert np.flatnonzero(samples)[0] == start
 
 
@@ -75,6 +77,14 @@ def test_the_phone_is_louder_and_never_on_a_block():
     blocks = walked.downlink(0, 307200)
     assert abs(heard - blocks)[blocks != 0].max() < 0.4
     assert np.mean(abs(heard) ** 2) == pytest.approx(100 / 5, 0.03)
+
+
+def test_a_neighbour_has_its_own_identity_level_and_time():
+    stage = Stage(load_profile("line-32-6bit"), 100, ArrayFaults())
+    keys = {"neighbour_db": 6, "neighbour_deg": 0, "neighbour_delay_s": 1e-3}
+    heard = cell(neighbour_identity=320, **keys).heard(Combiner(stage, RATE_HZ), 61440, 5000)[0]
+    sent = cell(identity=320).downlink(0, 5000)
+    assert abs(np.vdot(sent, heard) / np.vdot(sent, sent)) == pytest.approx(2, abs=0.02)
 
 
 @pytest.mark.parametrize(("rate_hz", "cause"), [(50e6, "multiple"), (15.36e6, "or more")])

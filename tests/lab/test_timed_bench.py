@@ -199,6 +199,22 @@ def test_check_reports_no_pilot_of_another_identity():
     assert check.findings["pilot"].startswith("none")
 
 
+def test_check_shows_the_mib_of_the_stronger_cell_and_names_the_other():
+    weak, strong = (
+        VirtualCell(VirtualCellKeys(spacing_hz=15e3, beams=1, **keys), 3.84e6, 28e9)
+        for keys in ({"identity": 317}, {"identity": 40, "start_s": 0.013})
+    )
+    bench, _ = open_bench(
+        lambda n: weak.downlink(n[0], len(n)) + 3.16 * strong.downlink(n[0], len(n)),
+        pilot={"name": "nr-ssb"},
+        sample_rate_hz=3.84e6,
+    )
+    (check := CellCheck(bench, bench.listener)).run()
+    assert check.findings["pilot"].startswith("cell 40 ")
+    assert "block 0; common spacing 30 kHz, k_SSB 6" in check.findings["MIB"]
+    assert check.findings["other cells"].endswith("15 kHz spacing, 10 dB weaker")
+
+
 def test_check_reports_no_pilot_if_another_cell_is_named():
     cell = VirtualCell(VirtualCellKeys(identity=317, spacing_hz=15e3, beams=1), 3.84e6, 28e9)
     pilot = {"name": "nr-ssb", "cell_id": 320, "period_s": "20 ms"}

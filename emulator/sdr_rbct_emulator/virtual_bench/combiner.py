@@ -3,6 +3,7 @@
 import bisect
 import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -97,12 +98,12 @@ class Combiner:
         position: int,
         sent: Samples,
         sent_rms: float = 1.0,
-        neighbour: tuple[Complexes, Samples] | None = None,
+        others: Sequence[tuple[Complexes, Samples]] = (),
     ) -> Samples:
-        """A row for each channel. A `neighbour` is what the elements get of it, and its samples."""
+        """A row for each channel. `others` are sources: the elements' gains, and the samples."""
         count, channels = len(sent), self.stage.profile.channels
         edges, beams, incident = self._spans(position, position + count)
-        sources = [(incident.wanted, sent), *([neighbour] if neighbour else [])]
+        sources = [(incident.wanted, sent), *others]
         sources += [(one, self.noise.take(count, sent_rms)) for one in incident.interferers]
         noise_std = sent_rms * incident.noise_std / math.sqrt(channels)
         rows = self.noise.take(channels * count, noise_std).reshape(channels, count)

@@ -1,7 +1,7 @@
-"""A 5G cell with several beams, and a phone beside the array."""
+"""A 5G cell with several beams, a neighbour cell, and a phone beside the array."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
@@ -43,6 +43,10 @@ class VirtualCellKeys:
     start_s: Annotated[float, Range(0, _PERIOD_S, "s")] = 0.0073  # of the first burst
     phone_db: Annotated[float, Range(-60, 60, "dB")] | None = None  # over the strongest block
     phone_deg: Angle = -40.0
+    neighbour_identity: Annotated[int, Range(0, 1007)] | None = None
+    neighbour_db: Annotated[float, Range(-60, 60, "dB")] = 0.0  # over this cell
+    neighbour_deg: Angle = 30.0
+    neighbour_delay_s: Annotated[float, Range(-_PERIOD_S, _PERIOD_S, "s")] = 0.0
 
     def __post_init__(self) -> None:
         if self.spacing_hz not in FIRST_SYMBOLS:
@@ -53,6 +57,10 @@ class VirtualCellKeys:
             )
         if self.blocks > self.max_blocks:
             raise FieldError("beams", f"can be at most {self.max_blocks} in this cell")
+        if self.neighbour_identity == self.identity:
+            raise FieldError("neighbour_identity", "must differ from identity")
+        if self.neighbour_identity is None and (self.neighbour_db or self.neighbour_delay_s):
+            raise FieldError("neighbour_identity", "is needed for a neighbour; add it")
         if self.first_beam > self.blocks - 1:
             raise FieldError("first_beam", f"must be one of the beams, 0 to {self.blocks - 1}")
 
@@ -63,6 +71,19 @@ class VirtualCellKeys:
     @property
     def blocks(self) -> int:
         return self.beams or self.max_blocks
+
+    def of_neighbour(self) -> "VirtualCellKeys | None":
+        """The worst case: its strongest block is always the same one as this cell's."""
+        if self.neighbour_identity is None:
+            return None
+        return replace(
+            self,
+            identity=self.neighbour_identity,
+            start_s=self.start_s + self.neighbour_delay_s,
+            neighbour_identity=None,
+            neighbour_db=0.0,
+            neighbour_delay_s=0.0,
+        )
 
 
 class VirtualCell:
@@ -96,6 +117,8 @@ class VirtualCell:
         turn = self._cycles_per_sample + _SUBCARRIERS[0] / size  # the FFT starts at the lowest
         steps = np.arange(math.ceil(self._symbol_samples))
         self._turning = np.exp(2j * np.pi * turn * steps).astype(np.complex64)
+        other = keys.of_neighbour()
+        self._neighbour = VirtualCell(other, rate_hz, carrier_hz) if other else None
 
     def user_place(self, time_s: float) -> float:
         """Among the beams: at a whole number, the user is at the top of that one."""
@@ -143,10 +166,13 @@ class VirtualCell:
         return [slice(start, end) for start, end in edges.tolist() if start < end]
 
     def heard(self, combiner: Combiner, position: int, count: int) -> Samples:
-        keys, phone = self._keys, None
+        keys, others = self._keys, []
         if keys.phone_db is not None and (spans := self._uplink_spans(position, count)):
             uplink = np.zeros(count, np.complex64)
             for span in spans:
                 uplink[span] = combiner.noise.take(len(uplink[span]), 10 ** (keys.phone_db / 20))
-            phone = combiner.stage.from_direction(keys.phone_deg, 0), uplink
-        return combiner.output(position, self.downlink(position, count), neighbour=phone)
+            others.append((combiner.stage.from_direction(keys.phone_deg, 0), uplink))
+        if self._neighbour:
+            sent = 10 ** (keys.neighbour_db / 20) * self._neighbour.downlink(position, count)
+            others.append((combiner.stage.from_direction(keys.neighbour_deg, 0), sent))
+        return combiner.output(position, self.downlink(position, count), others=others)

@@ -132,7 +132,7 @@ def test_a_dead_stream_is_a_device_error_and_can_be_reopened(
     assert np.isfinite(bench.measure(CODES, 1)[0]).all()
 
 
-@pytest.mark.parametrize("serial", ["timed", "clockless"])
+@pytest.mark.parametrize("serial", ["timed", "clockless", "b210"])
 def test_several_channels_come_in_step(state, plug_in, serial):
     bench, radio = plug_in(serial, HALVES | {"bench.capture.channel": "1"})
     bench.point(CODES, 5)

@@ -39,7 +39,8 @@ class Radio : public SoapySDR::Device {
 
 public:
     Radio(const std::string &model)
-        : timed(model == "timed" || model == "commanded"), commanded(model == "commanded"), model(model) { state.radios++; }
+        : timed(model == "timed" || model == "commanded" || model == "b210"),
+          commanded(model == "commanded"), model(model) { state.radios++; }
     ~Radio() { state.radios--; }
     size_t getNumChannels(const int) const override { return 3; }
     bool hasGainMode(const int, const size_t) const override { return true; }
@@ -87,6 +88,15 @@ public:
         state.streams++;
         streamed = channels;
         return reinterpret_cast<SoapySDR::Stream *>(this);
+    }
+    int activateStream(SoapySDR::Stream *, const int flags, const long long timeNs, const size_t) override {
+        if (model != "b210") return flags ? SOAPY_SDR_NOT_SUPPORTED : 0;
+        if (flags & SOAPY_SDR_HAS_TIME) {
+            if (timeNs <= getHardwareTime("")) throw std::runtime_error("the start is late");
+            taken = std::llround(timeNs * rate / 1e9);
+        } else if (streamed.size() > 1)
+            throw std::runtime_error("several channels cannot start now");
+        return 0;
     }
     void closeStream(SoapySDR::Stream *) override { state.streams--; }
     size_t getStreamMTU(SoapySDR::Stream *) const override { return TRANSFER; }

@@ -23,6 +23,7 @@ from sdr_rbct.reporting.errors import InputError, quote
 from sdr_rbct.reporting.logs import log
 
 _PATIENCE_S = 2.0
+_START_LEAD_S = 0.1
 _DRAIN_S = 0.0005
 _READ_TIMEOUT_US = 1000, 100_000  # the least and the most
 _GAIN_TOLERANCE_DB = 1.0
@@ -53,10 +54,9 @@ class SoapyStream(Capture):
             numbers = (ctypes.c_size_t * len(channels))(*channels)
             self._stream = radio.call("setupStream", RX, b"CF32", numbers, len(numbers), None)
             opened.callback(radio.call, "closeStream", self._stream)
-            if code := radio.call("activateStream", self._stream, 0, 0, 0):
-                raise radio.stream_error("activateStream", code)
-            opened.callback(radio.call, "deactivateStream", self._stream, 0, 0)
             self._has_clock = radio.call("hasHardwareTime", b"")
+            self._start(len(channels))
+            opened.callback(radio.call, "deactivateStream", self._stream, 0, 0)
             transfer: int = radio.call("getStreamMTU", self._stream)
             self._opened = opened.pop_all()
         # A Red Pitaya sleeps through the whole timeout, so that lasts only as long as a transfer.
@@ -68,6 +68,21 @@ class SoapyStream(Capture):
         self._origin_ns: int | None = None
         self._samples_per_ns = Fraction(self._rate_hz) / 10**9  # a clock may count from 1970
         self._held = range(0)  # the positions of the samples in the scratch buffer
+
+    def _start(self, channels: int) -> None:
+        """At once, or else at a set time, which UHD needs to keep several channels in step.
+
+        That is the second choice because other modules refuse a time, or their clock runs only
+        while they stream.
+        """
+        try:
+            self._radio.activate(self._stream)
+        except RuntimeError:
+            if channels == 1 or not self._has_clock:
+                raise
+            start_ns = self._radio.call("getHardwareTime", b"") + round(_START_LEAD_S * 1e9)
+            self._radio.activate(self._stream, start_ns)
+            time.sleep(_START_LEAD_S)  # so that nobody asks for samples from before the start
 
     def now(self) -> int:
         """Also drops the samples that have come, so that the stream does not overflow."""

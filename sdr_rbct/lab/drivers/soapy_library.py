@@ -143,6 +143,11 @@ class Device:
         self._clock_offset_ns = int(self.call("getHardwareTime", b"")) - host_ns
         return host_ns + self._clock_offset_ns
 
+    def activate(self, stream: int, time_ns: int | None = None) -> None:
+        flags = 0 if time_ns is None else HAS_TIME
+        if code := self.call("activateStream", stream, flags, time_ns or 0, 0):
+            raise self.stream_error("activateStream", code)
+
     def stream_error(self, name: str, code: int) -> RuntimeError:
         return RuntimeError(f"{name} returned {self._library.SoapySDR_errToStr(code).decode()}")
 

@@ -133,6 +133,12 @@ def test_systemd_accepts_the_units(tmp_path):
     assert (len(units), result.returncode, result.stderr) == (3, 0, "")
 
 
+@pytest.mark.parametrize("role", ["receiver", "frontend", "monitor"])
+def test_each_unit_has_a_home_that_it_can_write_to(role):
+    unit = (DEPLOY / f"systemd/sdr-rbct-{role}@.service").read_text()
+    assert f"\nEnvironment=HOME=%C/{re.search('CacheDirectory=(.*)', unit)[1]}\n" in unit
+
+
 SILENT_BENCH = """
 from sdr_rbct import Capture, Steering
 class Both(Steering, Capture):

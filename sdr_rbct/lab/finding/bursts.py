@@ -37,10 +37,10 @@ def strongest_burst(capture: Complexes, sequence: Complexes, offsets: Reals) -> 
     local = energies[length:] - energies[:-length] + 1e-12 * energies[-1]
     odds = cfar_threshold(count * len(offsets)) + _TRAFFIC_MARGIN
     least = -math.expm1(-odds / (length - 1)) * local * energy
-    spectrum, best, start, cycles = fft.fft(capture, size), 0.0, 0, 0.0
+    spectrum, best, start, cycles = fft.fft(capture.astype(np.complex64), size), 0.0, 0, 0.0
     for offset in offsets.tolist():
-        taps = fft.fft(sequence * turning(offset, length), size).conj()
-        powers = mean_power(fft.ifft(spectrum * taps)[:, : len(local)])
+        taps = fft.fft((sequence * turning(offset, length)).astype(np.complex64), size).conj()
+        powers = mean_power(fft.ifft(spectrum * taps, overwrite_x=True)[:, : len(local)])
         powers[powers <= least] = 0
         if powers.max() > best:
             best, start, cycles = powers.max(), int(powers.argmax()), offset

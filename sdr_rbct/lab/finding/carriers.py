@@ -10,15 +10,17 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from sdr_rbct.lab.finding.acquisition import Acquisition, Patience
 from sdr_rbct.lab.finding.detection import (
     OVERSAMPLING,
     cfar_threshold,
+    fine_spectra,
+    from_middle,
     independent_channels,
     mean_power,
     noise_floor,
+    pieces,
     rms,
     turning,
     wrapped,
@@ -52,27 +54,47 @@ def split_lines(capture: Complexes, least_power: Callable[[Reals], float] | None
     All are fitted together, so a strong line does not leak into a weak one's value.
     """
     count = capture.shape[1]
-    grid = fft.fftfreq(OVERSAMPLING * count)
     cycles, values, rest = np.zeros(0), capture[:, :0], capture
-    rounding = _DYNAMIC_RANGE * float(np.mean(np.abs(capture) ** 2))
+    rounding = _DYNAMIC_RANGE * float(np.vdot(capture, capture).real) / capture.size
     while True:
-        powers, channels = mean_power(fft.fft(rest, len(grid)) / count), independent_channels(rest)
+        powers, channels = _fine_powers(rest), independent_channels(rest)
         noise_power = max(noise_floor(powers, channels), rounding)
-        least = noise_power * cfar_threshold(len(grid), channels)
+        least = noise_power * cfar_threshold(len(powers), channels)
         least = max(least, least_power(powers) if least_power else 0)
-        peaks = np.flatnonzero(powers > least)
-        bins_away = np.abs(wrapped(grid[peaks, None] - cycles)) * count
-        usual = _SKIRT * np.clip(np.abs(cycles) * count, 0.05, 1)  # DC has next to none
-        seen = _skirt_powers(powers, cycles, noise_power) * cfar_threshold(len(grid))
-        skirts = np.maximum(usual**2 * mean_power(values), seen)
+        lines = Lines(cycles, values, rest, powers, noise_power)
+        if len(cycles) == _MAX_LINES or (further := _further_line(lines, least)) is None:
+            return lines
+        cycles = _refined(capture, np.append(cycles, further))
+        if np.diff(np.sort(cycles)).min(initial=1) * count < 0.75:  # two halves of one line
+            return lines
+        del lines, powers, rest  # each is as large as the capture
+        values, rest = _weights(capture, cycles, with_ramps=False), capture.astype(complex)
+        for piece in pieces(count):
+            rest[:, piece] -= values @ turning(cycles, count, piece)
+
+
+def _fine_powers(capture: Complexes) -> Reals:
+    powers = np.zeros(OVERSAMPLING * capture.shape[1])
+    for _, bins, spectrum in fine_spectra(capture):
+        powers[bins] += np.abs(spectrum) ** 2
+    powers /= capture.size * capture.shape[1]
+    return powers
+
+
+def _further_line(lines: Lines, least_power: float) -> float | None:
+    """The frequency of the highest peak that is no part of a known line's skirt."""
+    powers, count = lines.rest_powers, lines.rest.shape[1]
+    usual = _SKIRT * np.clip(np.abs(lines.cycles) * count, 0.05, 1)  # DC has next to none
+    seen = _skirt_powers(powers, lines.cycles, lines.noise_power) * cfar_threshold(len(powers))
+    skirts = np.maximum(usual**2 * mean_power(lines.values), seen)
+    highest = []
+    for piece in pieces(len(powers)):
+        peaks = piece.start + np.flatnonzero(powers[piece] > least_power)
+        bins_away = np.abs(wrapped(peaks[:, None] / len(powers) - lines.cycles)) * count
         is_apart = (bins_away > 0.9) & (powers[peaks, None] * bins_away**2 > skirts)
-        peaks = peaks[is_apart.all(axis=1)]
-        if not len(peaks) or len(cycles) == _MAX_LINES:
-            return Lines(cycles, values, rest, powers, noise_power)
-        fitted = _fit(capture, np.append(cycles, grid[peaks[powers[peaks].argmax()]]))
-        if np.diff(np.sort(fitted[0])).min(initial=1) * count < 0.75:  # two halves of one line
-            return Lines(cycles, values, rest, powers, noise_power)
-        cycles, values, rest = fitted
+        if len(peaks := peaks[is_apart.all(axis=1)]):
+            highest.append(int(peaks[powers[peaks].argmax()]))
+    return wrapped(highest[powers[highest].argmax()] / len(powers)) if highest else None
 
 
 def _skirt_powers(powers: Reals, cycles: Reals, noise_power: float) -> Reals:
@@ -83,23 +105,26 @@ def _skirt_powers(powers: Reals, cycles: Reals, noise_power: float) -> Reals:
     return np.asarray(np.median(excess * bins**2, axis=2).max(axis=1, initial=0))
 
 
-def _fit(capture: Complexes, cycles: Reals) -> tuple[Reals, Complexes, Complexes]:
+def _refined(capture: Complexes, cycles: Reals) -> Reals:
     """Gauss–Newton: a tone that is slightly off is the tone plus a ramp times it."""
-    count = capture.shape[1]
-    ramp = (np.arange(count) - (count - 1) / 2) / count
     for _ in range(2):
-        tones = turning(cycles, count)
-        values, slopes = np.split(_weights(np.vstack([tones, tones * ramp]), capture), 2, axis=1)
+        values, slopes = np.split(_weights(capture, cycles, with_ramps=True), 2, axis=1)
         bins_off = (slopes * values.conj()).imag.mean(0) / (2 * np.pi * mean_power(values) + 1e-300)
-        cycles = cycles + bins_off.clip(-0.25, 0.25) / count
-    tones = turning(cycles, count)
-    values = _weights(tones, capture)
-    return cycles, values, capture - values @ tones
+        cycles = cycles + bins_off.clip(-0.25, 0.25) / capture.shape[1]
+    return cycles
 
 
-def _weights(rows: Complexes, capture: Complexes) -> Complexes:
-    adjoint = rows.conj()
-    return np.asarray(np.linalg.lstsq(adjoint @ rows.T, adjoint @ capture.T, rcond=1e-9)[0].T)
+def _weights(capture: Complexes, cycles: Reals, *, with_ramps: bool) -> Complexes:
+    """Each channel's least-squares weight of each tone, and then of a ramp times each."""
+    count, grams, matches = capture.shape[1], [], []
+    for piece in pieces(count):
+        rows = turning(cycles, count, piece)
+        if with_ramps:
+            rows = np.vstack([rows, rows * (from_middle(count, piece) / count)])
+        adjoint = rows.conj()
+        grams.append(adjoint @ rows.T)
+        matches.append(adjoint @ capture[:, piece].T)
+    return np.asarray(np.linalg.lstsq(sum(grams), sum(matches), rcond=1e-9)[0].T)
 
 
 @dataclass(eq=False)

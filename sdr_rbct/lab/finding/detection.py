@@ -8,15 +8,17 @@ of their sum hides nothing. The mean of K independent noise powers has a gamma d
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
 from sdr_rbct.numerics.dtypes import Complexes, Reals
 
 OVERSAMPLING = 4  # in frequency: at most 0.2 dB is lost between bins
 WHOLE_BAND = (-0.5, 0.5)
+PIECE_SAMPLES = 1 << 16  # a long capture is worked on in pieces, to keep the memory small
 _MARGIN = 8.0  # over the highest of that many noise values, in noise powers
 
 Cycles = TypeVar("Cycles", float, Reals)
@@ -42,7 +44,8 @@ def wrapped(cycles: Cycles) -> Cycles:
 
 def mean_power(values: Complexes) -> Reals:
     """Over the channels, which are the first axis."""
-    return np.asarray(np.mean(np.abs(values) ** 2, axis=0, dtype=float))
+    sizes = np.abs(values)
+    return np.asarray(np.mean(np.square(sizes, out=sizes), axis=0, dtype=float))
 
 
 def rms(values: Complexes) -> float:
@@ -53,7 +56,8 @@ def independent_channels(capture: Complexes) -> float:
     """(tr R)²/tr R², after Satterthwaite: fewer than K if one is dead, or all hear one noise."""
     if len(capture) == 1 or not capture.any():
         return 1.0
-    covariance = capture @ capture.conj().T
+    parts = (capture[:, piece] for piece in pieces(capture.shape[1]))
+    covariance = np.sum([part @ part.conj().T for part in parts], axis=0)
     return 1 / float(np.sum(np.abs(covariance / np.trace(covariance)) ** 2))
 
 
@@ -68,10 +72,30 @@ def cfar_threshold(candidates: int, channels: float = 1) -> float:
     return float(special.gammainccinv(channels, math.exp(-_MARGIN) / candidates) / channels)
 
 
-def turning(cycles: float | Reals, count: int) -> Complexes:
+def turning(cycles: float | Reals, count: int, piece: slice = slice(None)) -> Complexes:
     """Unit tones with no phase at their middle, where an error in frequency adds none."""
-    turns = np.multiply.outer(cycles, np.arange(count) - (count - 1) / 2)
+    turns = np.multiply.outer(cycles, from_middle(count, piece))
     return np.asarray(np.exp(2j * np.pi * turns))
+
+
+def from_middle(count: int, piece: slice) -> Reals:
+    """How far each sample of a piece lies from the middle of all `count`."""
+    return np.arange(*piece.indices(count)) - (count - 1) / 2
+
+
+def pieces(count: int) -> list[slice]:
+    return [slice(first, first + PIECE_SAMPLES) for first in range(0, count, PIECE_SAMPLES)]
+
+
+def fine_spectra(capture: Complexes) -> Iterator[tuple[int, slice, Complexes]]:
+    """The oversampled spectrum in interleaved parts: a channel, some bins and their values."""
+    count = capture.shape[1]
+    step = np.exp(-2j * np.pi / (OVERSAMPLING * count) * np.arange(count))
+    for channel, row in enumerate(capture):
+        shifted = row.astype(complex)
+        for first in range(OVERSAMPLING):
+            yield channel, slice(first, None, OVERSAMPLING), fft.fft(shifted)
+            shifted *= step
 
 
 def unexplained(samples: Complexes, cycles: float, length: int) -> Complexes | None:
@@ -85,5 +109,6 @@ def unexplained(samples: Complexes, cycles: float, length: int) -> Complexes | N
     if length == 1 or not pairs:
         return None
     count = 2 * pairs * length
-    sums = (samples[:, :count] * turning(-cycles, count)).reshape(-1, pairs, 2, length).sum(axis=1)
+    carrier = turning(-cycles, count)
+    sums = np.array([(row[:count] * carrier).reshape(pairs, 2, length).sum(0) for row in samples])
     return np.asarray((sums[:, 0] - sums[:, 1]) / math.sqrt(2 * pairs * periods))

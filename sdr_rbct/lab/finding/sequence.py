@@ -17,6 +17,7 @@ from sdr_rbct.lab.finding.detection import (
     OVERSAMPLING,
     Detection,
     cfar_threshold,
+    fine_spectra,
     independent_channels,
     mean_power,
     noise_floor,
@@ -25,13 +26,15 @@ from sdr_rbct.lab.finding.detection import (
     unexplained,
     wrapped,
 )
-from sdr_rbct.numerics.dtypes import Complexes, Integers, Reals
+from sdr_rbct.numerics.dtypes import Complexes, Integers, Reals, Samples
 from sdr_rbct.profile.pilot_sequences import is_real
 
 _REACH = 8  # cycles a period, to each side of the window's middle
 _WIDE_SEARCH_INTERVAL = 16  # captures, in holdover
 _PATIENCE = Patience(following_misses=_WIDE_SEARCH_INTERVAL - 1)
 _MEMORY_RATE = 1 / 32
+_BATCH_CELLS = 1 << 20  # of the ambiguity function, over all channels, that are computed at once
+_REMEMBERED_CELLS = 1 << 23  # with more, only the last capture's peak is remembered
 _FOREIGN_POWER = 9  # of a line, against the pilot's own
 
 
@@ -39,6 +42,18 @@ class _Place(NamedTuple):
     mirrored: bool
     cycles: float
     delay: int  # from the start of the stream
+
+
+class _Peak(NamedTuple):
+    power: float
+    form: int
+    bin: int  # of the capture's oversampled spectrum
+    delay: int
+
+    @classmethod
+    def of(cls, powers: Reals, bins: Integers) -> "_Peak":
+        form, row, delay = map(int, np.unravel_index(powers.argmax(), powers.shape))
+        return cls(float(powers[form, row, delay]), form, int(bins[row]), delay)
 
 
 class SequenceSearch:
@@ -61,7 +76,8 @@ class SequenceSearch:
         self._place: _Place | None = None
         self._comes_in_bursts = False
         self._acquisition = Acquisition(_PATIENCE)
-        self._mean_powers: Reals | float = 0.0
+        self._mean_powers: dict[tuple[int, int], Reals] = {}  # by capture length and batch
+        self._likeliest = _Place(False, sum(window) / 2, 0)
 
     @property
     def _is_search_due(self) -> bool:
@@ -71,11 +87,12 @@ class SequenceSearch:
     def detect(self, capture: Complexes, position: int | None, beam: Hashable) -> Detection:
         lines = split_lines(capture, self._least_foreign_power)
         follow(self.carriers, lines, beam)
-        rest, shifts = lines.rest, self._all_shifts
+        rest, foreign, shifts = lines.rest, lines.cycles, self._all_shifts
+        del lines  # its spectrum is large
         if self._place and not self._is_search_due:
             shifts = round(self._place.cycles * self._length) + np.arange(-1, 2)
         place, noise_power, is_clear = self._strongest_repeat(rest, position or 0, shifts)
-        values, is_even = self._read(rest, position or 0, place, lines.cycles, is_clear)
+        values, is_even = self._read(rest, position or 0, place, foreign, is_clear)
         repeats = is_clear and is_even
         is_as_before = repeats and self._place and not self._comes_in_bursts
         burst = None if is_as_before else self._burst(rest, shifts)
@@ -89,7 +106,7 @@ class SequenceSearch:
             self._place, self._comes_in_bursts = place, False
         elif self._place:
             place = self._place
-            values, _ = self._read(rest, position or 0, place, lines.cycles, False)
+            values, _ = self._read(rest, position or 0, place, foreign, False)
         noise = None if self._comes_in_bursts else unexplained(rest, place.cycles, self._length)
         return Detection(values, place.cycles, noise_power, is_clear, noise)
 
@@ -104,31 +121,57 @@ class SequenceSearch:
     ) -> tuple[_Place, float, bool]:
         """`shifts` are the whole cycles a period to try. Each has a grid of fractions around it."""
         length, periods = self._length, rest.shape[1] // self._length
-        fine = OVERSAMPLING * periods
-        spectrum = fft.fft(rest[:, : periods * length].astype(np.complex64), fine * length)
-        bins = shifts[:, None] * fine + np.arange(fine) - fine // 2
-        combs = spectrum[:, None, (bins[..., None] + fine * np.arange(length)) % spectrum.shape[1]]
-        values = fft.ifft(combs * self._filters.astype(np.complex64)[:, None, None])
-        powers = np.roll(mean_power(values), position % length, axis=-1) / periods**2
-        channels = independent_channels(rest)
-        noise_power, cycles = noise_floor(powers, channels), bins / spectrum.shape[1]
-        # A chirp fits as well at other frequencies, with other delays. The nearest wins such a tie.
-        weights = 1 - 0.01 * np.abs(cycles - sum(self._window) / 2) * length / _REACH
-        half_bin = 0.5 / spectrum.shape[1]
-        weights *= (self._window[0] - half_bin <= cycles) & (cycles <= self._window[1] + half_bin)
-        powers *= weights[..., None]
-        peak = int(powers.argmax())
-        odds = cfar_threshold(powers.size, channels)
-        is_clear = bool(powers.flat[peak] > noise_power * odds)
+        fine, channels = OVERSAMPLING * periods, independent_channels(rest)
+        spectrum = np.empty((len(rest), fine * length), np.complex64)
+        for channel, part, values in fine_spectra(rest[:, : periods * length]):
+            spectrum[channel, part] = values / periods
+        bins = (shifts[:, None] * fine + np.arange(fine) - fine // 2).ravel()
+        cells = len(self._forms) * len(bins) * length
+        batches = min(math.ceil(len(rest) * cells / _BATCH_CELLS), len(bins))
+        floors, peaks, mean_peaks = [], [], []
+        for number in range(batches):
+            batch = bins[number::batches]
+            powers = np.roll(self._ambiguity(spectrum, batch), position % length, axis=-1)
+            floors.append(noise_floor(powers, channels))
+            powers *= self._preference(batch, spectrum.shape[1])[:, None]
+            peaks.append(_Peak.of(powers, batch))
+            if not self._place and cells <= _REMEMBERED_CELLS:
+                mean = self._mean_powers.setdefault((periods, number), np.zeros_like(powers))
+                mean += _MEMORY_RATE * (powers - mean)
+                mean_peaks.append(_Peak.of(mean, batch))
+
+        def place_of(peak: _Peak) -> _Place:
+            return _Place(bool(peak.form), wrapped(peak.bin / spectrum.shape[1]), peak.delay)
+
+        peak, noise_power = max(peaks), float(np.median(floors))
+        odds = cfar_threshold(cells, channels)
+        is_clear = peak.power > noise_power * odds
         if is_clear:  # of the noise, but any signal that repeats is so
-            form, shift, fraction, delay = map(int, np.unravel_index(peak, powers.shape))
-            sent = np.roll(self._forms[form], delay - position % length)
-            is_clear = explains_its_band(sent, fft.ifft(combs[:, 0, shift, fraction]), odds)
-        if not (is_clear or self._place):  # a weak pilot still shows in the mean of earlier ones
-            peak = int(np.argmax(self._mean_powers))
-            self._mean_powers += _MEMORY_RATE * (powers - self._mean_powers)
-        form, shift, fraction, delay = map(int, np.unravel_index(peak, powers.shape))
-        return _Place(bool(form), wrapped(cycles[shift, fraction]), delay), noise_power, is_clear
+            sent = np.roll(self._forms[peak.form], peak.delay - position % length)
+            period = fft.ifft(self._combs(spectrum, np.array([peak.bin]))[:, 0])
+            is_clear = explains_its_band(sent, period, odds)
+        place = place_of(peak)
+        if not (is_clear or self._place):  # a weak pilot still shows in earlier captures
+            place, self._likeliest = self._likeliest, place_of(max(mean_peaks or peaks))
+        return place, noise_power, is_clear
+
+    def _combs(self, spectrum: Samples, bins: Integers) -> Samples:
+        """(channel, bin, line): the spectrum of the mean period, were the pilot at each bin."""
+        lines = spectrum.shape[1] // self._length * np.arange(self._length)
+        return spectrum.take(bins[:, None] + lines, axis=1, mode="wrap")
+
+    def _ambiguity(self, spectrum: Samples, bins: Integers) -> Reals:
+        """The pilot's power for each (form, bin, delay)."""
+        filters = self._filters.astype(np.complex64)[:, None]
+        return mean_power(fft.ifft(self._combs(spectrum, bins)[:, None] * filters))
+
+    def _preference(self, bins: Integers, size: int) -> Reals:
+        """A chirp fits as well at other frequencies, with other delays. The nearest wins a tie."""
+        (low, high), cycles = self._window, bins / size
+        is_inside = (low - 0.5 / size <= cycles) & (cycles <= high + 0.5 / size)
+        return np.asarray(
+            is_inside * (1 - 0.01 * np.abs(cycles - (low + high) / 2) * self._length / _REACH)
+        )
 
     def _read(
         self, rest: Complexes, position: int, place: _Place, foreign: Reals, is_clear: bool
@@ -142,11 +185,12 @@ class SequenceSearch:
         form = aligned(form, folded.mean(axis=1)) if is_clear else form
         each = np.sqrt(mean_power(folded @ form.conj())) / self._energy
         # What the pilot has in common with DC and the foreign lines is left out of the fit.
-        tones = turning(np.append(foreign[np.abs(foreign) * count > 0.5], 0), count)
         wanted = np.tile(form, periods) * carrier
-        wanted -= tones.conj() @ wanted / count @ tones
+        for cycles in (0.0, *foreign[np.abs(foreign) * count > 0.5]):
+            tone = turning(cycles, count)
+            wanted -= np.vdot(tone, wanted) / count * tone
         values = rest[:, :count] @ wanted.conj() / np.vdot(wanted, wanted).real
-        noise_std = float(np.std(folded - folded.mean(axis=1)[:, None])) / math.sqrt(self._energy)
+        noise_std = math.sqrt(np.mean([row.var(axis=0) for row in folded]) / self._energy)
         is_even = each.max() < 1.3 * rms(values) + 3.5 * noise_std
         return values.conj() if place.mirrored else values, bool(is_even)
 

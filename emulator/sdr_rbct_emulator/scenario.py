@@ -31,6 +31,7 @@ from sdr_rbct_emulator.physics.slots import MAX_SLOTS as MAX_SLOTS
 from sdr_rbct_emulator.physics.slots import SlotCount
 
 SCENARIOS = Catalog("scenario", Path(__file__).parent / "scenarios")
+MAX_DELAY_S = 1e-3
 
 Decibels: TypeAlias = Annotated[float, Range(-300, 300, "dB")]
 Radians: TypeAlias = Annotated[float, Range(-100, 100, "rad")]
@@ -67,6 +68,7 @@ class SignalPath:
     transmit_motion: Motion | None = None  # the same, seen from the far array
     playback: Playback | None = None
     gain_db: Decibels = 0.0
+    delay_s: Annotated[float, Range(0, MAX_DELAY_S, "s")] = 0.0
     rician_k_db: Decibels | None = None  # no fading if absent
     blockages: Annotated[tuple[Blockage, ...], Range(0, 1000)] = ()
     phase: Literal["steady", "random"] = "steady"
@@ -83,7 +85,7 @@ class SignalPath:
 
     def idle_keys(self) -> Iterator[Idle]:
         if self.interferer:
-            for key in ("phase", "doppler_rad_per_slot"):
+            for key in ("phase", "doppler_rad_per_slot", "delay_s"):
                 yield Idle(key, "on an interferer, whose noise has no phase to keep")
             yield Idle("transmit_motion", "on an interferer, which the far array does not send")
         if self.phase == "random":

@@ -49,6 +49,7 @@ class Block(NamedTuple):
     interferers: tuple[Complexes, ...] = ()  # like `elements`, for each source of noise
     rayless: Flags | None = None  # whether nothing at all arrives, so that no angle is true
     ends: RayEnds | None = None  # with a transmitter. `elements` is then from one ideal element
+    rays: Rays | None = None  # those that carry the pilot
 
     def sources(
         self, row: int, earlier: Sequence[Complexes] = (), transmit_probes: Codes | None = None
@@ -159,6 +160,7 @@ class Channel:
                 interferers=tuple(antenna.receive(one.gains, one.arrivals) for one in others),
                 rayless=np.asarray(~rays.gains.any(axis=1)),
                 ends=ends,
+                rays=rays,
             )
 
     def snrs(self, block: Block, data_beams: Codes) -> Snrs:

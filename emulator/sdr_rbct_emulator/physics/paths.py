@@ -63,7 +63,8 @@ def arrivals(path: SignalPath, antenna: Antenna, rng: np.random.Generator) -> It
         loss_db = sum((one.losses_db(slots) for one in path.blockages), np.zeros(BLOCK_SLOTS))
         is_on = next(sending)
         change = 10 ** ((path.gain_db - loss_db) / 20) * np.exp(1j * phases) * is_on
-        rays = rays._replace(gains=gains * change[:, None])
+        change = change * np.exp(-2j * np.pi * antenna.profile.carrier_hz * path.delay_s)
+        rays = rays._replace(gains=gains * change[:, None], delays_s=rays.delays_s + path.delay_s)
         centres = centres._replace(gains=centres.gains * change[:, None]) if path.cdl else rays
         if scatter:
             placed = centres._replace(

@@ -26,10 +26,12 @@ class Beacon:
         symbols = sequence.take(into, mode="clip") * (into < len(sequence))
         return np.asarray(symbols * np.exp(2j * np.pi * (cycles % 1)))
 
+    def samples(self, position: int, count: int) -> Samples:
+        return self.sent(np.arange(position, position + count)).astype(np.complex64)
+
     def heard(self, combiner: Combiner, position: int, count: int) -> Samples:
-        positions = np.arange(position, position + count)
-        rows = combiner.output(position, self.sent(positions).astype(np.complex64))
-        rows += radios_own(positions) / len(rows)
+        rows = combiner.output(position, count, self.samples)
+        rows += radios_own(np.arange(position, position + count)) / len(rows)
         return rows
 
 

@@ -3,7 +3,7 @@
 import bisect
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -83,27 +83,37 @@ class Combiner:
     def queue(self, position: int, codes: Codes) -> None:
         self._beams.queue(position, codes)
 
-    def _spans(self, start: int, end: int) -> tuple[list[int], Codes, Incident]:
+    def _spans(
+        self, start: int, end: int, with_delays: bool = False
+    ) -> tuple[list[int], Codes, Incident]:
         """The edges between which neither beam nor channel changes, and both for each span."""
         far, slot_samples = self.far_beams, self._slot_samples
         switches = self._beams.switches(start, end) + (far.switches(start, end) if far else [])
         slots = range(int(start / slot_samples) + 1, int((end - 1) / slot_samples) + 1)
         edges = sorted({start, end, *switches, *(math.ceil(n * slot_samples) for n in slots)})
         middles = [int((a + b - 1) / 2 / slot_samples) for a, b in itertools.pairwise(edges)]
-        incident = self.stage.at(np.array(middles), far.at(edges[:-1]) if far else None)
+        far_beams = far.at(edges[:-1]) if far else None
+        incident = self.stage.at(np.array(middles), far_beams, self.rate_hz if with_delays else 0)
         return edges, self._beams.at(edges[:-1]), incident
 
     def output(
         self,
         position: int,
-        sent: Samples,
+        count: int,
+        transmitter: Callable[[int, int], Samples],
         sent_rms: float = 1.0,
         others: Sequence[tuple[Complexes, Samples]] = (),
     ) -> Samples:
-        """A row for each channel. `others` are sources: the elements' gains, and the samples."""
-        count, channels = len(sent), self.stage.profile.channels
-        edges, beams, incident = self._spans(position, position + count)
-        sources = [(incident.wanted, sent), *others]
+        """A row for each channel. `transmitter(position, count)` gives what was sent.
+
+        `others` are further sources: the elements' gains, and the samples.
+        """
+        channels = self.stage.profile.channels
+        edges, beams, incident = self._spans(position, position + count, with_delays=True)
+        longest = max(incident.taps)
+        sent = transmitter(position - longest, longest + count)
+        sources = [(elements, sent[longest - lag :]) for lag, elements in incident.taps.items()]
+        sources += others
         sources += [(one, self.noise.take(count, sent_rms)) for one in incident.interferers]
         noise_std = sent_rms * incident.noise_std / math.sqrt(channels)
         rows = self.noise.take(channels * count, noise_std).reshape(channels, count)

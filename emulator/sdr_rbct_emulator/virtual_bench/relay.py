@@ -11,6 +11,7 @@ import zmq
 from sdr_rbct.numerics.dtypes import Samples
 from sdr_rbct.reporting.logs import LimitedLog, log
 from sdr_rbct.running import Shutdown
+from sdr_rbct_emulator.scenario import MAX_DELAY_S
 from sdr_rbct_emulator.virtual_bench.answering import Switchboard, queued_codes
 from sdr_rbct_emulator.virtual_bench.calls import (
     HISTORY_S,
@@ -41,6 +42,9 @@ class Relay:
         self._combiner, self._board = combiner, board
         self._transmitter, self._modem = transmitter, modem
         self._position = 0
+        self._delay_line: Samples = np.zeros(
+            math.ceil(MAX_DELAY_S * combiner.rate_hz), np.complex64
+        )
         self._history: deque[tuple[int, Samples]] = deque()  # each piece, after its position
         self._history_samples = min(HISTORY_S * combiner.rate_hz, MAX_CAPTURE_SAMPLES)
         self._pending: tuple[bytes, BenchCall] | None = None  # a call that awaits the stream
@@ -99,7 +103,9 @@ class Relay:
         return math.ceil(_FREE_STEP_S * self._combiner.rate_hz)
 
     def _pass_on(self, sent: Samples) -> None:
-        rows = self._combiner.output(self._position, sent, self._transmitter.power.rms)
+        line = np.concatenate([self._delay_line, sent])
+        self._delay_line, rms = line[len(sent) :], self._transmitter.power.rms
+        rows = self._combiner.output(self._position, len(sent), lambda _, count: line[-count:], rms)
         self._modem.send(rows.sum(axis=0))
         self._history.append((self._position, rows))
         self._position += len(sent)

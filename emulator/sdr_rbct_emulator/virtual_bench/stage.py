@@ -1,5 +1,6 @@
 """What reaches a virtual bench's array in each slot: a still source, or a scenario's paths."""
 
+import logging
 import math
 from collections import deque
 from collections.abc import Callable
@@ -11,11 +12,12 @@ from sdr_rbct.files.schema import amended
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers
 from sdr_rbct.profile.loading import Pilot, Profile
 from sdr_rbct.reporting.errors import InputError
-from sdr_rbct.reporting.logs import log
+from sdr_rbct.reporting.logs import LimitedLog, log
 from sdr_rbct_emulator.physics.antenna import Antenna
 from sdr_rbct_emulator.physics.channel import Block, Channel
+from sdr_rbct_emulator.physics.rays import Rays
 from sdr_rbct_emulator.physics.slots import BLOCK_SLOTS
-from sdr_rbct_emulator.scenario import ArrayFaults, FrontEndFaults, Scenario
+from sdr_rbct_emulator.scenario import MAX_DELAY_S, ArrayFaults, FrontEndFaults, Scenario
 from sdr_rbct_emulator.virtual_bench.calls import HISTORY_S
 
 _STILL_NOISE_STD = 0.07
@@ -31,6 +33,11 @@ class Incident(NamedTuple):
     aimed: Complexes  # the same, had a far array held its best beam
     noise_std: float = _STILL_NOISE_STD  # of the channels' sum
     interferers: tuple[Complexes, ...] = ()
+    by_lag: dict[int, Complexes] | None = None  # `wanted`, split by its delay in whole samples
+
+    @property
+    def taps(self) -> dict[int, Complexes]:
+        return self.by_lag or {0: self.wanted}
 
 
 class Stage:
@@ -52,17 +59,18 @@ class Stage:
             end.states if end.patterns else end.elements
             for end in filter(None, (profile, profile.transmitter))
         )
-        self._latest_slot = 0
-        self._script: Callable[[Integers, Codes | None], Incident]
+        self._latest_slot, self._warnings = 0, LimitedLog(logging.WARNING, burst=1)
+        self._script: Callable[[Integers, Codes | None, float], Incident]
         self.move(0, 0)
 
-    def at(self, slots: Integers, far_beams: Codes | None = None) -> Incident:
+    def at(self, slots: Integers, far_beams: Codes | None = None, rate_hz: float = 0) -> Incident:
         """The slots must rise, and may go back twice HISTORY_S from the latest yet.
 
-        A far array sends through a row of `far_beams` in each.
+        A far array sends through a row of `far_beams` in each. With a radio's `rate_hz`, the
+        result tells the paths' delays apart.
         """
         self._latest_slot = max(self._latest_slot, int(slots[-1]))
-        return self._script(slots, far_beams)
+        return self._script(slots, far_beams, rate_hz)
 
     def from_direction(self, angle_deg: float, elevation_deg: float) -> Complexes:
         """One row, for a still source."""
@@ -75,7 +83,7 @@ class Stage:
         elements, far = self.from_direction(angle_deg, elevation_deg), self.antenna.transmitter
         departing = _unit_response(far, *departure_deg) if far else elements
 
-        def script(slots: Integers, far_beams: Codes | None) -> Incident:
+        def script(slots: Integers, far_beams: Codes | None, rate_hz: float) -> Incident:
             aimed = elements.repeat(len(slots), axis=0)
             if far is None or far_beams is None:
                 return Incident(aimed, aimed)
@@ -93,13 +101,14 @@ class Stage:
             )
         channel, scale = Channel(self.antenna, scenario, seed=0), 1 / math.sqrt(self.array_gain)
         blocks = (
-            (one, scale * np.stack([_aimed(one), *one.interferers], 1)) for one in channel.blocks()
+            (one, scale * np.stack([_aimed(one), *one.interferers], 1), _has_delays(one))
+            for one in channel.blocks()
         )
         # The first block compiles the physics, on this thread.
         kept = deque([next(blocks)], math.ceil(2 * HISTORY_S * self.slot_rate_hz / BLOCK_SLOTS) + 2)
         end = self._latest_slot + BLOCK_SLOTS
 
-        def script(slots: Integers, far_beams: Codes | None) -> Incident:
+        def script(slots: Integers, far_beams: Codes | None, rate_hz: float) -> Incident:
             nonlocal end
             while end <= slots[-1]:
                 kept.append(next(blocks))
@@ -116,9 +125,41 @@ class Stage:
                         for (block, row), beam in zip(places, far_beams, strict=True)
                     ]
                 )
-            return Incident(wanted, aimed, scale / math.sqrt(channel.snr), tuple(others))
+            by_lag = None
+            if rate_hz and any(kept[block][2] for block, _ in places):
+                rays = [_rays_of(kept[block][0], row) for block, row in places]
+                joined = Rays.combined(np.concatenate, rays)
+                by_lag = self._by_lag(
+                    joined._replace(gains=scale * joined.gains), far_beams, rate_hz
+                )
+            return Incident(wanted, aimed, scale / math.sqrt(channel.snr), tuple(others), by_lag)
 
         self._script = script
+
+    def _by_lag(self, rays: Rays, far_beams: Codes | None, rate_hz: float) -> dict[int, Complexes]:
+        """What the elements receive of the rays at each delay, to the nearest sample."""
+        gains, far = rays.gains, self.antenna.transmitter
+        if far and far_beams is not None:
+            each = rays.mapped(lambda array: array.reshape(-1, 1))
+            departing = far.receive(np.ones_like(each.gains), each.departures)
+            beams = far_beams.repeat(gains.shape[1], axis=0)
+            gains = gains * far.outputs(beams, departing).reshape(gains.shape)
+        if (rays.delays_s[gains != 0] > MAX_DELAY_S).any():
+            self._warnings.write("delay", f"the bench cuts a ray's delay to {MAX_DELAY_S:g} s")
+        lags = np.rint(np.minimum(rays.delays_s, MAX_DELAY_S) * rate_hz)
+        return {
+            int(lag): self.antenna.receive(gains * (lags == lag), rays.arrivals)
+            for lag in np.unique(lags[gains != 0])
+        }
+
+
+def _has_delays(block: Block) -> bool:
+    return bool(block.rays and block.rays.delays_s.any())
+
+
+def _rays_of(block: Block, row: int) -> Rays:
+    assert block.rays
+    return block.rays.rows(np.array([row]))
 
 
 def _unit_response(antenna: Antenna, angle_deg: float, elevation_deg: float) -> Complexes:

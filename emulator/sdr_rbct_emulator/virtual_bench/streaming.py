@@ -79,7 +79,7 @@ class StreamingBench:
             while len(writes) > 1 and writes[1][0] <= time.monotonic():
                 writes.popleft()
             slot = int((time.monotonic() - started_s) * self._stage.slot_rate_hz)
-            self._scene = self._stage.at(np.array([slot]))
+            self._scene = self._stage.at(np.array([slot]), rate_hz=SAMPLE_RATE_HZ)
             due = int((time.monotonic() - started_s) * SAMPLE_RATE_HZ / _CHUNK)
             for number in range(max(sent + 1, due - 1), due + 1):  # older ones have overflowed
                 if self._rng.random() > _DROP_CHANCE:
@@ -91,7 +91,9 @@ class StreamingBench:
         numbers = position + np.arange(_CHUNK)
         scene, channels = self._scene, self.antenna.profile.channels
         outputs = functools.partial(self.antenna.channel_outputs, codes[None])
-        samples = np.outer(self._beacon.sent(numbers), outputs(scene.wanted))
+        samples = np.zeros((_CHUNK, channels), complex)
+        for lag, elements in scene.taps.items():
+            samples += np.outer(self._beacon.sent(numbers - lag), outputs(elements))
         for other in scene.interferers:
             samples += np.outer(complex_normal(self._rng, _CHUNK), outputs(other))
         samples += (

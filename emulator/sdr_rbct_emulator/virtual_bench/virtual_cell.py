@@ -175,4 +175,4 @@ class VirtualCell:
         if self._neighbour:
             sent = 10 ** (keys.neighbour_db / 20) * self._neighbour.downlink(position, count)
             others.append((combiner.stage.from_direction(keys.neighbour_deg, 0), sent))
-        return combiner.output(position, self.downlink(position, count), others=others)
+        return combiner.output(position, count, self.downlink, others=others)

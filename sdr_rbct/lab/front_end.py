@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 
 from sdr_rbct.lab.bench import Bench, DeviceError, ProbeReadings
-from sdr_rbct.lab.commanded_beams import data_beams, probe_beams
+from sdr_rbct.lab.commanded_beams import data_beams, probe_beams, with_probes_in_phase
 from sdr_rbct.lab.pacing import SlotPace
 from sdr_rbct.lab.rigs.timed import TimedRig
 from sdr_rbct.reporting.logs import LimitedLog, log
@@ -137,7 +137,8 @@ class FrontEnd:
             self._heartbeat.beat()
             return not shutdown.requested
 
-        look = self._bench.look(probe_beams(plan), self._pace.due_s(plan.next_slot), goes_on)
+        beams = probe_beams(with_probes_in_phase(plan, self._bench.profile))
+        look = self._bench.look(beams, self._pace.due_s(plan.next_slot), goes_on)
         self._bench.rig.play()
         if plan.state != "track":
             self._pace.rest_after(look)

@@ -14,11 +14,12 @@ from scipy import fft
 from sdr_rbct.lab.cell.block_signals import CENTRE, SSS, known_symbols
 from sdr_rbct.lab.cell.neighbours import new_neighbours, without_neighbours
 from sdr_rbct.lab.cell.numerology import SUBCARRIERS, SYMBOLS, Numerology
+from sdr_rbct.lab.finding.echoes import without_echoes
 from sdr_rbct.numerics.dtypes import Complexes, Reals, Samples
 
 _BACK_OFF = 0.25  # of the prefix: the rest is for a beam to settle, and for later paths
 _SPUR_POWER = 6.0  # against the upper quartile of a symbol's subcarriers
-_DELAYS = np.linspace(-0.07, 0.07, 141)  # in useful lengths: a prefix either way
+_DELAYS = np.linspace(-0.074, 0.074, 149)  # in useful lengths: just over a prefix either way
 _NUMBERS = np.arange(SUBCARRIERS) - SUBCARRIERS // 2
 _HEARD_SNR = 24.0  # summed over four symbols: noise reaches it once in 100,000 blocks
 _CLEAR_SNR = 14.0  # the same for one symbol
@@ -163,12 +164,17 @@ class BlockReading:
 
         The highest peak of noise would read as a weak signal. So a symbol is read at the delay
         of its own peak only if that is clear, and otherwise at the block's, or the expected one.
+        Other clear paths are taken out, so the estimates' scatter is noise.
         """
         snrs, delay = self._snrs[symbol], self._peak if self.is_heard else len(_DELAYS) // 2
         if snrs.max() > max(_CLEAR_SNR, 2 * snrs[delay]):
             delay = int(snrs.argmax())
         turned = self._matched[:, symbol] * _TO_DELAYS[:, delay]
-        estimates = turned[:, self._known[symbol] != 0].astype(complex)
+        is_known = self._known[symbol] != 0
+        estimates = turned[:, is_known].astype(complex)
+        mean, flat = estimates.mean(axis=1, keepdims=True), np.ones(is_known.sum(), complex)
+        if (noise := without_echoes(estimates - mean, flat, _NUMBERS[is_known])) is not None:
+            estimates = mean + noise
         return np.asarray(estimates.conj() if self.cell.is_mirrored else estimates)
 
 

@@ -6,7 +6,7 @@ chance of (1 − t)^(N − 1).
 """
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 from scipy import fft
@@ -14,7 +14,8 @@ from scipy import fft
 from sdr_rbct.lab.finding.acquisition import SEARCH, Acquisition, Patience
 from sdr_rbct.lab.finding.burst_clock import BurstClock
 from sdr_rbct.lab.finding.carriers import Carrier
-from sdr_rbct.lab.finding.detection import Detection, cfar_threshold, mean_power, turning
+from sdr_rbct.lab.finding.detection import Detection, cfar_threshold, mean_power, pieces, turning
+from sdr_rbct.lab.finding.echoes import ECHO_SPAN, without_echoes
 from sdr_rbct.lab.finding.listener import Captured, Heard, Listener, Occasion, Window
 from sdr_rbct.numerics.dtypes import Complexes, Reals
 from sdr_rbct.reporting.errors import InputError
@@ -50,6 +51,7 @@ class PeriodicSearch(Listener):
         powers = np.abs(self._spectrum) ** 2
         self._band = powers > 0.05 * np.sum(powers**2) / powers.sum()
         self._bins = int(self._band.sum())
+        self._echo_span = math.ceil(ECHO_SPAN * self._length)
         self.search_length = math.ceil(self._period) + self._length + 2
         self._refuse_misfit(channels)
         steps = np.arange(-2 * _REACH, 2 * _REACH + 1) / (2 * self._length)
@@ -94,7 +96,7 @@ class PeriodicSearch(Listener):
         clock, self._bursts = self._clock, []
         while len(windows) < min(probes, self._most_probes):
             deviation = clock.deviation(clock.first_burst_from(earliest))
-            slack = math.ceil(self._length / self._bins + 3 * deviation)
+            slack = self._echo_span + math.ceil(self._length / self._bins + 3 * deviation)
             self._bursts.append(clock.first_burst_from(earliest + slack))
             start = round(clock.position(self._bursts[-1]))
             windows.append(Window(start - slack, self._length + 2 * slack))
@@ -132,7 +134,7 @@ class PeriodicSearch(Listener):
         return self._read(capture, start, cycles, is_clear=True)
 
     def _follow(self, capture: Complexes, position: int | None, burst: int) -> Detection | None:
-        """A burst too weak to stand out is read where it was predicted."""
+        """A burst is read on its strongest path, or if none stands out, where it was predicted."""
         clock, known = self._clock, self._cycles
         if clock is None or known is None or position is None:
             return None
@@ -142,7 +144,7 @@ class PeriodicSearch(Listener):
             self._acquisition.note(is_heard=True)
         else:
             self._note_miss()
-        start = clock.position(burst) - position
+        start = match[0] if match else clock.position(burst) - position
         return self._read(capture, start, known, is_clear=bool(match))
 
     def _note_miss(self) -> None:
@@ -160,22 +162,29 @@ class PeriodicSearch(Listener):
         self, capture: Complexes, offsets: Reals, margin: float, least_share: float
     ) -> tuple[float, float] | None:
         """The start and frequency that explain most of the band's power, if beyond chance."""
+        starts = capture.shape[1] - self._length + 1
+        odds = cfar_threshold(starts * len(offsets)) + margin
+        best, found = max(-math.expm1(-odds / (self._bins - 1)), least_share), None
+        for piece in pieces(starts):
+            samples = capture[:, piece.start : piece.stop + self._length - 1]
+            for offset, shares in self._shares(samples, offsets):
+                if shares.max() > best:
+                    best, found = float(shares.max()), (piece.start + int(shares.argmax()), offset)
+        return found and self._refined(capture, *found)
+
+    def _shares(self, capture: Complexes, offsets: Reals) -> Iterator[tuple[float, Reals]]:
+        """For each frequency, the share of the band's power that a burst explains at each start."""
         length, starts = self._length, capture.shape[1] - self._length + 1
         size = fft.next_fast_len(capture.shape[1])
         spectrum = fft.fft(capture.astype(np.complex64), size)
         spectrum[:, 0] *= starts < length  # only a long capture can spare the radio's DC
         in_band = self._band[np.rint(fft.fftfreq(size) * length).astype(int)]
         taps = fft.fft(self._sequence.astype(np.complex64), size).conj()
-        odds = cfar_threshold(starts * len(offsets)) + margin
-        best, found = max(-math.expm1(-odds / (self._bins - 1)), least_share), None
         for offset in offsets.tolist():
             shifted = np.roll(spectrum, -round(offset * size), axis=1) * in_band
             energies = np.cumsum(np.append(0, mean_power(fft.ifft(shifted))))
             local = energies[length:][:starts] - energies[:starts] + 1e-9 * energies[-1] + 1e-300
-            shares = mean_power(fft.ifft(shifted * taps)[:, :starts]) / (local * self._energy)
-            if shares.max() > best:
-                best, found = float(shares.max()), (int(shares.argmax()), offset)
-        return found and self._refined(capture, *found)
+            yield offset, mean_power(fft.ifft(shifted * taps)[:, :starts]) / (local * self._energy)
 
     def _refined(self, capture: Complexes, start: int, cycles: float) -> tuple[float, float]:
         burst, tried = capture[:, start : start + self._length], cycles + _FINE / self._length
@@ -195,10 +204,25 @@ class PeriodicSearch(Listener):
         spectrum = fft.fft(burst) * self._advancing(start - first)
         values = spectrum @ self._spectrum.conj() / (length * self._energy)
         # The band's noise is scaled to what white noise of its density would be.
-        rest = fft.ifft((spectrum - np.outer(values, self._spectrum)) * self._band)
+        rest = self._noise_in_band(spectrum - np.outer(values, self._spectrum))
         rest *= math.sqrt(length / self._bins)
         noise_power = float(mean_power(rest).mean()) / self._energy
         return Detection(values, cycles, noise_power, is_clear, rest, first if is_clear else None)
+
+    def _noise_in_band(self, rest: Complexes) -> Complexes:
+        """Its samples, from the spectrum that the strongest path leaves over."""
+        band, length, span = self._band, self._length, self._echo_span
+        subcarriers = np.rint(fft.fftfreq(length) * length).astype(int)[band]
+        left = without_echoes(rest[:, band], self._spectrum[band], subcarriers)
+        if left is None:
+            return np.asarray(fft.ifft(rest * band))
+        spectrum = np.zeros_like(rest)
+        spectrum[:, band] = left
+        # A burst with no prefix does not fit a cyclic delay at its ends, so they are left out.
+        noise = fft.ifft(spectrum) * math.sqrt(length / (length - 2 * span))
+        noise[:, :span] = noise[:, -span:] = 0
+        along = noise @ self._sequence.conj() / self._energy
+        return np.asarray(noise - np.outer(along, self._sequence))
 
     def _samples(self, seen: Detection) -> Complexes:
         noise = 0 if seen.unexplained is None else seen.unexplained

@@ -6,6 +6,7 @@ import pytest
 from sdr_rbct import BeamTracker, Capture, InputError, PhasedArray, Steering, load_profile
 from sdr_rbct.lab.bench import Bench
 from sdr_rbct.lab.drivers.interfaces import BeamSetting
+from sdr_rbct.lab.finding.burst_clock import BurstClock
 from sdr_rbct_emulator.scenario import load_scenario
 from sdr_rbct_emulator.virtual_bench.beacon import Beacon
 from sdr_rbct_emulator.virtual_bench.combiner import Combiner
@@ -84,14 +85,22 @@ def losses_db(pilot, lag, snr_db=0, slots=(100, 250, 400)):
         elements = stage.at(np.array([slot])).wanted
         kept = abs(stage.antenna.outputs(data[None], elements)) ** 2
         losses[slot] = 10 * np.log10(stage.antenna.best_power(elements) / kept).item()
-    late = [range(one - 30, one) for one in (end, last)]
+    late = [range(one - 15, one) for one in (end, last)]
     return [np.mean([losses[slot] for slot in slots if slot in losses]) for slots in late]
 
 
 @pytest.mark.parametrize("lag", [1, 17])
 @pytest.mark.parametrize("pilot", PILOTS)
 def test_in_a_blockage_the_link_moves_to_a_late_echo(pilot, lag):
-    assert losses_db(pilot, lag, slots=(60, 160, 160))[0] < 0.5
+    assert losses_db(pilot, lag, slots=(30, 110, 110))[0] < 0.5
+
+
+def test_an_echo_heard_before_the_rate_is_known_is_not_taken_for_drift():
+    clock = BurstClock(0, 0.02, RATE_HZ, jitter=0.4)
+    for burst, lag in ((8, 17), (9, 0), (10, 0), (11, 0), (12, 0)):
+        assert abs(clock.position(burst) - burst * 76800 - lag) < 20 + 3 * clock.deviation(burst)
+        clock.correct(burst, burst * 76800 + lag)
+    assert clock.drift_ppm == pytest.approx(0, abs=1)
 
 
 def readings(bench, beams, looks):

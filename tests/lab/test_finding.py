@@ -1,5 +1,7 @@
 """The pilot among DC, other carriers, padding and other traffic."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -289,3 +291,17 @@ def test_a_pilot_file_from_pandas(tmp_path, text):
 def test_a_wrong_pilot_is_named(tmp_path, pilot, message):
     with pytest.raises(InputError, match=message):
         load_profile(write_profile(tmp_path, pilot=pilot))
+
+
+@pytest.mark.parametrize(("period_s", "most_copies"), [(None, 30), (0.13, 6)])
+def test_a_long_search_holds_few_copies_of_its_capture(period_s, most_copies):
+    rng, sequence, count = np.random.default_rng(0), named_sequence("nr-pss-2-768"), 131_000
+    capture = 0.1 * noise(rng, count)
+    sent = slice(65_300, 65_300 + 768) if period_s else slice(count)  # across two pieces
+    capture[sent] += np.resize(sequence, count)[: len(capture[sent])]
+    tracemalloc.start()
+    seen = PilotFinder(sequence, None, 1e6, period_s).detect(capture, 0)
+    peak_bytes = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert abs(seen.value) == pytest.approx(1, abs=0.03)
+    assert peak_bytes < most_copies * capture.nbytes

@@ -172,7 +172,7 @@ def test_bursts_are_predicted_as_the_clocks_drift(steering):
         began, world.captured = world.now, 0
         assert abs(values(bench)) == pytest.approx(GAINS, abs=0.05)
     assert world.now - began < 3.1 * 9600
-    assert not bench.is_timed or world.captured < 3 * 140
+    assert not bench.is_timed or world.captured < 3 * (140 + 2 * 9)  # a prefix each side
 
 
 def traffic(numbers):

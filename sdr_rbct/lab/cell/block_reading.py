@@ -14,6 +14,7 @@ from scipy import fft
 from sdr_rbct.lab.cell.block_signals import CENTRE, SSS, known_symbols
 from sdr_rbct.lab.cell.neighbours import new_neighbours, without_neighbours
 from sdr_rbct.lab.cell.numerology import SUBCARRIERS, SYMBOLS, Numerology
+from sdr_rbct.lab.finding.detection import cfar_threshold
 from sdr_rbct.lab.finding.echoes import without_echoes
 from sdr_rbct.numerics.dtypes import Complexes, Reals, Samples
 
@@ -23,6 +24,7 @@ _DELAYS = np.linspace(-0.074, 0.074, 149)  # in useful lengths: just over a pref
 _NUMBERS = np.arange(SUBCARRIERS) - SUBCARRIERS // 2
 _HEARD_SNR = 24.0  # summed over four symbols: noise reaches it once in 100,000 blocks
 _CLEAR_SNR = 14.0  # the same for one symbol
+_ECHO_SNR = cfar_threshold(36)  # the PBCH resolves that many delays
 
 
 @dataclass(frozen=True)
@@ -167,10 +169,15 @@ class BlockReading:
         Other clear paths are taken out, so the estimates' scatter is noise.
         """
         snrs, delay = self._snrs[symbol], self._peak if self.is_heard else len(_DELAYS) // 2
-        if snrs.max() > max(_CLEAR_SNR, 2 * snrs[delay]):
+        if snrs.max() > max(_ECHO_SNR, 2 * snrs[delay]):
             delay = int(snrs.argmax())
         turned = self._matched[:, symbol] * _TO_DELAYS[:, delay]
-        is_known = self._known[symbol] != 0
+        dc = (
+            self.cell.offset_hz
+            / self.cell.numerology.spacing_hz
+            * (1 if self.cell.is_mirrored else -1)
+        )
+        is_known = (self._known[symbol] != 0) & (np.abs(_NUMBERS - dc) >= 1)  # DC was taken out
         estimates = turned[:, is_known].astype(complex)
         mean, flat = estimates.mean(axis=1, keepdims=True), np.ones(is_known.sum(), complex)
         if (noise := without_echoes(estimates - mean, flat, _NUMBERS[is_known])) is not None:

@@ -1,14 +1,23 @@
 """Making a block's symbols read alike, so that a difference between probes is their beams'."""
 
+import functools
+
 import numpy as np
 
 from sdr_rbct.lab.cell.block_reading import BlockReading
 from sdr_rbct.lab.cell.block_signals import PSS, SSS
-from sdr_rbct.numerics.dtypes import Complexes
+from sdr_rbct.numerics.dtypes import Complexes, Flags
 from sdr_rbct.profile.loading import Pilot
 
 _MEMORY = 0.95  # at each block
 _PRIOR_SNR = 500.0  # what the belief in a flat channel is worth
+
+
+@functools.cache
+def _groups(subcarriers: int, groups: int) -> Flags:
+    """Drawn at random, since an even comb would gather a faint echo at certain delays."""
+    order = np.random.default_rng(0).permutation(subcarriers)
+    return np.asarray(order[:, None] % groups == np.arange(groups))
 
 
 class SymbolGains:
@@ -40,5 +49,6 @@ class SymbolGains:
             gain = 2**-0.5 if symbol == PSS and self._pss_lead > 0 else 1
         estimates, length = gain * block.subcarriers(symbol), len(pilot.sequence)
         mean, count = estimates.mean(axis=1, keepdims=True), estimates.shape[1]
-        groups = np.arange(count)[:, None] % length == np.arange(length)  # each spans the band
-        return np.asarray(mean + (estimates - mean) @ groups * length / count).ravel()
+        return np.asarray(
+            mean + (estimates - mean) @ _groups(count, length) * length / count
+        ).ravel()

@@ -26,6 +26,7 @@ from sdr_rbct.lab.finding.detection import (
     unexplained,
     wrapped,
 )
+from sdr_rbct.lab.finding.echoes import ECHO_SPAN
 from sdr_rbct.numerics.dtypes import Complexes, Integers, Reals, Samples
 from sdr_rbct.profile.pilot_sequences import is_real
 
@@ -105,6 +106,8 @@ class SequenceSearch:
         if is_clear:
             self._place, self._comes_in_bursts = place, False
         elif self._place:
+            if not self._comes_in_bursts:
+                self._place = self._weak_echo(rest, position or 0, self._place, noise_power)
             place = self._place
             values, _ = self._read(rest, position or 0, place, foreign, False)
         noise = None if self._comes_in_bursts else unexplained(rest, place.cycles, self._length)
@@ -173,19 +176,37 @@ class SequenceSearch:
             is_inside * (1 - 0.01 * np.abs(cycles - (low + high) / 2) * self._length / _REACH)
         )
 
+    def _weak_echo(
+        self, rest: Complexes, position: int, place: _Place, noise_power: float
+    ) -> _Place:
+        """A path near the known one, or else that one. Among so few, a weaker one stands clear."""
+        length, span = self._length, math.ceil(ECHO_SPAN * self._length)
+        spectrum = fft.fft(self._periods(rest, place.cycles).mean(axis=1))
+        powers = mean_power(fft.ifft(spectrum * self._filters[int(place.mirrored)]))
+        delays = (place.delay + np.arange(-span, span + 1)) % length
+        nearby = powers[(delays - position) % length]
+        odds = cfar_threshold(len(delays), independent_channels(rest))
+        if nearby.max() > odds * max(noise_power, float(np.median(powers))):
+            return place._replace(delay=int(delays[nearby.argmax()]))
+        return place
+
+    def _periods(self, rest: Complexes, cycles: float) -> Complexes:
+        """(channel, period, sample), without the carrier."""
+        count = rest.shape[1] // self._length * self._length
+        return (rest[:, :count] * turning(-cycles, count)).reshape(len(rest), -1, self._length)
+
     def _read(
         self, rest: Complexes, position: int, place: _Place, foreign: Reals, is_clear: bool
     ) -> tuple[Complexes, bool]:
         """The pilot's values at a place, and whether every period holds about as much of it."""
         length, periods = self._length, rest.shape[1] // self._length
         count = periods * length
-        carrier = turning(place.cycles, count)
-        folded = (rest[:, :count] * carrier.conj()).reshape(-1, periods, length)
+        folded = self._periods(rest, place.cycles)
         form = np.roll(self._forms[int(place.mirrored)], place.delay - position % length)
         form = aligned(form, folded.mean(axis=1)) if is_clear else form
         each = np.sqrt(mean_power(folded @ form.conj())) / self._energy
         # What the pilot has in common with DC and the foreign lines is left out of the fit.
-        wanted = np.tile(form, periods) * carrier
+        wanted = np.tile(form, periods) * turning(place.cycles, count)
         for cycles in (0.0, *foreign[np.abs(foreign) * count > 0.5]):
             tone = turning(cycles, count)
             wanted -= np.vdot(tone, wanted) / count * tone

@@ -80,7 +80,7 @@ def turning(cycles: float | Reals, count: int, piece: slice = slice(None)) -> Co
 
 def from_middle(count: int, piece: slice) -> Reals:
     """How far each sample of a piece lies from the middle of all `count`."""
-    return np.arange(*piece.indices(count)) - (count - 1) / 2
+    return np.asarray(np.arange(*piece.indices(count)) - (count - 1) / 2, float)
 
 
 def pieces(count: int) -> list[slice]:

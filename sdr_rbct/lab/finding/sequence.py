@@ -161,7 +161,7 @@ class SequenceSearch:
     def _combs(self, spectrum: Samples, bins: Integers) -> Samples:
         """(channel, bin, line): the spectrum of the mean period, were the pilot at each bin."""
         lines = spectrum.shape[1] // self._length * np.arange(self._length)
-        return spectrum.take(bins[:, None] + lines, axis=1, mode="wrap")
+        return np.asarray(spectrum.take(bins[:, None] + lines, axis=1, mode="wrap"))
 
     def _ambiguity(self, spectrum: Samples, bins: Integers) -> Reals:
         """The pilot's power for each (form, bin, delay)."""

@@ -74,6 +74,15 @@ def test_a_neighbour_that_comes_later_is_noticed_and_logged(caplog):
     assert "also heard cell 320" in caplog.text
 
 
+def test_a_neighbours_pss_does_not_stand_in_for_a_hidden_cell():
+    air = TwoCells(320, 0, beam=(1, 0)).lock()
+    for air.beam in [(0, 0)] * 5 + [(0, 2)]:
+        air.hear(*[air.beam] * 3)
+    for _ in range(5):
+        assert air.listener.followed.has_come is False
+        assert max(abs(one.mean()) for one in air.hear(*[air.beam] * 3).probes) * 240**0.5 < 0.2
+
+
 @pytest.mark.parametrize("delay_s", [0, -0.004, 0.005])
 def test_the_strongest_cell_is_taken_though_the_first_beam_favours_another(delay_s):
     air = TwoCells(40, delay_s, beam=None)

@@ -111,8 +111,7 @@ class FollowedCell:
         if not (block := self._read(captures, self.beams.serving)):
             return self._lost_probes()
         if not block.is_confirmed or self._visit.burst % _NEIGHBOUR_BURSTS == 0:
-            block = block.among_neighbours()
-            self.cell = block.cell
+            block = self._among_neighbours(block)
         blocks = self._compare(captures, block)
         if has_one_beam:
             self.beams.choose(among=blocks)
@@ -131,6 +130,9 @@ class FollowedCell:
             for place in (self.beams.serving, *(places[n] for n in ranked[:_SURVEYED_BLOCKS]))
             if (block := self._read(captures, place))
         }
+        for place, block in blocks.items():
+            if block.is_heard and not block.is_confirmed:  # perhaps by a neighbour's PSS
+                blocks[place] = self._among_neighbours(block)
         heard = {place: block for place, block in blocks.items() if block.is_heard}
         if powers := {
             place: max(float(one.powers[symbols].sum()), 0) for place, one in heard.items()
@@ -175,6 +177,11 @@ class FollowedCell:
         others = sum(one.powers[SSS] for one in blocks if one is not block)
         gain = steadying_gain(block.powers[SSS], others)
         return Heard([gain * self._gains.pilot(block, SSS, self._pilot)], self._untimed_number)
+
+    def _among_neighbours(self, block: BlockReading) -> BlockReading:
+        block = block.among_neighbours()
+        self.cell = max(self.cell, block.cell, key=lambda cell: len(cell.neighbours))
+        return block
 
     def _decode(self, serving: BlockReading) -> None:
         if mib := self.broadcast.offer(serving):

@@ -29,6 +29,7 @@ _COARSE = 4  # delay steps: half of what an SSS resolves
 _MAX_PATHS = 8
 _PATH_SHARE = 0.08  # of the power left: noise reaches it once in 2,000 symbols
 _NEW_CELL_SHARE = 0.2  # and this, for any identity, once in 40 million
+_PBCH_SHARE = 0.15  # and this, for any index, once in 10,000 blocks
 _LEAST_LEVEL = 0.01  # of the symbol's power
 _MAX_NEIGHBOURS = 4
 
@@ -99,7 +100,7 @@ def _cancel_pbch(pbch: Samples, identity: int, index: int, neighbour: int) -> No
     references = known_symbols(neighbour)[:, _PBCH]
     other_index, other_path = _strongest_path(pbch, references, other_comb)
     energy = _energy(pbch[..., other_comb])
-    if _energy(other_path[..., other_comb]) <= _PATH_SHARE * energy:
+    if _energy(other_path[..., other_comb]) <= _PBCH_SHARE * energy:
         return
     if own_comb == other_comb:
         _, own_path = _strongest_path(pbch, known_symbols(identity)[[index], _PBCH], own_comb)

@@ -21,9 +21,13 @@ DEFAULT_TRACKER = "predictive"
 _BUDGET_SETTINGS = ("loss_budget_db", "max_gap_slots")
 
 
+def _shipped() -> dict[str, str]:
+    return TRACKERS | BASELINES | PAIR_BASELINES | WRAPPERS
+
+
 def tracker_class(name: str, known: Mapping[str, str] | None = None) -> "type[Tracker]":
     """By default, any tracker or baseline."""
-    known = known or TRACKERS | BASELINES | PAIR_BASELINES | WRAPPERS
+    known = known or _shipped()
     if name not in known:
         raise InputError(f"{quote(name)} is not a tracker; {suggest(name, known)}")
     module, _, attribute = known[name].partition(":")
@@ -58,7 +62,7 @@ def tracker_factory(
 
 def _name_of(tracker: "type[Tracker]") -> str:
     place = f"{tracker.__module__}:{tracker.__name__}"
-    return next((name for name, known in _ALL.items() if known == place), tracker.__name__)
+    return next((name for name, known in _shipped().items() if known == place), tracker.__name__)
 
 
 def _check_names(tracker: "type[Tracker]", settings: Mapping[str, Any]) -> None:

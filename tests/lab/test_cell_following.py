@@ -35,6 +35,10 @@ class Air:
         captures, shift = [], 0 if has_position else self.now
         for start, length in occasion.captures:
             gains = np.ones((self.channels, length), complex)
+            for window, _ in occasion.held_windows():  # a beam that settles has some wrong gain
+                gains[
+                    :, max(window.start - guard - start, 0) : max(window.end + guard - start, 0)
+                ] = 2j
             for window, number in occasion.held_windows():
                 span = slice(max(window.start - start, 0), max(window.end - start, 0))
                 gains[:, span] = np.reshape(probes[number], (-1, 1))
@@ -110,17 +114,20 @@ def test_a_beam_that_hears_nothing_reads_as_noise_and_a_lost_one_as_nothing():
     assert air.hear(np.nan, 1, 1).probes == [None] * 3
 
 
-@pytest.mark.parametrize(("guard", "probes"), [(13, 3), (14, 2), (280, 2), (300, 1)])
+@pytest.mark.parametrize(
+    ("guard", "probes"), [(13, 3), (17, 3), (18, 3), (150, 3), (280, 2), (300, 1)]
+)
 def test_a_slower_switch_takes_fewer_probes_and_still_crosses_beams(guard, probes):
     air, gains = Air(first_beam=2, walk_beams_per_s=1.5, snr_db=30).lock(), (0.3, 0.6, 0.9)
-    for _ in range(60):
-        heard = air.hear(*gains, guard=guard)
-        sizes = np.abs(np.mean(heard.probes, axis=1))
-        assert sizes / sizes[0] == pytest.approx(np.divide(gains[:probes], 0.3), rel=0.05)
-    assert (air.listener.max_probes, heard.transmit_beam) == (probes, 4)
+    heard = [air.hear(*gains, guard=guard) for _ in range(60)]
+    sizes = np.abs(np.mean([one.probes for one in heard], axis=2))
+    assert np.mean(0.3 * sizes / sizes[:, :1], axis=0) == pytest.approx(gains[:probes], rel=0.05)
+    assert (air.listener.max_probes, heard[-1].transmit_beam) == (probes, 4)
 
 
-@pytest.mark.parametrize(("guard", "probes"), [(0, (0, 1, 0)), (150, (1, 0)), (400, (1,))])
+@pytest.mark.parametrize(
+    ("guard", "probes"), [(0, (1, 0, 0.5)), (150, (1, 0, 0.5)), (250, (1, 0)), (400, (1,))]
+)
 def test_one_burst_finds_a_user_who_walked_on_while_the_cell_was_hidden(guard, probes):
     air = Air(spacing_hz=120e3, snr_db=5, first_beam=3, walk_beams_per_s=3, clock_ppm=5).lock()
     for _ in range(15):

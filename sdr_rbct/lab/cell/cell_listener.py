@@ -87,7 +87,7 @@ class CellListener(Listener):
             return Occasion([window], [window], is_search=not self.followed)
         if self._acquisition.stage is CONFIRM:
             return self.followed.plan_timing(earliest)
-        layout = ProbeLayout.fitting(self.followed.cell, guard, probes)
+        layout = ProbeLayout(self.followed.cell, guard, probes)
         self.max_probes = layout.max_probes if self._is_timed else 1
         # A radio that cannot queue so many beams in time loses the samples.
         if self._acquisition.stage is HOLDOVER and self.followed.has_come is not None:

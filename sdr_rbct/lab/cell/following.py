@@ -44,7 +44,7 @@ class FollowedCell:
         self.beams = TransmitBeams(self._sizes, block.index)
         self.powers: dict[BlockPlace, float] = {}  # of the blocks last heard
         self.has_come: bool | None = None  # in the last occasion. None if its samples were lost
-        self._gains, self._visit = SymbolGains(), _Visit(0, ProbeLayout(self._sizes, 0, ()), ())
+        self._gains, self._visit = SymbolGains(), _Visit(0, ProbeLayout(self.cell, 0, 1), ())
         self._index = block.index
         self.broadcast = BroadcastReader()
         self._decode(block)
@@ -88,12 +88,15 @@ class FollowedCell:
         watched = [place for place in others if origin + place.offset >= earliest]
         self._visit = _Visit(burst, layout, watched)
         captures, start = self._captures([serving, *watched]), self._start(serving)
-        if layout.settles_in_prefix:
-            return Occasion(layout.windows(start), captures)
         if layout.max_probes == 1:  # the probe's beam has to serve for the comparison too
             return Occasion([span(captures[0].start, captures[-1].end)], captures)
-        held = layout.after_slow_switch(start, [self._start(place) for place in watched])
-        return _occasion(held, len(layout.symbols), captures)
+        probes = [layout.window(start, symbol) for symbol in layout.symbols]
+        if layout.settles_in_prefix:
+            return Occasion(probes, captures)
+        # The data beam has no symbol in the serving block, so all are compared on the SSS's probe.
+        number = layout.symbols.index(SSS)
+        repeats = [(layout.window(self._start(place), SSS), number) for place in watched]
+        return Occasion(probes, captures, repeats=repeats)
 
     def plan_holdover(self, earliest: int, layout: ProbeLayout) -> Occasion:
         """The probes on every block, since the user may be in any of the cell's beams by now."""
@@ -104,7 +107,9 @@ class FollowedCell:
         held = [(span(captures[0].start, captures[-1].end), 0)]
         if len(layout.symbols) > 1:
             held = layout.in_every_block([self._start(place) for place in places])
-        return _occasion(held, len(layout.symbols), captures)._replace(is_holdover=True)
+        count = len(layout.symbols)
+        probes = [window for window, _ in held[:count]]
+        return Occasion(probes, captures, repeats=held[count:], is_holdover=True)
 
     def hear(self, captures: Sequence[Captured], has_one_beam: bool) -> Heard:
         """If one receive beam held for all of them, any block can serve as the probe."""
@@ -115,11 +120,11 @@ class FollowedCell:
         blocks = self._compare(captures, block)
         if has_one_beam:
             self.beams.choose(among=blocks)
-        return self._follow(blocks[self.beams.serving])
+        return self._follow(blocks[self.beams.serving], self._visit.layout.symbols)
 
     def hear_holdover(self, captures: Sequence[Captured]) -> Heard:
         """The probes are read on the block that they hear best."""
-        places, symbols = self._visit.watched, list(self._visit.layout.symbols)
+        places, symbols = self._visit.watched, self._visit.layout.symbols
         samples = np.stack([self._cut(captures, place) for place in places], axis=1)
         if not np.isfinite(samples).all():
             return self._lost_probes()
@@ -138,21 +143,23 @@ class FollowedCell:
             place: max(float(one.powers[symbols].sum()), 0) for place, one in heard.items()
         }:
             self.beams.start_afresh(powers)
-        return self._follow(blocks[self.beams.serving])
+        turn = places.index(self.beams.serving)
+        return self._follow(blocks[self.beams.serving], self._visit.layout.symbols_in(turn))
 
-    def _follow(self, block: BlockReading) -> Heard:
+    def _follow(self, block: BlockReading, symbols: Sequence[int]) -> Heard:
+        """`symbols` holds each probe's."""
         burst, layout, _ = self._visit
         self.has_come = block.is_confirmed or block.has_index
         if block.is_heard and self.has_come:
             self.clock.correct(burst, self.clock.position(burst) + block.lateness)
-            if layout.settles_in_pbch:
-                self._retune(block, layout.symbols)
-            else:
-                self._gains.learn_pbch(block)
-                self._retune(block)
+            self._gains.learn_pbch(block)
+            self._retune(block, layout.whole_symbols)
         self._decode(block)
         gain = self.beams.steadying_gain()
-        pilots = [gain * self._gains.pilot(block, symbol, self._pilot) for symbol in layout.symbols]
+        pilots = [
+            gain / layout.settled_share(symbol) * self._gains.pilot(block, symbol, self._pilot)
+            for symbol in symbols
+        ]
         return Heard(pilots, self.beams.number(self.beams.serving))
 
     def _lost_probes(self) -> Heard:
@@ -223,6 +230,7 @@ class FollowedCell:
         """None if any of its samples were lost."""
         if not np.isfinite(rows := self._cut(captures, place)).all():
             return None
+        self._visit.layout.blank_unsettled(rows)
         start = self._start(place) - self._window(place).start
         return BlockReading(rows, start, self.cell, place.index_mod_8)
 
@@ -232,8 +240,8 @@ class FollowedCell:
         """Returns the serving block, and each other that was heard."""
         blocks = {self.beams.serving: serving}
         own, others = [LAST_PBCH], [FIRST_PBCH, LAST_PBCH]  # on the data beam
-        if self._visit.layout.settles_in_pbch:
-            own = others = [SSS]  # on the last probe's
+        if not (is_whole := LAST_PBCH in self._visit.layout.whole_symbols):
+            own = others = [SSS]  # on its probe's
         powers = {self.beams.serving: max(float(serving.powers[own].mean()), 0)}
         for place in self._visit.watched:
             if not (block := self._read(captures, place)):
@@ -243,7 +251,8 @@ class FollowedCell:
                 blocks[place] = block
                 powers[place] = max(float(block.powers[others].mean()), 0)
                 self.beams.note_heard(place)
-                self._gains.learn_pss(block)
+                if is_whole:
+                    self._gains.learn_pss(block)
         self.powers = {place: powers[place] for place, one in blocks.items() if one.is_heard}
         self.beams.compare(powers, sum(blocks[place].snr for place in self.powers))
         return blocks
@@ -258,11 +267,6 @@ def single_precision(capture: Captured) -> Samples:
     rows = capture.samples.astype(np.complex64)
     rows[~np.isfinite(rows)] = 0
     return rows
-
-
-def _occasion(held: list[tuple[Window, int]], probes: int, captures: list[Window]) -> Occasion:
-    """`held` begins with a window for each probe in turn."""
-    return Occasion([window for window, _ in held[:probes]], captures, repeats=held[probes:])
 
 
 def _merged(windows: list[Window]) -> list[Window]:

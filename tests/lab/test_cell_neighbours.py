@@ -83,6 +83,14 @@ def test_a_neighbours_pss_does_not_stand_in_for_a_hidden_cell():
         assert max(abs(one.mean()) for one in air.hear(*[air.beam] * 3).probes) * 240**0.5 < 0.2
 
 
+def test_a_survey_compares_cells_that_no_beam_hears_together():
+    air = TwoCells(40, 0.005, beam=None)
+    air.listener.chooser.survey(2)
+    for air.beam in [(1, 0), (0, 3.16)] * 2:
+        air.hear()
+    assert air.listener.found.identity == 40
+
+
 @pytest.mark.parametrize("delay_s", [0, -0.004, 0.005])
 def test_the_strongest_cell_is_taken_though_the_first_beam_favours_another(delay_s):
     air = TwoCells(40, delay_s, beam=None)

@@ -213,6 +213,7 @@ def test_check_shows_the_mib_of_the_stronger_cell_and_names_the_other():
     assert check.findings["pilot"].startswith("cell 40 ")
     assert "block 0; common spacing 30 kHz, k_SSB 6" in check.findings["MIB"]
     assert check.findings["other cells"].endswith("15 kHz spacing, 10 dB weaker")
+    assert check.changes["pilot.cell_id"] == "40"
 
 
 def test_check_reports_no_pilot_if_another_cell_is_named():

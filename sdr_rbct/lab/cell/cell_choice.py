@@ -17,7 +17,7 @@ _LONGEST_SWEEP = 64  # searches
 
 class CellChooser:
     def __init__(self, pilot: Pilot) -> None:
-        self._pilot = pilot
+        self._pilot, self._survey_left, self._patience = pilot, 0, _LONGEST_SWEEP
         self.forget()
 
     def forget(self) -> None:
@@ -30,13 +30,21 @@ class CellChooser:
     def has_candidate(self) -> bool:
         return bool(self._candidates())
 
+    def survey(self, searches: int) -> None:
+        """Take no cell in so many searches, since one that is heard alone may not be alone."""
+        self._survey_left, self._patience = searches, max(searches, _LONGEST_SWEEP)
+        self._has_swept = True
+
     def choose(self, blocks: Iterable[BlockReading], beam: Hashable) -> BlockReading | None:
         """From one search: the block to follow, or None to search on."""
-        if self._absences >= _LONGEST_SWEEP:  # the strongest cell has gone
+        if self._absences >= self._patience:  # the strongest cell has gone
             self.forget()
         loudest_first = sorted(blocks, key=lambda block: -block.powers[SSS])
         for block in loudest_first:
             self._note(block)
+        if self._survey_left:
+            self._survey_left -= 1
+            return None
         if not (candidates := self._candidates()):
             return None
         if len(candidates) > 1 and not self._has_swept:

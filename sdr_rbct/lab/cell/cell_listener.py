@@ -8,7 +8,7 @@ import numpy as np
 
 from sdr_rbct.lab.cell.block_reading import Cell
 from sdr_rbct.lab.cell.cell_choice import CellChooser
-from sdr_rbct.lab.cell.cell_search import find_blocks, is_named, spacings_hz
+from sdr_rbct.lab.cell.cell_search import find_blocks, spacings_hz
 from sdr_rbct.lab.cell.following import FollowedCell, single_precision
 from sdr_rbct.lab.cell.numerology import FIRST_SYMBOLS, SUBCARRIERS, Numerology
 from sdr_rbct.lab.cell.probe_layout import ProbeLayout
@@ -48,7 +48,7 @@ class CellListener(Listener):
         self._news = LimitedLog(logging.INFO, burst=5, interval_s=5)
         self.followed: FollowedCell | None = None
         self.found: Cell | None = None  # the last one, even if it could not be followed
-        self._chooser, self._told_of = CellChooser(pilot), list[str]()
+        self.chooser, self._told_of = CellChooser(pilot), list[str]()
         self._acquisition = Acquisition(_PATIENCE)
         self._failed_timings = self._searches = 0
         self._has_positions = self._is_timed = False
@@ -66,11 +66,6 @@ class CellListener(Listener):
     @property
     def is_locked(self) -> bool:
         return self._acquisition.is_locked
-
-    @property
-    def is_choosing(self) -> bool:
-        """Whether cells were heard that it may follow, but it has taken none yet."""
-        return self.found is None and self._chooser.has_candidate
 
     def forget_timing(self) -> None:
         self.followed = None
@@ -117,7 +112,7 @@ class CellListener(Listener):
                 self._acquisition.note(followed.has_come)
             if self._acquisition.stage is SEARCH:
                 self.followed = None
-                self._chooser.forget()
+                self.chooser.forget()
                 self._news.write("cell", f"lost cell {followed.cell.identity}; searching again")
             return heard
         if self.followed:
@@ -136,18 +131,18 @@ class CellListener(Listener):
 
     def others(self) -> list[str]:
         """A phrase for each cell that was heard and not taken."""
-        return self._chooser.others(self.followed.cell if self.followed else self.found)
+        return self.chooser.others(self.followed.cell if self.followed else self.found)
 
     def absence(self) -> str:
-        if not self._chooser.has_candidate and (others := self.others()):
+        if not self.chooser.has_candidate and (others := self.others()):
             return f"the profile names another than {'; '.join(others)}"
         return "no cell was heard. Check that it is on, and that its whole block is in the band"
 
     def _look_for_cell(self, capture: Captured, beam: Hashable) -> None:
         blocks = list(find_blocks(single_precision(capture), self._rate_hz, self._pilot))
-        is_there = any(is_named(block.cell, self._pilot) for block in blocks)
-        self._searches = 0 if is_there else self._searches + 1
-        if not (block := self._chooser.choose(blocks, beam)):
+        block = self.chooser.choose(blocks, beam)
+        self._searches = 0 if self.chooser.has_candidate else self._searches + 1
+        if not block:
             return
         self.followed = FollowedCell(block, capture.position or 0, self._pilot)
         self.found, self._has_positions = block.cell, capture.position is not None

@@ -35,8 +35,9 @@ class CellCheck(Check):
         beams = trial_beams(profile, _RANDOM_BEAMS)
         if not profile.codebook:
             beams = swept_beams(profile) + beams
+        listener.chooser.survey(len(beams))
         self._search(beams)
-        if listener.is_choosing:  # the first sweep compared the cells
+        if listener.chooser.has_candidate:
             self._search(beams)
         if not (cell := listener.found):
             self._note("pilot", False, "", f"none; {listener.absence()}")
@@ -46,6 +47,8 @@ class CellCheck(Check):
             self._describe(followed, beams)
         if others := listener.others():
             self.findings["other cells"] = "; ".join(others)
+            if profile.pilot.cell_id is None:  # the front end takes a cell that it hears alone
+                self.changes["pilot.cell_id"] = str(cell.identity)
         if not (listener.is_locked and listener.is_periodic):
             self._note("timing", False, "", listener.doubt() or "the cell was too weak to follow")
         self._note("clipping", not self._clipped, "none", "the converter overloads; lower the gain")

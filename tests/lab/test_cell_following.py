@@ -133,7 +133,8 @@ def test_one_burst_finds_a_user_who_walked_on_while_the_cell_was_hidden(guard, p
     for _ in range(15):
         air.hear(1, guard=guard)
     air.downlink = lambda position, count: np.zeros(count)
-    air.hear(0), air.hear(0), air.hear(0)
+    for _ in range(6):
+        air.hear(0)
     air.now, air.downlink = air.now + 5 * round(air.rate_hz), air.cell.downlink
     heard = air.hear(*probes, guard=guard)
     assert heard.transmit_beam == pytest.approx(air.cell.user_place(air.now / air.rate_hz), abs=0.8)

@@ -20,7 +20,7 @@ from sdr_rbct.reporting.logs import LimitedLog
 
 # In bursts. After 6 s of holdover, the clock may be more than a prefix out.
 _PATIENCE = Patience(
-    following_misses=3, holdover_misses=300, confirming_hits=3, confirming_misses=4
+    following_misses=6, holdover_misses=300, confirming_hits=3, confirming_misses=4
 )
 _FAILED_TIMINGS = 3
 _PATIENT_SEARCHES = 32

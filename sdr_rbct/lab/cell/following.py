@@ -26,6 +26,8 @@ _NEIGHBOUR_BURSTS = 4  # between looks for new neighbours, while the cell is hea
 _SLOW_WATCH_BURSTS = 8
 _OFFSET_SNR = 2000.0  # a block this clear corrects half of the frequency's error
 _REACH_DEVIATIONS = 4.0
+# A probe hears less than the data beam. Unweighted, its comparisons would lag behind a walking user.
+_PROBE_WEIGHT = 6.0
 _JITTER = 0.002  # of a useful length: a quarter of what the PSS resolves
 
 
@@ -95,7 +97,7 @@ class FollowedCell:
             return Occasion(probes, captures)
         # The data beam has no symbol in the serving block, so all are compared on the SSS's probe.
         number = layout.symbols.index(SSS)
-        repeats = [(layout.window(self._start(place), SSS), number) for place in watched]
+        repeats = [(layout.comparing_window(self._start(place)), number) for place in watched]
         return Occasion(probes, captures, repeats=repeats)
 
     def plan_holdover(self, earliest: int, layout: ProbeLayout) -> Occasion:
@@ -254,7 +256,8 @@ class FollowedCell:
                 if is_whole:
                     self._gains.learn_pss(block)
         self.powers = {place: powers[place] for place, one in blocks.items() if one.is_heard}
-        self.beams.compare(powers, sum(blocks[place].snr for place in self.powers))
+        snr = sum(blocks[place].snr for place in self.powers)
+        self.beams.compare(powers, snr if is_whole else _PROBE_WEIGHT * snr)
         return blocks
 
     def _retune(self, block: BlockReading, symbols: Sequence[int] = range(SYMBOLS)) -> None:

@@ -69,9 +69,15 @@ class ProbeLayout:
         yielded = self._guard - settling if self.settles_in_prefix else 0
         return span(start + settling, start + self._sizes.symbol - yielded)
 
+    def comparing_window(self, start: float) -> Window:
+        """In another block: its SSS for the level, and the PBCH before it for the index."""
+        return span(self.window(start, FIRST_PBCH).start, self.window(start, SSS).end)
+
     def symbols_in(self, turn: int) -> list[int]:
-        """Each probe's symbol, when every block has probes. Their order reverses at each block,
-        so that no switch is needed between two that adjoin."""
+        """Each probe's symbol, when every block has probes.
+
+        Their order reverses at each block, so that no switch is needed between two that adjoin.
+        """
         return self.symbols[::-1] if turn % 2 else self.symbols
 
     def in_every_block(self, starts: Sequence[float]) -> list[tuple[Window, int]]:

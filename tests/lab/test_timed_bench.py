@@ -11,6 +11,7 @@ from sdr_rbct.lab.bench import Bench
 from sdr_rbct.lab.diagnosis.cell_check import CellCheck
 from sdr_rbct.lab.diagnosis.check import Check
 from sdr_rbct.lab.drivers.interfaces import BeamSetting
+from sdr_rbct.lab.finding.listener import Occasion, Window
 from sdr_rbct.lab.front_end import FrontEnd
 from sdr_rbct.lab.pacing import SlotPace
 from sdr_rbct.profile.pilot_sequences import named_sequence
@@ -191,6 +192,19 @@ def test_no_other_signal_passes_for_the_pilot(other):
     if other is traffic:
         world.signal = lambda n: traffic(n) + pss(1)(n)
         assert abs(values(bench)) == pytest.approx(GAINS, abs=0.05)
+
+
+def test_an_occasion_with_many_beams_is_put_off_until_all_can_be_queued():
+    def plan(earliest, probes, guard):
+        held = [(Window(earliest + 10 * turn, 10), turn % 2) for turn in range(400)]
+        return Occasion([held[0][0], held[1][0]], [Window(earliest, 4000)], repeats=held[2:])
+
+    bench, _ = open_bench(np.ones_like)
+    (capture,) = bench.rig.observe(SimpleNamespace(plan=plan), PROBES[:2], 0).captures
+    assert bench.rig.late_beams == 0
+    assert capture.samples.reshape(-1, 2, 10).mean(axis=(0, 2)) == pytest.approx(
+        GAINS[:2], abs=0.01
+    )
 
 
 def test_check_reports_no_pilot_of_another_identity():

@@ -26,7 +26,7 @@ _NEIGHBOUR_BURSTS = 4  # between looks for new neighbours, while the cell is hea
 _SLOW_WATCH_BURSTS = 8
 _OFFSET_SNR = 2000.0  # a block this clear corrects half of the frequency's error
 _REACH_DEVIATIONS = 4.0
-# A probe hears less than the data beam. Unweighted, its comparisons would lag behind a walking user.
+# A probe hears less than the data beam, so comparisons on it would lag behind a walking user.
 _PROBE_WEIGHT = 6.0
 _JITTER = 0.002  # of a useful length: a quarter of what the PSS resolves
 

@@ -38,6 +38,7 @@ def check(
     from sdr_rbct.lab.diagnosis.cell_check import CellCheck
     from sdr_rbct.lab.diagnosis.check import Check
     from sdr_rbct.lab.diagnosis.power_check import PowerCheck
+    from sdr_rbct.lab.rigs.overdue import interrupting_overdue_captures
     from sdr_rbct.lab.source_search import find_source_hz
     from sdr_rbct.profile.loading import load_uncalibrated
 
@@ -58,7 +59,8 @@ def check(
         result = (PowerCheck if reads_powers else Check)(bench, wait_s)
         if isinstance(bench.listener, CellListener) and not reads_powers:
             result = CellCheck(bench, bench.listener)
-        result.run()
+        with interrupting_overdue_captures(lambda: bench.rig.overdue_at_s):
+            result.run()
     result.plot(plot, rate_hz or None)
     echo_table(result.findings | {result.figure_name: str(plot)})
     for key, value in (advice | result.changes).items():
@@ -98,6 +100,7 @@ def frontend(
     exit_at_once_on_signals()
     from sdr_rbct.lab.bench import Bench
     from sdr_rbct.lab.front_end import FrontEnd
+    from sdr_rbct.lab.rigs.overdue import interrupting_overdue_captures
     from sdr_rbct.profile.loading import load_uncalibrated
 
     profile = load_uncalibrated(profile_name, dict(map(split_assignment, changes)))
@@ -112,6 +115,7 @@ def frontend(
         shutdown.enforce_after(0.9)
         log.info("ready: %r, %s", profile.name, wire)
         try:
-            FrontEnd(bench, sockets, link, slot_rate_hz).run(shutdown)
+            with interrupting_overdue_captures(lambda: bench.rig.overdue_at_s):
+                FrontEnd(bench, sockets, link, slot_rate_hz).run(shutdown)
         finally:
             bench.close()

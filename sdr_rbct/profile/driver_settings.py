@@ -125,6 +125,8 @@ class BenchSettings:
     ) = None  # a far array needs none
     settle_s: Seconds | None = None  # filled in with an untimed bench's default
     lead_s: Seconds = 0.002  # how far ahead of the radio's clock a beam must be queued
+    # How long after its position a queued beam shows in the samples.
+    beam_delay_s: Annotated[float, Range(-1, 1, "s")] = 0.0
     samples: Annotated[int, Range(64, 1 << 20)] = 1024  # for each probe
     full_scale: Annotated[float, Range(1e-12, 1e12)] | None = None
     sample_rate_hz: Annotated[float, Range(1, 1e11, "Hz")] | None = None

@@ -1,6 +1,7 @@
 """What a bench asks of its open drivers, whether they are timed or not."""
 
 import abc
+import math
 from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -25,10 +26,11 @@ class Rig(abc.ABC):
     """Times are in seconds on the bench's clock."""
 
     notice_s = 0.0  # how long before its time a probe or a data beam should be asked for
+    overdue_at_s = math.inf  # on the monotonic clock: when to give up the capture under way
 
     def __init__(self, devices: Devices) -> None:
         self._devices = devices
-        self._data_beam: BeamSetting | None = None
+        self.data_beam: BeamSetting | None = None
         self._schedule: deque[tuple[float, BeamSetting]] = deque()
         self._has_clipped = False
 
@@ -55,7 +57,7 @@ class Rig(abc.ABC):
 
     def hold(self, beam: BeamSetting, later: Iterable[tuple[float, BeamSetting]] = ()) -> None:
         """Replace the data beam, and those to come."""
-        self._data_beam, self._schedule = beam, deque(later)
+        self.data_beam, self._schedule = beam, deque(later)
 
     def take_clipping(self) -> bool:
         """Whether the converter has overloaded since this was last asked."""
@@ -64,7 +66,7 @@ class Rig(abc.ABC):
 
     def _advance_schedule(self, time_s: float) -> None:
         while self._schedule and self._schedule[0][0] <= time_s:
-            self._data_beam = self._schedule.popleft()[1]
+            self.data_beam = self._schedule.popleft()[1]
 
     def _cut(self, rows: NDArray[Any], position: int, window: Window) -> Complexes:
         """A window of the samples that begin at `position`. What they do not cover is lost."""
@@ -78,3 +80,10 @@ class Rig(abc.ABC):
         overloads = limit is not None and limit <= abs(samples.view(float)).max() < np.inf
         self._has_clipped |= bool(overloads or self._devices.drivers["capture"].clipped)
         return samples
+
+
+def describe_reset(earlier: int, later: int) -> str:
+    return (
+        f"the radio's clock was reset: its position went back from {earlier} to {later}. "
+        "Let nothing else set the radio's time or restart its stream"
+    )

@@ -1,12 +1,14 @@
 """Drivers with no clock in common: set a beam, wait, drop the old samples, and capture."""
 
+import logging
 import time
 from collections.abc import Hashable, Sequence
 
 from sdr_rbct.lab.drivers.devices import Devices
 from sdr_rbct.lab.drivers.interfaces import BeamSetting
 from sdr_rbct.lab.finding.listener import Captured, Listener, Window
-from sdr_rbct.lab.rigs.rig import OccasionCaptures, Rig
+from sdr_rbct.lab.rigs.rig import OccasionCaptures, Rig, describe_reset
+from sdr_rbct.reporting.logs import LimitedLog
 from sdr_rbct.tracking.measurement import MAX_POWER_DB
 
 _GLANCE = 64  # samples, captured only to learn the stream's position
@@ -18,21 +20,28 @@ class UntimedRig(Rig):
         self._epoch_s = time.monotonic() - start_s
         self._in_force: Hashable = None
         self._settled_at_s = 0.0
+        self._last_position: int | None = None
+        self._warnings = LimitedLog(logging.WARNING, burst=1, interval_s=60)
+        self.last_reset: str | None = None  # of the radio's clock, in words
 
     def clock_s(self) -> float:
         return time.monotonic() - self._epoch_s
 
     def play(self) -> None:
         self._advance_schedule(self.clock_s())
-        if self._data_beam:
-            self._point(self._data_beam)
+        if self.data_beam:
+            self._point(self.data_beam)
 
     def observe(
         self, listener: Listener, beams: Sequence[BeamSetting], not_before_s: float
     ) -> OccasionCaptures:
         start_s = self.clock_s()
         self._settle_on(beams[0])
+        last_reset = self.last_reset
         position = self.capture(_GLANCE).position if listener.predicts else None
+        if self.last_reset is not last_reset:
+            listener.forget_timing()
+            position = None
         if position is None:
             occasion = listener.plan(None, 1, 0)
             return OccasionCaptures(occasion, [self.capture(occasion.captures[0].length)], start_s)
@@ -64,7 +73,14 @@ class UntimedRig(Rig):
     def capture(self, count: int) -> Captured:
         with self._devices.using("capture") as radio:
             rows = self._devices.rows(radio.capture(count), count)
+            self._note_position(radio.position)
             return Captured(radio.position, self._cut(rows, 0, Window(0, count)))
+
+    def _note_position(self, position: int | None) -> None:
+        last, self._last_position = self._last_position, position
+        if last is not None and position is not None and position < last:
+            self.last_reset = describe_reset(last, position)
+            self._warnings.write("reset", self.last_reset)
 
     def _point(self, beam: BeamSetting) -> None:
         if beam.key == self._in_force:

@@ -13,9 +13,10 @@ from sdr_rbct.lab.drivers.devices import DeviceError, Devices
 from sdr_rbct.lab.drivers.interfaces import BeamSetting
 from sdr_rbct.lab.finding.continuous import ContinuousListener
 from sdr_rbct.lab.finding.finder import PilotFinder
-from sdr_rbct.lab.finding.listener import Heard, Listener
+from sdr_rbct.lab.finding.listener import Captured, Heard, Listener
 from sdr_rbct.lab.finding.periodic import PeriodicSearch
 from sdr_rbct.lab.rigs.rig import OccasionCaptures, Rig
+from sdr_rbct.lab.rigs.splices import SpliceWatch
 from sdr_rbct.lab.rigs.timed import TimedRig
 from sdr_rbct.lab.rigs.untimed import UntimedRig
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Samples
@@ -55,6 +56,8 @@ class Bench:
         self._devices = Devices(profile, self.settings, allow_code)
         self.reads_powers = self._devices.reads_powers
         self.rig: Rig = UntimedRig(self._devices, 0)
+        self.splices = SpliceWatch(len(self._sequence))
+        self.last_captures: Sequence[Captured] = ()
         self._last_tick_s = 0.0, time.monotonic()  # the bench's clock, and the host's then
 
     def _listen_afresh(self) -> None:
@@ -169,9 +172,13 @@ class Bench:
     ) -> tuple[OccasionCaptures, Heard]:
         seen = self.rig.observe(self.listener, beams, not_before_s)
         keys = [beam.key for beam in beams[: len(seen.occasion.probes)]]
-        heard = self.listener.hear(seen.occasion, seen.captures, keys)
         if not self.is_timed and not np.isfinite(seen.captures[0].samples).all():
             self._warn_of_loss()
+        self.last_captures = seen.captures
+        for capture in seen.captures if isinstance(self.listener, ContinuousListener) else ():
+            if self.splices.rejects(capture.samples, is_hurried=self.is_timed):
+                capture.samples[:] = np.nan
+        heard = self.listener.hear(seen.occasion, seen.captures, keys)
         if doubt := self.listener.doubt():
             choice = min(self.listener.changes, _MAX_REPORTED_CHANGES)  # each is news
             self._warnings.write(f"{doubt.partition(':')[0]} {choice}", doubt, tally=False)

@@ -51,6 +51,7 @@ class CellCheck(Check):
                 self.changes["pilot.cell_id"] = str(cell.identity)
         if not (listener.is_locked and listener.is_periodic):
             self._note("timing", False, "", listener.doubt() or "the cell was too weak to follow")
+        self._radio.judge_stream()
         self._note("clipping", not self._clipped, "none", "the converter overloads; lower the gain")
 
     def _search(self, beams: list[BeamSetting]) -> None:
@@ -60,6 +61,7 @@ class CellCheck(Check):
                 return
 
     def _describe(self, followed: FollowedCell, beams: list[BeamSetting]) -> None:
+        self._radio.judge_beam_delay(beams)
         self._bench.point(*beams[0])
         # A lost capture, or a change of the cell's beam, can put any beam at either end.
         ranked = sorted(beams, key=self._size)
@@ -69,6 +71,7 @@ class CellCheck(Check):
         low, high = self._typical_size(weak), float(np.median(sizes))
         if self._judge_steering(low, high, float(np.std(sizes))):
             self._time_lead(weak, strong)
+            self._radio.judge_channels(ranked[-_CANDIDATES:])
         self._measure_levels(followed, strong)
         self.findings["MIB"] = str(followed.broadcast.mib or _NO_MIB)
         self.findings["offset"] = f"{followed.cell.offset_hz / 1e3:+.1f} kHz, at the block's centre"

@@ -8,6 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from sdr_rbct.lab.bench import Bench
+from sdr_rbct.lab.diagnosis.channel_faults import judge_levels
+from sdr_rbct.lab.diagnosis.levels import has_flat_tops, ratio_db, shows_agc
+from sdr_rbct.lab.diagnosis.radio_check import RadioCheck
 from sdr_rbct.lab.drivers.interfaces import BeamSetting
 from sdr_rbct.lab.finding.detection import Detection, mean_power
 from sdr_rbct.lab.lead import LEADS_S, least_lead_s, pilot_size
@@ -21,17 +24,15 @@ from sdr_rbct.reporting.plotting import COLOURS, new_figure, tidy
 
 _BEAMS = 24
 _REPEATS = 12
+_CHANNEL_BEAMS = 4
+_DEAD_SHARE = 0.01  # of the greatest power: a change this small counts as none
 _FLUSHED_CAPTURES = 4
 _LEAST_PATIENCE_S = 1.0
-_AGC_NOISE_STD_DB = 1.5  # from beam to beam
-_FLAT_TOP_SHARE = 0.005  # of I and Q values that equal the largest: noise never repeats so
 _DEAF_TO_STEERING = (
     "does not change the signal. The steering may not work, the samples may be older than --wait, "
     "an AGC may be on, or this may be a spur or noise while the source is off"
 )
 _STEADY_PHASE = 0.95  # the mean cosine of the phase's steps
-_DEAD_DB = -13  # a channel's mean level, against the strongest's
-_COPY_SHARE = 0.1  # of a channel's pilot power that another channel leaves unexplained
 _SMEARING_S = 0.008  # for one probe: a hand then costs probes in turn about 0.1 dB
 
 
@@ -45,6 +46,7 @@ class Check:
         self.findings: dict[str, str] = {}
         self.changes: dict[str, str] = {}
         self.faults: list[str] = []
+        self._radio = RadioCheck(bench, self._note, self.changes)
         self._clipped = False
         self._channel = 0  # the strongest, by which beams are judged
         self._capture: Complexes = np.zeros((1, 1), complex)
@@ -62,7 +64,7 @@ class Check:
         self._powers.clear()
         by_beam = np.array([one.values for one in self.survey(beams)])
         self._channel = int(mean_power(by_beam).argmax())
-        has_agc = _shows_agc(np.array(self._powers)[..., self._channel]) and not self._clipped
+        has_agc = shows_agc(np.array(self._powers)[..., self._channel]) and not self._clipped
         magnitudes = np.abs(by_beam[:, self._channel])
         weak, strong = beams[np.argmin(magnitudes)], beams[np.argmax(magnitudes)]
         low = self._magnitude(self._patiently(weak))
@@ -80,14 +82,17 @@ class Check:
                 and self._judge_order(list(map(self._magnitude, earlier)), magnitudes.tolist())
                 and self._judge_steering(low, high, float(np.std(values)))
             )
+            if follows:
+                self._radio.judge_beam_delay(_most_unlike(beams, by_beam))
             weak = self._weak_at_both_ends(weak)
             if follows:
                 self._time_settling(weak, strong, low, high, scatter)
                 self._time_lead(weak, strong)
             if follows and self._bench.profile.channels > 1:
-                self._judge_channels(by_beam)
+                self._judge_channels(beams, by_beam)
             self._judge_coherence(strong)
             self._time_probes(weak, strong)
+        self._radio.judge_stream()
         self._note("clipping", not self._clipped, "none", "the converter overloads; lower the gain")
 
     def _aimed(self, beams: list[BeamSetting]) -> list[BeamSetting]:
@@ -139,7 +144,7 @@ class Check:
 
     def _judge_end(self, topic: str, low: float, high: float, scatter: float) -> bool:
         follows = high - low > max(0.3 * high, 4 * scatter)
-        change = f"changes the signal by {_db(high, low):.0f} dB"
+        change = f"changes the signal by {ratio_db(high, low):.0f} dB"
         self._note(topic, follows, change, _DEAF_TO_STEERING)
         return follows
 
@@ -187,7 +192,7 @@ class Check:
         if captured is None:
             raise RunError("every capture holds NaN or infinite samples; check their type")
         self._capture, self._clipped = captured, self._clipped or clipped
-        self._clipped |= any(map(_has_flat_tops, captured))
+        self._clipped |= any(map(has_flat_tops, captured))
         return self._bench.finder.detect(captured, position, beam.key)
 
     def _patiently(self, beam: BeamSetting) -> Detection:
@@ -215,7 +220,7 @@ class Check:
             self._note("pilot", False, "", "none; check that the source is on and in the band")
             return False
         self._pilot_cycles = clear[-1].cycles
-        snr_db = _db(magnitude, math.sqrt(clear[-1].noise_power))
+        snr_db = ratio_db(magnitude, math.sqrt(clear[-1].noise_power))
         self._note(
             "pilot",
             len(clear) == len(repeats),
@@ -223,7 +228,9 @@ class Check:
             f"in only {len(clear)} of {len(repeats)} captures; raise its power or bench.samples",
         )
         dc = [one for one in finder.search.carriers if one.is_dc and one is not finder.search.pilot]
-        level = f"{_db(dc[0].largest, magnitude):+.0f} dB against the pilot" if dc else "none seen"
+        level = (
+            f"{ratio_db(dc[0].largest, magnitude):+.0f} dB against the pilot" if dc else "none seen"
+        )
         if finder.is_tone and not dc and abs(clear[-1].cycles) * len(self._shown) < 1:
             level = "cannot be told from a pilot at 0 Hz, and would bend the angles; tune off it"
         self.findings["DC"] = level
@@ -246,25 +253,12 @@ class Check:
         self._note("settling", verdict.is_good, verdict.finding, verdict.finding)
         self.changes |= verdict.changes
 
-    def _judge_channels(self, by_beam: Complexes) -> None:
-        """From the pilot in each of many beams, (beams, channels). Each subarray has its own."""
-        norms = np.linalg.norm(by_beam, axis=0)
-        levels_db = [_db(norm, norms.max()) for norm in norms]
-        live = [number for number, level_db in enumerate(levels_db) if level_db > _DEAD_DB]
-        problems = [
-            f"{number + 1} is dead, at {max(level_db, -99):.0f} dB"
-            for number, level_db in enumerate(levels_db)
-            if number not in live
-        ]
-        for first, second in itertools.combinations(live, 2):
-            shared = np.vdot(by_beam[:, first], by_beam[:, second]) / (norms[first] * norms[second])
-            # Stored beams may all steer two subarrays alike. Random ones do not.
-            is_alike = 1 - abs(shared) ** 2 < _COPY_SHARE and not self._bench.profile.codebook
-            if is_alike or np.array_equal(self._capture[first], self._capture[second]):
-                problems.append(f"{second + 1} is a copy of {first + 1}")
-        levels = ", ".join(f"{round(level_db)}" for level_db in levels_db)
-        wrong = f"{'; '.join(problems)}. Check the cables, the driver and array.subarrays"
-        self._note("channels", not problems, f"{len(norms)}, at {levels} dB", wrong)
+    def _judge_channels(self, beams: list[BeamSetting], by_beam: Complexes) -> None:
+        """A channel that is late can look dead, so their timing is judged in any case."""
+        is_good, finding = judge_levels(self._bench.profile, by_beam, self._capture)
+        self._note("channels", is_good, finding, finding)
+        evenest = np.argsort(-np.abs(by_beam).prod(axis=1))[:_CHANNEL_BEAMS]
+        self._radio.judge_channels([beams[number] for number in evenest], only_timing=not is_good)
 
     def _judge_coherence(self, beam: BeamSetting) -> None:
         """Uneven pauses keep a steady offset from passing for coherence."""
@@ -311,26 +305,9 @@ class Check:
         figure.savefig(path)
 
 
-def _shows_agc(powers: Reals) -> bool:
-    """From each beam's power in all, without DC, and in its noise.
-
-    A fixed gain leaves the noise alone. An AGC moves it, to hold the whole level or ease its fall.
-    An interferer moves it too, but takes the level along.
-    """
-    whole_db, signal_db, noise_db = 10 * np.log10(powers.T + 1e-300)
-    if noise_db.std() < _AGC_NOISE_STD_DB:
-        return False
-    covariance = float(np.cov(signal_db, noise_db, bias=True)[0, 1])
-    is_held = whole_db.std() < 0.4 * noise_db.std() and covariance < 0.3 * noise_db.var()
-    is_eased = len(powers) > 5 and covariance < -0.85 * signal_db.std() * noise_db.std()
-    return bool(is_held or is_eased)
-
-
-def _has_flat_tops(capture: Complexes) -> bool:
-    """Clipping at a level that no one has told us. A faint signal has too few levels to tell."""
-    levels, counts = np.unique(np.abs(capture.view(float)), return_counts=True)
-    return len(levels) > 32 and bool(counts[-1] > max(_FLAT_TOP_SHARE * counts.sum(), 4))
-
-
-def _db(magnitude: float, reference: float) -> float:
-    return 20 * math.log10((magnitude + 1e-30) / (reference + 1e-30))
+def _most_unlike(beams: list[BeamSetting], by_beam: Complexes) -> list[BeamSetting]:
+    """The two beams between which every live channel's power changes the most."""
+    powers = np.abs(by_beam) ** 2
+    rises = np.maximum(powers[:, None] - powers, 0) + _DEAD_SHARE * powers.max()
+    pair = np.unravel_index(np.log(rises).sum(axis=2).argmax(), rises.shape[:2])
+    return [beams[number] for number in pair]

@@ -1,12 +1,14 @@
 """The bench's side of the protocol: take the newest command, measure it, report."""
 
 import contextlib
+import functools
 import logging
 import time
 from collections.abc import Iterator
 
 from sdr_rbct.lab.bench import Bench, DeviceError, ProbeReadings
 from sdr_rbct.lab.commanded_beams import data_beams, probe_beams, with_probes_in_phase
+from sdr_rbct.lab.diagnosis.radio_watch import RadioWatch
 from sdr_rbct.lab.pacing import SlotPace
 from sdr_rbct.lab.rigs.timed import TimedRig
 from sdr_rbct.reporting.logs import LimitedLog, log
@@ -34,6 +36,7 @@ class FrontEnd:
         self._heartbeat, self._other_profile = Heartbeat(), ""
         self._session = FrontEndSession(CommandReader(bench.profile), link)
         self._pace = SlotPace(bench, slot_rate_hz)
+        self._watch = RadioWatch(bench)
         self._warnings = LimitedLog(logging.WARNING, burst=1)
         self._silence = Silence(sockets)
         self._reopen_due_s = self._served_s = time.monotonic()
@@ -60,6 +63,7 @@ class FrontEnd:
                         self._bench.rig.let_time_pass()
             if plan and is_due:
                 self._serve(plan, shutdown)
+                self._test_radio(plan, shutdown)
                 plan = None
         slot, rig = self._pace.slot, self._bench.rig
         late = f"; {rig.late_beams} beams were queued late" if isinstance(rig, TimedRig) else ""
@@ -120,7 +124,7 @@ class FrontEnd:
         report.time_ns, report.clipped = time_ns, bool(look and look.clipped)
         report.max_probes = self._bench.listener.max_probes
         report.one_probe = report.max_probes == 1 or None  # which older receivers know
-        if look:  # without one, the empty report makes the receiver coast
+        if look and not self._watch.distrusts_samples:  # an empty report makes the receiver coast
             report.samples = look.samples.tobytes() if look.powers_db is None else None
             report.powers_db, report.transmit_beam = look.powers_db, look.transmit_beam
             report.searching = look.is_searching or None
@@ -133,16 +137,26 @@ class FrontEnd:
         self._silence.end()  # a planned gap was none
 
     def _measure(self, plan: CommandedPlan, shutdown: Shutdown) -> ProbeReadings:
-        def goes_on() -> bool:
-            self._heartbeat.beat()
-            return not shutdown.requested
-
         beams = probe_beams(with_probes_in_phase(plan, self._bench.profile))
+        goes_on = functools.partial(self._goes_on, shutdown)
         look = self._bench.look(beams, self._pace.due_s(plan.next_slot), goes_on)
+        self._watch.note(beams, look)
         self._bench.rig.play()
         if plan.state != "track":
             self._pace.rest_after(look)
         return look
+
+    def _test_radio(self, plan: CommandedPlan, shutdown: Shutdown) -> None:
+        goes_on = functools.partial(self._goes_on, shutdown)
+        tracked = self._bench.rig.data_beam if plan.state == "track" else None
+        with self._surviving():
+            if self._bench.is_open and self._watch.tend(tracked, goes_on):
+                self._session.open_stream()  # so that the receiver drops what it has concluded
+        self._served_s = time.monotonic()
+
+    def _goes_on(self, shutdown: Shutdown) -> bool:
+        self._heartbeat.beat()
+        return not shutdown.requested
 
     @contextlib.contextmanager
     def _surviving(self) -> Iterator[None]:

@@ -29,6 +29,17 @@ _FAULTY_DRIVERS = {
     "saturated-powers": ("capture", "SaturatedMeter"),
     "late-powers": ("capture", "LateMeter"),
 }
+# These serve any bench with a clock. Each has its capture, and the unit of its size if it has one.
+_RADIO_FAULTS = {
+    "quarter-turns": ("QuarterTurnCapture", None),
+    "swapped-channels": ("SwappedCapture", None),
+    "late-channel": ("LateChannelCapture", ""),
+    "beam-delay": ("DelayedCapture", "s"),
+    "lost-samples": ("LossyCapture", ""),
+    "clock-reset": ("ResetClockCapture", "s"),
+}
+_CHANNEL_FAULTS = "quarter-turns", "swapped-channels", "late-channel"
+_LARGEST_FAULT = {"s": 100.0, "": 100_000}
 
 
 @click.command()
@@ -75,7 +86,14 @@ _FAULTY_DRIVERS = {
     "--modem", type=EndpointType(binds=True), help="Where that stack's modem asks for it."
 )
 @click.option(
-    "--fault", type=click.Choice(list(_FAULTY_DRIVERS)), help="Have a fault for `check` to find."
+    "--fault",
+    type=click.Choice([*_FAULTY_DRIVERS, *_RADIO_FAULTS]),
+    help="Have a fault for `check` to find.",
+)
+@click.option(
+    "--fault-size",
+    metavar="NUMBER",
+    help="Samples for late-channel and lost-samples, or a time for beam-delay and clock-reset.",
 )
 @endpoint_option("commands", binds=False)
 def bench(
@@ -89,6 +107,7 @@ def bench(
     transmitter: Endpoint | None,
     modem: Endpoint | None,
     fault: str | None,
+    fault_size: str | None,
     commands: Endpoint,
 ) -> None:
     """Stand in for an array and a radio.
@@ -109,8 +128,11 @@ def bench(
         raise InputError(f"{out}: already exists; remove it, or choose another --out")
     if transmitter or modem:
         _check_stack(transmitter, modem, rate_hz, bool(cell_keys))
-    if fault and (timed or cell_keys or transmitter):
+    if fault in _FAULTY_DRIVERS and (timed or cell_keys or transmitter):
         raise InputError("--fault is for the plain bench; drop --timed, --cell and --transmitter")
+    if fault == "beam-delay" and not (timed or transmitter):
+        raise InputError("only queued beams have a delay; add --timed")
+    size = None if fault_size is None else _read_fault_size(fault, fault_size)
     cell = _read_cell(cell_keys) if cell_keys else None
     scenario = load_scenario(scenario_name) if scenario_name else None
     stage = Stage(
@@ -124,18 +146,20 @@ def bench(
         raise InputError("a cell or a stack steers its own beams; use a profile with one array")
     if fault == "stuck-transmitter" and not stage.profile.transmitter:
         raise InputError("the profile has no transmitter to be stuck; try sivers-pair")
+    if fault in _CHANNEL_FAULTS and stage.profile.channels == 1:
+        raise InputError(f"--fault {fault} needs several channels; try phaser-2ch")
     if scenario:
         stage.play(scenario)
     context = zmq.Context()
     try:
         if transmitter and modem and rate_hz:
             setup = setups.stack_setup(context, stage, rate_hz, transmitter, modem)
-        elif fault:
-            setup = setups.faulty_setup(context, stage, rate_hz, *_FAULTY_DRIVERS[fault])
-        elif timed or cell or rate_hz or stage.profile.transmitter:
+        elif fault or timed or cell or rate_hz or stage.profile.transmitter:
             setup = setups.real_time_setup(context, stage, rate_hz, cell, timed)
         else:
             setup = setups.streaming_setup(context, stage, commands)
+        if fault:
+            setup = setups.with_faulty_driver(setup, *_faulty_driver(fault), size)
         _write_profile(out, profile_name, setup.bench_keys, is_cell=bool(cell))
         threading.Thread(target=_obey, args=(stage,), daemon=True).start()
         stop = Shutdown().on_signals()
@@ -143,6 +167,28 @@ def bench(
         setup.serve(stop)
     finally:
         context.destroy(linger=0)
+
+
+def _faulty_driver(fault: str) -> tuple[str, str]:
+    if fault in _RADIO_FAULTS:
+        return "capture", f"radio_faults:{_RADIO_FAULTS[fault][0]}"
+    role, name = _FAULTY_DRIVERS[fault]
+    return role, f"faulty_drivers:{name}"
+
+
+def _read_fault_size(fault: str | None, text: str) -> float:
+    if (unit := _RADIO_FAULTS.get(fault or "", ("", None))[1]) is None:
+        sized = (name for name, (_, unit) in _RADIO_FAULTS.items() if unit is not None)
+        raise InputError(f"--fault-size goes with --fault {', '.join(sized)}")
+    largest = _LARGEST_FAULT[unit]
+    least = -largest if fault in ("beam-delay", "late-channel") else 0
+    try:
+        size = parse_real(text, unit)
+    except ValueError as error:
+        raise InputError(f"--fault-size: {error}") from None
+    if not least <= size <= largest:
+        raise InputError(f"--fault-size must be {least:g} to {largest:g} {unit or 'samples'}")
+    return size
 
 
 def _check_stack(

@@ -3,7 +3,7 @@
 import functools
 import threading
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias, cast
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import zmq
 
@@ -88,13 +88,12 @@ def real_time_setup(
     return BenchSetup(_bench_keys(board, rate_hz, is_timed), serve)
 
 
-def faulty_setup(
-    context: ZmqContext, stage: Stage, rate_hz: float | None, role: str, driver: str
-) -> BenchSetup:
-    """An untimed bench, with one of its drivers replaced by a faulty one."""
-    keys, serve = real_time_setup(context, stage, rate_hz, None, is_timed=False)
-    faulty = {"driver": f"sdr_rbct_emulator.virtual_bench.faulty_drivers:{driver}"}
-    return BenchSetup(keys | {role: cast(dict[str, object], keys[role]) | faulty}, serve)
+def with_faulty_driver(setup: BenchSetup, role: str, driver: str, size: float | None) -> BenchSetup:
+    """`driver` is a module of this package, a colon and a class."""
+    sound = cast(dict[str, Any], setup.bench_keys[role])
+    options = sound["options"] | ({} if size is None else {"size": repr(size)})
+    faulty = sound | {"driver": f"sdr_rbct_emulator.virtual_bench.{driver}", "options": options}
+    return setup._replace(bench_keys=setup.bench_keys | {role: faulty})
 
 
 def stack_setup(

@@ -150,6 +150,9 @@ class UntimedVirtualCapture(_OnBenchLine, Capture):
         if position is None or (clock and clock.now() - position > clock.rate_hz * HISTORY_S / 2):
             position = self._line.now()
         self.position, self._next_position = position, position + count
+        return self._samples_at(position, count)
+
+    def _samples_at(self, position: int, count: int) -> Samples:
         return self._line.capture_at(position, count)
 
 
@@ -162,4 +165,4 @@ class TimedVirtualCapture(UntimedVirtualCapture):
             self._line.capture_at(self.now() + count - 1, 1)
 
     def capture_at(self, position: int, count: int) -> Samples:
-        return self._line.capture_at(position, count)
+        return self._samples_at(position, count)

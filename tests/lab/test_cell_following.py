@@ -141,6 +141,17 @@ def test_one_burst_finds_a_user_who_walked_on_while_the_cell_was_hidden(guard, p
     assert np.abs(np.mean(heard.probes, axis=1)) * 240**0.5 == pytest.approx(probes, abs=0.25)
 
 
+def test_a_lone_match_during_holdover_leaves_the_clock_alone():
+    air = Air(beams=1).lock()
+    clock, air.downlink = air.listener.followed.clock, lambda position, count: np.zeros(count)
+    for _ in range(6):
+        air.hear()
+    air.now, expected = air.now + 5 * round(air.rate_hz), clock.position(1000)
+    air.downlink = lambda position, count: air.cell.downlink(position - 5, count)
+    assert abs(air.values(1)) > 0.05
+    assert clock.position(1000) == expected
+
+
 def test_a_radio_that_gives_no_position_is_searched_in_each_capture():
     air = Air(first_beam=5, offset_hz=4e3)
     assert air.hear(has_position=False).probes == []

@@ -122,10 +122,15 @@ class FollowedCell:
         blocks = self._compare(captures, block)
         if has_one_beam:
             self.beams.choose(among=blocks)
-        return self._follow(blocks[self.beams.serving], self._visit.layout.symbols)
+        if (block := blocks[self.beams.serving]).is_heard and _is_ours(block):
+            self._learn(block)
+        return self._probes(block, self._visit.layout.symbols)
 
     def hear_holdover(self, captures: Sequence[Captured]) -> Heard:
-        """The probes are read on the block that they hear best."""
+        """The probes are read on the block that they hear best.
+
+        Among so many, noise sometimes passes for one. So the clock waits for the next burst.
+        """
         places, symbols = self._visit.watched, self._visit.layout.symbols
         samples = np.stack([self._cut(captures, place) for place in places], axis=1)
         if not np.isfinite(samples).all():
@@ -146,16 +151,17 @@ class FollowedCell:
         }:
             self.beams.start_afresh(powers)
         turn = places.index(self.beams.serving)
-        return self._follow(blocks[self.beams.serving], self._visit.layout.symbols_in(turn))
+        return self._probes(blocks[self.beams.serving], self._visit.layout.symbols_in(turn))
 
-    def _follow(self, block: BlockReading, symbols: Sequence[int]) -> Heard:
-        """`symbols` holds each probe's."""
+    def _learn(self, block: BlockReading) -> None:
         burst, layout, _ = self._visit
-        self.has_come = block.is_confirmed or block.has_index
-        if block.is_heard and self.has_come:
-            self.clock.correct(burst, self.clock.position(burst) + block.lateness)
-            self._gains.learn_pbch(block)
-            self._retune(block, layout.whole_symbols)
+        self.clock.correct(burst, self.clock.position(burst) + block.lateness)
+        self._gains.learn_pbch(block)
+        self._retune(block, layout.whole_symbols)
+
+    def _probes(self, block: BlockReading, symbols: Sequence[int]) -> Heard:
+        """`symbols` holds each probe's."""
+        layout, self.has_come = self._visit.layout, _is_ours(block)
         self._decode(block)
         gain = self.beams.steadying_gain()
         pilots = [
@@ -263,6 +269,11 @@ class FollowedCell:
     def _retune(self, block: BlockReading, symbols: Sequence[int] = range(SYMBOLS)) -> None:
         step_hz = block.offset_error_hz(symbols) * block.snr / (block.snr + _OFFSET_SNR)
         self.cell = dataclasses.replace(block.cell, offset_hz=self.cell.offset_hz + step_hz)
+
+
+def _is_ours(block: BlockReading) -> bool:
+    """Whether the SSS or the PBCH shows the cell's identity."""
+    return block.is_confirmed or block.has_index
 
 
 def single_precision(capture: Captured) -> Samples:

@@ -3,7 +3,7 @@
     python benchmarks/publish.py --data FOLDER [--workers N] [NAME ...]
 
 A table stands between the comments `<!-- NAME -->` and `<!-- end -->`. With no NAME it does all of
-them and the pictures, which takes about a quarter of an hour on two cores.
+them and the pictures, which takes about half an hour on two cores.
 """
 
 import argparse
@@ -21,6 +21,7 @@ from pathlib import Path
 import any_beams
 import both_ends
 import both_ends_rivals
+import cell_runs
 import long_runs
 import numpy as np
 import outages
@@ -116,6 +117,9 @@ class Tables:
 
     def minutes(self) -> Rows:
         return long_runs.table(self._data, range(long_runs.SEEDS))
+
+    def cell(self) -> Rows:
+        return cell_runs.table(self._data)
 
     def pairs(self) -> Rows:
         return both_ends.table(range(both_ends.SEEDS))

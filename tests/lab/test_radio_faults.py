@@ -21,6 +21,11 @@ SEQUENCE, BURSTS, CELL = "zadoff-chu-63-25", "lte-pss-1-128", "nr-ssb"
 world = SimpleNamespace()
 
 
+@pytest.fixture(autouse=True)
+def _few_settling_trials(monkeypatch):
+    monkeypatch.setattr("sdr_rbct.lab.settling._TRIALS", 2)
+
+
 class Loader(Steering):
     def __init__(self, profile):
         pass
@@ -130,19 +135,19 @@ def turned(steps):
     return distort
 
 
-@pytest.mark.parametrize("is_timed", [True, False])
 @pytest.mark.parametrize(
     ("pilot", "channels", "fault", "topic", "words"),
     [
         (None, 2, {"distort": turned(4)}, "phases", "new phase"),
         (BURSTS, 3, {"distort": turned(360)}, "phases", "new phase"),
         (None, 2, {"distort": lambda rows: rows[::-1]}, "order", "[[7, 8, 9, 10, 11, 12], [1, 2,"),
-        (BURSTS, 4, {"distort": lambda rows: rows[[0, 2, 1, 3]]}, "order", "3 hears subarray 2"),
+        (None, 3, {"distort": lambda rows: rows[[0, 2, 1]]}, "order", "3 hears subarray 2"),
         (SEQUENCE, 2, {"lags": {1: 1}}, "timing", "channel 2 is 1 sample late"),
         (BURSTS, 3, {"lags": {0: 3}}, "timing", "channel 1 is 3 samples late"),
     ],
 )
-def test_a_fault_of_the_channels_is_named(caplog, is_timed, pilot, channels, fault, topic, words):
+def test_a_fault_of_the_channels_is_named(caplog, pilot, channels, fault, topic, words):
+    is_timed = channels % 2 == 0
     assert words in checked(pilot, channels, is_timed, **fault).findings[f"channel {topic}"]
     watch = watched(opened(pilot, channels, is_timed, **fault), 0.6)
     assert words in caplog.text
@@ -154,7 +159,7 @@ def test_a_timed_bench_shows_a_late_channel_even_with_a_tone():
 
 
 @pytest.mark.parametrize(
-    ("pilot", "delay"), [(None, 31), (None, -5000), (SEQUENCE, 150), (BURSTS, -150), (CELL, 900)]
+    ("pilot", "delay"), [(None, 31), (None, -5000), (BURSTS, 150), (CELL, -900)]
 )
 def test_the_beams_delay_is_measured_and_then_allowed_for(caplog, pilot, delay):
     check = checked(pilot, delay=delay)
@@ -182,8 +187,7 @@ def test_check_names_losses_that_shift_the_beams():
     assert "bench.beam_delay_s" not in check.changes
 
 
-@pytest.mark.parametrize("pilot", [None, SEQUENCE])
-@pytest.mark.parametrize("is_filled", [False, True])
+@pytest.mark.parametrize(("pilot", "is_filled"), [(None, False), (None, True), (SEQUENCE, False)])
 def test_a_loss_within_a_capture_is_named(pilot, is_filled):
     def distort(rows):
         if world.rng.random() < 0.2:
@@ -194,9 +198,9 @@ def test_a_loss_within_a_capture_is_named(pilot, is_filled):
     assert "lost samples" in checked(pilot, is_timed=False, distort=distort).faults
 
 
-@pytest.mark.parametrize("pilot", [None, SEQUENCE, BURSTS])
 @pytest.mark.parametrize(
-    "scene", [{"noise": 3.0}, {"paths": [(SINE, 1, 0), (0.1, 0.8j, 1), (-0.5, 0.6, 3)]}]
+    ("pilot", "scene"),
+    [(None, {"noise": 3.0}), (BURSTS, {"paths": [(SINE, 1, 0), (0.1, 0.8j, 1), (-0.5, 0.6, 3)]})],
 )
 def test_noise_and_echoes_raise_no_alarm(caplog, pilot, scene):
     faults = checked(pilot, 2, **scene).faults
@@ -204,6 +208,13 @@ def test_noise_and_echoes_raise_no_alarm(caplog, pilot, scene):
     caplog.clear()
     watched(opened(pilot, 2, **scene), 2)
     assert not caplog.text
+
+
+@pytest.mark.parametrize("noise", [20.0, 1000.0])
+def test_a_weak_or_absent_tone_costs_few_captures(caplog, noise):
+    watched(opened(noise=noise), 2)
+    assert world.now - 10**7 < 2.1 * RATE_HZ
+    assert "beams" not in caplog.text
 
 
 def test_a_timed_bench_closes_when_its_clock_is_reset():

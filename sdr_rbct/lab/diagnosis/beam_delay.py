@@ -26,7 +26,8 @@ _GLANCES = 3
 _MARGINS_S = 0, 0.001, 0.004, 0.016, 0.064  # for each try of a capture, in case the host is busy
 _PAIRS = 8  # of captures, for one edge
 _ATTEMPTS = 2
-_CLEAR_DEVIATIONS, _LEAST_CHANGE = 5.0, 0.25  # of a probe's magnitude
+_LEAST_CHANGE = 0.25  # of a probe's magnitude
+_CHANGE_DEVIATIONS, _LOUD_DEVIATIONS = 3.0, 8.0  # of its noise
 _LEAST_CONTRAST, _STEADY_PAIRS = 2.5, 4
 _LEAST_BINS_APART = 8  # a nearer carrier may be the pilot's own sideband
 _STRONG_CONTRAST = 12.0  # at which one pair of captures is never misread
@@ -56,8 +57,8 @@ class DelayTrials:
 
     def glance(self, one: BeamSetting, other: BeamSetting) -> bool | None:
         """Whether a change of beam shows where it should. None if it cannot be seen."""
-        if self._bench.listener.predicts:
-            return self._glance_at_a_burst(one, other)
+        if self._bench.listener.predicts:  # bursts are too scarce for pairs of captures
+            return self._glance_by_probes(one, other)
         differences, guard = [], self._rig.guard
         try:
             for _ in range(_GLANCES):
@@ -66,22 +67,28 @@ class DelayTrials:
                 if edge.is_clear:
                     return edge.is_inside and self._is_allowed_for(edge, 0)
         except _PilotUnavailableError:
-            pass
-        return None
+            return None
+        return self._glance_by_probes(one, other)
 
-    def _glance_at_a_burst(self, one: BeamSetting, other: BeamSetting) -> bool | None:
-        """Bursts are scarce, so it takes three ordinary probes. Only the last should differ."""
+    def _glance_by_probes(self, one: BeamSetting, other: BeamSetting) -> bool | None:
+        """Of three probes, only the last should differ. This is coarse, but hears a weak pilot."""
         bench = self._bench
         sequence = np.array(bench.profile.pilot.sequence)
         samples = bench.look([one, one, other], goes_on=self._goes_on).samples
         samples = samples.reshape(3, -1, len(sequence))
         values = samples @ sequence.conj() / np.vdot(sequence, sequence)
         noise_std = np.std(samples - values[..., None] * sequence) / np.linalg.norm(sequence)
+        if not bench.listener.predicts:  # a tone's samples show no noise, so the capture's bound it
+            raw = bench.last_captures[-1].samples
+            noise_std = raw.std(axis=1).mean() / math.sqrt(
+                raw.shape[1] * np.mean(abs(sequence) ** 2)
+            )
         first, second, last = sizes = np.linalg.norm(values, axis=1)
-        if not sizes.max() > _CLEAR_DEVIATIONS * noise_std * math.sqrt(values.shape[1]):
-            return None
-        change = abs(last - second)
-        return bool(change > max(2 * abs(second - first), _LEAST_CHANGE * sizes.max()))
+        least_change = max(2 * abs(second - first), _LEAST_CHANGE * sizes.max())
+        if abs(last - second) > max(least_change, _CHANGE_DEVIATIONS * noise_std):
+            return True
+        is_loud = sizes.max() > _LOUD_DEVIATIONS * noise_std * math.sqrt(values.shape[1])
+        return False if is_loud else None
 
     def measure(self, beams: Sequence[BeamSetting], reach_s: float) -> MeasuredDelay | None:
         """With the strongest and weakest of these. None if they are too alike.
@@ -97,8 +104,7 @@ class DelayTrials:
             if contrast < _LEAST_CONTRAST:
                 return None
             for _ in range(_ATTEMPTS):
-                pairs = math.ceil(min(_STRONG_CONTRAST / contrast, _STEADY_PAIRS))
-                guess = self._bisect(weak, strong, reach, pairs)
+                guess = self._bisect(weak, strong, reach)
                 if found := self._refine(weak, strong, guess):
                     return found
                 contrast = min(contrast, self._contrast(weak, strong, reach))
@@ -121,11 +127,16 @@ class DelayTrials:
         contrast = find_edge(difference).contrast / math.sqrt(_STEADY_PAIRS)
         return contrast if difference.sum() > 0 else 0.0
 
-    def _bisect(self, weak: BeamSetting, strong: BeamSetting, reach: int, pairs: int) -> int:
+    def _bisect(self, weak: BeamSetting, strong: BeamSetting, reach: int) -> int:
         low, high = -reach, reach
         while high - low > max(self._length // 4, 1):
             guess = (low + high) // 2
-            if self._pooled(weak, strong, guess, (low, high), pairs).sum() > 0:
+            differences = []
+            for _ in range(_PAIRS):  # a pilot may fade for a while
+                differences.append(self._pooled(weak, strong, guess, (low, high), 1))
+                if find_edge(difference := centred(differences).sum(axis=(0, 1))).is_clear:
+                    break
+            if difference.sum() > 0:
                 high = guess  # most of the window came after the change
             else:
                 low = guess

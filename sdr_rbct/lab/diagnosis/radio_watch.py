@@ -108,6 +108,7 @@ class RadioWatch:
         if tracked:
             self._tracked_s = now_s
         elif self._has_seen_delay and now_s < self._tracked_s + _REACQUISITION_S:
+            self._glance_turn.due_s = min(self._glance_turn.due_s, now_s + 1)  # it may be a loss
             return False
         if isinstance(rig, TimedRig) and now_s >= self._glance_turn.due_s:
             return self._watch_delay(rig, tracked, goes_on)
@@ -151,6 +152,8 @@ class RadioWatch:
         if len(self._doubts) + self._doubts.count(False) < _DOUBTS:
             self._glance_turn.due_s = now_s + _RETRY_FACTOR * (now_s - began_s)
             return False
+        if tracked and False not in self._doubts:
+            return False  # the pilot is too weak to test, and a search would cost the link
         if now_s >= self._search_turn.due_s and self._remeasure(rig, trials, loudest, tracked):
             return True
         if self._doubts.count(False) >= _WRONG_GLANCES and not self._is_delay_unsteady:

@@ -21,11 +21,6 @@ SEQUENCE, BURSTS, CELL = "zadoff-chu-63-25", "lte-pss-1-128", "nr-ssb"
 world = SimpleNamespace()
 
 
-@pytest.fixture(autouse=True)
-def _few_settling_trials(monkeypatch):
-    monkeypatch.setattr("sdr_rbct.lab.settling._TRIALS", 2)
-
-
 class Loader(Steering):
     def __init__(self, profile):
         pass

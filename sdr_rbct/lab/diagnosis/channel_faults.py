@@ -26,7 +26,8 @@ _JUMP_OVER_NOISE = 3.0
 _LEAST_CHANGE = 0.2  # of a channel's magnitude, when its subarray is spoiled
 _CHANGE_OVER_NOISE = 8.0  # in power
 _CORRELATED_SAMPLES = 4096
-_PEAK_OVER_MEDIAN = 5.0
+_CLIPPED_BINS = 32  # the strongest, so that a spur weighs no more than a line of the pilot
+_PEAK_OVER_MEDIAN = 4.0
 _LEAST_LAG, _LAG_SCATTER = 0.4, 0.3  # samples
 _AGREEING_SHARE = 0.8
 
@@ -148,7 +149,10 @@ def _lags(profile: Profile, captures: Sequence[Complexes]) -> Reals:
     if period > 1 and not profile.pilot.period_s:
         reach = min(reach, period // 2)
     spectra = fft.fft(rows - rows.mean(axis=1, keepdims=True), 2 * rows.shape[1])
-    sizes = np.abs(fft.ifft(spectra * spectra[0].conj()))[:, np.arange(-reach, reach + 1)]
+    cross = spectra * spectra[0].conj()
+    ceilings = np.sort(np.abs(cross))[:, [-min(_CLIPPED_BINS, cross.shape[1])]]
+    cross *= np.minimum(ceilings / (np.abs(cross) + 1e-300), 1)
+    sizes = np.abs(fft.ifft(cross))[:, np.arange(-reach, reach + 1)]
     lags = np.full(len(rows), np.nan)
     for channel, row in enumerate(sizes):
         peak = int(row.argmax())

@@ -50,7 +50,7 @@ def lab(sent):
     bench = SimpleNamespace(profile=SIVERS, reads_powers=False, is_open=True, is_timed=False)
     bench.clock_s, bench.listener = float, SimpleNamespace(max_probes=None)
     held = []
-    bench.rig = SimpleNamespace(notice_s=0, hold=lambda beam, _: held.append(beam))
+    bench.rig = SimpleNamespace(notice_s=0, data_beam=None, hold=lambda beam, _: held.append(beam))
     bench.rig.play = lambda: loaded.append(held[-1].key)
 
     def look(beams, *_):

@@ -122,7 +122,9 @@ class FollowedCell:
         blocks = self._compare(captures, block)
         if has_one_beam:
             self.beams.choose(among=blocks)
-        if (block := blocks[self.beams.serving]).is_heard and _is_ours(block):
+        block = blocks[self.beams.serving]
+        self.has_come = _is_ours(block)
+        if block.is_heard and self.has_come:
             self._learn(block)
         return self._probes(block, self._visit.layout.symbols)
 
@@ -151,7 +153,9 @@ class FollowedCell:
         }:
             self.beams.start_afresh(powers)
         turn = places.index(self.beams.serving)
-        return self._probes(blocks[self.beams.serving], self._visit.layout.symbols_in(turn))
+        block = blocks[self.beams.serving]
+        self.has_come = block.is_heard and _is_ours(block)
+        return self._probes(block, self._visit.layout.symbols_in(turn))
 
     def _learn(self, block: BlockReading) -> None:
         burst, layout, _ = self._visit
@@ -161,7 +165,7 @@ class FollowedCell:
 
     def _probes(self, block: BlockReading, symbols: Sequence[int]) -> Heard:
         """`symbols` holds each probe's."""
-        layout, self.has_come = self._visit.layout, _is_ours(block)
+        layout = self._visit.layout
         self._decode(block)
         gain = self.beams.steadying_gain()
         pilots = [

@@ -89,6 +89,12 @@ def _hertz(frequency: re.Match[str]) -> float:
     return float(frequency[1].replace(",", ".")) * UNITS[frequency[2]][1]
 
 
+def words_in(title: str) -> list[str]:
+    """With its units: `rxTime (ms)` has rx, time and ms."""
+    spaced = re.sub(r"(?<=[a-z])(?<!\bd)(?<!_d)(?=[A-Z])", " ", _UNTITLED.sub("", title))
+    return re.findall(r"[^\W\d_]+", spaced.lower())
+
+
 def listed(titles: Sequence[str]) -> str:
     shown = titles if len(titles) <= 4 else [*titles[:2], titles[-1]]
     names = [quote(title) for title in shown]
@@ -131,6 +137,30 @@ class Columns:
 
     def warn(self, problem: str) -> None:
         self._warnings.append(f"{self.path.name} {problem}")
+
+    @property
+    def titles(self) -> list[str]:
+        """Of all the columns, of numbers or of text, taken or not."""
+        return [one.title for one in self._all] + [*self.notes]
+
+    def title_of(self, name: str, flag: str) -> str:
+        """The title that the user means by a name, whatever its case and punctuation."""
+
+        def bare(text: str) -> str:
+            return re.sub(r"[\W_]", "", text.lower())
+
+        alike = [title for title in self.titles if bare(title) == bare(name)]
+        if len(alike := [title for title in alike if title == name] or alike) != 1:
+            held = ", ".join(map(quote, self.titles[:12])) + ", …" * (len(self.titles) > 12)
+            count = "several columns" if alike else "no column"
+            raise InputError(f"{self.path}: has {count} {quote(name)} for {flag}; it has {held}")
+        return alike[0]
+
+    def cells_under(self, title: str) -> NDArray[Any]:
+        """Numbers or text."""
+        if title in self.notes:
+            return np.array(self.notes[title])
+        return next(one.values for one in self._all if one.title == title)
 
     def named(self, pattern: str) -> list[Column]:
         """The real columns left that have such a word in their name, and no number."""

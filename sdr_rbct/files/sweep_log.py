@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from sdr_rbct.files.arrays import as_cells, read_array
 from sdr_rbct.files.columns import Column, Columns, listed
+from sdr_rbct.files.log_choices import LogChoices
+from sdr_rbct.files.log_clock import find_clock
 from sdr_rbct.files.power_columns import (
     BEAM_WORDS,
     numbered_beams,
@@ -40,6 +42,7 @@ _BOOKKEEPING = (
 class SweepLog(NamedTuple):
     powers_db: Reals  # (rows, beams), NaN in gaps. A beam's column is its index
     passes: NDArray[np.int64]  # counts from 0, and rises where the source starts afresh
+    times_s: Reals | None = None  # each row's, on the log's own clock; never falls within a pass
 
     @property
     def holds_strongest_only(self) -> bool:
@@ -55,13 +58,16 @@ class SweepLog(NamedTuple):
         return bool(np.sum(changes[1:] * changes[:-1]) > 0.25 * np.sum(changes**2))
 
 
-def read_sweep_log(path: Path, carrier_hz: float | None = None) -> SweepLog:
+def read_sweep_log(
+    path: Path, carrier_hz: float | None = None, choices: LogChoices | None = None
+) -> SweepLog:
     """Read a log, wide or long, with or without a header, and log how each column was read."""
     table = _open(path)
     if any(one.values.dtype != float or one.says("im|imag.*") for one in table.left):
         raise table.error("holds complex values; give each beam's power in dB")
     if any(one.unit == "Hz" or one.frequency_hz or one.says("freq.*") for one in table.left):
         table.keep_carrier(carrier_hz)
+    clock = find_clock(table, (choices or LogChoices()).time_column)
     marks = _take_passes(table)
     beams = numbered_beams(table)
     is_numbered = len(beams) >= max(2, len(possible_powers(table)) / 3)
@@ -94,8 +100,9 @@ def read_sweep_log(path: Path, carrier_hz: float | None = None) -> SweepLog:
     powers_db[sweeps[:, None], numbers] = values
     table.take([one for one in table.left if one.says(_BOOKKEEPING)], "not a beam")
     table.finish().report(path)
-    marks = marks[np.unique(sweeps, return_index=True)[1]]
-    return SweepLog(powers_db, np.cumsum(_changes(marks)))
+    firsts = np.unique(sweeps, return_index=True)[1]
+    times_s = clock.times[firsts] if clock and not clock.doubt else None
+    return SweepLog(powers_db, np.cumsum(_changes(marks[firsts])), times_s)
 
 
 def _open(path: Path) -> Columns:

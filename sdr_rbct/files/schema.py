@@ -131,8 +131,8 @@ def _dotted_keys(schema: Any, prefix: str = "", above: tuple[Any, ...] = ()) -> 
     """Every key that `schema` and the sections below it accept, but not those of itself again."""
     if schema in above:
         return
-    if dataclasses.is_dataclass(schema):
-        for name, hint in _fields(cast(type, schema)).items():
+    if isinstance(schema, type) and dataclasses.is_dataclass(schema):  # a `Range` is no section
+        for name, hint in _fields(schema).items():
             yield prefix + name
             yield from _dotted_keys(hint, f"{prefix}{name}.", (*above, schema))
     else:

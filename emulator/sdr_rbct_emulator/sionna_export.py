@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sdr_rbct.files.saving import replacing
 from sdr_rbct.reporting.errors import InputError
 
 _ANGLES = ("phi_r", "theta_r", "phi_t", "theta_t")
@@ -45,11 +46,8 @@ def save_sionna_paths(
         arrays["heading_deg"] = np.asarray(heading_deg, float)
         if arrays["heading_deg"].shape != (len(steps),):
             raise InputError(f"heading_deg needs one number for each of the {len(steps)} steps")
-    try:
-        with Path(file).open("wb") as stream:
-            np.savez_compressed(stream, **arrays)
-    except OSError as error:
-        raise InputError(f"{file}: cannot be written: {error.strerror}") from None
+    with replacing(Path(file)) as draft, draft.open("wb") as stream:
+        np.savez_compressed(stream, **arrays)
 
 
 def _link(paths: Any, receiver: int, transmitter: int) -> dict[str, NDArray[Any]]:

@@ -10,6 +10,7 @@ import click
 
 from sdr_rbct.cli.common import Real, check_output, echo_table, profile_option
 from sdr_rbct.cli.wire_options import wire_options
+from sdr_rbct.files.saving import save_text
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.wire.wire import Wire
 
@@ -122,8 +123,9 @@ def _ask_to_move(source: "Source") -> None:
 def _save(
     found: "Calibration", profile: "Profile", out: Path, force: bool, profile_name: str
 ) -> None:
-    with out.open("w" if force else "x", encoding="utf-8") as file:
-        file.write(found.as_yaml())
+    if out.exists() and not force:  # it has appeared during the measurement
+        raise InputError(f"{out}: already exists; choose another --out, or give --force")
+    save_text(out, found.as_yaml())
     dead = [str(number) for number, element in enumerate(found.elements) if element.dead]
     checked_groups = profile.channels > 1 and found.shows_phase
     echo_table(

@@ -1,11 +1,13 @@
 """`sdr-rbct profile list|show|copy|check|learn`."""
 
+import os
 from pathlib import Path
 
 import click
 
 from sdr_rbct.cli.common import IMAGE_SUFFIXES, check_output, echo_table
 from sdr_rbct.cli.learn import learn
+from sdr_rbct.files.saving import replacing
 from sdr_rbct.reporting.errors import InputError
 
 
@@ -60,11 +62,11 @@ def copy(name: str, path: Path) -> None:
     from sdr_rbct.profile.loading import standalone_bytes
 
     content = standalone_bytes(name, path.parent)
-    try:
-        with path.open("xb") as file:
-            file.write(content)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be made: {error.strerror}") from None
+    if os.path.lexists(path) or not path.parent.is_dir():
+        problem = "it exists already" if os.path.lexists(path) else "its folder does not exist"
+        raise InputError(f"{path}: cannot be made: {problem}")
+    with replacing(path) as draft:
+        draft.write_bytes(content)
 
 
 @profile.command()

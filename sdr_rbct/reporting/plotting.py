@@ -4,6 +4,7 @@ import contextlib
 import re
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, overload
 
 import numpy as np
@@ -14,6 +15,7 @@ from matplotlib.font_manager import fontManager, get_font
 from matplotlib.text import Text
 from numpy.typing import ArrayLike
 
+from sdr_rbct.files.saving import replacing
 from sdr_rbct.reporting.errors import quote
 from sdr_rbct.reporting.logs import log
 
@@ -31,11 +33,12 @@ class _AnyScriptFigure(Figure):
     """Draws letters that Matplotlib's own font lacks with any installed font that has them."""
 
     def savefig(self, fname: Any, **options: Any) -> None:
-        missing = self._save(fname, options)
-        if missing and (families := _families_with(missing)):
-            for text in self.findobj(Text):
-                text.set_fontfamily([*text.get_fontfamily(), *families])
-            missing = self._save(fname, options)
+        with replacing(Path(fname)) as draft:
+            missing = self._save(draft, options)
+            if missing and (families := _families_with(missing)):
+                for text in self.findobj(Text):
+                    text.set_fontfamily([*text.get_fontfamily(), *families])
+                missing = self._save(draft, options)
         if missing:
             letters = quote("".join(map(chr, missing)))
             log.warning("%s: no installed font has %s, so the plot shows boxes", fname, letters)

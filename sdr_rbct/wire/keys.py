@@ -1,5 +1,6 @@
 """ZeroMQ CURVE. The receiver is the server, whichever side binds; every other process a client."""
 
+import contextlib
 import os
 import re
 from collections.abc import Iterable
@@ -30,6 +31,9 @@ def make_keys(stem: Path) -> tuple[Path, Path]:
             with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "w") as file:
                 file.write(text)
         except OSError as error:
+            for made in paths * (not isinstance(error, FileExistsError)):  # half a pair is no use
+                with contextlib.suppress(OSError):
+                    made.unlink()
             raise InputError(f"{path}: cannot be made: {error.strerror}") from None
     return paths
 

@@ -10,6 +10,7 @@ import click
 from sdr_rbct.cli.common import Real, check_output, profile_option, split_assignment
 from sdr_rbct.cli.wire_options import EndpointType, endpoint_option
 from sdr_rbct.files.numbers import parse_real
+from sdr_rbct.files.saving import save_text
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import log
 from sdr_rbct.running import Shutdown
@@ -225,7 +226,7 @@ def _write_profile(out: Path, parent: str, bench_keys: dict[str, object], is_cel
     near_keys = dict(bench_keys)
     if far_steering := near_keys.pop("transmitter", None):
         keys["transmitter"] = {"calibration": None, "bench": {"steering": far_steering}}
-    out.write_text(yaml.safe_dump(keys | {"bench": near_keys}, sort_keys=False), encoding="utf-8")
+    save_text(out, yaml.safe_dump(keys | {"bench": near_keys}, sort_keys=False))
 
 
 def _obey(stage: "Stage") -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from sdr_rbct.cli.common import profile_option, split_assignment
+from sdr_rbct.files.saving import save_text
 from sdr_rbct_emulator.cli.options import (
     cluster_option,
     make_folder,
@@ -104,7 +105,7 @@ def evaluate(
     }
     text = json.dumps(document, indent=2)
     click.echo(text if as_json else display.table(rows))
-    (out / "evaluation.json").write_text(text + "\n")
+    save_text(out / "evaluation.json", text + "\n")
     write_trials(trial_rows(cases, results), out / "trials.csv")
     title = f"{scenario} on {profile}: {trials} trials, with 95% intervals"
     display.plot(rows, title, out / "evaluation.png")

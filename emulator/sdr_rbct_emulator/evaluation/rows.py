@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sdr_rbct.files.saving import replacing
 from sdr_rbct_emulator.evaluation.statistics import Estimate
 from sdr_rbct_emulator.evaluation.swept_keys import as_number, describe
 
@@ -40,7 +41,10 @@ class Row(NamedTuple):
 
 def write_trials(trials: Sequence[Mapping[str, Any]], path: Path) -> None:
     """An unknown figure is an empty cell."""
-    with path.open("w", newline="", encoding="utf-8", errors="replace") as file:
+    with (
+        replacing(path) as draft,
+        draft.open("w", newline="", encoding="utf-8", errors="replace") as file,
+    ):
         writer = csv.writer(file)
         writer.writerow(map(_inert, trials[0]))
         writer.writerows(map(_inert, trial.values()) for trial in trials)

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
 
+from sdr_rbct.files.saving import replacing, save_text
 from sdr_rbct_emulator.reproduction.findings import LINEUP, Exhibit, Findings, RunSettings
 
 _STYLE = """
@@ -35,7 +36,8 @@ def write_report(findings: Findings, setup: RunSettings, folder: Path) -> Path:
     )
     warning = "<p class=differs>A quick run, with few trials and speeds. Do not quote it.</p>"
     path = folder / "report.html"
-    path.write_text(
+    save_text(
+        path,
         f"""<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <title>How to Mobilize mmWave, reproduced</title><style>{_STYLE}</style>
@@ -57,13 +59,12 @@ slot, and we read “much higher” as twice.</p>
 {settings}</table>
 </html>
 """,
-        encoding="utf-8",
     )
     return path
 
 
 def _write_csv(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
+    with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, list(rows[0]))
         writer.writeheader()
         writer.writerows(rows)

@@ -9,6 +9,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from sdr_rbct.files.saving import replacing
 from sdr_rbct.tracking.interface import STATES
 from sdr_rbct_emulator.front_end.trace import Trace, loss_db
 from sdr_rbct_emulator.physics.channel import Channel
@@ -94,7 +95,7 @@ def save_traces(traces: Mapping[Any, Trace], key: str, path: Path) -> None:
     if path.suffix.lower() == ".csv":
         _save_csv(columns, path)
         return
-    with path.open("wb") as file:
+    with replacing(path) as draft, draft.open("wb") as file:
         if path.suffix.lower() == ".npz":
             np.savez_compressed(file, **columns)  # type: ignore[arg-type]
         else:
@@ -104,7 +105,7 @@ def save_traces(traces: Mapping[Any, Trace], key: str, path: Path) -> None:
 
 
 def _save_csv(columns: Columns, path: Path) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
+    with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         writer.writerow(columns)
         for row in zip(*columns.values(), strict=True):

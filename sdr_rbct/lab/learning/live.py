@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.files.saving import replacing
 from sdr_rbct.files.schema import amended
 from sdr_rbct.files.table import MAX_BYTES
 from sdr_rbct.lab.calibration.survey import Surveyor
@@ -72,8 +73,11 @@ class _LogWriter:
         text = ",".join([f"{time_s:.4f}", *(cells.get(n, "") for n in self._numbers)]) + "\n"
         if not self.sweeps:
             text = ",".join(["time_s", *(f"beam_{n}_db" for n in self._numbers)]) + "\n" + text
-        with self._path.open("ab" if self.sweeps else "wb") as file:
-            self.size_bytes += file.write(text.encode())
+            with replacing(self._path) as draft:
+                self.size_bytes = draft.write_bytes(text.encode())
+        else:
+            with self._path.open("ab") as file:
+                self.size_bytes += file.write(text.encode())
         self.sweeps += 1
 
 

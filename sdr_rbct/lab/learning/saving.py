@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import yaml
 
+from sdr_rbct.files.saving import replacing
 from sdr_rbct.lab.learning.learner import DEPTH_DB, LearnedBeams
 from sdr_rbct.profile.loading import Pilot
 from sdr_rbct.profile.pattern_file import Patterns
@@ -32,7 +33,6 @@ def save_profile(
     table = Patterns(
         beams.indices, beams.angles_deg.round(4), None, beams.patterns_db.round(2)[None]
     )
-    table_path(path).write_text(table.as_csv(), encoding="utf-8")
     pilot_keys: dict[str, Any] = {"coherence": "none"}
     if pilot and pilot.sequence != Pilot().sequence:
         pilot_keys["sequence"] = [str(symbol).strip("()") for symbol in pilot.sequence]
@@ -49,7 +49,9 @@ def save_profile(
     }
     remarks = "".join(f"# Note: {remark}.\n" for remark in (NOMINAL, *beams.warnings))
     text = yaml.safe_dump(profile, sort_keys=False, allow_unicode=True)
-    path.write_text(remarks + text, encoding="utf-8")
+    with replacing(path) as profile_draft, replacing(table_path(path)) as table_draft:
+        profile_draft.write_text(remarks + text, "utf-8")
+        table_draft.write_text(table.as_csv(), "utf-8")
 
 
 def plot_beams(beams: LearnedBeams, path: Path) -> None:

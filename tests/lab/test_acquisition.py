@@ -10,7 +10,7 @@ from sdr_rbct.lab.finding.acquisition import (
     FOLLOW,
     HOLDOVER,
     SEARCH,
-    Acquisition,
+    LockState,
     Patience,
 )
 
@@ -39,7 +39,7 @@ def stage_after(history, patience):
 
 @given(PATIENCES, st.text("x.", max_size=60))
 def test_the_stage_follows_from_the_hits_and_misses(patience, history):
-    acquisition = Acquisition(patience)
+    acquisition = LockState(patience)
     for count, mark in enumerate(history, 1):
         acquisition.note(mark == "x")
         assert acquisition.stage is stage_after(history[:count], patience)
@@ -48,7 +48,7 @@ def test_the_stage_follows_from_the_hits_and_misses(patience, history):
 
 @given(PATIENCES, st.lists(st.booleans(), max_size=20))
 def test_other_evidence_ends_only_a_confirmation_and_a_restart_ends_anything(patience, history):
-    acquisition = Acquisition(patience)
+    acquisition = LockState(patience)
     for is_heard in history:
         acquisition.note(is_heard)
     before = acquisition.stage

@@ -12,7 +12,7 @@ from sdr_rbct.lab.cell.cell_search import find_blocks, spacings_hz
 from sdr_rbct.lab.cell.following import FollowedCell, single_precision
 from sdr_rbct.lab.cell.numerology import FIRST_SYMBOLS, SUBCARRIERS, Numerology
 from sdr_rbct.lab.cell.probe_layout import ProbeLayout
-from sdr_rbct.lab.finding.acquisition import CONFIRM, HOLDOVER, SEARCH, Acquisition, Patience
+from sdr_rbct.lab.finding.acquisition import CONFIRM, HOLDOVER, SEARCH, LockState, Patience
 from sdr_rbct.lab.finding.listener import Captured, Heard, Listener, Occasion, Window
 from sdr_rbct.profile.loading import Pilot
 from sdr_rbct.reporting.errors import InputError
@@ -49,7 +49,7 @@ class CellListener(Listener):
         self.followed: FollowedCell | None = None
         self.found: Cell | None = None  # the last one, even if it could not be followed
         self.chooser, self._told_of = CellChooser(pilot), list[str]()
-        self._acquisition = Acquisition(_PATIENCE)
+        self._acquisition = LockState(_PATIENCE)
         self._failed_timings = self._searches = 0
         self._has_positions = self._is_timed = False
         self._last_beam: int | None = None

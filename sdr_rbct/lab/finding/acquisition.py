@@ -36,7 +36,7 @@ class Patience(NamedTuple):
     confirming_misses: float = math.inf
 
 
-class Acquisition:
+class LockState:
     def __init__(self, patience: Patience) -> None:
         self._patience = patience
         self.misses = 0  # in a row, whatever the stage

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdr_rbct.lab.finding.acquisition import Acquisition, Patience
+from sdr_rbct.lab.finding.acquisition import LockState, Patience
 from sdr_rbct.lab.finding.detection import (
     OVERSAMPLING,
     cfar_threshold,
@@ -136,7 +136,7 @@ class Carrier:
     peaks: Reals | float = 0.0  # each channel's largest magnitude
     troughs: Reals | float = math.inf  # and its smallest, with an allowance for noise
     detections: int = 0
-    acquisition: Acquisition = field(default_factory=lambda: Acquisition(_PATIENCE))
+    acquisition: LockState = field(default_factory=lambda: LockState(_PATIENCE))
     is_rival: bool = False  # it came up beside the pilot, so it is something else
     leapt_from: float | None = None  # where it was before a leap, which may have been to another
     is_steady: bool = False  # whether its last step was a short one

@@ -11,7 +11,7 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 from scipy import fft
 
-from sdr_rbct.lab.finding.acquisition import SEARCH, Acquisition, Patience
+from sdr_rbct.lab.finding.acquisition import SEARCH, LockState, Patience
 from sdr_rbct.lab.finding.burst_clock import BurstClock
 from sdr_rbct.lab.finding.carriers import Carrier
 from sdr_rbct.lab.finding.detection import Detection, cfar_threshold, mean_power, pieces, turning
@@ -61,7 +61,7 @@ class PeriodicSearch(Listener):
         self._cycles: float | None = None
         self._clock: BurstClock | None = None
         self._period_s, self._rate_hz = period_s, rate_hz
-        self._acquisition, self._usual_noise = Acquisition(_PATIENCE), 0.0
+        self._acquisition, self._usual_noise = LockState(_PATIENCE), 0.0
         self._bursts: list[int] = []  # of the occasion that was planned last
 
     def _refuse_misfit(self, channels: int) -> None:

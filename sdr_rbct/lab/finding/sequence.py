@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from sdr_rbct.lab.finding.acquisition import Acquisition, Patience
+from sdr_rbct.lab.finding.acquisition import LockState, Patience
 from sdr_rbct.lab.finding.bursts import aligned, explains_its_band, strongest_burst
 from sdr_rbct.lab.finding.carriers import Carrier, follow, split_lines
 from sdr_rbct.lab.finding.detection import (
@@ -76,7 +76,7 @@ class SequenceSearch:
         self.carriers: list[Carrier] = []
         self._place: _Place | None = None
         self._comes_in_bursts = False
-        self._acquisition = Acquisition(_PATIENCE)
+        self._acquisition = LockState(_PATIENCE)
         self._mean_powers: dict[tuple[int, int], Reals] = {}  # by capture length and batch
         self._likeliest = _Place(False, sum(window) / 2, 0)
 

@@ -26,8 +26,10 @@ def track(log_path: Path, profile_name: str, out: Path | None, plot: Path | None
 
     A row of the log may hold all the stored beams, a fixed few, or only the strongest.
     """
+    from sdr_rbct.files.saving import save_text
     from sdr_rbct.files.sweep_log import read_sweep_log
-    from sdr_rbct.lab.learning import log_tracking
+    from sdr_rbct.lab.learning.log_tracking import track_log
+    from sdr_rbct.lab.offline import tracked_table
     from sdr_rbct.profile.loading import load_profile, refuse_transmitter
 
     for target, suffixes in ((out, (".csv",)), (plot, IMAGE_SUFFIXES)):
@@ -38,13 +40,13 @@ def track(log_path: Path, profile_name: str, out: Path | None, plot: Path | None
     inputs = log_path, profile.codebook and profile.codebook.pattern_file
     if out and out.exists() and any(one and one.exists() and out.samefile(one) for one in inputs):
         raise InputError(f"{out}: is an input, and would be replaced; choose another --out")
-    rows = log_tracking.track_log(read_sweep_log(log_path, profile.carrier_hz), profile)
+    rows = track_log(read_sweep_log(log_path, profile.carrier_hz), profile)
     if out:
-        out.write_text(log_tracking.as_csv(rows), encoding="utf-8")
-        echo_table(log_tracking.summarise(rows) | {"saved": str(out)})
+        save_text(out, tracked_table.as_csv(rows))
+        echo_table(tracked_table.summarise(rows) | {"saved": str(out)})
     else:
-        click.echo(log_tracking.as_csv(rows), nl=False)
+        click.echo(tracked_table.as_csv(rows), nl=False)
     if plot:
-        log_tracking.plot(rows, f"{log_path.name} with {profile.name}", plot)
+        tracked_table.plot(rows, f"{log_path.name} with {profile.name}", plot)
     if not any(row.state == "track" for row in rows):
         click.echo("warning: it never locked; check that the profile is this radio's", err=True)

@@ -13,7 +13,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager, get_font
 from matplotlib.text import Text
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from sdr_rbct.files.saving import replacing
 from sdr_rbct.reporting.errors import quote
@@ -77,6 +77,15 @@ def new_figure(width_in: float, height_in: float) -> Figure:
 def tidy(axes: Axes) -> None:
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
+
+
+def time_axis(times_s: ArrayLike) -> tuple[NDArray[np.float64], str]:
+    """Times to draw, and their label. A clock far from its zero, as epoch time is, starts anew."""
+    times = np.asarray(times_s, float)
+    start_s = np.nanmin(times)
+    if abs(start_s) <= 100 * (np.nanmax(times) - start_s):
+        return times, "Time (s)"
+    return times - start_s, f"Time (s) after {start_s:.3f}"
 
 
 def plot_spares(axes: Axes, slots: ArrayLike, values: ArrayLike, colour: str, name: str) -> None:

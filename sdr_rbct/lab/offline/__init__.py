@@ -1,0 +1,1 @@
+"""Tracking through measurements that were taken earlier, by some other program."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sdr_rbct.files.saving import replacing
 from sdr_rbct.profile.loading import Profile
 from sdr_rbct.recording.replayer import Replay, Slots, spare_columns
 from sdr_rbct.tracking.interface import STATES
@@ -46,7 +47,7 @@ def summarise(replay: Replay, slots: Slots) -> dict[str, str]:
         return lines
     tracked = slots[slots["state"] == "track"]
     lines |= {
-        "duration": f"{np.ptp(slots['received_ns']) / 1e9:.1f} s",
+        "duration": f"{np.ptp(slots['time_s']):.1f} s",
         "states": ", ".join(
             f"{np.mean(slots['state'] == state):.1%} {state}" for state in STATES[::-1]
         ),
@@ -83,7 +84,7 @@ def _describe(tracker: str, settings: dict[str, object]) -> str:
 
 
 def write_csv(slots: Slots, path: Path) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
+    with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         writer.writerow(slots.dtype.names or ())
         writer.writerows(["" if cell != cell else cell for cell in row.item()] for row in slots)
@@ -102,7 +103,7 @@ def write_mat(replay: Replay, slots: Slots, path: Path) -> None:
     if replay.setup.profile.channels > 1:
         columns["channels"] = np.array(replay.setup.profile.channels)
     samples = np.fromfile(replay.files.data, "<c8")
-    with path.open("wb") as file:
+    with replacing(path) as draft, draft.open("wb") as file:
         savemat(file, columns | {"samples": samples}, oned_as="column", do_compression=True)
 
 
@@ -111,6 +112,7 @@ def plot(replay: Replay, slots: Slots, link: int, path: Path) -> None:
 
     own = slots[slots["link"] == link]
     shown = np.arange(len(own))[:: len(own) // _MAX_PLOTTED_SLOTS + 1]
+    times_s = own["time_s"][shown]
     departures = list(_angles(replay))[replay.setup.profile.axes :]
     figure = run_figure(STATES, replay.has_elevation, departures)[0]
     *panels, snr, state = figure.axes
@@ -123,25 +125,26 @@ def plot(replay: Replay, slots: Slots, link: int, path: Path) -> None:
         style: dict[str, Any] = {"color": COLOURS[index], "linewidth": 1, "label": label}
         for panel, (name, columns) in zip(panels, _angles(replay).items(), strict=True):
             angles, deviations = (own[prefix + column][shown] for column in columns)
-            panel.plot(shown, angles, **style)
+            panel.plot(times_s, angles, **style)
             band = angles - 2 * deviations, angles + 2 * deviations
-            panel.fill_between(shown, *band, color=COLOURS[index], alpha=0.25, linewidth=0)
+            panel.fill_between(times_s, *band, color=COLOURS[index], alpha=0.25, linewidth=0)
             gap = "\n" if name in departures else " "  # those names are too long for one line
             panel.set(ylabel=f"{name.capitalize()}{gap}(deg), ± 2 std")
         snrs, states = (own[prefix + column][shown] for column in ("snr_db", "state"))
-        snr.plot(shown, snrs, **style)
+        snr.plot(times_s, snrs, **style)
         if replay.has_paths:
             keys = [*(columns[0] for columns in _angles(replay).values()), "snr_db"]
             for panel, key in zip([*panels, snr], keys, strict=True):
                 spares = np.transpose([own[prefix + name][shown] for name in spare_columns(key)])
-                plot_spares(panel, shown, spares, COLOURS[index], label)
+                plot_spares(panel, times_s, spares, COLOURS[index], label)
         state.plot(
-            shown,
+            times_s,
             [STATES.index(one) - 0.1 * index for one in states],
             drawstyle="steps-post",
             **style,
         )
     panels[0].set(title=plain(f"{replay.setup.profile.name}, link {link}"))
     side_legend(panels[0], markerscale=4)
-    state.set(xlabel="Slots taken in")
-    figure.savefig(path)
+    state.set(xlabel="Time (s)")
+    with replacing(path) as draft:
+        figure.savefig(draft)

@@ -17,6 +17,7 @@ from sdr_rbct.receiver.link import Link
 from sdr_rbct.receiver.own_tracker import factories
 from sdr_rbct.receiver.receiver import Receiver
 from sdr_rbct.recording.layout import Entry, Files, read_setup
+from sdr_rbct.recording.slot_times import Stamp, slot_times_s
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import log
 from sdr_rbct.tracking.interface import MAX_SPARES, spare_values
@@ -106,6 +107,8 @@ class Replay:
         self.powers_db, self.power_counts = array("d"), array("q")  # of the slots taken in
         self.probe_indices, self.index_counts = array("q"), array("q")  # that their reports named
         self.cut_short = False  # whether the last line was unfinished, as after a kill
+        self.start_s = 0.0  # what the clock read where the column time_s is 0
+        self._stamps: list[Stamp] = []
 
     def run(self) -> Slots:
         basic = TWO_ANGLE_SLOT if self.has_elevation else SLOT
@@ -113,11 +116,12 @@ class Replay:
         paths += [(name, "f8") for key in self._path_keys for name in spare_columns(key)]
         paths += [(f"replayed_{name}", kind) for name, kind in paths]
         kept = _both_columns(_BUDGET) * self.has_budget + [("transmit_beam", "f8")]
-        kept += _both_columns(self._departure_keys)
+        kept += [*_both_columns(self._departure_keys), ("time_s", "f8")]
         level = log.level
         log.setLevel("ERROR")  # the faults of the past are in the summary
         try:
             slots: Slots = np.fromiter(self._rows(), np.dtype(basic.descr + paths + kept))
+            slots["time_s"], self.start_s = slot_times_s(self._stamps)
             unused = [name for name, _ in paths] * (not self.has_paths)
             unused += ["transmit_beam"] * bool(np.isnan(slots["transmit_beam"]).all())
             return repack_fields(slots[[n for n in slots.dtype.names or () if n not in unused]])
@@ -179,6 +183,8 @@ class Replay:
         self.probe_indices.extend(min(index, _MAX_INTEGER) for index in indices)
         self.index_counts.append(len(indices))
         counts = report.link, report.stream, report.slot, report.command or 0, entry.received_ns
+        time_ns = report.time_ns and max(min(report.time_ns, 2 * _MAX_INTEGER), -_MAX_INTEGER)
+        self._stamps.append(Stamp(*counts[:3], time_ns, min(entry.received_ns, _MAX_INTEGER)))
         row = (
             *(min(count, _MAX_INTEGER) for count in counts),
             entry.first_sample,
@@ -193,6 +199,7 @@ class Replay:
             *(_numbers(_BUDGET, recorded, replayed) if self.has_budget else ()),
             *_numbers(("transmit_beam",), recorded),
             *_numbers(self._departure_keys, recorded, replayed),
+            math.nan,  # the time, which is known once all the stamps are
         )
         replayed.next_slot = recorded.next_slot  # missed slots count from what was really asked
         return row

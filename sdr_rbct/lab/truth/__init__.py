@@ -1,0 +1,1 @@
+"""A run compared with the log of a turntable, or of motion capture."""

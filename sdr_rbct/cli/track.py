@@ -1,11 +1,16 @@
 """`sdr-rbct track`."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from sdr_rbct.cli.common import IMAGE_SUFFIXES, check_output, echo_table
+from sdr_rbct.cli.truth_options import TruthRequest, truth_options
 from sdr_rbct.reporting.errors import InputError
+
+if TYPE_CHECKING:
+    from sdr_rbct.lab.offline.look_tracking import TrackedSweep
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -21,15 +26,20 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 )
 @click.option("--out", type=_FILE, help="Save the table as CSV.  [default: print it]")
 @click.option("--plot", type=_FILE, help="Save a picture of the directions and beams.")
-def track(log_path: Path, profile_name: str, out: Path | None, plot: Path | None) -> None:
+@truth_options
+def track(
+    log_path: Path,
+    profile_name: str,
+    out: Path | None,
+    plot: Path | None,
+    truth: TruthRequest | None,
+) -> None:
     """Turn a log of beams' powers into a table of directions and best beams.
 
     A row of the log may hold all the stored beams, a fixed few, or only the strongest.
     """
-    from sdr_rbct.files.saving import save_text
     from sdr_rbct.files.sweep_log import read_sweep_log
     from sdr_rbct.lab.learning.log_tracking import track_log
-    from sdr_rbct.lab.offline import tracked_table
     from sdr_rbct.profile.loading import load_profile, refuse_transmitter
 
     for target, suffixes in ((out, (".csv",)), (plot, IMAGE_SUFFIXES)):
@@ -37,16 +47,37 @@ def track(log_path: Path, profile_name: str, out: Path | None, plot: Path | None
             check_output(target, suffixes)
     profile = load_profile(profile_name)
     refuse_transmitter(profile, "track")
-    inputs = log_path, profile.codebook and profile.codebook.pattern_file
+    inputs = log_path, profile.codebook and profile.codebook.pattern_file, truth and truth.path
     if out and out.exists() and any(one and one.exists() and out.samefile(one) for one in inputs):
         raise InputError(f"{out}: is an input, and would be replaced; choose another --out")
     rows = track_log(read_sweep_log(log_path, profile.carrier_hz), profile)
+    _report(rows, f"{log_path.name} with {profile.name}", out, plot, truth)
+
+
+def _report(
+    rows: "list[TrackedSweep]",
+    title: str,
+    out: Path | None,
+    plot: Path | None,
+    truth: TruthRequest | None,
+) -> None:
+    from sdr_rbct.files.saving import save_text
+    from sdr_rbct.lab.offline import tracked_table
+    from sdr_rbct.lab.truth.angle_series import Estimates
+
+    summary = tracked_table.summarise(rows)
+    if not any(row.state == "track" for row in rows):
+        click.echo("warning: it never locked; check that the profile is this radio's", err=True)
     if out:
         save_text(out, tracked_table.as_csv(rows))
-        echo_table(tracked_table.summarise(rows) | {"saved": str(out)})
+        summary["saved"] = str(out)
+    if truth:
+        columns = dict(zip(rows[0]._fields, zip(*rows, strict=True), strict=True))
+        truth.report(Estimates.from_columns(columns), summary, title, plot)
+        return
+    if out:
+        echo_table(summary)
     else:
         click.echo(tracked_table.as_csv(rows), nl=False)
     if plot:
-        tracked_table.plot(rows, f"{log_path.name} with {profile.name}", plot)
-    if not any(row.state == "track" for row in rows):
-        click.echo("warning: it never locked; check that the profile is this radio's", err=True)
+        tracked_table.plot(rows, title, plot)

@@ -1,5 +1,6 @@
 """`sdr-rbct-emulator bench`."""
 
+import contextlib
 import sys
 import threading
 from pathlib import Path
@@ -18,6 +19,7 @@ from sdr_rbct.wire.endpoint import Endpoint
 
 if TYPE_CHECKING:
     from sdr_rbct_emulator.virtual_bench.stage import Stage
+    from sdr_rbct_emulator.virtual_bench.turntable import Turntable
     from sdr_rbct_emulator.virtual_bench.virtual_cell import VirtualCellKeys
 
 _FAULTY_DRIVERS = {
@@ -96,6 +98,18 @@ _LARGEST_FAULT = {"s": 100.0, "": 100_000}
     metavar="NUMBER",
     help="Samples for late-channel and lost-samples, or a time for beam-delay and clock-reset.",
 )
+@click.option(
+    "--truth",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Log the angles that you type and turn through to this CSV file, as a turntable would.",
+)
+@click.option(
+    "--turn-speed",
+    "speed_deg_per_s",
+    type=Real(0.01, 1000),
+    default=10.0,
+    help="The turntable's, in degrees a second.",
+)
 @endpoint_option("commands", binds=False)
 def bench(
     profile_name: str,
@@ -109,11 +123,14 @@ def bench(
     modem: Endpoint | None,
     fault: str | None,
     fault_size: str | None,
+    truth: Path | None,
+    speed_deg_per_s: float,
     commands: Endpoint,
 ) -> None:
     """Stand in for an array and a radio.
 
     Type an angle and an elevation to move the source, or a scenario's name to play its paths.
+    Type `turn` and some angles to go to each in turn, as on a turntable.
     With a far array, two more numbers give the direction of departure.
     It logs how good the beam is. Only the plain bench listens to --commands, for that score.
     """
@@ -123,10 +140,13 @@ def bench(
     from sdr_rbct_emulator.scenario import load_scenario
     from sdr_rbct_emulator.virtual_bench import setups
     from sdr_rbct_emulator.virtual_bench.stage import Stage
+    from sdr_rbct_emulator.virtual_bench.turntable import Turntable
 
     check_output(out, (".yaml", ".yml"))
     if out.exists():
         raise InputError(f"{out}: already exists; remove it, or choose another --out")
+    if truth:
+        _check_truth(truth, bool(transmitter))
     if transmitter or modem:
         _check_stack(transmitter, modem, rate_hz, bool(cell_keys))
     if fault in _FAULTY_DRIVERS and (timed or cell_keys or transmitter):
@@ -152,7 +172,8 @@ def bench(
     if scenario:
         stage.play(scenario)
     context = zmq.Context()
-    try:
+    with contextlib.ExitStack() as stack:
+        stack.callback(context.destroy, linger=0)
         if transmitter and modem and rate_hz:
             setup = setups.stack_setup(context, stage, rate_hz, transmitter, modem)
         elif fault or timed or cell or rate_hz or stage.profile.transmitter:
@@ -162,12 +183,24 @@ def bench(
         if fault:
             setup = setups.with_faulty_driver(setup, *_faulty_driver(fault), size)
         _write_profile(out, profile_name, setup.bench_keys, is_cell=bool(cell))
-        threading.Thread(target=_obey, args=(stage,), daemon=True).start()
+        file = stack.enter_context(truth.open("x", encoding="utf-8")) if truth else None
         stop = Shutdown().on_signals()
+        turntable = Turntable(stage, speed_deg_per_s, is_placed=not scenario)
+        threading.Thread(target=_obey, args=(stage, turntable), daemon=True).start()
+        turning = threading.Thread(target=turntable.run, args=(file, stop))
+        turning.start()
+        stack.callback(turning.join)
+        stack.callback(stop.request)
         log.info("ready: use the profile %s, with --allow-code", out)
         setup.serve(stop)
-    finally:
-        context.destroy(linger=0)
+
+
+def _check_truth(truth: Path, has_stack: bool) -> None:
+    check_output(truth, (".csv",))
+    if truth.exists():
+        raise InputError(f"{truth}: already exists; remove it, or choose another --truth")
+    if has_stack:
+        raise InputError("--truth needs a bench that runs in real time; drop --transmitter")
 
 
 def _faulty_driver(fault: str) -> tuple[str, str]:
@@ -229,20 +262,36 @@ def _write_profile(out: Path, parent: str, bench_keys: dict[str, object], is_cel
     save_text(out, yaml.safe_dump(keys | {"bench": near_keys}, sort_keys=False))
 
 
-def _obey(stage: "Stage") -> None:
+def _obey(stage: "Stage", turntable: "Turntable") -> None:
     """Act on each line that the user types."""
     from sdr_rbct_emulator.scenario import load_scenario
 
     for line in filter(None, map(str.strip, sys.stdin)):
+        if line.split()[0] == "turn":
+            _turn(turntable, line.split()[1:])
+            continue
         try:
             typed_deg = [parse_real(word, "deg") for word in line.split()] + [0.0] * 3
         except ValueError:
             try:
                 stage.play(load_scenario(line))
+                turntable.release()
                 log.info("playing %s at %g slots a second", line, stage.slot_rate_hz)
             except InputError as error:
                 log.warning("type an angle and an elevation, like 25 20, or a scenario: %s", error)
         else:
             angle_deg, elevation_deg, far_angle_deg, far_elevation_deg = typed_deg[:4]
-            stage.move(angle_deg, elevation_deg, (far_angle_deg, far_elevation_deg))
+            turntable.move(angle_deg, elevation_deg, (far_angle_deg, far_elevation_deg))
             log.info("the source is at %g deg, elevation %g deg", angle_deg, elevation_deg)
+
+
+def _turn(turntable: "Turntable", words: list[str]) -> None:
+    try:
+        stops_deg = [parse_real(word, "deg") for word in words]
+    except ValueError:
+        stops_deg = []
+    if stops_deg and max(map(abs, stops_deg)) <= 90:
+        turntable.turn(stops_deg)
+        log.info("the turntable is turning")
+    else:
+        log.warning("type turn and some angles from -90 to 90, like turn 40 -40 0")

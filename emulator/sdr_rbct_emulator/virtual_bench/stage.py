@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdr_rbct.files.schema import amended
-from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers
+from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers, Reals
 from sdr_rbct.profile.loading import Pilot, Profile
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import LimitedLog, log
@@ -80,11 +80,28 @@ class Stage:
         self, angle_deg: float, elevation_deg: float, departure_deg: tuple[float, float] = (0, 0)
     ) -> None:
         """Hold the source still. `departure_deg` is a far array's angle and elevation."""
-        elements, far = self.from_direction(angle_deg, elevation_deg), self.antenna.transmitter
-        departing = _unit_response(far, *departure_deg) if far else elements
+        elements = self.from_direction(angle_deg, elevation_deg)
+        self._place(lambda slots: elements.repeat(len(slots), axis=0), departure_deg)
+
+    def follow(
+        self, route: Reals, elevation_deg: float, departure_deg: tuple[float, float]
+    ) -> None:
+        """Move the source evenly along a route: a row of times in seconds, and a row of angles."""
+
+        def arriving(slots: Integers) -> Complexes:
+            angles_deg = np.interp((slots + 0.5) / self.slot_rate_hz, *route)
+            return np.vstack([self.from_direction(one, elevation_deg) for one in angles_deg])
+
+        self._place(arriving, departure_deg)
+
+    def _place(
+        self, arriving: Callable[[Integers], Complexes], departure_deg: tuple[float, float]
+    ) -> None:
+        far = self.antenna.transmitter
+        departing = _unit_response(far or self.antenna, *departure_deg)
 
         def script(slots: Integers, far_beams: Codes | None, rate_hz: float) -> Incident:
-            aimed = elements.repeat(len(slots), axis=0)
+            aimed = arriving(slots)
             if far is None or far_beams is None:
                 return Incident(aimed, aimed)
             return Incident(aimed * far.outputs(far_beams, departing)[:, None], aimed)

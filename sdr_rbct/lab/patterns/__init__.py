@@ -1,0 +1,1 @@
+"""Holding a beam and scanning it, to show an array's pattern."""

@@ -13,6 +13,7 @@ from sdr_rbct.numerics.dtypes import Codes, Reals
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import log
 
+_FINALISTS, _FINAL_READINGS = 4, 16  # so that noise does not choose the far array's beam
 _SLACK = 1e-3  # in sines: an edge of the view may be given as it is printed
 
 
@@ -72,7 +73,10 @@ def loudest_far_beam(meter: BeamMeter, nears: Sequence[BeamSetting]) -> BeamSett
     log.info("aiming the far array, by %d pairs of beams", len(fars) * len(nears))
     pairs = [near._replace(far=far) for far in fars for near in nears]
     meter.read(pairs[:: len(nears) + 1])  # which lets a front end settle on the pilot
-    loudest = pairs[int(np.nan_to_num(meter.read(pairs)).argmax())].far
+    order = np.argsort(np.nan_to_num(meter.read(pairs)))
+    finalists = [pairs[number] for number in map(int, order[-_FINALISTS:])]
+    totals = np.nansum([meter.read(finalists) for _ in range(_FINAL_READINGS)], axis=0)
+    loudest = finalists[int(totals.argmax())].far
     assert loudest
     name = (
         "its loudest beam"

@@ -76,7 +76,7 @@ class MeterFlags:
 
     def far_beam(self) -> "BeamSetting | None":
         """The one that was asked for, if any."""
-        from sdr_rbct.lab.patterns.aiming import steered_beam, stored_beam
+        from sdr_rbct.lab.patterns.beam_choice import steered_beam, stored_beam
 
         is_steered = (self.far_angle_deg, self.far_elevation_deg) != (None, None)
         if not is_steered and self.far_index is None:

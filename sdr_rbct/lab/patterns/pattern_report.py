@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sdr_rbct.files.saving import replacing
-from sdr_rbct.lab.patterns.aiming import angles_deg
+from sdr_rbct.lab.patterns.beam_choice import angles_deg
 from sdr_rbct.lab.patterns.lobes import Lobes
 from sdr_rbct.lab.patterns.scanning import MeasuredPattern, PatternCut
 from sdr_rbct.numerics.dtypes import Reals

@@ -7,7 +7,7 @@ import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.lab.drivers.interfaces import BeamSetting
-from sdr_rbct.lab.patterns.aiming import angles_deg, settings
+from sdr_rbct.lab.patterns.beam_choice import angles_deg, settings
 from sdr_rbct.lab.patterns.lobes import Lobes, find_lobes, stands_out
 from sdr_rbct.lab.patterns.meters import BeamMeter
 from sdr_rbct.numerics.dtypes import Codes, Integers, Reals

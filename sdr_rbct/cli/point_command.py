@@ -55,7 +55,7 @@ def point(
     if out:
         check_output(out, (".csv",))
     from sdr_rbct.lab.bench import DeviceError
-    from sdr_rbct.lab.patterns.aiming import loudest_far_beam, steered_beam, stored_beam
+    from sdr_rbct.lab.patterns.beam_choice import loudest_far_beam, steered_beam, stored_beam
     from sdr_rbct.lab.patterns.holding import hold
 
     if index is None:

@@ -26,7 +26,7 @@ def scan(flags: MeterFlags, out: Path | None, plot: Path, repeats: int, as_json:
     check_output(plot, IMAGE_SUFFIXES)
     if out:
         check_output(out, (".csv",))
-    from sdr_rbct.lab.patterns.aiming import loudest_far_beam
+    from sdr_rbct.lab.patterns.beam_choice import loudest_far_beam
     from sdr_rbct.lab.patterns.pattern_report import describe_pattern, figures, plot_pattern
     from sdr_rbct.lab.patterns.scanning import Scanner
     from sdr_rbct.lab.trial_beams import swept_beams

@@ -4,6 +4,7 @@ import json
 import re
 import shlex
 import shutil
+import signal
 import subprocess
 import urllib.request
 from pathlib import Path
@@ -130,6 +131,29 @@ def test_usrp(guide, tmp_path):
     guide.run("frontend", VIRTUAL)
     guide.run("run").wait_for_log("sweep -> track")
     assert next_score(bench) > 98
+
+
+def test_turntable(guide, tmp_path):
+    bench = guide.run("bench", "--turn-speed", 40, stdin=subprocess.PIPE).wait_for_log("ready")
+    tell(bench, "20", "the source is at 20")
+    found = json.loads(guide.run("scan", "--json").finish())
+    assert (found["peak_deg"], found["beamwidth_deg"]) == pytest.approx((20, 6.7), abs=0.3)
+    holding = guide.run("point").wait_for_log("holding")
+    tell(bench, "turn -20", "stopped at -20")
+    holding.stop(signal.SIGINT)
+    powers, angles = (
+        np.genfromtxt(tmp_path / name, delimiter=",", names=True)
+        for name in ("power.csv", "turntable.csv")
+    )
+    peak_s = powers["unix_time_s"][np.nanargmax(powers["power_db"])]
+    assert np.interp(peak_s, angles["unix_time_s"], angles["angle_deg"]) == pytest.approx(0, abs=3)
+    guide.run("frontend")
+    receiver = guide.run("run").wait_for_log("-> track")
+    tell(bench, "turn 20 -10 10", "stopped at 10")
+    receiver.stop()
+    errors = json.loads(guide.run("replay", "--json").finish())
+    assert errors["p90_error_deg"] < 1.5
+    assert (tmp_path / "errors.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_both_ends(guide):

@@ -88,6 +88,13 @@ def time_axis(times_s: ArrayLike) -> tuple[NDArray[np.float64], str]:
     return times - start_s, f"Time (s) after {start_s:.3f}"
 
 
+def after_pauses(times_s: ArrayLike) -> NDArray[np.intp]:
+    """The rows before which a line should break, since nothing was measured for a long while."""
+    steps_s = np.diff(np.asarray(times_s, float))
+    usual_s = np.quantile(steps_s[steps_s > 0], 0.9) if (steps_s > 0).any() else np.inf
+    return np.flatnonzero(steps_s > 20 * usual_s) + 1
+
+
 def plot_spares(axes: Axes, slots: ArrayLike, values: ArrayLike, colour: str, name: str) -> None:
     """Dots, since spares change places in their list. `values` has a row for each slot."""
     table = np.asarray(values)

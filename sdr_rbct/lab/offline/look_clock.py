@@ -7,6 +7,7 @@ import numpy as np
 from sdr_rbct.numerics.dtypes import Reals
 
 _MAX_SLOTS_A_TYPICAL_STEP = 16  # lest a few looks in quick succession set the slot
+PAUSE_SLOTS = 2 * _MAX_SLOTS_A_TYPICAL_STEP
 
 
 class LookClock:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdr_rbct.lab.offline.look_clock import LookClock
+from sdr_rbct.lab.offline.look_clock import PAUSE_SLOTS, LookClock
 from sdr_rbct.numerics.dtypes import Codes
 from sdr_rbct.reporting.logs import log
 from sdr_rbct.tracking.beam_tracker import BeamTracker, ProfileLike
@@ -59,6 +59,23 @@ class _OpenLoopTracker(BeamTracker):
         return super()._measurement(probes, samples, powers_db)
 
 
+def _with_second_opinion(row: TrackedSweep, fresh: Plan) -> TrackedSweep:
+    """Its deviations, widened to reach what a tracker with no memory makes of the same look.
+
+    After a pause, one look of a few beams may fit both the old direction and a new one.
+    """
+
+    def widened(std: float | None, angle: float | None, other: float | None) -> float | None:
+        if std is None or angle is None or other is None:
+            return std
+        return max(std, abs(other - angle))
+
+    return row._replace(
+        std_deg=widened(row.std_deg, row.angle_deg, fresh.angle_deg),
+        elevation_std_deg=widened(row.elevation_std_deg, row.elevation_deg, fresh.elevation_deg),
+    )
+
+
 @contextlib.contextmanager
 def _each_warning_once() -> Iterator[None]:
     """A tracker that starts afresh at each pass would say the same things again."""
@@ -86,11 +103,15 @@ def track_looks(looks: Iterable[PastLook], profile: ProfileLike) -> list[Tracked
         if rows and look.pass_number != rows[-1].pass_number:
             tracker.restart()
             clock.restart()
-        plan = tracker.take(look, clock.elapsed_slots(look.time_s))
+        elapsed_slots = clock.elapsed_slots(look.time_s)
+        plan = tracker.take(look, elapsed_slots)
         direction = plan.angle_deg, plan.std_deg, plan.elevation_deg, plan.elevation_std_deg
         beams = None if plan.angle_deg is None else plan.data_index, look.strongest_beam
         estimate = plan.state, *direction, plan.snr_db, *beams
-        rows.append(TrackedSweep(len(rows), look.pass_number, *estimate, look.time_s))
+        row = TrackedSweep(len(rows), look.pass_number, *estimate, look.time_s)
+        if elapsed_slots > PAUSE_SLOTS:
+            row = _with_second_opinion(row, _OpenLoopTracker(tracker.array).take(look, 1))
+        rows.append(row)
     if clock.steps_back:
         log.warning(
             "the time goes back at %d of %d rows, and each such step is taken as one slot; "

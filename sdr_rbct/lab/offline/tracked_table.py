@@ -38,6 +38,7 @@ def plot(rows: Sequence[TrackedSweep], title: str, path: Path) -> None:
     from sdr_rbct.reporting.plotting import (
         COLOURS,
         TRUTH_COLOUR,
+        after_pauses,
         new_figure,
         plain,
         side_legend,
@@ -45,17 +46,18 @@ def plot(rows: Sequence[TrackedSweep], title: str, path: Path) -> None:
         time_axis,
     )
 
-    starts = np.flatnonzero(np.diff([row.pass_number for row in rows])) + 1
+    times_s = np.array([row.time_s for row in rows], float)
+    is_new_pass = np.diff([row.pass_number for row in rows]) != 0
+    starts = np.union1d(np.flatnonzero(is_new_pass) + 1, after_pauses(times_s))
 
     def column(name: str) -> Reals:
-        """With a break in the line between passes."""
+        """With a break in the line between passes, and in pauses."""
         return np.insert(np.array([getattr(row, name) for row in rows], float), starts, np.nan)
 
     angles = {"Angle": ("angle_deg", "std_deg")}
     if any(row.elevation_deg is not None for row in rows):
         angles = {"Azimuth": angles["Angle"], "Elevation": ("elevation_deg", "elevation_std_deg")}
     # Times that start again with each pass would draw the passes over each other.
-    times_s = np.array([row.time_s for row in rows], float)
     times_s = times_s[np.isfinite(times_s)]
     is_timed = len(times_s) > 1 and times_s[-1] > times_s[0] and (np.diff(times_s) >= 0).all()
     across, label = column("sweep"), "Sweep"

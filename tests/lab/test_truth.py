@@ -1,17 +1,22 @@
 """`--truth`: a run against a turntable's log, with another clock and another zero."""
 
 import json
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
 
 from sdr_rbct import InputError
+from sdr_rbct.cli.replay import replay
 from sdr_rbct.cli.track import track
 from sdr_rbct.lab.truth.accuracy import Accuracy, GivenOffsets
 from sdr_rbct.lab.truth.angle_series import Estimates, TruthLog, read_truth
+from sdr_rbct.recording.layout import Files
 from support.profiles import make_array
 
+KEPT = Path(__file__).parents[1] / "data/version-1/run"
 EPOCH_S = 1.79e9
 RUN_S = np.arange(0, 20, 0.05)
 TABLE_S = np.arange(-7, 31, 0.13)
@@ -144,3 +149,30 @@ def test_track_prints_only_json_for_a_reversed_turntable_that_wraps(tmp_path, mo
     assert found["rms_error_deg"] < 0.5
     assert np.genfromtxt("a.csv", delimiter=",", names=True)["time_s"] == pytest.approx(RUN_S)
     assert (tmp_path / "a.png").stat().st_size > 10_000
+
+
+def test_a_swing_that_fits_more_of_the_run_when_reversed_is_named():
+    def swing(times_s):
+        return 30 * np.sin(0.6 * times_s)
+
+    run, truth = run_of(swing), truth_of(swing, times_s=RUN_S)
+    assert not figures(run, truth)["doubts"]
+    assert "probably turns the other way" in figures(run, truth.mirrored())["doubts"][-1]
+
+
+def test_replay_compares_on_the_reports_own_clock(tmp_path):
+    for file in Files.at(KEPT):
+        shutil.copy(file, tmp_path)
+    journal = Files.at(tmp_path / "run").journal
+    entries = [json.loads(line) for line in journal.read_text().splitlines()]
+    for number, entry in enumerate(entries):
+        entry["report"]["time_ns"] = int(EPOCH_S) * 10**9 + number * 100_000_001
+    journal.write_text("".join(json.dumps(entry) + "\n" for entry in entries))
+    for start_s in (EPOCH_S, 0):
+        (tmp_path / "t.csv").write_text(f"time_s,angle_deg\n{start_s},18\n{start_s + 2.05},18\n")
+        flags = "--truth", tmp_path / "t.csv", "--time-offset-s", 0, "--csv", tmp_path / "a.csv"
+        result = CliRunner().invoke(replay, [*map(str, (tmp_path / "run", *flags, "--json"))])
+        found = json.loads(result.stdout)
+        assert (found["compared_rows"], found["bias_deg"]) == (21, pytest.approx(2, abs=0.2))
+    table = np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True)
+    assert (table.dtype.names[-1], table["time_s"][3]) == ("time_s", 0.300000003)

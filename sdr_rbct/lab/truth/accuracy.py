@@ -10,6 +10,7 @@ from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.reporting.errors import InputError
 
 PERCENTILES = (50, 90, 95, 99)
+_WILD_STDS, _WILD_DEG, _MAX_WILD_SHARE = 5, 3, 0.05
 _PREFIXES = ("", "elevation_")
 
 
@@ -40,6 +41,10 @@ class Accuracy:
             times_s[has_estimate], angles_deg[has_estimate], stds_deg[has_estimate], start_s
         )
         fixed_s = None if given.time_s is None else given.time_s + start_s
+        if fixed_s is not None and run.start_s and not _overlap(known, truth, fixed_s):
+            fixed_s, start_s = fixed_s - run.start_s, start_s - run.start_s
+            known = known._replace(start_s=start_s)
+            self.doubts.append("--time-offset-s is counted from the first report, as time_s is")
         match, doubts = align(known, truth, fixed_s, given[1 : 1 + axes])
         self.doubts += doubts
         self.time_offset_s, self.zeros_deg = match.time_offset_s - start_s, match.zeros_deg
@@ -50,6 +55,12 @@ class Accuracy:
         self._estimate_count = count
         if 2 * len(self.errors_deg) < count:
             self.doubts.append(f"the truth covers only {len(self.errors_deg)} of {count} estimates")
+        is_wild = np.abs(self.errors_deg) > np.fmax(_WILD_STDS * self._stds_deg, _WILD_DEG)
+        if (wild_share := is_wild.any(axis=1).mean()) > _MAX_WILD_SHARE:
+            self.doubts.append(
+                f"{wild_share:.0%} of the estimates are far from the truth: either the tracker "
+                "followed something else there, or the truth is another run's"
+            )
 
     def figures(self) -> dict[str, Any]:
         """The bias is taken before the zero is removed, and all other errors after."""
@@ -107,6 +118,10 @@ class Accuracy:
                 f"{label}within 2 std": f"{own['covered_share']:.1%}",
             }
         return lines
+
+
+def _overlap(run: Estimates, truth: TruthLog, offset_s: float) -> bool:
+    return bool(np.isfinite(truth.at(run.times_s + offset_s)).any())
 
 
 def _timed(run: Estimates, axes: int) -> Estimates:

@@ -10,7 +10,7 @@ from sdr_rbct.files.saving import replacing
 from sdr_rbct.lab.truth.accuracy import Accuracy
 from sdr_rbct.lab.truth.angle_series import wrapped
 from sdr_rbct.numerics.dtypes import Reals
-from sdr_rbct.reporting.plotting import COLOURS, TRUTH_COLOUR, new_figure, plain, tidy
+from sdr_rbct.reporting.plotting import COLOURS, TRUTH_COLOUR, after_pauses, new_figure, plain, tidy
 
 _MAX_POINTS = 20_000
 
@@ -21,10 +21,11 @@ def plot_accuracy(accuracy: Accuracy, title: str, path: Path) -> None:
     layout: list[Any] = [*([name] * 3 for name in names), ["error", "error", "cdf"]]
     panels = figure.subplot_mosaic(layout)
     shown = slice(None, None, len(accuracy.true_deg) // _MAX_POINTS + 1)
-    times_s = accuracy.run.times_s[shown]
+    breaks = after_pauses(accuracy.run.times_s[shown])
+    times_s = np.insert(accuracy.run.times_s[shown], breaks, np.nan)
     for axis, name in enumerate(names):
         tracked, std, true = (
-            one[shown, axis]
+            np.insert(one[shown, axis], breaks, np.nan)
             for one in (accuracy.run.angles_deg, accuracy.run.stds_deg, accuracy.true_deg)
         )
         colour, label = COLOURS[axis], f"True, moved by {accuracy.zeros_deg[axis]:+.2f} deg"

@@ -15,6 +15,7 @@ MIN_ROWS = 5
 _MAX_FITTED_ROWS = 3000
 _PEAKS_REFINED = 6
 _ALIKE = 1.25  # fits whose misfits are within this ratio cannot be told apart
+_MORE_ROWS = 1.05  # a ratio
 _TRIAL_SHIFTS = np.array([0.031, 0.057, 0.1])  # of the overlap; uneven, so no period fits all
 _UNEXPLAINED = 0.25  # a truth that leaves more of the motion is another run's
 _FINEST_DEG = 0.1
@@ -28,6 +29,7 @@ class Match(NamedTuple):
     rows: int
     misfit_deg: float  # like an RMS error, but wild rows count for little
     motion_deg: float  # the same, for a truth that stood still
+    rms_deg: float
 
     @property
     def evidence(self) -> float:
@@ -50,17 +52,18 @@ class Matcher:
         errors_deg = self._tracked_deg - self._truth.at(self._times_s + time_offset_s)
         is_known = np.isfinite(errors_deg[:, 0])
         if (rows := int(is_known.sum())) < MIN_ROWS:
-            return Match(time_offset_s, self._given_deg, 0, 360, 360)
+            return Match(time_offset_s, self._given_deg, 0, 360, 360, 360)
         errors_deg, tracked_deg = errors_deg[is_known], self._tracked_deg[is_known]
         zeros_deg = np.where(np.isnan(self._given_deg), _centre(errors_deg), self._given_deg)
-        misfit_deg = self._size(wrapped(errors_deg - zeros_deg))
+        errors_deg = wrapped(errors_deg - zeros_deg)
+        misfit_deg, rms_deg = self._size(errors_deg), float(np.sqrt(np.mean(errors_deg**2)))
         motion_deg = self._size(tracked_deg - np.median(tracked_deg, axis=0))
-        return Match(time_offset_s, zeros_deg, rows, misfit_deg, motion_deg)
+        return Match(time_offset_s, zeros_deg, rows, misfit_deg, motion_deg, rms_deg)
 
     def _size(self, errors_deg: Reals) -> float:
         """The error that would give the same mean Cauchy loss."""
         loss = np.log1p(np.sum((errors_deg / self.noise_deg) ** 2, axis=1)).mean()
-        return max(self.noise_deg * float(np.sqrt(np.expm1(loss))), 1e-3)
+        return max(self.noise_deg * float(np.sqrt(np.expm1(loss))), _FINEST_DEG / 2)
 
     def resembles(self, match: Match) -> bool:
         return match.misfit_deg <= max(_UNEXPLAINED * match.motion_deg, 2 * self.noise_deg, 1)
@@ -83,7 +86,9 @@ class Matcher:
                 "and the bias is only as right as the offset in time"
             )
         equals = [one for one in matches if _is_as_good(one, best) and not self._is_flat(one)]
-        best = min(equals or [best], key=lambda one: abs(one.time_offset_s - expected_s))
+        # Only its ends tell a staircase from one a step away, and the misfit makes light of them.
+        closest = [one for one in equals if one.rms_deg <= _ALIKE * best.rms_deg]
+        best = min(closest or [best], key=lambda one: abs(one.time_offset_s - expected_s))
         apart_s = [abs(one.time_offset_s - best.time_offset_s) for one in equals]
         if repeats_s := [one for one in apart_s if self._is_ridge(best, one, step_s)]:
             return (
@@ -146,17 +151,7 @@ def align(
             "--time-offset-s is the truth's clock less the run's"
         )
     if backward.resembles(mirrored) and mirrored.motion_deg > 2 * mirrored.misfit_deg:
-        is_better = mirrored.evidence > max(_ALIKE * match.evidence, 0)
-        if is_better and not _is_as_good(match, mirrored):
-            raise InputError(
-                f"{truth.name}: turns the other way from the tracked angle, as when the array "
-                "rides on the turntable; if that is so, add --reverse-truth, or else drop it"
-            )
-        if _is_as_good(mirrored, match) and time_offset_s is None:
-            doubts.append(
-                "a turntable that turns the other way (--reverse-truth) fits as well, at another "
-                "offset in time; --time-offset-s settles it"
-            )
+        doubts += _check_direction(match, mirrored, truth.name)
     if not forward.resembles(match):
         problem = f"does not resemble the run: they typically differ by {match.misfit_deg:.1f} deg"
         if time_offset_s is None:
@@ -166,6 +161,28 @@ def align(
             )
         doubts.append(f"the truth {problem}; check the offsets that were given")
     return match, doubts
+
+
+def _check_direction(match: Match, mirrored: Match, name: str) -> list[str]:
+    """A motion to and fro is its own mirror image, half a period later."""
+    if not _is_as_good(match, mirrored):
+        if mirrored.evidence > max(_ALIKE * match.evidence, 0):
+            raise InputError(
+                f"{name}: turns the other way from the tracked angle, as when the array rides on "
+                "the turntable; if that is so, add --reverse-truth, or else drop it"
+            )
+    elif _is_as_good(mirrored, match):
+        if mirrored.rows > _MORE_ROWS * match.rows:
+            return [
+                "the turntable probably turns the other way: with --reverse-truth added or "
+                "dropped, it fits more of the run"
+            ]
+        if match.rows <= _MORE_ROWS * mirrored.rows:
+            return [
+                "the motion is symmetric, so --reverse-truth fits as well at another offset in "
+                "time; --time-offset-s settles it"
+            ]
+    return []
 
 
 def _expected_offset_s(run: Estimates, truth: TruthLog) -> float:

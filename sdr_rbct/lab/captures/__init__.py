@@ -1,0 +1,1 @@
+"""Raw IQ that a lab recorded while its own program switched beams."""

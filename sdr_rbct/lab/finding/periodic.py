@@ -46,13 +46,13 @@ class PeriodicSearch(Listener):
         rate_hz: float,
         channels: int,
     ) -> None:
-        self._sequence, self._length, self._period = sequence, len(sequence), period_s * rate_hz
+        self._sequence, self._length, self.period = sequence, len(sequence), period_s * rate_hz
         self._spectrum, self._energy = fft.fft(sequence), float(np.vdot(sequence, sequence).real)
         powers = np.abs(self._spectrum) ** 2
         self._band = powers > 0.05 * np.sum(powers**2) / powers.sum()
         self._bins = int(self._band.sum())
         self._echo_span = math.ceil(ECHO_SPAN * self._length)
-        self.search_length = math.ceil(self._period) + self._length + 2
+        self.search_length = math.ceil(self.period) + self._length + 2
         self._refuse_misfit(channels)
         steps = np.arange(-2 * _REACH, 2 * _REACH + 1) / (2 * self._length)
         self._offsets = np.unique((sum(window) / 2 + steps).clip(*window))
@@ -70,9 +70,9 @@ class PeriodicSearch(Listener):
                 f"with pilot.period_s, the sequence must fill {_LEAST_BINS} or more bins of its "
                 f"spectrum to be told from other signals; this one fills {self._bins}"
             )
-        if not self._length <= self._period <= _MAX_SEARCHED // channels:
+        if not self._length <= self.period <= _MAX_SEARCHED // channels:
             raise InputError(
-                f"pilot.period_s is {self._period:.0f} samples at the bench's rate; "
+                f"pilot.period_s is {self.period:.0f} samples at the bench's rate; "
                 f"it must be {self._length} to {_MAX_SEARCHED // channels}"
             )
 

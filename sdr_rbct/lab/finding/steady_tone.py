@@ -5,6 +5,7 @@ import functools
 import numpy as np
 from scipy import fft
 
+from sdr_rbct.lab.finding.carriers import Carrier
 from sdr_rbct.lab.finding.detection import (
     Detection,
     cfar_threshold,
@@ -22,6 +23,17 @@ _LOOP_GAIN = 0.1
 _threshold = functools.cache(cfar_threshold)
 
 
+def tones_beside(search: ToneSearch, pilot: Carrier, count: int) -> tuple[list[float], bool]:
+    """The known carriers that `count` samples tell from the pilot, and whether that is all."""
+    others = [
+        one.cycles
+        for one in search.carriers
+        if one is not pilot and one.detections >= _KNOWN_AFTER and (one.is_dc or not one.missed)
+    ]
+    apart = [one for one in others if abs(wrapped(one - pilot.cycles)) * count >= _LEAST_BINS_APART]
+    return apart, len(apart) == len(others)
+
+
 def read_steady_tone(
     search: ToneSearch, captures: Complexes, length: int
 ) -> list[Detection] | None:
@@ -29,12 +41,8 @@ def read_steady_tone(
     if not (search.has_settled and (pilot := search.pilot)):
         return None
     count = captures.shape[-1]
-    others = [
-        one.cycles
-        for one in search.carriers
-        if one is not pilot and one.detections >= _KNOWN_AFTER and (one.is_dc or not one.missed)
-    ]
-    if any(abs(wrapped(cycles - pilot.cycles)) * count < _LEAST_BINS_APART for cycles in others):
+    others, are_all_apart = tones_beside(search, pilot, count)
+    if not are_all_apart:
         return None
     tones = turning(np.array([pilot.cycles, *others]), count)
     adjoint = tones.conj().T

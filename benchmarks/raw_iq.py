@@ -1,0 +1,53 @@
+"""What `track` costs on raw IQ: CPU time over the capture's length, and peak memory.
+
+Usage: python benchmarks/raw_iq.py GIGABYTES DWELL_SAMPLES...
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from sdr_rbct import PhasedArray, load_profile
+
+RATE_HZ, PROFILE, ANGLE_DEG = 30.72e6, "codebook-16", 13.0
+
+
+def write_capture(folder: Path, gigabytes: float, dwell: int) -> float:
+    """A tone beside DC in ci16, through sweeps of every stored beam. Returns its seconds."""
+    array, rng = PhasedArray(load_profile(PROFILE)), np.random.default_rng(0)
+    gains = array.pattern(array.model.stored_beams, np.sin(np.radians(ANGLE_DEG)))[0]
+    piece = np.repeat(np.tile(gains, max((1 << 20) // (len(gains) * dwell), 1)), dwell)
+    piece *= np.exp(2j * np.pi * (len(piece) // 29) / len(piece) * np.arange(len(piece)))
+    raw = (500 * (piece.view(float) + 1 + rng.standard_normal(2 * len(piece)))).astype("<i2")
+    pieces = round(gigabytes * 1e9 / raw.nbytes)
+    with (folder / "run.sigmf-data").open("wb") as file:
+        for _ in range(pieces):
+            file.write(raw.tobytes())
+    fields = {"core:datatype": "ci16_le", "core:sample_rate": RATE_HZ}
+    (folder / "run.sigmf-meta").write_text(json.dumps({"global": fields}))
+    rows = (f"{n * dwell},{n % len(gains) + 1}\n" for n in range(pieces * len(piece) // dwell))
+    (folder / "beams.csv").write_text("sample,beam\n" + "".join(rows))
+    return pieces * len(piece) / RATE_HZ
+
+
+def main() -> None:
+    for dwell in map(int, sys.argv[2:]):
+        with tempfile.TemporaryDirectory() as name:
+            length_s = write_capture(folder := Path(name), float(sys.argv[1]), dwell)
+            command = [sys.executable, "-m", "sdr_rbct", "track", folder / "run.sigmf-meta"]
+            command += ["--profile", PROFILE, "--beams", folder / "beams.csv"]
+            with subprocess.Popen([*command, "--out", folder / "out.csv"]) as process:
+                usage = os.wait4(process.pid, 0)[2]
+        print(
+            f"dwells of {dwell} samples: {(usage.ru_utime + usage.ru_stime) / length_s:.2f} of "
+            f"real time over {length_s:.1f} s, in {usage.ru_maxrss / 1e3:.0f} MB"
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -27,9 +27,10 @@ class Array(Steering):
         STATE["weights"] = np.exp(2j * np.pi * codes / self.states)
 
 class Meter(Capture):
-    def __init__(self, profile, deg="20", size="1", noise="0.01", limit="1e9", life="1e9"):
+    def __init__(self, profile, deg=20, size=1, noise=0.01, limit=1e9, life=1e9, fade=1):
         self.arriving = np.exp(1j * np.pi * np.arange(32) * np.sin(np.radians(float(deg))))
         self.size, self.noise, self.limit, self.life = map(float, (size, noise, limit, life))
+        self.fade = float(fade)
         self.rng = np.random.default_rng(0)
 
     def discard(self):
@@ -37,6 +38,7 @@ class Meter(Capture):
 
     def power_db(self):
         self.life -= 1
+        self.size *= self.fade
         if self.life < 0:
             raise OSError("unplugged")
         heard = self.size * STATE["weights"] @ self.arriving / 32
@@ -87,6 +89,7 @@ def test_a_scan_gives_a_uniform_arrays_textbook_figures(command, tmp_path):
     [
         ({"noise": 0.15}, "noise floor hides", "sidelobe_db"),
         ({"deg": 89}, "scan's edge", "beamwidth_deg"),
+        ({"fade": 0.999}, "changed during the scan", "peak_beam"),
         ({"limit": 0.5}, "overloads", "peak_beam"),
     ],
 )

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from sdr_rbct.files.saving import replacing
 from sdr_rbct.lab.patterns.beam_choice import angles_deg
 from sdr_rbct.lab.patterns.lobes import Lobes
 from sdr_rbct.lab.patterns.scanning import MeasuredPattern, PatternCut
@@ -80,6 +79,8 @@ def caveats(pattern: MeasuredPattern) -> list[str]:
     said = []
     if pattern.clipped:
         said.append("the converter overloads, which flattens the peak; lower the gain")
+    if not all(one.is_steady for one in pattern.readings):
+        said.append("the power changed during the scan; keep the source still and its level fixed")
     if lost := sum(int(np.isnan(one.powers).sum()) for one in pattern.readings):
         said.append(f"{lost} beams have no reading, since the pilot was lost in them")
     for name, cut in zip(_cut_names(pattern), pattern.cuts, strict=True):
@@ -139,5 +140,4 @@ def plot_pattern(pattern: MeasuredPattern, path: Path) -> None:
         tidy(axes)
     overload = ": the converter overloads" if pattern.clipped else ""
     panels[0].set(title=plain(pattern.array.profile.name) + overload)
-    with replacing(path) as draft:
-        figure.savefig(draft)
+    figure.savefig(path)

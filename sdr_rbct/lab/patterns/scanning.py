@@ -19,6 +19,7 @@ _BEAMS_PER_BEAMWIDTH = 8
 _SEARCH_BEAMS_PER_BEAMWIDTH = 1.5  # on each axis of a panel, to find where its cuts cross
 _MAX_CUT_BEAMS = 1025
 _GRID_POINTS = {1: [2001], 2: [121, 121]}  # by the number of angles
+_STEADY_SHARE = 0.1  # of the peak's magnitude
 _NOISE_SPAN = 6.5  # standard errors, from the weakest to the strongest of some hundred beams
 
 
@@ -27,6 +28,7 @@ class BeamReadings(NamedTuple):
     directions: Reals  # a row of x and y for each beam
     powers: Reals  # linear means, with NaN for a beam whose readings were all lost
     margin: float  # by how much noise alone may set two of their magnitudes apart
+    is_steady: bool  # whether each beam read the same every time, noise aside
 
 
 class PatternCut(NamedTuple):
@@ -127,7 +129,9 @@ class Scanner:
                 f"the source is not heard: no beam stands out from the others; {overload}check "
                 "that the source is on and still, then raise its power or --repeats"
             )
-        return BeamReadings(codes, directions, powers, margin)
+        allowed = margin * math.sqrt(self._repeats) + _STEADY_SHARE * math.sqrt(np.nanmax(powers))
+        is_steady = bool(np.ma.ptp(np.ma.sqrt(table), axis=0).max() <= allowed)
+        return BeamReadings(codes, directions, powers, margin, is_steady)
 
     def _predict(self, one: BeamReadings, source: Reals) -> Reals:
         powers = np.abs(self._array.pattern(one.codes, *source)[0]) ** 2

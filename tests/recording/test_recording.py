@@ -123,7 +123,7 @@ def test_the_kept_recording_opens_whole_and_exports(start, tmp_path):
     assert matlab["samples"].shape == (sum(int(row["sample_count"]) for row in rows), 1)
     assert (profile.array.measurements.response.shape[1], profile.corrections.sign) == (4, -1)
     assert (tmp_path / "a.png").stat().st_size > 10_000
-    assert (len(rows[0]), list(rows[0])[-1]) == (21, "identical")
+    assert list(rows[0])[20:] == ["identical", "time_s"]
 
 
 def test_elevation_reaches_the_log_the_summary_and_the_exports(start, tmp_path, peer, endpoints):

@@ -127,6 +127,21 @@ def test_a_truth_is_unwrapped_and_is_not_drawn_across_a_dropout(tmp_path):
     assert true_deg == pytest.approx([359.5, 363, np.nan, 389, np.nan], nan_ok=True)
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("time_s,angle_deg\n1790000000000,1\n1790000000100,2", "as in time_ms"),
+        ("time_s,x_m\n0,1\n1,2", "needs a column angle_deg"),
+        ("time_s,set_angle_deg,read_angle_deg\n0,1,1\n1,2,3", "several columns"),
+        ("angle_deg,elevation_deg\n0,1\n1,2", "one column time_s"),
+    ],
+)
+def test_a_truth_that_leaves_a_column_open_is_refused(tmp_path, text, message):
+    (tmp_path / "t.csv").write_text(text + "\n")
+    with pytest.raises(InputError, match=message):
+        read_truth(tmp_path / "t.csv")
+
+
 def test_track_prints_only_json_for_a_reversed_turntable_that_wraps(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     array = make_array(

@@ -15,6 +15,7 @@ from sdr_rbct.reporting.errors import InputError
 _ANGLE = "angle|azimuth|az|azi|yaw|pan|heading"
 _ELEVATION = "elevation|el|elev|pitch|tilt"
 _MAX_DISORDER_STEPS = 5  # a time that goes further back has started again
+_MAX_TIME_S = 1e11  # far past any epoch time
 _DROPOUT_STEPS = 5
 _BRIDGED_DEG = 1  # a dropout hides little if the angle is this near after it
 
@@ -65,6 +66,8 @@ def read_truth(path: Path) -> TruthLog:
     clock = find_clock(table)
     if not clock or clock.doubt:
         raise table.error("needs a header, and one column time_s of seconds that rise")
+    if np.nanmax(np.abs(clock.times)) > _MAX_TIME_S:
+        raise table.error("has times too large for seconds; name their unit, as in time_ms")
     table.explain([clock.title], "the time")
     table.left = [one for one in table.left if one.title != clock.title]
     elevation = _take_angle(table, _ELEVATION, "elevation")

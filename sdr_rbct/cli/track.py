@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 import click
 
 from sdr_rbct.cli.common import IMAGE_SUFFIXES, check_output, echo_table
+from sdr_rbct.cli.log_options import log_options
 from sdr_rbct.cli.truth_options import TruthRequest, truth_options
+from sdr_rbct.files.log_choices import LogChoices
 from sdr_rbct.reporting.errors import InputError
 
 if TYPE_CHECKING:
@@ -28,6 +30,7 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @click.option("--beams", type=_FILE, help="For raw IQ in SigMF: the table of beam switches.")
 @click.option("--out", type=_FILE, help="Save the table as CSV.  [default: print it]")
 @click.option("--plot", type=_FILE, help="Save a picture of the directions and beams.")
+@log_options
 @truth_options
 def track(
     log_path: Path,
@@ -35,6 +38,7 @@ def track(
     beams: Path | None,
     out: Path | None,
     plot: Path | None,
+    choices: LogChoices,
     truth: TruthRequest | None,
 ) -> None:
     """Turn a log of beams' powers into a table of directions and best beams.
@@ -62,7 +66,7 @@ def track(
     if beams or log_path.suffix.startswith(".sigmf"):
         rows = _track_iq(log_path, beams, profile)
     else:
-        rows = track_log(read_sweep_log(log_path, profile.carrier_hz), profile)
+        rows = track_log(read_sweep_log(log_path, profile.carrier_hz, choices), profile)
     _report(rows, f"{log_path.name} with {profile.name}", out, plot, truth)
 
 

@@ -146,5 +146,4 @@ def plot(replay: Replay, slots: Slots, link: int, path: Path) -> None:
     panels[0].set(title=plain(f"{replay.setup.profile.name}, link {link}"))
     side_legend(panels[0], markerscale=4)
     state.set(xlabel="Time (s)")
-    with replacing(path) as draft:
-        figure.savefig(draft)
+    figure.savefig(path)

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from sdr_rbct.files.saving import replacing
 from sdr_rbct.lab.offline.look_tracking import TrackedSweep
 from sdr_rbct.numerics.dtypes import Reals
 from sdr_rbct.tracking.interface import STATES
@@ -81,5 +80,4 @@ def plot(rows: Sequence[TrackedSweep], title: str, path: Path) -> None:
     panels[0].set(title=plain(title))
     for axes in figure.axes:
         tidy(axes)
-    with replacing(path) as draft:
-        figure.savefig(draft)
+    figure.savefig(path)

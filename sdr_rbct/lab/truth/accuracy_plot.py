@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from sdr_rbct.files.saving import replacing
 from sdr_rbct.lab.truth.accuracy import Accuracy
 from sdr_rbct.lab.truth.angle_series import wrapped
 from sdr_rbct.numerics.dtypes import Reals
@@ -46,8 +45,7 @@ def plot_accuracy(accuracy: Accuracy, title: str, path: Path) -> None:
     panels[names[0]].set(title=plain(title))
     for axes in figure.axes:
         tidy(axes)
-    with replacing(path) as draft:
-        figure.savefig(draft)
+    figure.savefig(path)
 
 
 def _plot_cdf(axes: Axes, sizes_deg: Reals, name: str, colour: str) -> None:

@@ -80,7 +80,7 @@ def test_segments_have_headers_and_gaps(tmp_path):
     assert capture.samples_at(np.array([1.0, 20, 51])).tolist() == [1, 2, 3]
 
 
-@pytest.mark.parametrize(("cycles", "dc"), [(0.0713, 5), (0.0011, 5), (0, 0)])
+@pytest.mark.parametrize(("cycles", "dc"), [(0.0713, 5), (0.0005, 5), (0.005, 3), (0, 0)])
 def test_a_tone_beside_dc_in_uneven_dwells(tmp_path, cycles, dc):
     rows, samples, beams = sweep(KIT, tone(cycles), is_even=False)
     beams = table(tmp_path, time_s=samples / 1e6, beam=beams + 1)
@@ -126,7 +126,7 @@ def test_a_cell(tmp_path):
         (lambda rows, at, beams: (rows[:, :9000], at, beams), "past the end"),
         (lambda rows, at, beams: (rows, at[::-1], beams), "csv:3: is out of order"),
         (lambda rows, at, beams: (rows, at, beams - 1), "beam 0 is not stored"),
-        (lambda rows, at, beams: (rows, at + 60, beams), "about 60 samples .* before"),
+        (lambda rows, at, beams: (rows + 30, at + 60, beams), "about 60 samples .* before"),
         (lambda rows, at, beams: (rows, at * 0.97 // 1, beams), "not steadily"),
         (lambda rows, at, beams: (rows * np.nan, at, beams), "NaN"),
         (lambda rows, at, beams: (np.tile(rows, (2, 1)), at, beams), "num_channels is 2"),

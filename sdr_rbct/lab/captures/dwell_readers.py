@@ -152,7 +152,8 @@ def _steady_dc(means: Samples, dwells: Dwells) -> Samples:
     dc = means.mean(axis=0)
     visits = [means[dwells.beams == beam] for beam in np.unique(dwells.beams)]
     within_beams = sum(float(one.var(axis=0).sum()) * len(one) for one in visits)
-    return np.asarray(dc * (within_beams > 0.75 * len(means) * means.var(axis=0).sum()))
+    if_unrelated = (len(means) - len(visits)) * float(means.var(axis=0).sum())
+    return np.asarray(dc * (within_beams > if_unrelated / 2 > 0))
 
 
 class _BurstReader(DwellReader):

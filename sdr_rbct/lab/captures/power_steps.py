@@ -6,7 +6,7 @@ Around each of some switches, the step is the least-squares change point of the 
 import numpy as np
 
 from sdr_rbct.lab.captures.sigmf_capture import SigmfCapture
-from sdr_rbct.numerics.dtypes import Integers
+from sdr_rbct.numerics.dtypes import Integers, Reals
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import log
 
@@ -59,12 +59,9 @@ def _steps(capture: SigmfCapture, switches: Integers, dwell: int) -> Integers:
     width = max(round(1.5 * dwell / _BINS), 1)
     edges = (np.arange(_BINS) - _BINS // 2) * width
     splits = np.arange(_BINS // 8, _BINS - _BINS // 8)
+    tried = np.random.default_rng(0).permutation(switches)[:_SWITCHES_TRIED]
     steps = []
-    for switch in np.random.default_rng(0).permutation(switches)[:_SWITCHES_TRIED]:
-        bins = capture.read_windows(switch + edges, min(width, _MAX_BIN_SAMPLES))
-        if not np.isfinite(bins).all():
-            continue
-        powers = np.mean(np.square(abs(bins), dtype=float), axis=(1, 2))
+    for switch, powers in _bin_powers(capture, tried, edges, min(width, _MAX_BIN_SAMPLES)).items():
         powers -= powers.mean()
         explained = np.cumsum(powers)[splits - 1] ** 2 * _BINS / (splits * (_BINS - splits))
         best = int(explained.argmax())
@@ -72,3 +69,18 @@ def _steps(capture: SigmfCapture, switches: Integers, dwell: int) -> Integers:
         if 0 < best < len(splits) - 1 and explained[best] > _PLAIN_SHARE * (powers @ powers):
             steps.append(switch + edges[splits[best]])
     return np.array(steps, np.int64)
+
+
+def _bin_powers(
+    capture: SigmfCapture, switches: Integers, edges: Integers, count: int
+) -> dict[int, Reals]:
+    """By switch. The radio's DC is left out, since it would beat with a tone."""
+    means, variances = {}, {}
+    for switch in switches.tolist():
+        if np.isfinite(bins := capture.read_windows(switch + edges, count)).all():
+            means[switch], variances[switch] = bins.mean(axis=2), bins.astype(complex).var(axis=2)
+    if not means:
+        return {}
+    parts = np.concatenate(list(means.values()))
+    dc = np.median(parts.real, axis=0) + 1j * np.median(parts.imag, axis=0)
+    return {one: (variances[one] + abs(means[one] - dc) ** 2).sum(axis=1) for one in means}

@@ -168,7 +168,7 @@ def _is_comment(line: str) -> bool:
 
 def _is_units(cells: list[str]) -> bool:
     given = [cell for cell in cells if cell.strip("[]()").lower() not in _GAPS]
-    units = sum(cell.strip("[]()").lower() in UNITS for cell in given)
+    units = sum(cell.strip("[]()").lower() in UNITS | SECONDS for cell in given)
     return 2 * units >= max(len(given), 1) and not any(map(_is_number, given))
 
 

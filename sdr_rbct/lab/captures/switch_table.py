@@ -16,7 +16,7 @@ from sdr_rbct.reporting.logs import log
 
 _UNIX_TIMES_FROM_S = 1e9
 _SAMPLE = r"(start |first )?sample( index| idx| number| start)?"
-_TIME = rf"(t|time|timestamp)( ({'|'.join(SECONDS)}))?"
+_TIME = rf"(t|time|timestamp)( ({'|'.join(SECONDS)}))*"
 _BEAM = r"beam( index| idx| id| number)?"
 _ANGLE = r"(beam |steer |steering )?(angle|azimuth|az)"
 _ELEVATION = r"elevation|el"

@@ -23,11 +23,13 @@ def write_capture(folder: Path, gigabytes: float, dwell: int) -> float:
     gains = array.pattern(array.model.stored_beams, np.sin(np.radians(ANGLE_DEG)))[0]
     piece = np.repeat(np.tile(gains, max((1 << 20) // (len(gains) * dwell), 1)), dwell)
     piece *= np.exp(2j * np.pi * (len(piece) // 29) / len(piece) * np.arange(len(piece)))
-    raw = (500 * (piece.view(float) + 1 + rng.standard_normal(2 * len(piece)))).astype("<i2")
+    raw = (500 * (piece.view(float) + 1)).astype("<i2")
+    noise = rng.normal(0, 500, len(raw)).astype("<i2")
     pieces = round(gigabytes * 1e9 / raw.nbytes)
     with (folder / "run.sigmf-data").open("wb") as file:
         for _ in range(pieces):
-            file.write(raw.tobytes())
+            # Readings that repeat exactly would be taken for a frozen radio.
+            file.write((raw + np.roll(noise, rng.integers(len(noise)))).tobytes())
     fields = {"core:datatype": "ci16_le", "core:sample_rate": RATE_HZ}
     (folder / "run.sigmf-meta").write_text(json.dumps({"global": fields}))
     rows = (f"{n * dwell},{n % len(gains) + 1}\n" for n in range(pieces * len(piece) // dwell))

@@ -1,5 +1,6 @@
 """The table of a capture's beam switches: when each came, and to which beam."""
 
+import io
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -8,7 +9,8 @@ import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.files.columns import Column, Columns, listed
-from sdr_rbct.files.table import SECONDS
+from sdr_rbct.files.table import MAX_BYTES, SECONDS, Cells
+from sdr_rbct.files.text import read_text
 from sdr_rbct.lab.captures.sigmf_capture import SigmfCapture
 from sdr_rbct.numerics.dtypes import Codes, Complexes, Integers
 from sdr_rbct.reporting.errors import InputError, quote
@@ -29,12 +31,27 @@ class Switches(NamedTuple):
 
 
 def read_switches(path: Path, capture: SigmfCapture, array: PhasedArray) -> Switches:
-    table = Columns(path)
+    table = Columns(path, cells=_plain_cells(path))
     samples, (beams, codes) = _samples(table, capture), _beams(table, array)
     table.finish().report(path)
     # Two angles may round to one beam.
     codes, rows = np.unique(codes, axis=0, return_inverse=True)
     return Switches(samples, rows.ravel()[beams], codes)
+
+
+def _plain_cells(path: Path) -> Cells | None:
+    """A program's own CSV may have a million rows, which NumPy reads in far less time and memory."""
+    header, _, body = read_text(path, MAX_BYTES).rstrip().partition("\n")
+    if not (body and re.fullmatch(r"[a-z_]+(,[a-z_]+)+", header)):
+        return None
+    try:
+        values = np.loadtxt(io.BytesIO(body.encode()), delimiter=",", comments=None, ndmin=2)
+    except ValueError:
+        return None
+    titles = header.split(",")
+    if values.shape != (body.count("\n") + 1, len(titles)) or not np.isfinite(values).all():
+        return None
+    return Cells(titles, True, values.astype(complex), list(range(2, len(values) + 2)), {}, [])
 
 
 def _take(table: Columns, name: str, meaning: str) -> Column | None:

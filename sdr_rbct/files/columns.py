@@ -2,9 +2,9 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -85,6 +85,15 @@ def _column(title: str, values: NDArray[Any]) -> Column:
     )
 
 
+def _number_repeated_titles(columns: list[Column]) -> None:
+    """So that each column of a header like `beam,rsrp,beam,rsrp` can be named."""
+    seen = Counter[str]()
+    for column in columns:
+        seen[column.title] += 1
+        if seen[column.title] > 1:
+            column.title += f" #{seen[column.title]}"
+
+
 def _hertz(frequency: re.Match[str]) -> float:
     return float(frequency[1].replace(",", ".")) * UNITS[frequency[2]][1]
 
@@ -93,6 +102,10 @@ def words_in(title: str) -> list[str]:
     """With its units: `rxTime (ms)` has rx, time and ms."""
     spaced = re.sub(r"(?<=[a-z])(?<!\bd)(?<!_d)(?=[A-Z])", " ", _UNTITLED.sub("", title))
     return re.findall(r"[^\W\d_]+", spaced.lower())
+
+
+def title_says(title: str, pattern: str) -> bool:
+    return any(re.fullmatch(pattern, word) for word in words_in(title))
 
 
 def listed(titles: Sequence[str]) -> str:
@@ -109,7 +122,10 @@ class Columns:
         self.path, self.has_header, self.notes = path, cells.has_header, cells.notes
         self.lines = np.array(cells.lines)
         self._all = [_column(title, cells.values[:, n]) for n, title in enumerate(cells.titles)]
+        if is_log:
+            _number_repeated_titles(self._all)
         self.left = list(self._all)
+        self._set_aside = list(self.notes)
         self._meanings: list[str] = []
         self._warnings: list[str] = []
         if self.notes:
@@ -143,6 +159,24 @@ class Columns:
         """Of all the columns, of numbers or of text, taken or not."""
         return [one.title for one in self._all] + [*self.notes]
 
+    @property
+    def unused_titles(self) -> list[str]:
+        return [one.title for one in self.left] + self._set_aside
+
+    def set_aside(self, titles: Sequence[str]) -> None:
+        """Keep columns from being taken for readings, as those of text are."""
+        self.left = [one for one in self.left if one.title not in titles]
+        self._set_aside += titles
+
+    def take_titles(self, titles: Sequence[str], meaning: str) -> None:
+        self.left = [one for one in self.left if one.title not in titles]
+        self._set_aside = [title for title in self._set_aside if title not in titles]
+        self.explain(titles, meaning)
+
+    def column(self, title: str) -> Column | None:
+        """None for a column of text."""
+        return next((one for one in self._all if one.title == title), None)
+
     def title_of(self, name: str, flag: str) -> str:
         """The title that the user means by a name, whatever its case and punctuation."""
 
@@ -158,9 +192,8 @@ class Columns:
 
     def cells_under(self, title: str) -> NDArray[Any]:
         """Numbers or text."""
-        if title in self.notes:
-            return np.array(self.notes[title])
-        return next(one.values for one in self._all if one.title == title)
+        column = self.column(title)
+        return column.values if column else np.array(self.notes[title])
 
     def named(self, pattern: str) -> list[Column]:
         """The real columns left that have such a word in their name, and no number."""
@@ -201,9 +234,11 @@ class Columns:
         if not sound.all():
             raise InputError(f"{self.path}:{self.lines[sound.argmin()]}: {problem}")
 
-    def keep_rows(self, kept: NDArray[np.bool_]) -> None:
+    def keep_rows(self, kept: NDArray[Any]) -> None:
+        """By a mask, or by their places in a new order."""
+        places = np.arange(len(self.lines))[kept].tolist()
         self.lines = self.lines[kept]
-        self.notes = {title: [*compress(cells, kept)] for title, cells in self.notes.items()}
+        self.notes = {title: [cells[n] for n in places] for title, cells in self.notes.items()}
         for column in self._all:
             column.values = column.values[kept]
 

@@ -23,6 +23,8 @@ _SPREADSHEET_ERROR = re.compile(
 _STARTS_WITH_NUMBER = re.compile(r'[\s"]*[-+\u2212]?[.,]?\d')
 _NUMBER_AND_UNIT = re.compile(r"([-+\u2212.,\deE]*\d) ?([^\W\d]+|°)")
 _LOGGED_UNIT = re.compile(r"(?i)^-inf$|(?<=\d) ?dbm?$")
+_TIME_TITLE = re.compile(r"(?i)time|stamp|date|clock|utc|^ts?(?![a-z])|^column 1$")
+_SPELLED_TIME = re.compile(r"\d:\d\d|\d ?[mµun]?s$")
 _PREFIXES = {"k": 1e3, "": 1, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
 SECONDS = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
 # Each spelling's base unit and factor.
@@ -55,7 +57,7 @@ def read_cells(path: Path, *, is_log: bool = False) -> Cells:
 
     A log of powers may also have a header of bare numbers, text without a header, and -inf.
     """
-    lines, rows, remark = _read_rows(path, is_log)
+    lines, rows, remark = read_rows(path, is_log)
     usual = len(rows[len(rows) // 2])
     is_title = _is_title_in_log if is_log else _is_title
     count = sum(1 for _ in itertools.takewhile(lambda row: is_title(row, usual), rows))
@@ -83,17 +85,17 @@ def read_cells(path: Path, *, is_log: bool = False) -> Cells:
             )
         cells += [""] * (width - len(cells))
     titles = [title or f"column {n}" for n, title in enumerate(header or [""] * width, 1)]
-    notes = _take_notes(titles, rows) if header or is_log else {}
+    notes = _take_notes(titles, rows, is_log) if header or is_log else {}
     values = np.empty((len(rows), len(titles)), complex)
     for row, cells, line in zip(values, rows, lines, strict=True):
         try:
-            row[:] = [_value(cell) for cell in cells]
+            row[:] = [cell_value(cell) for cell in cells]
         except InputError as error:
             raise InputError(f"{path}:{line}: {error}") from None
     return Cells(titles, bool(header), values, lines, notes, footer[::-1])
 
 
-def _read_rows(path: Path, is_log: bool) -> tuple[list[int], list[list[str]], list[str]]:
+def read_rows(path: Path, is_log: bool) -> tuple[list[int], list[list[str]], list[str]]:
     """Each row's line and cells, and the last comment's cells."""
     numbered = [
         (number, line)
@@ -140,13 +142,14 @@ def _is_merged(upper: list[str], lower: list[str]) -> bool:
     return len(upper) > len(groups) > 1 and len(set(lower)) < len(lower) >= len(upper)
 
 
-def _take_notes(titles: list[str], rows: list[list[str]]) -> dict[str, list[str]]:
+def _take_notes(titles: list[str], rows: list[list[str]], is_log: bool) -> dict[str, list[str]]:
     """Take the columns of text out of the titles and rows."""
     notes = []
     for column in reversed(range(len(titles))):
         if any(cells[column][-1:].isalpha() or "°" in cells[column] for cells in rows[:9]):
             _move_unit_to_title(titles, rows, column)
-        if _holds_notes(texts := [cells[column] for cells in rows]):
+        texts = [cells[column] for cells in rows]
+        if _holds_notes(texts) or (is_log and _mixes_times(titles[column], texts)):
             notes.append((titles[column], texts))
             for cells in (titles, *rows):
                 del cells[column]
@@ -216,15 +219,20 @@ def _holds_notes(column: list[str]) -> bool:
     return any(column) and not any(map(_is_number, column))
 
 
+def _mixes_times(title: str, column: list[str]) -> bool:
+    """Whether a clock has both plain numbers and cells such as `12:00:01` or `250 ms`."""
+    return bool(_TIME_TITLE.search(title)) and any(map(_SPELLED_TIME.search, column))
+
+
 def _is_number(cell: str) -> bool:
     try:
-        _value(cell)
+        cell_value(cell)
     except InputError:
         return False
     return bool(cell)
 
 
-def _value(cell: str) -> complex:
+def cell_value(cell: str) -> complex:
     try:
         # In a table, 1,024 is a decimal comma: no program groups the digits it exports.
         if abs(value := float(cell.replace(",", "."))) < 1e100:

@@ -11,6 +11,7 @@ from sdr_rbct.files.columns import Columns, Reading
 from sdr_rbct.files.power_columns import BEAM_WORDS, take_beam_columns, take_power
 from sdr_rbct.files.text import HeldFile
 from sdr_rbct.numerics.dtypes import Integers, Reals
+from sdr_rbct.profile.beam_rows import read_beam_rows
 from sdr_rbct.profile.measured_directions import Grid, MeasuredDirections, take_directions
 from sdr_rbct.reporting.errors import InputError
 
@@ -51,7 +52,7 @@ def read_patterns(
     """Read one table, wide or long, or else a folder or glob with a file for each beam."""
     parts, readings = [], []
     for file, number in _files(path).items():
-        table = Columns(file)
+        table = Columns(file, cells=read_beam_rows(file) if number is None else None)
         directions = take_directions(table, carrier_hz, broadside_deg)
         numbers, powers_db = _take_powers(table, number)
         every = np.broadcast_arrays(*(one[:, None] for one in directions), numbers, powers_db)

@@ -17,15 +17,22 @@ from sdr_rbct.files.columns import listed
 from sdr_rbct.files.table import MAX_BYTES, Cells
 from sdr_rbct.files.text import read_bytes
 from sdr_rbct.reporting.errors import InputError, quote
+from sdr_rbct.reporting.logs import log
 
 _AS_V7 = "save it again with save('name.mat', 'variable', '-v7')"
 _NUMERIC_CLASSES = ("double", "single", "int", "uint")
 _MAT_HEADER_BYTES = 128
 _MAT_COMPRESSED = 15
+_MAT_OBJECT_CLASS = 17
 
 
-def read_array(path: Path, max_values: int, min_rank: int) -> NDArray[Any] | None:
-    """The file's one array, as a matrix in which a vector is a column; None for a text file."""
+def read_array(
+    path: Path, max_values: int, min_rank: int, name: str | None = None, or_else: str = ""
+) -> NDArray[Any] | None:
+    """The file's one array, as a matrix in which a vector is a column; None for a text file.
+
+    `name` chooses among a .mat file's variables, and `or_else` tells the user how to give it.
+    """
     if path.suffix.lower() not in (".npy", ".mat"):
         return None
     raw = read_bytes(path, MAX_BYTES)
@@ -33,13 +40,33 @@ def read_array(path: Path, max_values: int, min_rank: int) -> NDArray[Any] | Non
         if raw.startswith(b"\x93NUMPY"):
             values = _load_npy(raw, max_values, min_rank)
         elif _is_mat(raw):
-            values = _load_mat(raw, max_values, min_rank)
+            values = _load_mat(raw, max_values, min_rank, name, or_else)
         elif path.suffix.lower() == ".mat" and b"\0\0\0" in raw[:20]:
             raise InputError(f"is in an old or unknown format; {_AS_V7}")
         else:
             return None
     values = values.squeeze()
     return values.reshape(len(values), -1)
+
+
+def read_vectors(path: Path, max_length: int) -> dict[str, NDArray[Any]]:
+    """The real vectors that a .mat file holds, by name."""
+    if not _is_mat(raw := read_bytes(path, MAX_BYTES)):
+        return {}
+    from scipy.io import loadmat, whosmat
+
+    with _reading(path, raw):
+        plain = _without_objects(raw)
+        names = [
+            name
+            for name, shape, kind in whosmat(io.BytesIO(plain))
+            if kind.startswith(_NUMERIC_CLASSES) and not name.startswith("__")
+            if _rank(shape) == 1 and math.prod(shape) <= max_length
+        ]
+        held = loadmat(io.BytesIO(plain), variable_names=names) if names else {}
+    if len(plain) < len(raw):
+        log.warning("%s has MATLAB strings, tables or datetimes, which are not read", path.name)
+    return {name: held[name].ravel().astype(float) for name in names if np.isrealobj(held[name])}
 
 
 def read_named_arrays(
@@ -124,7 +151,7 @@ def _load_named_npz(raw: bytes, names: Collection[str], max_values: int) -> dict
 def _load_named_mat(raw: bytes, names: Collection[str], max_values: int) -> dict[str, NDArray[Any]]:
     from scipy.io import loadmat, whosmat
 
-    _check_unpacked_size(raw)
+    raw = _without_objects(raw)
     held = {name: (shape, kind) for name, shape, kind in whosmat(io.BytesIO(raw)) if name in names}
     for name, (shape, kind) in held.items():
         if not kind.startswith(_NUMERIC_CLASSES):
@@ -134,34 +161,54 @@ def _load_named_mat(raw: bytes, names: Collection[str], max_values: int) -> dict
     return {name: arrays[name] for name in held}
 
 
-def _load_mat(raw: bytes, max_values: int, min_rank: int) -> NDArray[Any]:
+def _load_mat(
+    raw: bytes, max_values: int, min_rank: int, name: str | None, or_else: str
+) -> NDArray[Any]:
     from scipy.io import loadmat, whosmat
 
-    _check_unpacked_size(raw)
+    whole, raw = raw, _without_objects(raw)
     variables = whosmat(io.BytesIO(raw))
     shapes = {name: shape for name, shape, kind in variables if kind.startswith(_NUMERIC_CLASSES)}
     shapes.pop("__function_workspace__", None)  # SciPy's name for the innards of objects
+    if len(raw) < len(whole) and not any(_rank(one) >= min_rank for one in shapes.values()):
+        raise InputError(
+            "holds a MATLAB table, string or other object, which only MATLAB can read; "
+            "save a plain array of numbers, or use writetable"
+        )
+    if name and name not in shapes:
+        raise InputError(f"has no array {quote(name)}; it has {listed([*shapes]) or 'none'}")
     if not shapes:
         held = listed([f"{name} ({kind})" for name, _, kind in variables]) or "nothing"
         raise InputError(f"holds {held}; save a plain array of numbers")
-    names = [name for name in shapes if _rank(shapes[name]) >= min_rank]
+    names = [name] if name else [one for one in shapes if _rank(shapes[one]) >= min_rank]
     if len(names) > 1:
-        raise InputError(f"has several variables that could be meant, {listed(names)}; save one")
+        raise InputError(
+            f"has several variables that could be meant, {listed(names)}; save one{or_else}"
+        )
     name = max(names or shapes, key=lambda name: math.prod(shapes[name]))
     _check_shape(shapes[name], max_values, min_rank)
     return np.asarray(loadmat(io.BytesIO(raw), variable_names=[name])[name])
 
 
-def _check_unpacked_size(raw: bytes) -> None:
-    """SciPy unpacks a variable however large it turns out to be."""
+def _without_objects(raw: bytes) -> bytes:
+    """The file without its strings, tables and datetimes, at which SciPy fails.
+
+    Its unpacked size is checked too: SciPy unpacks a variable however large it turns out to be.
+    """
     tag = struct.Struct("<II" if raw[_MAT_HEADER_BYTES - 1] == ord("M") else ">II")
-    start, room = _MAT_HEADER_BYTES, MAX_BYTES
+    start, room, kept = _MAT_HEADER_BYTES, MAX_BYTES, [raw[:_MAT_HEADER_BYTES]]
     while start + tag.size <= len(raw):
         kind, length = tag.unpack_from(raw, start)
         if not length:
             raise ValueError("a variable has no length")
+        variable = stored = raw[start : start + tag.size + length]
         start += tag.size + length
         if kind == _MAT_COMPRESSED:
-            room -= len(zlib.decompressobj().decompress(raw[start - length : start], room + 1))
+            variable = zlib.decompressobj().decompress(stored[tag.size :], room + 1)
+            room -= len(variable)
         if room < 0:
             raise InputError(f"unpacks to more than the limit of {MAX_BYTES >> 20} MiB")
+        flags, _ = tag.unpack_from(variable, 2 * tag.size)
+        if flags & 0xFF != _MAT_OBJECT_CLASS:
+            kept.append(stored)
+    return b"".join([*kept, raw[start:]])

@@ -248,9 +248,12 @@ class Scenario:
         if key := next((key for key, is_set in simulated.items() if is_set), None):
             raise FieldError(key, "cannot change the measurements of a sweep_log; drop it")
         try:
-            sweeps = read_sweep_log(self.sweep_log)
+            sweeps = read_sweep_log(self.sweep_log, needs_times=False)
         except InputError as error:
-            raise FieldError("sweep_log", str(error)) from None
+            advice = (
+                ". A scenario takes no flags, so save a copy with only the rows and columns meant"
+            )
+            raise FieldError("sweep_log", f"{error}{advice * (' --' in str(error))}") from None
         passes = np.split(sweeps.powers_db, np.flatnonzero(np.diff(sweeps.passes)) + 1)
         passes = [one[:: self.rows_per_slot] for one in passes]
         if all(np.isnan(one).all() for one in passes):

@@ -5,7 +5,9 @@ from pathlib import Path
 import click
 
 from sdr_rbct.cli.common import Real, check_output, echo_table
+from sdr_rbct.cli.log_options import log_options
 from sdr_rbct.cli.wire_options import wire_options
+from sdr_rbct.files.log_choices import LogChoices
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.wire.wire import Wire
 
@@ -25,9 +27,7 @@ _DURATION_S = 60
     default=90,
     help="Roughly how many degrees the source covered.",
 )
-@click.option(
-    "--first-index", type=click.IntRange(0, 1024), help="The radio's number for the first beam."
-)
+@log_options
 @click.option("--beams", type=click.IntRange(2, 1024), help="Without a log: sweep so many beams.")
 @click.option(
     "--profile",
@@ -49,7 +49,7 @@ def learn(
     out: Path,
     force: bool,
     span_deg: float,
-    first_index: int | None,
+    choices: LogChoices,
     beams: int | None,
     profile_name: str | None,
     sweeps: int | None,
@@ -82,16 +82,16 @@ def learn(
     if not logs:
         from sdr_rbct.lab.learning.live import take_sweeps, unknown_beams
 
-        swept = start or unknown_beams(beams or 0, first_index or 0, carrier_hz)
+        swept = start or unknown_beams(beams or 0, choices.first_index or 0, carrier_hz)
         if not swept.codebook:
             raise InputError(f"{profile_name}: has no codebook; use sdr-rbct calibrate for it")
         take_sweeps(wire, swept, new_log, sweeps, duration_s or (None if sweeps else _DURATION_S))
-    read = [read_sweep_log(path, carrier_hz) for path in logs or [new_log]]
+    read = [
+        read_sweep_log(path, carrier_hz, choices, needs_times=False) for path in logs or [new_log]
+    ]
     learned = learn_beams(read, span_deg)
     score = validation.held_back_score(read)
     learned.warnings.extend(validation.doubts_about(score))
-    if first_index is not None:
-        learned = learned._replace(indices=learned.indices - learned.indices[0] + first_index)
     saving.save_profile(learned, out, carrier_hz, start.pilot if start else None)
     saving.plot_beams(learned, plot)
     logged = sum(len(log.powers_db) for log in read)

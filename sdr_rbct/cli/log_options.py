@@ -20,6 +20,11 @@ _OPTIONS = (
         multiple=True,
         help="Keep only the log's rows with this value, such as PCI=317. May be repeated.",
     ),
+    click.option(
+        "--first-index",
+        type=click.IntRange(0, 1024),
+        help="The radio's number for its first beam, if the log counts otherwise or not at all.",
+    ),
 )
 
 
@@ -32,9 +37,11 @@ def log_options(command: Command) -> Command:
         beam_column: str | None,
         time_column: str | None,
         where: tuple[str, ...],
+        first_index: int | None,
         **others: Any,
     ) -> Any:
-        return command(choices=LogChoices(power_column, beam_column, time_column, where), **others)
+        choices = LogChoices(power_column, beam_column, time_column, where, first_index)
+        return command(choices=choices, **others)
 
     for option in reversed(_OPTIONS):
         with_choices = option(with_choices)

@@ -9,8 +9,8 @@ import numpy as np
 
 from sdr_rbct.files.columns import Columns, listed, words_in
 from sdr_rbct.files.table import SECONDS
-from sdr_rbct.numerics.dtypes import Reals
-from sdr_rbct.reporting.errors import quote
+from sdr_rbct.numerics.dtypes import Integers, Reals
+from sdr_rbct.reporting.errors import InputError, quote
 
 _DAY_S = 86400
 _UNITS_S = SECONDS | {"secs": 1, "second": 1, "min": 60, "minutes": 60, "hours": 3600}
@@ -20,7 +20,7 @@ _UNITS_S |= dict.fromkeys(("nsec", "nanos", "nanoseconds"), 1e-9)
 _TIME_WORDS = {"time", "times", "timestamp", "timestamps", "datetime", "date", "stamp", "clock"}
 _TIME_WORDS |= {"t", "ts", "utc", "epoch", "unix", "elapsed", "uptime", "zeit"}
 _OTHER_TIMES = {"dwell", "delay", "delta", "duration", "advance", "offset", "period", "rtt"}
-_OTHER_TIMES |= {"slot", "index", "idx", "step", "zone", "interval", "latency"}
+_OTHER_TIMES |= {"slot", "index", "idx", "step", "zone", "interval", "latency", "db", "dbm"}
 _CLOCK_TIME = re.compile(
     r"(?i)(?:.*[ T_])?(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?) ?([ap]m)?(?: ?(?:z|utc|gmt))?"
 )
@@ -28,6 +28,7 @@ _NUMBER = re.compile(r"([-+]?\d+(?:[.,]\d*)?(?:[eE][-+]?\d\d?)?) ?([^\W\d]*)")
 _EPOCHS_S = 9e8, 4e9  # 1998 to 2096
 _SERIAL_DAYS = (36_000, 60_000), (730_000, 750_000)  # today, as Excel and MATLAB count
 _SMALLEST_ZONE_S = 900
+_JITTER = 0.9  # of a step; a missed sweep makes more
 
 
 class LogClock(NamedTuple):
@@ -62,15 +63,40 @@ def find_clock(table: Columns, choice: str | None = None) -> LogClock | None:
     return finest
 
 
-def _is_clock(table: Columns, title: str) -> bool:
+def sweep_times_s(table: Columns, clock: LogClock, passes: Integers) -> Reals | None:
+    """From the clock at each sweep. None, with a warning, if it tells nothing sure."""
+    known = np.flatnonzero(np.isfinite(clock.times))
+    if len(known) < 2:
+        return None
+    times = np.interp(np.arange(len(passes)), known, clock.times[known])
+    steps = np.diff(times)[np.diff(passes) == 0]
+    if clock.doubt:
+        ticks = steps[steps != 0]
+        if ticks.size and np.ptp(ticks) > _JITTER * abs(np.median(ticks)):
+            raise InputError(f"{table.path}: {clock.doubt}")
+        if np.any(steps != 1):  # or else it only counts the sweeps
+            table.warn(f"is evenly spaced, but gets no times, since it {clock.doubt}")
+        return None
+    if (steps < 0).any():
+        table.warn(
+            f"goes back in time under {quote(clock.title)}, so its sweeps are taken as evenly "
+            "spaced; sort it, mark each restart in a column pass, or give another --time-column"
+        )
+        return None
+    return times
+
+
+def names_a_time(title: str) -> bool:
     words = set(words_in(title))
-    if words & _OTHER_TIMES or words & {"db", "dbm"}:
-        return False
-    if title in table.notes and _CLOCK_TIME.fullmatch(table.notes[title][0]):
-        return table.notes[title][0].count(":") <= 3  # more make a hardware address
-    if re.fullmatch(r"(?i)\w{1,2}\W?\d+", title):  # t1 and s2 are beams or sectors
+    if words & _OTHER_TIMES or re.fullmatch(r"(?i)[a-z]{1,2}[\W_]?\d+", title):  # t1 is a beam
         return False
     return bool(words & _TIME_WORDS or (words and words <= _UNITS_S.keys() - {"s", "min"}))
+
+
+def _is_clock(table: Columns, title: str) -> bool:
+    first = table.notes.get(title, [""])[0]
+    looks_like_one = re.search(r"(?<![\w:])\d\d?:\d\d:\d\d(?!:)|\dT\d\d:\d\d", first)
+    return names_a_time(title) or bool(looks_like_one)
 
 
 def _disagree(fine: LogClock, coarse: LogClock) -> bool:

@@ -23,7 +23,6 @@ def read(folder, text):
         ("", "{beams}", "", 1),
         (BEAMS, "{beams}", "", 1),
         ("0,1,2,3", "{beams}", "", 1),
-        ("b1,b2,b3,b4", "{beams}", "counts from 1", 1),
         (",0,1,2,3", "{n},{beams}", "column 1", 1),
         ("pass,0,1,2,3", "{lap},{beams}", "'pass'", 3),
         (f"# Pass,{BEAMS},gps1", "car {lap},{beams},-3.5", "'Pass': the pass, 'gps1'", 3),

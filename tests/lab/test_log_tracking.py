@@ -51,3 +51,8 @@ def test_the_command_finds_the_best_of_all_beams_from_every_fourth(start, tmp_pa
 def test_another_radios_log_is_refused(array):
     with pytest.raises(InputError, match="lacks 31 of the log's 64 beams"):
         track_log(SweepLog(np.zeros((120, 64)), PASSES), array.profile)
+
+
+def test_a_log_that_counts_from_another_beam_is_refused(array):
+    with pytest.raises(InputError, match="--first-index 1"):
+        track_log(SweepLog(sweeps_db(array), PASSES, is_numbered=True), array.profile)

@@ -46,6 +46,7 @@ class LoggedChannel(Channel):
         self._gap_db = -np.inf if omits_weak else self._lowest_db
         self._pass_starts = {0, *itertools.accumulate(map(len, passes))}
         self._column_by_beam, stored = _stored_columns(antenna)
+        self._powers_db = self._powers_db[:, _first_column(antenna, scenario) :]
         if stored != (logged := self._powers_db.shape[1]):
             raise InputError(
                 f"sweep_log: {scenario.sweep_log} has {logged} beams, "
@@ -83,6 +84,15 @@ class LoggedChannel(Channel):
 
     def warm_up(self) -> None:
         """There is nothing to compile."""
+
+
+def _first_column(antenna: Antenna, scenario: Scenario) -> int:
+    """A log that numbers its beams from 1 or more has empty columns in front of them."""
+    stored = stored_beams(antenna)
+    assert stored
+    spare = scenario.passes[0].shape[1] - len(stored.indices)
+    first = max(min(stored.indices), min(spare, 1))
+    return first if all(np.isnan(one[:, :first]).all() for one in scenario.passes) else 0
 
 
 @functools.lru_cache(maxsize=2)

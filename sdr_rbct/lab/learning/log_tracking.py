@@ -25,7 +25,7 @@ def track_log(sweeps: SweepLog, profile: Profile) -> list[TrackedSweep]:
 
 
 def _looks(sweeps: SweepLog, array: PhasedArray) -> Iterator[PastLook]:
-    indices, table_db = _stored_columns(sweeps.powers_db, array)
+    indices, table_db = _stored_columns(sweeps, array)
     has_limits = sweeps.holds_strongest_only
     times_s = sweeps.times_s
     for row, (powers_db, pass_number) in enumerate(zip(table_db, sweeps.passes, strict=True)):
@@ -41,11 +41,11 @@ def _looks(sweeps: SweepLog, array: PhasedArray) -> Iterator[PastLook]:
         yield look
 
 
-def _stored_columns(powers_db: Reals, array: PhasedArray) -> tuple[Integers, Reals]:
+def _stored_columns(sweeps: SweepLog, array: PhasedArray) -> tuple[Integers, Reals]:
     """The stored beams that the log has readings of, and those readings."""
     stored = np.array(array.indices(array.model.stored_beams))
-    indices = np.arange(powers_db.shape[1])
-    if np.array_equal(indices + stored.min(), np.sort(stored)):  # a log's columns count from 0
+    powers_db, indices = sweeps.powers_db, np.arange(sweeps.powers_db.shape[1])
+    if not sweeps.is_numbered and np.array_equal(indices + stored.min(), np.sort(stored)):
         indices += stored.min()
     is_heard, is_stored = ~np.isnan(powers_db).all(axis=0), np.isin(indices, stored)
     if len(unknown := indices[is_heard & ~is_stored]):
@@ -53,6 +53,13 @@ def _stored_columns(powers_db: Reals, array: PhasedArray) -> tuple[Integers, Rea
             f"{array.profile.name} lacks {len(unknown)} of the log's {is_heard.sum()} beams, "
             f"such as beam {unknown[0]}"
         )
+        heard = indices[is_heard]
+        if any(np.isin(heard + shift, stored).all() for shift in (-1, 1, stored.min())):
+            raise InputError(
+                f"{problem}, so the two may count differently. If the log's beam {heard[0]} is "
+                f"the profile's first, give --first-index {stored.min()}; "
+                "or else set codebook.first_index in the profile"
+            )
         if 4 * len(unknown) > is_heard.sum():
             raise InputError(f"{problem}; give the profile of the radio that made the log")
         log.warning("%s, so their readings are left out", problem)

@@ -130,6 +130,9 @@ def _numbered_as_told(
     lowest = int(readings.beams.min())
     if first_index is None or lowest == first_index:
         return readings.beams
+    is_too_low = np.isfinite(readings.powers_db) & (readings.beams < first_index)
+    if readings.is_numbered and lowest < first_index and not is_too_low.any():
+        return readings.beams  # empty columns stand in front of the first beam
     if lowest > max(first_index, 1):
         table.warn(f"names no beam below {lowest}, so --first-index leaves its numbers as they are")
         return readings.beams

@@ -22,6 +22,7 @@ def order_measured(
         falls = np.diff(times) < 0
         is_by_beam = _mostly_repeats(beams) and falls[changes(beams)[1:]].mean() > 0.5
         if is_by_beam or falls.sum() > 0.3 * len(beams):
+            table.check_rows(np.isfinite(times), "has no time, which a sorted log needs")
             return np.lexsort((times, marks))
     return np.arange(len(beams))
 

@@ -81,6 +81,8 @@ def test_the_received_power_is_found_or_asked_for(tmp_path):
 def test_a_long_log_may_be_sorted_by_beam_or_by_power(tmp_path, key):
     rows = sorted((row[:3] for row in READINGS), key=lambda row: row[key])
     assert_whole(read(tmp_path, "time,beam,rsrp", rows))
+    with pytest.raises(InputError, match=":2: has no time"):
+        read(tmp_path, "time,beam,rsrp", [("", 0, -70), *rows])
 
 
 def test_a_log_sorted_by_beam_needs_a_clock(tmp_path):

@@ -40,7 +40,7 @@ def read_switches(path: Path, capture: SigmfCapture, array: PhasedArray) -> Swit
 
 
 def _plain_cells(path: Path) -> Cells | None:
-    """A program's own CSV may have a million rows, which NumPy reads in far less time and memory."""
+    """A program's own CSV may have a million rows, which NumPy reads faster, in less memory."""
     header, _, body = read_text(path, MAX_BYTES).rstrip().partition("\n")
     if not (body and re.fullmatch(r"[a-z_]+(,[a-z_]+)+", header)):
         return None

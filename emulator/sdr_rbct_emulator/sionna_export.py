@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sdr_rbct.files.saving import replacing
+from sdr_rbct.reporting.drafts import replacing
 from sdr_rbct.reporting.errors import InputError
 
 _ANGLES = ("phi_r", "theta_r", "phi_t", "theta_t")

@@ -10,7 +10,7 @@ import click
 
 from sdr_rbct.cli.common import Real, check_output, echo_table, profile_option
 from sdr_rbct.cli.wire_options import wire_options
-from sdr_rbct.files.saving import save_text
+from sdr_rbct.reporting.drafts import save_text
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.wire.wire import Wire
 

@@ -11,7 +11,7 @@ import click
 
 from sdr_rbct.cli.common import Real, check_output
 from sdr_rbct.cli.meter_options import MeterFlags, meter_options
-from sdr_rbct.files.saving import replacing
+from sdr_rbct.reporting.drafts import replacing
 from sdr_rbct.reporting.errors import RunError
 from sdr_rbct.reporting.logs import LimitedLog, log
 from sdr_rbct.running import Shutdown

@@ -7,7 +7,7 @@ import click
 
 from sdr_rbct.cli.common import IMAGE_SUFFIXES, check_output, echo_table
 from sdr_rbct.cli.learn import learn
-from sdr_rbct.files.saving import replacing
+from sdr_rbct.reporting.drafts import replacing
 from sdr_rbct.reporting.errors import InputError
 
 

@@ -7,7 +7,7 @@ import click
 
 from sdr_rbct.cli.common import IMAGE_SUFFIXES, check_output, echo_table
 from sdr_rbct.cli.meter_options import MeterFlags, meter_options
-from sdr_rbct.files.saving import save_text
+from sdr_rbct.reporting.drafts import save_text
 from sdr_rbct.reporting.logs import log
 from sdr_rbct.running import Shutdown
 

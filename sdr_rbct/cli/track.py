@@ -96,9 +96,9 @@ def _report(
     plot: Path | None,
     truth: TruthRequest | None,
 ) -> None:
-    from sdr_rbct.files.saving import save_text
     from sdr_rbct.lab.offline import tracked_table
     from sdr_rbct.lab.truth.angle_series import Estimates
+    from sdr_rbct.reporting.drafts import save_text
 
     summary = tracked_table.summarise(rows)
     if not any(row.state == "track" for row in rows):

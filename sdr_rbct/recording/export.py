@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from sdr_rbct.files.saving import replacing
 from sdr_rbct.profile.loading import Profile
 from sdr_rbct.recording.replayer import Replay, Slots, spare_columns
+from sdr_rbct.reporting.drafts import replacing
 from sdr_rbct.tracking.interface import STATES
 
 _MAX_PLOTTED_SLOTS = 20_000

@@ -15,7 +15,7 @@ from matplotlib.font_manager import fontManager, get_font
 from matplotlib.text import Text
 from numpy.typing import ArrayLike, NDArray
 
-from sdr_rbct.files.saving import replacing
+from sdr_rbct.reporting.drafts import replacing
 from sdr_rbct.reporting.errors import quote
 from sdr_rbct.reporting.logs import log
 

@@ -11,7 +11,7 @@ import click
 from sdr_rbct.cli.common import Real, check_output, profile_option, split_assignment
 from sdr_rbct.cli.wire_options import EndpointType, endpoint_option
 from sdr_rbct.files.numbers import parse_real
-from sdr_rbct.files.saving import save_text
+from sdr_rbct.reporting.drafts import save_text
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import log
 from sdr_rbct.running import Shutdown

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from sdr_rbct.cli.common import profile_option, split_assignment
-from sdr_rbct.files.saving import save_text
+from sdr_rbct.reporting.drafts import save_text
 from sdr_rbct_emulator.cli.options import (
     cluster_option,
     make_folder,

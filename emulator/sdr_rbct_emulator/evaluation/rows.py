@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sdr_rbct.files.saving import replacing
+from sdr_rbct.reporting.drafts import replacing
 from sdr_rbct_emulator.evaluation.statistics import Estimate
 from sdr_rbct_emulator.evaluation.swept_keys import as_number, describe
 

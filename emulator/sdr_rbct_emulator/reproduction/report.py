@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
 
-from sdr_rbct.files.saving import replacing, save_text
+from sdr_rbct.reporting.drafts import replacing, save_text
 from sdr_rbct_emulator.reproduction.findings import LINEUP, Exhibit, Findings, RunSettings
 
 _STYLE = """

@@ -9,7 +9,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from sdr_rbct.files.saving import replacing
+from sdr_rbct.reporting.drafts import replacing
 from sdr_rbct.tracking.interface import STATES
 from sdr_rbct_emulator.front_end.trace import Trace, loss_db
 from sdr_rbct_emulator.physics.channel import Channel

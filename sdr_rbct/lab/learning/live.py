@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.files.saving import replacing
 from sdr_rbct.files.schema import amended
 from sdr_rbct.files.table import MAX_BYTES
 from sdr_rbct.lab.calibration.survey import Surveyor
@@ -22,6 +21,7 @@ from sdr_rbct.profile.pattern_file import Patterns, check_beam_numbers
 from sdr_rbct.receiver.process import ReceiverProcess
 from sdr_rbct.receiver.receiver import Receiver
 from sdr_rbct.receiver.startup import max_report_bytes
+from sdr_rbct.reporting.drafts import replacing
 from sdr_rbct.reporting.errors import RunError
 from sdr_rbct.reporting.logs import LimitedLog, log
 from sdr_rbct.running import Shutdown

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import yaml
 
-from sdr_rbct.files.saving import replacing
 from sdr_rbct.lab.learning.learner import DEPTH_DB, LearnedBeams
 from sdr_rbct.profile.loading import Pilot
 from sdr_rbct.profile.pattern_file import Patterns
+from sdr_rbct.reporting.drafts import replacing
 from sdr_rbct.reporting.plotting import COLOURS, new_figure, tidy
 
 NOMINAL = (

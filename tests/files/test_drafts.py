@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from sdr_rbct.files.saving import replacing, save_text
+from sdr_rbct.reporting.drafts import replacing, save_text
 from sdr_rbct.reporting.errors import RunError
 from sdr_rbct.reporting.plotting import new_figure
 

@@ -48,7 +48,9 @@ class Interference:
         is_known = is_search[::channels] & (rows >= 0)
         probes = rows[is_known] // channels
         # A strong pilot with a frequency offset also leaves some over, but less than itself.
-        is_foreign = factors * self._usual_power * self._length > np.abs(look.values) ** 2
+        leftovers = factors * self._usual_power * self._length
+        is_foreign = leftovers > np.abs(look.values) ** 2
+        is_foreign &= leftovers > self._own_leakage(link, look, rows).repeat(channels)
         factors, foreign = (
             by_beam.reshape(-1, channels).max(axis=1)[is_known]
             for by_beam in (factors, factors * is_foreign)
@@ -65,6 +67,24 @@ class Interference:
         self.suspects.clear()
         places = " and ".join(f"{angle:+.0f}" for angle, _ in self.avoided)
         return (f"avoiding a source at {places} deg that does not send our pilot",)
+
+    def _own_leakage(self, link: LinkState, look: Measurement, rows: Integers) -> Reals:
+        """The envelope of what each search probe may hear of our own source.
+
+        A beam squints across a wide pilot, so near a null it hears only a distorted one.
+        """
+        places = self._tables.peak_sines[rows // self._array.subarrays.count]
+        places = places / self._array.model.beamwidth
+        scene, powers = link.scenes[0], np.abs(look.values) ** 2
+        source_power, source = powers.max(), places[powers.argmax() * len(rows) // len(powers)]
+        best = scene["paths"][scene["best"]]
+        if (
+            best["count"]
+            and (held_power := best["amplitude"] ** 2 * best["beam_power"]) > source_power
+        ):
+            source_power, source = held_power, best["lead"][0]["axes"]["place"]
+        apart = np.linalg.norm((places - source[:2])[:, : self._array.axes], axis=1)
+        return np.asarray(source_power / (1 + apart**2))
 
     def _suspect(self, wide_probes: Integers) -> None:
         """A wide probe cannot say where a source is, so the narrow ones within it must."""

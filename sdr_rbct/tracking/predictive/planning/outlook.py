@@ -114,7 +114,9 @@ def _angles(model: LinkModel, scene: Record, path: Record, end: int) -> Angles:
 @kernel
 def _snr_db(link: LinkState, signal_power: float) -> float:
     noise = link.scenes[0].noise
-    noise_power = noise.floor if noise.floor > 0 else noise.power * link.pilot_length
+    # The misfit is never negative, so a small one holds some of the noise. About half of it does.
+    in_misfit = min(noise.misfit * signal_power, noise.power) / 2
+    noise_power = noise.floor if noise.floor > 0 else (noise.power + in_misfit) * link.pilot_length
     return 10 * math.log10(max(signal_power / (noise_power + 1e-300), 1e-3))
 
 

@@ -14,9 +14,9 @@ from sdr_rbct.tracking.measurement import (
     MAX_POWER_DB,
     Measurement,
     from_powers,
-    from_samples,
     probes_measured,
 )
+from sdr_rbct.tracking.sample_order import look_from_samples
 from sdr_rbct.wire.messages import (
     MAX_COMMAND_AGE,
     Avoided,
@@ -198,7 +198,7 @@ class Link:
         self.chooses_beams = probes is not asked
         self._counters.pilots += len(probes)
         if powers_db is None:
-            look = from_samples(self._array, probes, report.samples or b"")
+            look = look_from_samples(self._array, probes, report.samples or b"")
             if not (len(look.values) or report.searching):
                 self._warn_unusable("NaN or infinite samples; expected finite ones")
             return look

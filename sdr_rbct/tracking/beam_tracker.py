@@ -16,9 +16,10 @@ from sdr_rbct.profile.loading import Profile, load_profile
 from sdr_rbct.reporting.errors import InputError
 from sdr_rbct.reporting.logs import log
 from sdr_rbct.tracking.interface import MAX_ELAPSED_SLOTS, Plan, Tracker, estimate_as_paths
-from sdr_rbct.tracking.measurement import Measurement, from_powers, from_samples, probes_measured
+from sdr_rbct.tracking.measurement import Measurement, from_powers, probes_measured
 from sdr_rbct.tracking.plan_check import check_probes
 from sdr_rbct.tracking.registry import DEFAULT_TRACKER, tracker_factory
+from sdr_rbct.tracking.sample_order import look_from_samples
 
 ProfileLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Profile | PhasedArray
 
@@ -127,7 +128,7 @@ class BeamTracker:
         if powers_db is not None:
             return from_powers(self.array, probes, powers_db)
         if samples is not None:
-            return from_samples(self.array, probes, self._raw(samples, len(probes)))
+            return look_from_samples(self.array, probes, self._raw(samples, len(probes)))
         return Measurement.empty(probes)
 
     def _raw(self, samples: ArrayLike, probe_count: int) -> bytes:

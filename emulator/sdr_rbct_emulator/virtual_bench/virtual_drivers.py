@@ -161,6 +161,7 @@ class TimedVirtualCapture(UntimedVirtualCapture):
         return self._line.now()
 
     def let_pass(self, count: int) -> None:
+        """Advance the stream by `count` samples, unless it follows the wall clock."""
         if not self._line.clock:
             self._line.capture_at(self.now() + count - 1, 1)
 

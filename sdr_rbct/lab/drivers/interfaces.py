@@ -62,6 +62,10 @@ class Capture(abc.ABC):  # noqa: B024
 
     A subclass implements `capture`, or else `power_db` if the radio gives only a power.
 
+    A simulated radio on a timed bench, whose clock moves only when samples are asked for, may also
+    define `let_pass(count)`. The front end calls it while no slot is due, to advance that clock by
+    `count` samples, and then sets no time limit on `capture_at`. A real radio must not define it.
+
     >>> class Tone(Capture):
     ...     def capture(self, count):
     ...         return [1j**number for number in range(count)]  # from your radio

@@ -1,4 +1,4 @@
-"""Between the filter's beams, which hold both ends' codes, and a `Plan`, which keeps them apart."""
+"""Converts between the filter's beams, which join both ends' codes, and a `Plan`'s two sets."""
 
 from typing import Any, TypeVar
 
@@ -28,7 +28,7 @@ def with_transmit_beams(look: Measurement, transmit_probes: Codes | None) -> Mea
 
 
 def split_beams(plan: AnyPlan, array: PhasedArray) -> AnyPlan:
-    """For a plan whose beams hold both ends' codes."""
+    """Split a plan whose beams hold both ends' codes into receive and transmit beams."""
     split, schedule = array.profile.elements, plan.schedule
     return replace(
         plan,

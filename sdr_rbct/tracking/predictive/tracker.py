@@ -1,4 +1,4 @@
-"""The predictive tracker: a look's way through the health checks, the filter and the planner."""
+"""The predictive tracker, which passes each look to the health checks, filter and planner."""
 
 import numpy as np
 from msgspec.structs import replace
@@ -32,7 +32,7 @@ from sdr_rbct.tracking.state_machine import TRANSITIONS
 
 
 class AimedPlan(Plan, frozen=True, eq=False, gc=False, kw_only=True):
-    """A plan that remembers why and when it was made, since its report may come late."""
+    """A plan with its probes' aims and its time of issue, since its report may come late."""
 
     aims: Integers  # of each probe: a path's number, SEARCH_AIM or ANY_AIM
     issued_slot: int
@@ -102,7 +102,7 @@ class Predictive(MeasurementTracker):
         return self.plan
 
     def _screened(self, look: Measurement, used: AimedPlan) -> Measurement:
-        """The look, or an empty one if it cannot be believed."""
+        """The look, or an empty one if it fails the health checks."""
         if look.are_powers != self._survey.are_powers:  # no level carries over
             self._start(look.are_powers)
         if self.transmit_beam not in (None, self._last_transmit_beam):
@@ -128,7 +128,7 @@ class Predictive(MeasurementTracker):
         return observe(self._link, look.beams, aims, look.values, factors, patterns, elapsed_slots)
 
     def _is_needless_sweep(self, used: AimedPlan) -> bool:
-        """A front end repeats a sweep until it hears our answer, and a fast clock has many."""
+        """Detect repeats of a sweep, which a front end measures until our answer reaches it."""
         if used.state != "sweep":
             return False
         if self._state == "track" and used.issued_slot < self._swept_slot:
@@ -137,7 +137,7 @@ class Predictive(MeasurementTracker):
         return False
 
     def _search(self, look: Measurement, aims: Integers, factors: Reals) -> Patterns:
-        """What only the probes that are aimed at no path can tell."""
+        """Process the search probes, which are aimed at no path."""
         searched, levels = self._survey.take(self._link, look, aims < 0, factors)
         if levels:
             self.notices += self._fit_check.check_survey(look, levels)

@@ -1,20 +1,20 @@
 """The tuned numbers of the predictive tracker, each with its unit and its reason.
 
-Places are in beamwidths. A *look* is one report: the filter's chances are counted by the look,
-and waits as shares of a time, so that both hold at any slot rate. Sizes of tables and other
-choices of method stand beside their code.
+Places are in beamwidths. Chances are given per look (see docs/glossary.md), and waits as shares of
+a time, so that both hold at any slot rate. Sizes of tables and other choices of method stand beside
+their code.
 """
 
 # Motion
-TOP_ACCELERATION = 0.3  # beamwidths/slot^1.5: the wildest motion that two probes can still follow
+TOP_ACCELERATION = 0.3  # beamwidths/slot^1.5: the fastest change that two probes can follow
 MODE_RATIO = 5.0  # between levels: any motion is then within a factor of 2.2 of one
-MODE_SWITCH_CHANCE = 0.015  # a look: that the mode changes. More costs a still source its accuracy
+MODE_SWITCH_CHANCE = 0.015  # a look: that the mode changes. More adds error on a still source
 REST_SHARE = 0.15  # share: of that chance, for a path that is not seen to move
 PRIOR_RATE = 0.01  # a look: how fast the modes seen become the ones expected
 SPEED_RATE = 0.25  # a look: how fast the speed seen becomes the one expected of a new path
-PRIOR_SLOTS = 7.0  # slots: unseen, that give a known mode one more look's chance to recur
-PRIOR_FLOOR = 0.02  # share: of redraws that each level keeps, so that none is ever ruled out
-FIRST_RATE_SPAN = 3.0  # beamwidths: the run-up in which a new path may have gathered its rate
+PRIOR_SLOTS = 7.0  # slots: each such span unprobed adds one look's chance of a mode switch
+PRIOR_FLOOR = 0.02  # share: the least prior weight of a mode, so that none is ruled out
+FIRST_RATE_SPAN = 3.0  # beamwidths: the distance over which a new path may have accelerated
 REVERSAL_CHANCE = 0.02  # a look: of turning back on an axis, as at a wall
 UNTIMED_SHARE = 0.2  # share: of that chance, for turns that fall between two slots
 JUMP_CHANCE = 0.001  # a look: of being elsewhere nearby, as when one ray gives way to another
@@ -27,7 +27,7 @@ MAX_SPREAD = 2.5  # beamwidths: a wider hypothesis costs more to weigh than sear
 # Filter
 NODE_SPREAD = 0.15  # beamwidths: over this much a beam is nearly linear
 NEGLIGIBLE = 2e-3  # share: of the posterior, below which a direction is not worth evaluating
-MERGE_DEVIATIONS = 1.5  # deviations: hypotheses closer than this say the same
+MERGE_DEVIATIONS = 1.5  # deviations: hypotheses closer than this are merged
 LOBE = 0.6  # beamwidths: directions this close are served by one beam
 NEARBY = 3.0  # beamwidths: the reach of a lobe's strong sidelobes, and of a cluster's rays
 SIDELOBE_SHARE = 0.04  # share: of a beam's peak power, in the sidelobes that are near it
@@ -36,8 +36,8 @@ LIT_SHARE = 0.2  # share: of a beam on target. Probes with less of a path say li
 # Levels
 FIRST_MISFIT = 0.2  # share: of a sweep's worst innovation beside the path that is misfit
 POOR_FIT = 0.02  # share: of the pilots' power. A larger misfit is worth a warning
-AMPLITUDE_RATE = 0.25  # a look: how slowly an amplitude may be learned, and forgotten unseen
-CHANGE_CHANCE = 0.05  # a look: that the amplitude has nothing to do with the last one
+AMPLITUDE_RATE = 0.25  # a look: the least gain of the amplitude's average, and its decay
+CHANGE_CHANCE = 0.05  # a look: that the amplitude is independent of the last one
 SCATTER_RATE = 0.05  # a look: how fast the depth of fading is learned
 LEAST_FADING = 0.05  # share: of the amplitude, by which it is always taken to scatter
 LEVEL_SNR = 20.0  # in one look: at which a measured amplitude is given half its weight
@@ -49,17 +49,17 @@ USUAL_RATE = 0.002  # a look: how fast a path's peak level decays
 MIN_SNR = 3.0  # in a beam on target: a weaker path would be noise, learned as a signal
 NOISE_MEMORY = 200.0  # pilots: averaged for the noise power, which is then within 7%
 MISFIT_RATE = 0.03  # a look: how fast the pilots' disagreement with the profile is learned
-WILD_MOTION_MISFIT = 0.006  # a look: added in the top mode, which a misfit mimics far more often
+WILD_MOTION_MISFIT = 0.006  # a look: misfit added in the fastest mode, which it often mimics
 MODEL_ERROR = 0.002  # share: of the strongest path's power, that any real array leaks everywhere
 WILD_FACTOR = 100.0  # times the usual power: a louder slot is interference, or a new scale
-DOUBT_LOOKS = 3.0  # looks: wild or empty ones in a row, before they are believed
+DOUBT_LOOKS = 3.0  # looks: outliers or empty ones in a row, before they are accepted
 INTERFERER_FACTOR = 20.0  # times the noise: from which a direction is named as another source
 FROZEN_LOOKS = 12.0  # looks: with the same readings, after which a probe is sent aside as a test
 
 # Paths
 HEARD_SNR = 5.0  # in one probe: at which a path is as likely told from noise as not
 OUTLIER_POWER = 10.0  # times the noise: the most that one pilot may count for when it is learned
-NOISE_DOUBT = 40.0  # nats × pilots: charged to a new path at each look, over the noise's pilots
+NOISE_DOUBT = 40.0  # nats × pilots: a new path's penalty each look, over the noise's pilots
 FLOOR_DEVIATIONS = 8.0  # deviations of the floor: that a path must reach, in power readings
 REFUTED_CHANCE = 0.15  # chance: below which a new path is taken for noise
 SERVED_CHANCE = 0.99  # chance: from which a new path may get the data beam, before it is confirmed
@@ -69,7 +69,7 @@ RETURNED_CHANCE = 0.999  # chance: from which a blockage counts as over
 COAST_LOOKS = 100.0  # looks: without a signal, before the estimate is withdrawn
 LIFETIME_LOOKS = 500.0  # looks: without a signal, before a path is forgotten
 ESCAPE_SPREAD = 1.2  # beamwidths: beyond which search probes find a blocked path sooner
-SWITCH_MARGIN = 0.8  # share: by which a spare must beat a path at its best, or equals would flap
+SWITCH_MARGIN = 0.8  # share: hysteresis, by which a spare must exceed the path in use
 
 # Unfound paths
 FIRST_ODDS = 0.5  # odds: of a path on each level, before the first look
@@ -93,17 +93,17 @@ RECOVERY_SHARE = 0.4  # share: of the time with a signal, that is taken off the 
 PROBE_OFFSET = 0.6  # beamwidths: the paper's ⅔, drawn in for weak signals and for two angles
 WEAK_SNR = 20.0  # in a beam on target: below it the beams' skirts are too faint to probe
 SURVEY_SNR = 30.0  # in a beam on target: below it, every second look measures a first noise level
-SPARE_WORTH = 0.25  # share: the chance that a spare is needed before it would have been found anew
-SIDE_WORTH = 0.06  # share: the most that a search probe is worth, so that it never starves a path
+SPARE_WORTH = 0.25  # share: the chance that a spare is needed before a search would find it
+SIDE_WORTH = 0.06  # share: caps a search probe's value, so that paths keep their probes
 REVERSAL_COST = 6.0  # looks: lost, if a path turns back while the probes are elsewhere
 YOUNG_LOOKS = 3.0  # looks: that it takes to learn a new path's rate
-SEARCH_HORIZON_LOOKS = 15.0  # looks: for which finding a path pays, over finding it later
-PROBE_PRICE = 0.003  # share: of the data beam's power, that one more power reading must be worth
+SEARCH_HORIZON_LOOKS = 15.0  # looks: how much sooner a search now is taken to find a path
+PROBE_PRICE = 0.003  # share: of the data beam's power, that an extra power reading must gain
 SWEEP_PRICE = 0.064  # looks: of lost signal, that each look's worth of a sweep's probes must save
-REVISIT_SHARE = 0.15  # share: of the time that a path has been unheard, until it is sought again
+REVISIT_SHARE = 0.15  # share: of the time that a path has been undetected, until its revisit
 
 # The published deviation
-STEADIER_SHARE = 0.8  # share: of the variance. Paths are steadier than the model must allow
+STEADIER_SHARE = 0.8  # share: of the filter's variance, which overstates the motion
 MISFIT_BIAS = 0.25  # beamwidths²: of bias, for each unit of misfit
 ECHO_BIAS = 0.02  # beamwidths²: of bias, from an equal path beside the one in use
 
@@ -111,9 +111,9 @@ ECHO_BIAS = 0.02  # beamwidths²: of bias, from an equal path beside the one in 
 BUDGET_SHARE = 0.9  # share: of the allowance that is aimed at, since rare misses go unmeasured
 MOST_POINTING_LOSS = 0.09  # share: of the power. With more, paths are often lost between looks
 MOST_LONE_PROBE_LOSS = 0.025  # share: the same, if a look has too few probes to surround a path
-TRUST_RATE = 0.02  # a look: how fast the misses found correct the filter's forecast
-TRUST_RANGE = 3.0  # factor: the most that they correct it by, or a long rest would blind it
-UNDETECTED_LOSS = 0.3  # share: charged for a look that misses the path, which may only be blocked
+TRUST_RATE = 0.02  # a look: how fast measured errors correct the filter's forecast
+TRUST_RANGE = 3.0  # factor: the largest correction, lest a long still spell inflate the gaps
+UNDETECTED_LOSS = 0.3  # share: the loss assumed if a look misses the path, which may be blocked
 SEARCH_STAKE = 0.045  # share: of the power, expected in unfound paths, at which a search is due
 
 # Channel phases

@@ -1,4 +1,4 @@
-"""Between the intensity and the paths: where paths may appear, and when one is taken as found."""
+"""Track initiation: predicting the intensity of unfound paths, and starting a path from it."""
 
 import math
 
@@ -20,7 +20,7 @@ from sdr_rbct.tracking.predictive.models.axes import place_of, squared_distance
 from sdr_rbct.tracking.predictive.models.likelihood import Look, correlate_groups
 from sdr_rbct.tracking.predictive.models.search_probes import Patterns
 
-_STALE_LOOKS, _STALE_ODDS = 32, 0.01  # by which the intensity may lag
+_STALE_LOOKS, _STALE_ODDS = 32, 0.01  # the intensity is predicted once it lags by either
 
 
 @kernel
@@ -30,16 +30,16 @@ def is_lost(scene: Record) -> bool:
 
 @kernel
 def is_recent(path: Record) -> bool:
-    """Whether its level and place still say where a lost signal may come back."""
+    """Whether the path was detected recently enough to predict where its signal will return."""
     return bool(path.confirmed and path.undetected_looks <= tuning.COAST_LOOKS)
 
 
 @kernel
 def return_rate(scene: Record) -> float:
-    """The odds, for each slot, that a lost signal comes back away from its course.
+    """The odds per slot that a lost signal returns away from its predicted direction.
 
-    It is expected back after about as long again as it has been gone. Losing the path in use too
-    starts that time afresh.
+    The expected wait grows with the time for which the signal has been lost. That time restarts if
+    the path in use is lost too.
     """
     if not is_lost(scene):
         return 0.0
@@ -53,9 +53,10 @@ def return_rate(scene: Record) -> float:
 
 @kernel
 def let_time_pass(scene: Record, slots: int, was_lost: bool) -> None:
-    """Note what the intensity is behind by. A loss is timed from the look that found it.
+    """Accumulate the time and the birth odds that the intensity has yet to be predicted over.
 
-    A misfit or a fade tells of a cluster's other rays, or that the lobe in use is a sidelobe.
+    A loss is timed from the look that found it. A misfit or a fade raises the birth odds, since it
+    suggests other rays of a cluster, or that the lobe in use is a sidelobe.
     """
     unfound, is_now_lost = scene.unfound, is_lost(scene)
     known_slots = slots if was_lost or not is_now_lost else min(slots, scene.look_slots)
@@ -64,7 +65,7 @@ def let_time_pass(scene: Record, slots: int, was_lost: bool) -> None:
     unfound.pending_odds += tuning.MISFIT_BIRTH_RATE * scene.noise.misfit
     if scene.paths[scene.best].detected:
         unfound.pending_odds += tuning.FADE_BIRTH_RATE * lost_share(scene) ** 4
-    # The time lost runs down slowly, or each dip of a fading path would start a full search.
+    # The lost time decays slowly, or each dip of a fading path would start a full search.
     change = known_slots if is_now_lost else -tuning.RECOVERY_SHARE * slots
     scene.lost_slots = min(max(scene.lost_slots + change, 0.0), 4 * scene.longest_slots)
 
@@ -80,7 +81,7 @@ def is_stale(scene: Record) -> bool:
 
 @kernel
 def place_levels(link: LinkState, loudest_power: float) -> None:
-    """The levels start just above the noise, unless they must rise to reach what has been heard."""
+    """Set the intensity's power levels: from just above the noise, or higher for a strong path."""
     scene = link.scenes[0]
     top = scene.paths[strongest_path(scene)]
     highest = max(LEVEL_RATIO**2 * top.usual_power * top.beam_power * is_recent(top), loudest_power)
@@ -115,7 +116,7 @@ def predict_unfound(link: LinkState) -> None:
 
 @kernel
 def judge_doubt(link: LinkState) -> None:
-    """Only odds beyond those that build up anyway, unsearched, are a reason for doubt."""
+    """Set the chance that a much stronger path is unfound, from odds above their steady state."""
     scene, odds, doubt = link.scenes[0], link.unfound_odds, 0.0
     least_power = 2 * power_in_use(scene) / link.usual_beam_power
     for level in range(LEVELS):
@@ -138,12 +139,12 @@ def find_path(link: LinkState, look: Look, patterns: Patterns) -> int:
     cell, lobe = intensity.likeliest_cell(odds), scene.unfound.lobe
     level = intensity.describe_lobe(grid, odds, grid.places[cell], lobe)
     total = 1 + intensity.total_odds(odds)
-    # A sector's odds are rough, and a wrong start there is costly to mend.
+    # A sector's odds are approximate and a false start is costly, so its threshold is higher.
     if lobe.weight < total * (tuning.SECTOR_CHANCE if grid.has_sectors else 0.5):
         return -1
 
-    # The other lobes were its rivals, and keep their chance. Any further path is as yet unsought.
-    # A search by sectors follows its first lead, which may be an echo, and so it starts again.
+    # Normalise so that the other lobes keep their probability, and add prior odds for a further
+    # path. The first path found by sectors may be an echo, so that search then restarts.
     is_first = grid.has_sectors and not scene.paths[scene.best].detected
     intensity.renew(grid, odds, 1 / total, tuning.FIRST_ODDS if is_first else tuning.UNFOUND_ODDS)
     intensity.clear_lobe(grid, odds, grid.places[cell], grid.lobe)
@@ -154,7 +155,7 @@ def find_path(link: LinkState, look: Look, patterns: Patterns) -> int:
     measured, precision = correlate_groups(look, gains, strengths)
     expected = math.sqrt(scene.unfound.weakest_power * LEVEL_RATIO**level)
     trust = precision * expected**2 / (precision * expected**2 + 4)  # a level is good to ±50%
-    trust *= not grid.has_sectors  # whose patterns are only means
+    trust *= not grid.has_sectors  # a sector's patterns are only means
 
     # Near a detected path, a new one is its main lobe or its cluster, and moves with it.
     best, number = scene.paths[scene.best], vacancy(scene)

@@ -18,8 +18,8 @@ from sdr_rbct.tracking.predictive.models.likelihood import Look, best_log_ratio,
 _REACH_DEVIATIONS = 2.5
 _NEWTON_STEPS = 3
 _MAX_EXPONENT = 600.0
-# On over two axes, a hypothesis gets wider nodes in place of more than these.
-_MAX_NODES, _MAX_FIRST_NODES = 200, 2500  # the second until its path is confirmed
+# With more than two axes, nodes are widened so that their number stays within these limits.
+_MAX_NODES, _MAX_FIRST_NODES = 200, 2500  # the second applies until the path is confirmed
 
 NODE = np.dtype(
     [
@@ -51,7 +51,7 @@ def correct(
             size = admit(out, size)
             continue
         nodes = _cut(prior, node, _MAX_NODES if path.confirmed else _MAX_FIRST_NODES)
-        # The more nodes a hypothesis costs, the more each must be able to matter.
+        # A hypothesis with more nodes costs more, so each node must pass a higher threshold.
         least = tuning.NEGLIGIBLE * (nodes // 2) / most
         if prior.weight * _move_to(prior, nodes // 2, node) < least * total:
             continue
@@ -127,7 +127,7 @@ def _update(model: LinkModel, path: Record, look: Look, node: Record) -> float:
                 move += node.posterior_covariance[axis, other] * node.score[other]
             place[axis] = move
             length_squared, rise = length_squared + move**2, rise + move * node.score[axis]
-        # The quadratic holds only so far, so a longer step is cut short.
+        # The quadratic approximation is only local, so the step is limited.
         share = min(2 * tuning.NODE_SPREAD / math.sqrt(length_squared), 1.0)
         log_mass += rise * share * (1 - share / 2)
         for axis in range(axes):
@@ -157,7 +157,7 @@ def _invert(axes: int, fit: Record, node: Record) -> float:
             matrix[row, column] = fit.fisher[row, column]
         matrix[row, row] += 1 / node.variance[row]
     for pivot in range(axes):
-        # A look never takes information away, though rounding may.
+        # A measurement cannot increase the variance, so guard against rounding that would.
         information = max(matrix[pivot, pivot], 1 / node.variance[pivot])
         determinant *= information * node.variance[pivot]
         matrix[pivot, pivot] = 1.0

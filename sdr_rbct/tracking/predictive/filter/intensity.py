@@ -73,7 +73,7 @@ def diffuse(grid: CellGrid, odds: Reals, variance: float) -> None:
 
 @kernel
 def _smear(values: Reals, first: int, stride: int, count: int, carried: float) -> None:
-    """Each value passes a share on to the next. What reaches the end is spread over the line."""
+    """Filter one line of cells recursively, and spread what is left at its end over the line."""
     passed = 0.0
     for index in range(count):
         total = values[first + index * stride] + passed
@@ -94,7 +94,7 @@ def squared_offset(grid: CellGrid, cell: int, place: Reals) -> float:
 def add_near(
     grid: CellGrid, odds: Reals, level: float, place: Reals, variance: float, added: float
 ) -> None:
-    """Add odds on the levels about one that need not be whole: most near a place, some anywhere."""
+    """Add odds around a fractional power level: most near a place, and the rest over the view."""
     shares, total, axes = np.empty(odds.shape[1]), 1e-300, len(grid.counts)
     for cell in range(len(shares)):
         shares[cell] = grid.prior[cell] / (1 + squared_offset(grid, cell, place) / variance) ** axes
@@ -161,7 +161,7 @@ def _cell_log_ratios(grid: CellGrid, weakest_power: float, look: Look, patterns:
     for beam in range(count):
         received += power(look.pilots[beam]) / look.noises[beam]
         mean_weight += 1 / (count * look.noises[beam])
-    # What a cell's pattern gets wrong acts as more noise. A long look spreads that more thinly.
+    # The error in a cell's pattern acts as extra noise, which is less per pilot in a long look.
     error_share = tuning.CELL_ERROR * min(MIN_BEAMS / count, 1.0) * mean_weight
     limit, limit_weight = upper_limit(look)
     gains, strengths = np.empty(len(patterns), np.complex128), np.empty(count // look.group_size)

@@ -24,7 +24,7 @@ def expected_gains(model: LinkModel, scene: Record, observed: Observation) -> Re
         for probe in range(len(probes)):
             is_needed |= scene.paths[index].count > 0 and index != aims[probe]
             powers[index, probe] = 0.0
-    for index in range(PLACES if is_needed else 0):  # a lone path that has every probe needs none
+    for index in range(PLACES if is_needed else 0):  # not needed for a lone path with every probe
         if scene.paths[index].count:
             lead = ahead(model, scene.paths[index], 0.0)
             gains = gains_at(model, probes, place_of(lead))
@@ -38,12 +38,15 @@ def expected_gains(model: LinkModel, scene: Record, observed: Observation) -> Re
 
 @kernel
 def look_for(scene: Record, number: int, observed: Observation, gains: Reals) -> Look:
-    """A look as one path meets it, with the others as noise. To an unfound path, all are noise."""
+    """The look for one path's update, with the other paths' power added to the noise.
+
+    For an unfound path, all the held paths count as noise.
+    """
     noises, mean_power, best = np.empty(len(observed.pilots)), 0.0, scene.paths[scene.best]
     for pilot in observed.pilots:
         mean_power += power(pilot) / len(noises)
     padding = tuning.MODEL_ERROR * max(power_in_use(scene), mean_power)
-    # A misfit grows with the signal, but a search probe must not be drowned by what it finds.
+    # The misfit grows with the signal, but a search probe's own signal must not count as noise.
     others = min(received_power(best), mean_power) if number != scene.best else 0.0
     own_misfit, total = scene.noise.misfit * (mean_power - others) * (number != UNFOUND_PATH), 0.0
     for probe in range(len(noises)):

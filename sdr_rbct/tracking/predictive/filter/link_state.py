@@ -1,4 +1,4 @@
-"""All that the kernels know of one link."""
+"""The state of one link, as the kernels read and write it."""
 
 from typing import NamedTuple
 
@@ -21,21 +21,21 @@ from sdr_rbct.tracking.predictive.models.search_tables import search_tables
 DEFAULT_MAX_GAP_SLOTS = 512
 MAX_PATHS = 4
 PLACES = MAX_PATHS + 1  # one more than is published, so that a new path displaces none of those
-# A probe is aimed at a path's number, or it searches, or someone else has chosen it.
+# A probe's aim is a path's number, or SEARCH_AIM, or ANY_AIM if this tracker did not choose it.
 SEARCH_AIM, ANY_AIM = -1, -2
 
-# The intensity is brought up to date only when that matters, so this holds what it is behind by.
+# The intensity is predicted only when needed. This holds the time and odds still to be applied.
 UNFOUND = np.dtype(
     [
         ("weakest_power", float),  # |β|² of its lowest level
         ("pending_slots", float),
         ("pending_odds", float),  # of a path near the strongest one, and as strong
-        ("lobe", HYPOTHESIS),  # its likeliest, with the odds as the weight
+        ("lobe", HYPOTHESIS),  # the likeliest lobe, with its odds as the weight
         ("doubt", float),  # the chance that a much stronger path than the best is unfound
         ("is_appraised", np.bool_),  # whether the planner's three figures are up to date
-        ("probe_value", float),  # what the best search probe would win back
-        ("stake", float),  # and what a perfect search would
-        ("level_stake", float),  # the most at stake on any one level above the best path's
+        ("probe_value", float),  # the expected gain from the best search probe
+        ("stake", float),  # the expected gain from a perfect search
+        ("level_stake", float),  # the largest stake of any one level above the best path's
     ],
     align=True,
 )
@@ -50,15 +50,15 @@ SCENE = np.dtype(
         ("priors", MODE_PRIORS),
         ("looks", float),
         ("look_slots", float),  # the least time between looks; the unit of every rate
-        ("doubted_looks", float),  # in a row, empty or wild
-        ("lost_slots", float),  # in which most of the signal was lost, lately
+        ("doubted_looks", float),  # consecutive looks that were empty or outliers
+        ("lost_slots", float),  # recent slots in which most of the signal was lost
         ("may_search", np.bool_),
         ("wants_search", np.bool_),  # in the next look, as a test of the radio
-        ("has_budget", np.bool_),  # which then sets the next field
-        ("longest_slots", float),  # the longest that a path is left alone
+        ("has_budget", np.bool_),  # whether a loss budget sets `longest_slots`
+        ("longest_slots", float),  # the longest that a path may go unprobed
         ("due", np.int64),  # the aim that has been chosen for the next look, or ANY_AIM
         ("group_size", np.int64),  # of pilots that share a phase; 0 if all of a look's do
-        ("scan", float, (MAX_AXES,)),  # whether probes must stand off a path, by axis
+        ("scan", float, (MAX_AXES,)),  # by axis, whether probes must be offset from the path
     ],
     align=True,
 )
@@ -113,10 +113,10 @@ def new_link(array: PhasedArray) -> LinkState:
 
 
 def forget_amplitudes(link: LinkState) -> None:
-    """For when the transmitter changes its beam: the paths stay, but not their levels."""
+    """Forget the paths' levels but keep their directions, for a change of transmit beam."""
     link.scenes["paths"]["amplitude_looks"] = 0
 
 
 def noise_power(link: LinkState) -> float:
-    """Of one pilot, or 0 before the first survey."""
+    """The noise power of one pilot, or 0 before the first survey."""
     return float(link.scenes["noise"]["power"][0])

@@ -31,7 +31,7 @@ from sdr_rbct.tracking.sweep import (
     best_fit,
 )
 
-_PATH_LOG_RATIO = 4.0  # from here on, a fitted path is taken out of the noise
+_PATH_LOG_RATIO = 4.0  # above this log-likelihood ratio, the fitted path is subtracted
 _UNHEARD_SHARE = 0.1
 _FEWEST_FITTED = 4  # a direction, a gain and a floor take three readings
 
@@ -87,9 +87,9 @@ class NoiseSurvey:
         return patterns, levels
 
     def as_quiet(self, link: LinkState, look: Measurement) -> Measurement:
-        """For a look in which every power was too weak to report: the first is at the floor.
+        """Give a look in which every power was too weak to report one reading, at the noise floor.
 
-        Until that is known, it is taken to be well below the first power that was reported.
+        Until the floor is known, it is taken to be well below the first power that was reported.
         """
         if not (self.are_powers and self._looks):
             return look
@@ -135,7 +135,7 @@ class NoiseSurvey:
 
 
 def _with_limits(look: SearchLook) -> Complexes:
-    """With the weakest power in place of each that has no number."""
+    """The look's values, with the weakest power in place of each unreported one."""
     return np.append(look.values, [look.values.real.min()] * (len(look.beams) - len(look.values)))
 
 
@@ -143,11 +143,12 @@ def _fit_samples(array: PhasedArray, whole: Whole, quiet: Levels, is_one_look: b
     powers = np.abs(whole.values) ** 2 / (whole.noises if len(whole.noises) else 1)
     quiet_power, quiet_pilots = quiet.power, quiet.pilots
     found = best_fit(array, whole)
-    # A fit to noise alone leaves too little of it, and one to the first of several paths too much.
+    # The residual underestimates the noise if there is no path, and overestimates it with several.
     noise_power, pilots = quiet_power, quiet_pilots
     if found.log_ratio > _PATH_LOG_RATIO:
         noise_power, pilots = min(found.noise_power, 2 * quiet_power), len(powers)
-    # Far from the path, an innovation is another path. Over several looks, it is motion.
+    # Count as misfit only errors near the path and within one look. Others may be due to another
+    # path, or to motion.
     peaks = whole.beams.grid[np.abs(whole.beams.pattern).argmax(axis=0)]
     apart = np.linalg.norm((peaks - (found.x, found.y)) / array.model.beamwidth, axis=1)
     near = _innovations(array, whole, found)[(apart < tuning.NEARBY) & is_one_look]
@@ -195,21 +196,25 @@ def _innovations(array: PhasedArray, whole: Whole, found: Acquisition) -> Reals:
 
 
 def _is_in_doubt(link: LinkState) -> bool:
-    """Noise that is taken for far too low passes for paths, which then fit very badly."""
+    """Whether the noise level may be far too low, so that noise is tracked as ill-fitting paths."""
     scene = link.scenes[0]
     return bool(not scene["is_held"] or scene["noise"]["misfit"] > MAX_MISFIT / 2)
 
 
 def _is_significant(change: float, pilots: int) -> bool:
-    """A likelihood-ratio test. A search returns to loud beams, so a rise needs several as well."""
+    """A likelihood-ratio test for a change in the noise level.
+
+    A rise also needs several pilots, because a search revisits the strong beams.
+    """
     log_ratio = pilots * (change - 1 - math.log(change + 1e-300))
     return log_ratio > DETECTION_LOG_RATIO and (change < 1 or pilots > MIN_BEAMS / 3)
 
 
 def _take_levels(link: LinkState, levels: Levels, were_provisional: bool) -> bool:
-    """Start from a survey's levels if ours rest on less, or are contradicted.
+    """Adopt a survey's levels if the present ones are provisional, or differ significantly.
 
-    Returns whether the whole filter has started afresh, since no path outlasted the change.
+    Returns whether the filter was reset, which happens if no path is confirmed or the scale has
+    changed.
     """
     scene = link.scenes[0]
     noise, paths, has_signal = scene["noise"], scene["paths"], scene["is_held"]
@@ -218,7 +223,7 @@ def _take_levels(link: LinkState, levels: Levels, were_provisional: bool) -> boo
     if levels.floor > 0:
         is_new = abs(levels.floor - noise["floor"]) > noise["floor"] / 4 + noise["power"]
     else:
-        # Other paths and sidelobes may pass for noise, so with a signal it takes a wild change.
+        # Other paths and sidelobes may look like noise, so with a signal the rise must be large.
         is_new = not 1 / 4 < change < (tuning.WILD_FACTOR if has_signal else 2)
         is_new &= were_provisional or _is_significant(change, levels.pilots)
         # In a narrow view every probe hears the source, which may then have been learned as noise.

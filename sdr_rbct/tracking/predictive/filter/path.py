@@ -44,31 +44,31 @@ from sdr_rbct.tracking.predictive.models.prediction import (
 )
 from sdr_rbct.tracking.sweep import DETECTION_LOG_RATIO
 
-_FEWEST_PILOTS = 4  # that confirm a path, since one loud look may be interference
+_FEWEST_PILOTS = 4  # to confirm a path, since one strong look may be interference
 
 PATH = np.dtype(
     [
         ("count", np.int64),  # of hypotheses; 0 if there is no path here
         ("belief", HYPOTHESIS, (MAX_KEPT,)),
-        ("lead", HYPOTHESIS, (2,)),  # the heaviest lobe as one hypothesis, and room to advance it
+        ("lead", HYPOTHESIS, (2,)),  # the heaviest lobe as one hypothesis, and scratch space
         ("fit", FIT),  # of the last look, about the estimate
-        ("node", NODE),  # room for the correction
-        ("mode_weights", float, (MODES,)),  # the weight of each level
+        ("node", NODE),  # scratch space for the correction
+        ("mode_weights", float, (MODES,)),  # the probability of each motion mode
         ("confidence", float),  # the chance that it can be detected in the leading lobe
-        ("visible", float),  # and anywhere
+        ("visible", float),  # the chance that it can be detected anywhere
         ("astray", float),  # the chance that it has moved on, and its probes hear only sidelobes
         ("escaped", float),  # the chance that it is blocked, and no longer near any known place
         ("age_slots", float),  # since the belief was brought up to date
         ("age_looks", float),
         ("unprobed_slots", float),  # since probes were aimed at it
         ("idle_slots", float),  # since it last served the data beam well, or else was found
-        ("miss", float),  # the mean loss of a beam on its course, up to the last look
+        ("miss", float),  # the mean loss of a beam on the predicted course, up to the last look
         ("amplitude", float),  # the mean of |β|
         ("scatter", float),  # its variance from look to look
         ("amplitude_looks", float),  # how many looks the amplitude rests on
-        ("total_looks", float),  # at it, since it was found
+        ("total_looks", float),  # looks at this path since it was found
         ("drift", float),  # the recent mean of its innovations
-        ("usual_power", float),  # the highest |β|² in a long while
+        ("usual_power", float),  # the peak |β|², which decays at USUAL_RATE
         ("gain", complex),  # β in the last look
         ("beam_power", float),  # |wᴴa|² of a beam on target
         ("log_odds", float),  # that it exists, until it is confirmed
@@ -146,7 +146,7 @@ def _take_stock(model: LinkModel, path: Record) -> None:
             if math.isinf(model.period[axis]):
                 own.place = confined(model, own.place, axis)
             else:
-                own.place += shift  # all alike, so that neighbours stay neighbours
+                own.place += shift  # one shift for all, so that a wrap does not split a lobe
     path.confidence, path.visible = summarise(path.belief, path.count, path.lead)
     path.escaped = 0.0
     for mode in range(MODES):
@@ -162,20 +162,20 @@ def _take_stock(model: LinkModel, path: Record) -> None:
 def judge(path: Record, noise: Record, look: Look, log_ratio: float) -> None:
     """Take in a look's likelihood ratio over noise, and decide whether the path is detected."""
     if not path.confirmed:
-        # Noise that was measured too low would pass for a path. So each look pays for that doubt,
-        # and the sum is shrunk as by Student's t, with the noise's degrees of freedom.
+        # An underestimated noise level would look like a path. So each look's log ratio has a
+        # penalty, and the sum is shrunk as by Student's t, with the noise's degrees of freedom.
         path.log_odds += log_ratio - tuning.NOISE_DOUBT / noise.pilots * (path.pilots > 0)
         path.pilots += len(look.pilots)
         freedom = 2 * noise.pilots
         log_odds = freedom * math.log(1 + max(path.log_odds, 0.0) / freedom)
-        # The floors of stored beams differ for good, so their scatter does not average out.
+        # Stored beams' floors differ by fixed amounts, which do not average out.
         heard_power = min(received_power(path), loudest_power(look.pilots))
         stands_out = heard_power > tuning.FLOOR_DEVIATIONS * noise.power or not noise.floor
         is_sure = log_odds > DETECTION_LOG_RATIO and path.confidence > tuning.SURE
         path.confirmed = path.detected = is_sure and stands_out and path.pilots >= _FEWEST_PILOTS
     elif path.detected:
         path.detected = path.confidence > 1 - tuning.SURE
-    else:  # noise has had many chances to pass for its return
+    else:  # a blocked path is tested repeatedly, so its return needs a higher threshold
         path.detected = path.confidence > tuning.SURE and path.visible > tuning.RETURNED_CHANCE
     path.undetected_looks *= not path.detected
 

@@ -18,7 +18,7 @@ from sdr_rbct.tracking.state_machine import Event
 
 @kernel
 def strongest_path(scene: Record) -> int:
-    """The confirmed path that has been strongest in a long while, or else the best."""
+    """The confirmed path with the highest peak power, or else the one in use."""
     chosen, most = scene.best, 0.0
     for index in range(PLACES):
         path = scene.paths[index]
@@ -84,7 +84,7 @@ def count_idle_time(scene: Record, slots: int) -> None:
 
 @kernel
 def _standing(scene: Record, index: int) -> tuple[int, float]:
-    """What ranks paths: being detected, then having been detected, then power."""
+    """A path's rank: detected first, then confirmed but blocked, and within each by power."""
     path = scene.paths[index]
     if path.count == 0:
         return -1, 0.0
@@ -115,7 +115,7 @@ def settle(model: LinkModel, scene: Record) -> None:
 
 @kernel
 def _drop_twin(model: LinkModel, scene: Record, first: int, second: int) -> None:
-    """Of two paths in one lobe, keep the one that is detected, or else knows its rate better."""
+    """Of two paths in one lobe, keep the detected one, or else the one with the surer rate."""
     one, other = scene.paths[first], scene.paths[second]
     here, there = ahead(model, one, 0.0), ahead(model, other, 0.0)
     # A new path may be noise, so it must be detected before it replaces a confirmed one.

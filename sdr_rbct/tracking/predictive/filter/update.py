@@ -80,10 +80,10 @@ def observe(
 
 @kernel
 def _is_usable(scene: Record, observed: Observation) -> bool:
-    """One wild look is interference. If it lasts, the front end's scale has changed."""
+    """Treat one very strong look as interference, and several in a row as a change of scale."""
     best, factor, is_empty = scene.paths[scene.best], 1.0, len(observed.pilots) == 0
     for probe in range(len(observed.pilots) if best.count else 0):
-        # A search probe may well find something far louder, and so may a new transmit beam.
+        # A search probe or a new transmit beam may rightly give a far stronger signal.
         if observed.aims[probe] >= 0 and best.amplitude_looks:
             aimed = scene.paths[observed.aims[probe]]
             usual_power = observed.noises[probe] + best.usual_power * best.beam_power
@@ -133,7 +133,7 @@ def _learn_from_aimed_look(scene: Record, number: int, observed: Observation, lo
     path.unprobed_slots = 0.0
     to_beat = (1 + tuning.SWITCH_MARGIN) * received_power(best)
     if number != scene.best and path.fit.magnitude**2 * path.beam_power > to_beat:
-        path.idle_slots = 0.0  # it may be back, so its wait starts again
+        path.idle_slots = 0.0  # it may have returned, so its revisit time restarts
     if path.detected and path.confidence > tuning.SURE:
         learn_residual(scene.noise, look, path)
         if number == scene.best:
@@ -146,7 +146,7 @@ def _learn_from_aimed_look(scene: Record, number: int, observed: Observation, lo
 
 @kernel
 def _weigh_unfound(link: LinkState, observed: Observation, patterns: Patterns) -> None:
-    """Start each path that the look shows. Then its quiet probes teach the noise."""
+    """Start each path that the look shows, and update the noise from the probes with no signal."""
     model, scene = link.model, link.scenes[0]
     gains = expected_gains(model, scene, observed)
     look = look_for(scene, UNFOUND_PATH, observed, gains)
@@ -158,7 +158,7 @@ def _weigh_unfound(link: LinkState, observed: Observation, patterns: Patterns) -
             settle(model, scene)
             return
         path, own_look = scene.paths[number], look_for(scene, number, observed, gains)
-        follow(model, path, scene.priors, own_look, False)  # whose evidence is counted already
+        follow(model, path, scene.priors, own_look, False)  # its evidence is already counted
         judge(path, scene.noise, own_look, 0.0)
         learn_amplitude(model, path, own_look, scene.noise.power)
         settle(model, scene)
@@ -174,7 +174,7 @@ def _weigh_unfound(link: LinkState, observed: Observation, patterns: Patterns) -
 def _learn_from_search(
     link: LinkState, observed: Observation, patterns: Patterns, look: Look, gains: Reals
 ) -> None:
-    """Only what is nearly sure to be a path is taken out, or the loudest noise would be too."""
+    """Subtract only paths that are nearly certain, or the peaks of the noise would go too."""
     scene = link.scenes[0]
     unfound = intensity.expected_powers(link.unfound_odds, scene.unfound.weakest_power, patterns)
     odds = intensity.total_odds(link.unfound_odds) * (1 - tuning.SERVED_CHANCE)

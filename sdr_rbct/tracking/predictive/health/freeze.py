@@ -1,7 +1,8 @@
-"""Noticing a radio whose readings no longer depend on the beam.
+"""Detecting a frozen radio, whose readings no longer depend on the beam.
 
-A still source on a coarse meter also repeats itself. But then a probe that points away reads less,
-and a radio that chooses its own beams shows from the start that its readings seldom change.
+A still source on a coarse meter also gives repeated readings. The two cases are told apart by a
+probe that points away, which should read less. If the radio chooses its own beams, they are told
+apart by whether its readings used to change.
 """
 
 import numpy as np
@@ -61,7 +62,7 @@ class FreezeCheck:
         return bool((shapes @ shapes[0]).min() < _LEAST_LIKENESS)
 
     def _is_too_steady(self, look: Measurement) -> bool:
-        """Noise never repeats, unless readings are rounded, and then not if they used to change."""
+        """Whether repeats are suspect: readings are not rounded, or else they used to change."""
         if not _are_rounded(look.values):
             return True
         used_to_change = self._changes > max((self._looks - self._repeats) / 2, tuning.FROZEN_LOOKS)

@@ -10,7 +10,7 @@ from sdr_rbct.tracking.predictive.models.likelihood import Look, pilot_share
 
 @kernel
 def learn_amplitude(model: LinkModel, path: Record, look: Look, noise_power: float) -> None:
-    """Take in the |β| that a look measured. A run of like innovations is followed quickly."""
+    """Update the amplitude from a measured |β|, faster if the innovations share a sign."""
     fit = path.fit
     error, share = look.clean_share / fit.precision, pilot_share(model, look)
     measured = math.sqrt(max(fit.magnitude**2 - error, 0.0))
@@ -24,7 +24,8 @@ def learn_amplitude(model: LinkModel, path: Record, look: Look, noise_power: flo
         return
     weakest = math.sqrt(tuning.MIN_SNR * noise_power / path.beam_power)
     most_looks = 1 / (share * tuning.AMPLITUDE_RATE)
-    # The level is unknown after a new transmit beam, and while a path from a sector is homed in on.
+    # The level is unknown after a new transmit beam, and until the beams converge on a path that
+    # was found by sectors.
     if path.amplitude_looks == 0 or (model.ends == 2 and path.total_looks <= tuning.HOMING_LOOKS):
         path.amplitude_looks = most_looks * (1 - share)
         if not path.amplitude / 2 < measured < 2 * path.amplitude:

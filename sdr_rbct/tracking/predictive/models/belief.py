@@ -23,7 +23,7 @@ HYPOTHESIS = np.dtype(
         ("weight", float),
         ("axes", AXIS, (MAX_AXES,)),
         ("dimensions", np.int16),  # how many of the axes are in use
-        ("mode", np.int32),  # a level; 0 is still
+        ("mode", np.int32),  # the level of process noise; 0 is still
         ("blocked", np.bool_),  # the path is there, but blocked
     ],
     align=True,
@@ -67,7 +67,7 @@ def _are_alike(first: Record, second: Record) -> bool:
         if (one.rate - other.rate) ** 2 > reach:
             return False
         if (one.variance > tuning.LOBE**2) != (other.variance > tuning.LOBE**2):
-            return False  # a sharp guess is worth more than its weight: it says where to probe
+            return False  # a narrow hypothesis is kept apart, since it shows where to probe
     return True
 
 

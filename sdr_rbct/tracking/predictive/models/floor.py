@@ -8,7 +8,7 @@ import numpy as np
 from sdr_rbct.numerics.dtypes import Flags, Reals
 
 MIN_SCATTER = 0.05  # of the floor: stored beams' own floors differ by this much
-_COARSE_SCATTER = 0.2  # readings in whole dB, or stuck at a lowest value, show less than they have
+_COARSE_SCATTER = 0.2  # rounded or clamped readings understate their scatter
 _FLOOR_SHARES = np.geomspace(1e-3, 30, 10)  # of the strongest beam's signal
 
 

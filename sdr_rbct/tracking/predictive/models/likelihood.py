@@ -64,7 +64,7 @@ def loudest_power(pilots: Complexes) -> float:
 
 @kernel
 def pilot_share(model: LinkModel, look: Look) -> float:
-    """What a look has of the pilots that it takes to tell a change of |β| from a move."""
+    """A look's pilots, as a share of those needed to tell a change of |β| from a move."""
     return min(len(look.pilots) / (1 + model.axes), 1.0)
 
 
@@ -114,7 +114,7 @@ def rice_log_ratio(
 
 @kernel
 def upper_limit(look: Look) -> tuple[float, float]:
-    """The magnitude that no beam without a number exceeded, and 2/σ² for that."""
+    """The upper limit on the magnitude of unreported beams, and 2/σ² for that limit."""
     weakest = 0
     for beam in range(len(look.pilots)):
         weakest = beam if power(look.pilots[beam]) < power(look.pilots[weakest]) else weakest

@@ -53,7 +53,8 @@ def as_observation(
         if floor > 0:
             signal = max(values[probe].real - floor, 0.0)
             pilots[probe] = math.sqrt(signal)
-            # So that a reading stands as many deviations above the floor as it did before the root.
+            # Scale the noise so that the square root keeps a reading's distance from the floor, in
+            # deviations.
             noises[probe] *= min((1 + 2 * signal / floor) / (1 + signal / (2 * noise.power)), 1.0)
         noises[probe] *= measured[probe] if len(measured) else 1.0
     return Observation(beams, aims, pilots, noises, values)
@@ -72,7 +73,7 @@ def rescale(noise: Record, factor: float) -> None:
 
 @kernel
 def _learning_rate(noise: Record, pilots: float) -> float:
-    """For a measurement that is worth so many pilots of noise alone."""
+    """The weight in the noise's average of a measurement that equals this many pilots."""
     noise.pilots = min(noise.pilots + pilots, tuning.NOISE_MEMORY)
     return float(pilots / noise.pilots)
 
@@ -95,7 +96,7 @@ def learn_quiet(noise: Record, observed: Observation, look: Look, probe: int, le
 
 @kernel
 def cap_floor(noise: Record, observed: Observation) -> None:
-    """A radio that gives only its strongest beams shows just that the floor is below them."""
+    """Use a report of only the strongest beams as an upper limit on the floor."""
     for value in observed.values:
         rescale(noise, min(value.real / noise.floor + MIN_SCATTER, 1.0))
 
@@ -108,7 +109,7 @@ def learn_residual(noise: Record, look: Look, path: Record) -> None:
         received += power(look.pilots[probe]) / look.noises[probe]
         mean_power += power(look.pilots[probe]) / count
         mean_noise += look.noises[probe] / count
-    # The estimate was fitted to these pilots, and took some of their noise with it.
+    # The fit to these pilots absorbed some of their noise, so the residual understates it.
     fit, lead, absorbed = path.fit, path.lead[0], 0.0
     for axis in range(lead.dimensions):
         absorbed += fit.fisher[axis, axis] * lead.axes[axis].variance
@@ -119,7 +120,7 @@ def learn_residual(noise: Record, look: Look, path: Record) -> None:
     left = max(2 * received - fit.magnitude**2 * fit.precision, 0.0) * padded_noise / mean_noise
     ratio = min((left + min(absorbed, freedom)) / freedom, tuning.OUTLIER_POWER)
     change = tuning.MISFIT_RATE * (ratio - 1) * mean_noise / max(mean_power, mean_noise)
-    # The wildest motion can mimic any misfit, and is far rarer.
+    # The fastest motion mode can mimic any misfit, but misfit is far more common.
     change += tuning.WILD_MOTION_MISFIT * path.mode_weights[-1]
     noise.misfit = min(max(noise.misfit + change, 0.0), MAX_MISFIT)
     if noise.floor == 0:

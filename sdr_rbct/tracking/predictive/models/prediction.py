@@ -19,7 +19,7 @@ from sdr_rbct.tracking.predictive.models.axes import (
 )
 from sdr_rbct.tracking.predictive.models.belief import admit, draft, share_near
 
-MODES = 10  # still, then nine levels that reach from a head at 8,000 slots a second to the top
+MODES = 10  # still, then nine levels, from a head's motion at 8,000 slots a second upward
 _ACCELERATIONS = np.append(
     0, tuning.TOP_ACCELERATION * tuning.MODE_RATIO ** np.arange(2 - MODES, 1)
 )
@@ -56,7 +56,7 @@ def acceleration(mode: int) -> float:
 
 @kernel
 def advance(model: LinkModel, hypothesis: Record, slots: float) -> None:
-    """Turn at a steady rate along a great circle, and grow less certain."""
+    """Predict a hypothesis: a steady turn along a great circle, plus process noise."""
     for end in range(model.ends):
         first, after = axes_at(model, end)
         _turn(model, hypothesis, first, after, slots)
@@ -87,7 +87,7 @@ def _turn(model: LinkModel, hypothesis: Record, first: int, after: int, slots: f
         axis = hypothesis.axes[index]
         if depth_squared < 0:  # past endfire, where only a line's repeating pattern goes on
             axis.place += axis.rate * min(slots, 1.0)
-        elif turn_squared > 4:  # too far to guess, so no look could correct such a rate
+        elif turn_squared > 4:  # the predicted turn is too large for any look to correct the rate
             axis.rate = 0.0
         else:
             axis.place, axis.rate = (
@@ -113,7 +113,7 @@ def _limit_spread(axis: Record) -> None:
 
 @kernel
 def return_chance(path: Record) -> float:
-    """That a blockage ends in one look."""
+    """The chance that a blockage ends within one look."""
     return float(1 / (tuning.RETURN_LOOKS + path.undetected_looks))
 
 
@@ -128,7 +128,10 @@ def is_escaped(hypothesis: Record) -> bool:
 
 @kernel
 def mode_switch_chance(priors: Record, mode: int, slots: float) -> float:
-    """What a link has done before, it is the likelier to do again the longer it goes unseen."""
+    """The chance of a switch to this mode.
+
+    It grows with the mode's prior weight, and with the time since the last look.
+    """
     seen = priors.mode_weights[mode] * min(
         1 + slots / tuning.PRIOR_SLOTS, 1 / tuning.MODE_SWITCH_CHANCE
     )
@@ -176,7 +179,10 @@ def add_jump(model: LinkModel, path: Record, pool: Record, count: int) -> int:
 
 @kernel
 def _parent(path: Record) -> Record:
-    """What branches start from. The lobe's own spread would blunt the steady ones at each look."""
+    """The hypothesis that new branches start from: the heaviest unblocked one in the leading lobe.
+
+    Branching from the merged lobe would add its spread to the steady modes at every look.
+    """
     lead = path.lead[0]
     for index in range(path.count):
         one = path.belief[index]
@@ -189,13 +195,13 @@ def _parent(path: Record) -> Record:
 def _manoeuvre(
     model: LinkModel, path: Record, priors: Record, slots: float, pool: Record, count: int
 ) -> int:
-    """Add the leading lobe with each other mode, and turned back on each axis."""
+    """Add branches of the leading lobe: one for each motion mode, and reversals on each axis."""
     lead, is_moving = _parent(path), False
     for index in range(model.axes):
         is_moving |= _is_moving(lead.axes[index])
     unrest = 1.0 if is_moving else min(tuning.REST_SHARE * slots, 1.0)
     for mode in range(MODES):
-        # After a long gap, all levels from some one up could be anywhere, and it stands for them.
+        # After a long gap the faster modes all exceed MAX_SPREAD, so one branch stands for them.
         is_last = acceleration(mode) ** 2 * slots**3 / 3 > tuning.MAX_SPREAD**2 and mode > 0
         chance = 0.0
         for level in range(mode, MODES if is_last else mode + 1):
@@ -210,7 +216,7 @@ def _manoeuvre(
         if is_last:
             break
     for turn in range(3 * model.axes):
-        # Straight after the last look, in the last slot, or at any time between.
+        # A reversal comes just after the last look, in the last slot, or at any time between.
         kind, chance = turn % 3, path.confidence * tuning.REVERSAL_CHANCE
         child = draft(pool, count, lead, chance * (tuning.UNTIMED_SHARE if kind == 2 else 1.0))
         axis, onward_slots = child.axes[turn // 3], (0.0, slots - 1, slots / 2)[kind]

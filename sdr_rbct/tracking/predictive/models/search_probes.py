@@ -68,7 +68,7 @@ class ArrayTables(SearchTables):
         sweep = swept_beams.probes
         swept = {probe.tobytes() for probe in sweep}
         narrow = np.vstack([sweep, stored[[beam.tobytes() not in swept for beam in stored]]])
-        # Channels are wide beams already.
+        # A subarray's beam is already wide.
         is_widened = not array.profile.codebook and array.subarrays.count == 1
         widths = wider_widths(array, 1.0) if is_widened else []
         codes = np.vstack([narrow, *(covering_beams(array, width) for width in widths)])

@@ -78,7 +78,7 @@ def _is_narrow(lead: Record) -> bool:
 
 @kernel
 def _search(model: LinkModel, pool: Record, snr: float, turn_rad: float, probes: Codes) -> None:
-    """Give each probe the place and width whose outcome is hardest to guess."""
+    """Give each probe the place and width that maximise the mutual information with the path."""
     for probe in range(len(probes)):
         best, most, heaviest = (place_of(pool[0]), 1.0, 1.0), -1.0, 0.0
         for one in pool:

@@ -1,6 +1,6 @@
-"""A loss budget: how long the planner may stay silent, and the data beams until then.
+"""A loss budget: the longest gap between looks that meets it, and the data beams for that gap.
 
-The filter's forecast of the loss is kept true by the errors that each look finds.
+The filter's forecast of the loss is corrected by the pointing errors that each look finds.
 """
 
 import math
@@ -31,11 +31,11 @@ from sdr_rbct.tracking.predictive.planning.timing import Timing
 _LARGEST_BUDGET_DB = 3.0  # beyond half power, the path would leave the lobe between looks
 _LARGEST_GAP_SLOTS = 100_000
 MAX_SCHEDULE_ENTRIES = 64
-MIN_RUN_ON_SLOTS = 16  # past the next look, in case its answer is late
-_WARNING_LOOKS = 50  # over the budget, more than those within it
-_MOST_GAP_WEIGHT = 3  # usual gaps, that one miss may count for
+MIN_RUN_ON_SLOTS = 16  # how far a schedule runs past the next look, in case its answer is late
+_WARNING_LOOKS = 50  # net count of looks over the budget, before a warning
+_MOST_GAP_WEIGHT = 3  # the most weight that one error gets, in mean gaps
 _NO_MISS = -1.0  # for a look that was not at the best path
-_HALVINGS = 6  # of the gap's logarithm, which leaves it within a tenth
+_HALVINGS = 6  # bisections of the gap's logarithm, which find it to within 10%
 _STEP_BEAMWIDTHS = 0.05  # between scheduled beams, which loses 0.003 dB
 
 
@@ -57,7 +57,7 @@ class Budget:
         )
         most = tuning.MOST_POINTING_LOSS if burst_looks == 1 else tuning.MOST_LONE_PROBE_LOSS
         self._allowance = min(max(1 - 10 ** ((self._array_loss_db - loss_db) / 10), 0.0), most)
-        self._trust = 1.0  # in the filter's forecast: how many allowances it may plan to spend
+        self._trust = 1.0  # scales the allowance, to correct for bias in the filter's forecast
         self._waited_slots = self._over_looks = 0
         self._usual_gap_slots = 1.0
         self._burst_looks, self._looks_in_a_row, self._burst_miss = burst_looks, 0, _NO_MISS
@@ -86,7 +86,7 @@ class Budget:
         return gap if gap > least else 1
 
     def _miss_of_burst(self, miss: float) -> float:
-        """The largest, once there have been enough looks in a row to surround the path."""
+        """The largest error of a burst of looks, once the burst has surrounded the path."""
         self._burst_miss = max(self._burst_miss, miss)
         if 0 < self._looks_in_a_row < self._burst_looks:
             return _NO_MISS
@@ -94,7 +94,10 @@ class Budget:
         return miss
 
     def _learn_trust(self, miss: float) -> None:
-        """The budget is for the mean over slots, so a long gap's error counts for more."""
+        """Correct the forecast's scale.
+
+        Errors are weighted by gap, as the budget is a mean over slots.
+        """
         waited_slots, self._waited_slots = self._waited_slots, 0
         self._usual_gap_slots += tuning.TRUST_RATE * (waited_slots - self._usual_gap_slots)
         if waited_slots > 1 and self._allowance:
@@ -162,7 +165,7 @@ def choose_gap(
 
 @kernel
 def _search_wait(link: LinkState) -> float:
-    """The slots until enough is at stake in unfound paths to be worth a search."""
+    """The slots until the expected gain from unfound paths justifies a search."""
     scene = link.scenes[0]
     unfound = scene.unfound
     if not unfound.is_appraised:

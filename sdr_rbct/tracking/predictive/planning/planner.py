@@ -1,7 +1,7 @@
-"""What to probe next: whatever is expected to win back the largest share of the data beam's power.
+"""Choosing the next probes, to maximise the expected gain in the data beam's power.
 
 A look refines a path, revisits one that is idle, or searches the intensity. A path that has been
-unheard for a time t is likely to stay so for about t more, so it is revisited ever more seldom.
+undetected for a time t is likely to stay so for about t more, so its revisits grow further apart.
 """
 
 import numpy as np
@@ -51,14 +51,14 @@ def choose_probes(link: LinkState, lead_slots: float, delay_looks: float) -> tup
 
 @kernel
 def _choose_aim(link: LinkState, lead_slots: float) -> tuple[int, int, int]:
-    """The aim, its number of probes, and how many for the best path go before those."""
+    """Returns the aim, its number of probes, and how many probes of the best path precede them."""
     model, scene, count = link.model, link.scenes[0], link.probe_count
     is_faint = received_power(scene.paths[scene.best]) < tuning.SURVEY_SNR * scene.noise.power
     is_survey_turn = is_faint and not scene.noise.is_surveyed and scene.looks % 2 == 0
     if (scene.wants_search or is_survey_turn) and scene.may_search:
         return SEARCH_AIM, count, 0
     if link.grid.has_sectors and is_nearly_confirmed(scene.paths[served_path(scene)]):
-        return served_path(scene), count, 0  # no more searching could say where in its sector it is
+        return served_path(scene), count, 0  # a search cannot resolve within a sector
     if scene.due != ANY_AIM:
         return scene.due, count, 0
     other, other_worth, best_worth = SEARCH_AIM, _search_worth(scene), 0.0
@@ -68,7 +68,8 @@ def _choose_aim(link: LinkState, lead_slots: float) -> tuple[int, int, int]:
             best_worth = worth
         elif worth > other_worth:
             other, other_worth = index, worth
-    # Power readings fade too much between slots to compare, so other probes ride along.
+    # Power readings fade too much between slots to compare, so other probes are added to the best
+    # path's, in the same look.
     extra = 1 if other == SEARCH_AIM else count
     has_room = count + extra <= link.most_probes
     if scene.noise.floor > 0 and scene.paths[scene.best].detected and has_room:
@@ -80,7 +81,7 @@ def _choose_aim(link: LinkState, lead_slots: float) -> tuple[int, int, int]:
 
 @kernel
 def _search_worth(scene: Record) -> float:
-    """A path that is found goes on paying, but the one in use must never be starved."""
+    """The value of a search, capped so that the path in use still gets most of the probes."""
     unfound = scene.unfound
     worth = tuning.SEARCH_HORIZON_LOOKS * unfound.probe_value * scene.may_search
     most = max(tuning.SIDE_WORTH, unfound.doubt) if scene.paths[scene.best].detected else 1.0
@@ -112,17 +113,17 @@ def _is_short_fade(scene: Record) -> bool:
 
 @kernel
 def revisit_wait(scene: Record, path: Record) -> float:
-    """The slots from a path's last look until it is due again, for its being idle."""
+    """The slots from an idle path's last look until it is due to be probed again."""
     wait_slots = tuning.REVISIT_SHARE * (path.idle_slots - path.unprobed_slots)
     wait_slots = min(max(wait_slots, 0.0), scene.longest_slots)
-    if not path.detected:  # a passing probe may have hinted that it is back
+    if not path.detected:  # revisit sooner if another probe suggested that it has returned
         wait_slots *= 1 - path.confidence
     return float(wait_slots / max(1 - path.escaped, 0.1))
 
 
 @kernel
 def _path_worth(model: LinkModel, scene: Record, index: int, lead_slots: float) -> float:
-    """How much of a path is in doubt, times how much that path matters."""
+    """The value of probing a path: its uncertainty, times the share of power that depends on it."""
     path = scene.paths[index]
     slots, looks = path.age_slots + lead_slots, path.age_looks + 1
     doubt = pointing_loss(model, path, scene.priors, slots, tuning.REVERSAL_COST)
@@ -132,13 +133,13 @@ def _path_worth(model: LinkModel, scene: Record, index: int, lead_slots: float) 
     if path.idle_slots > 0:
         due_share = (path.unprobed_slots + lead_slots) / (revisit_wait(scene, path) + lead_slots)
         doubt += tuning.REVISIT_SHARE * due_share
-    if index == scene.best and path.confirmed:  # the longer it goes unseen, the more that costs
+    if index == scene.best and path.confirmed:  # the risk grows with the time unprobed
         doubt += tuning.FADE_CHANCE * looks**2 * path.visible
         return float(min(doubt, 1.0) * (1 - lost_share(scene) ** 2 / 2))
     own, top = path.usual_power * path.beam_power, scene.paths[strongest_path(scene)]
     in_use = power_in_use(scene)
     stake = max(1 - in_use / own, tuning.SPARE_WORTH)
     stake *= min(own / (top.usual_power * top.beam_power), 1.0) if path.confirmed else 1.0
-    # The path in use is never starved, unless this one seems to be stronger.
+    # Cap the value so that the path in use keeps its probes, unless this one seems stronger.
     most = max(2 * tuning.SIDE_WORTH, 1 - in_use / (received_power(path) + 1e-300))
     return float(min(min(doubt, 1.0) * stake, most))

@@ -1,8 +1,8 @@
-"""What a search would win back, and the search probes that win back the most.
+"""The expected gain from a search, and the search probes that maximise it.
 
 A path's *stake* is the share of power that knowing it would add. A probe's value is the variance of
-its outcome over the intensity, weighted by stake. So it is worth much if it would hear many of the
-paths that may be there, and nothing if its outcome is already known.
+its outcome over the intensity, weighted by stake. So the value is high if the probe would detect
+many of the paths that may be there, and zero if its outcome is already known.
 """
 
 import numpy as np
@@ -27,7 +27,7 @@ _SKIRT_SHARE = 0.1  # of a probe's peak power: where its main lobe ends, for the
 
 @kernel
 def stake(own_power: float, in_use: float, spare_worth: float) -> float:
-    """A path that is no stronger than the one in use is still worth something as a spare."""
+    """The share of power that a path would add, or its value as a spare if that is more."""
     ratio = own_power / (in_use + 1e-300)
     return max(1 - 1 / ratio, spare_worth * min(ratio, 1.0))
 
@@ -67,7 +67,7 @@ def _thresholds(link: LinkState) -> Reals:
 
 @kernel
 def _half_heard(link: LinkState, probe: int, own_power: float, threshold: float) -> float:
-    """The |wᴴa|² at which this probe hears a path of this power half as surely as it might."""
+    """The |wᴴa|² at which this probe's chance of detecting such a path is half of its maximum."""
     return float(threshold / own_power + _SKIRT_SHARE * link.search.peak_powers[probe])
 
 
@@ -87,7 +87,7 @@ def _write_values(
     scene, search, own_powers = link.scenes[0], link.search, _level_powers(link)
     starts, cells, powers = search.starts, search.cells, search.powers
     stakes, in_use = np.empty(LEVELS), power_in_use(scene) / link.usual_beam_power
-    spare_worth = tuning.SPARE_WORTH * (scene.due == ANY_AIM)  # a budget pays for no spares
+    spare_worth = tuning.SPARE_WORTH * (scene.due == ANY_AIM)  # none under a budget
     for level in range(LEVELS):
         stakes[level] = stake(own_powers[level], in_use, spare_worth)
     for probe in range(len(values)):
@@ -126,7 +126,7 @@ def _best_probe(link: LinkState, values: Reals, answered_look: float) -> tuple[i
     chosen, most, sent_looks, looks = 0, -2.0, link.sent_looks, link.scenes[0].looks
     for probe in range(len(values)):
         value = values[probe]
-        if sent_looks[probe] > answered_look:  # of those, the oldest is the least bad
+        if sent_looks[probe] > answered_look:  # among pending probes, prefer the oldest
             value = -sent_looks[probe] / (looks + 1)
         chosen, most = (probe, value) if value > most else (chosen, most)
     return chosen, max(most, 0.0)
@@ -161,7 +161,7 @@ def choose_search_probes(link: LinkState, answered_look: float, probes: Codes) -
             link.sent_looks[probe] = looks
         return
     chances, thresholds = _chances(link), _thresholds(link)
-    # No probe is repeated during the first survey, and one that gave nothing waits its turn.
+    # No probe is repeated during the first survey, and one with no result goes to the back.
     answered_look -= scene.doubted_looks if scene.noise.is_surveyed else looks + 1
     values, is_changed, own_powers = (
         np.empty(len(thresholds)),

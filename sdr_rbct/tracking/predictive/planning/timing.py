@@ -3,7 +3,7 @@
 _MAX_EAGER_LOOKS = 500
 _MAX_DELAY_SLOTS = 64  # no report may name an older command
 _DELAY_RATE = 1 / 8
-_MAX_DELAY_STEP_SLOTS = 4  # one stall is not the rule
+_MAX_DELAY_STEP_SLOTS = 4  # limits the effect of a single stall on the estimate
 
 
 class Timing:
@@ -31,12 +31,15 @@ class Timing:
             self._note_punctuality(late_slots)
             if 0 <= late_slots < asked_slots / 2:  # it might have come sooner, if asked to
                 elapsed_slots = min(self._last_elapsed_slots, elapsed_slots)
-        # Reports may come only every few slots; a single longer gap is a loss.
+        # Reports may come only every few slots. A single longer gap is taken for a lost report.
         last, self._last_elapsed_slots = self._last_elapsed_slots, elapsed_slots
         self.lead_slots = self.delay_slots + (last if last < elapsed_slots else elapsed_slots)
 
     def _note_punctuality(self, late_slots: int) -> None:
-        """A front end that reports early gets probes aimed for its next slot, for ever longer."""
+        """After an early report, plan no gaps for a while.
+
+        That time grows with each early report.
+        """
         if late_slots < 0:
             self._eager_looks = min(4 * self._eager_looks + 1, _MAX_EAGER_LOOKS)
             self._eager_until_look = self.looks + self._eager_looks
@@ -45,5 +48,5 @@ class Timing:
 
     @property
     def longest_gap_slots(self) -> int:
-        """Nothing is foreseen further ahead than it has been watched."""
+        """The longest gap to plan, which never exceeds the link's age."""
         return 1 if self.looks < self._eager_until_look else self.slot

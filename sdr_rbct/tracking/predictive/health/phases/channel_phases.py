@@ -62,12 +62,12 @@ class ChannelPhases:
         return self._rounds_left > 0
 
     def keep_to_the_path(self, link: LinkState) -> None:
-        """A fault may pass for a second path. Looks at that would blur the aim of a test."""
+        """During a test, probe only the path in use: a phase fault may look like a second path."""
         if self.is_testing and self._taken:
             link.scenes["due"] = link.scenes["best"]
 
     def add_test_probe(self, link: LinkState, probes: Codes, lead_slots: float) -> None:
-        """Put one in place of the first probe, if it is due and the path is strong enough."""
+        """Replace the first probe with a test probe, if one is due and the SNR is high enough."""
         self._plans_since_test_probe += 1
         if not (self.is_testing or self._plans_since_test_probe >= tuning.PHASE_WATCH_LOOKS):
             return
@@ -81,7 +81,7 @@ class ChannelPhases:
 
     def _test_probe(self, direction: Pair) -> Codes:
         self._plans_since_test_probe = 0
-        if not self._unsent:  # in a new order, or the filter's answer to one would bias the next
+        if not self._unsent:  # shuffle, or the filter's response to one would bias the next
             self._unsent = self._random.permutation(_PATTERNS).tolist()
         pattern, steered = self._unsent.pop(), self.array.steer(*direction)[0]
         codes = np.asarray((steered + self._steps[pattern]) % self.array.profile.states, np.uint16)
@@ -151,7 +151,7 @@ class ChannelPhases:
         self._phases_rad = np.angle(np.exp(1j * phases_rad))
         self.array = self.array.with_channel_phases(self._phases_rad)
         self._awaited.clear()
-        self._begin_test()  # a correction is checked in its turn
+        self._begin_test()  # a correction is itself tested
         return (notice,) if (notice := self._announce()) else ()
 
     def _announce(self) -> str | None:

@@ -87,7 +87,7 @@ class PhaseEvidence:
         def changed_to(fit: Fit) -> Verdict:
             return Verdict(True, fit.phases_rad)
 
-        if corrections_rad.any():  # the correction may have been an echo's doing
+        if corrections_rad.any():  # an echo may have caused the last correction
             undone = fitter.healthy(self._path_offsets, -corrections_rad)
             undone = fitter.with_echo(undone, self._echo_offsets)
             kept = fitter.with_echo(healthy, self._echo_offsets)
@@ -108,7 +108,7 @@ class PhaseEvidence:
         explains_all = healthy.misfit - faulty.misfit > tuning.PHASE_TIE_FACTOR * lasting(faulty)
         if explains_all and is_better(faulty, echo, -tuning.PHASE_LOG_RATIO / 2):
             return changed_to(faulty)
-        # The phases and one echo can mimic two echoes, so those are the rival then.
+        # Changed phases with one echo can mimic two echoes, so test against two echoes.
         if is_proved(both, echo) and is_proved(both, fitter.with_echo(echo, self._echo_offsets)):
             return changed_to(both)
         is_close = is_better(faulty, echo, -tuning.PHASE_LOG_RATIO)

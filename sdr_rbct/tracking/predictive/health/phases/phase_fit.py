@@ -15,7 +15,7 @@ from sdr_rbct.numerics.dtypes import Complexes, Reals
 _STEPS = 8
 _LEAST_PROGRESS = 0.01  # share of the misfit, for which another step is taken
 _DAMPING = 1e-3  # of Marquardt, for parameters that the probes do not tell apart
-_LEAST_MISFIT = 1e-3  # share: the price of a phase must not vanish with the noise
+_LEAST_MISFIT = 1e-3  # a floor, so that the penalty on a phase stays finite without noise
 _TINY = 1e-12
 
 

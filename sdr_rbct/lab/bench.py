@@ -42,7 +42,7 @@ class ProbeReadings:
     transmit_beam: int | None = None
     start_s: float | None = None
     held_s: float = 0.0  # how long a timed array left its data beam, searches aside
-    is_searching: bool = False  # whether each NaN is for want of a pilot, and no fault
+    is_searching: bool = False  # whether the NaNs mean that no pilot is found yet, not a fault
 
 
 class Bench:
@@ -102,7 +102,7 @@ class Bench:
         self._listen_afresh()
 
     def clock_s(self) -> float:
-        """The radio's time if it is timed. The host's carries it on while the bench is closed."""
+        """The radio's time on a timed bench. The host's clock extrapolates it while closed."""
         if self.is_open:
             self._last_tick_s = self.rig.clock_s(), time.monotonic()
             return self._last_tick_s[0]
@@ -136,7 +136,7 @@ class Bench:
         not_before_s: float,
         goes_on: Callable[[], bool],
     ) -> None:
-        """Go round the probes that are still wanted, while that brings fewer of them."""
+        """Measure the missing probes again, for as long as each round leaves fewer of them."""
         everything = frozenset(range(len(beams)))
         wanted, setbacks, has_gaps = set(everything), 0, False
         must_adjoin = self.is_timed and self.profile.pilot.coherence != "none"
@@ -159,7 +159,7 @@ class Bench:
                     if samples is not None:
                         look.samples[number], look.transmit_beam = samples, heard.transmit_beam
                         wanted.discard(number)
-                if self.listener.changes != changes:  # all before the last heard something else
+                if self.listener.changes != changes:  # the pilot was chosen anew
                     wanted, has_changed = wanted | (everything - set(taken[-1:])), True
                 elif transmit_beam not in (None, look.transmit_beam):
                     wanted, has_changed = wanted | (everything - set(taken)), True

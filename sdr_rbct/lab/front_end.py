@@ -134,7 +134,7 @@ class FrontEnd:
             self._sent = {plan.id: self._sockets.codec.encode(report)}
             self._sockets.send(self._sent[plan.id])
         self._served_s = time.monotonic()
-        self._silence.end()  # a planned gap was none
+        self._silence.end()  # a planned gap does not count as silence
 
     def _measure(self, plan: CommandedPlan, shutdown: Shutdown) -> ProbeReadings:
         beams = probe_beams(with_probes_in_phase(plan, self._bench.profile))
@@ -151,7 +151,7 @@ class FrontEnd:
         tracked = self._bench.rig.data_beam if plan.state == "track" else None
         with self._surviving():
             if self._bench.is_open and self._watch.tend(tracked, goes_on):
-                self._session.open_stream()  # so that the receiver drops what it has concluded
+                self._session.open_stream()  # so that the receiver acquires the link again
         self._served_s = time.monotonic()
 
     def _goes_on(self, shutdown: Shutdown) -> bool:

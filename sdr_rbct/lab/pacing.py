@@ -7,7 +7,7 @@ from sdr_rbct.reporting.logs import log
 
 _PROBE_SHARE = 0.05  # of all time, during which a timed array is off its data beam
 _SHORTEST_SLOT_S = 0.002
-_QUICK_SLOT_S, _QUICK_PROBE_SHARE = 0.00225, 0.1  # a hand's pace is worth a larger share
+_QUICK_SLOT_S, _QUICK_PROBE_SHARE = 0.00225, 0.1  # the rate for hand motion may take a larger share
 _ROUND_TRIP_S = 0.0005  # from a capture to the next command
 _LONGEST_REST_S = 0.1
 

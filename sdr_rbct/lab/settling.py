@@ -68,7 +68,7 @@ class SettlingTrials:
         return SettlingVerdict(False, hasty, {"bench.settle_s": f"{wait_ms} ms"})
 
     def _read_anew(self, beam: BeamSetting) -> float:
-        """A backlog that the driver can drop is no lateness."""
+        """Samples that the driver's `discard` can drop do not count as lag."""
         self.bench.discard()
         return self.read(beam)
 

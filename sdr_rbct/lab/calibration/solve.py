@@ -133,7 +133,10 @@ def _agreement(views: Complexes) -> float:
 
 
 def solve(array: PhasedArray, source_fits: Sequence[SourceFit]) -> Calibration:
-    """`array` is the uncalibrated one. What the source_fits cannot settle is taken on trust."""
+    """`array` is the uncalibrated one.
+
+    Whatever the fits cannot determine keeps the profile's value.
+    """
     profile, places = array.profile, [one.source for one in source_fits]
     received = np.array([one.fit.received for one in source_fits])
     by_wiring = {wiring: _views(profile, places, received, wiring) for wiring in _wirings(places)}

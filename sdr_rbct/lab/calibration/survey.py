@@ -47,7 +47,7 @@ class Surveyor(Tracker):
         if pilots is None and len(used.probes) == 1 and self._pilots:
             self._losses[used] += last is not None
             if last is None or self._losses[used] < _MAX_LOSSES:
-                # A beam that has been heard tells a dead beam from a dead radio.
+                # Measuring a known good beam distinguishes a dead beam from a dead radio.
                 self.plan = next(iter(self._pilots))
                 return self.plan
             pilots = np.full_like(last[:1], np.nan)

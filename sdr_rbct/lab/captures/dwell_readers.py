@@ -26,7 +26,7 @@ _TIMING_SLACK = 2  # samples
 
 class DwellReader(abc.ABC):
     least_length: int  # of a dwell that can be read
-    has_heard = False  # whether the pilot ever stood clear
+    has_heard = False  # whether the pilot was ever detected above the noise
 
     def __init__(self, capture: SigmfCapture, profile: Profile) -> None:
         self._capture, self._sequence = capture, np.array(profile.pilot.sequence, complex)

@@ -57,7 +57,7 @@ def outlines(rows: Samples, sizes: Numerology) -> list[Iterator[tuple[int, float
     last = np.minimum(middle[6:] + sides[6:], _PART_SLACK * (pbch + wings))
     whole = (pss + pbch + wings + sss + last) / 6
     level = np.minimum(whole, _PART_SLACK * np.minimum(pss, np.minimum(wings, sss)))
-    level *= np.maximum(pbch, sss) < _RISE * pss  # or it is where a phone begins
+    level *= np.maximum(pbch, sss) < _RISE * pss  # rejects the start of an uplink burst
     least = 1e-6 * whole.max() + 1e-37
     usual = np.quantile(whole[::5], 0.3, axis=0).astype(np.float32) + least
     contrasts = level / np.maximum(empty, usual) * (empty < _QUIET * usual), level / (empty + least)

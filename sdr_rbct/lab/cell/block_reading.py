@@ -113,7 +113,7 @@ class BlockReading:
         self._noises = (left / self._counts)[:, 0]
         self.snr = float(self._snrs[:, self._peak].sum())
         self.is_heard = self.snr > _HEARD_SNR
-        # A third of all cells share the PSS, so it takes the SSS to show whose block this is.
+        # A third of all cells share the PSS, so only the SSS identifies the block's cell.
         self.is_confirmed = bool(self._snrs[SSS, self._peak] > _CLEAR_SNR)
         self.has_index = bool(self._snrs[1::2, self._peak].sum() > _CLEAR_SNR)
 

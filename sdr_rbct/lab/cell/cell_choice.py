@@ -31,7 +31,7 @@ class CellChooser:
         return bool(self._candidates())
 
     def survey(self, searches: int) -> None:
-        """Take no cell in so many searches, since one that is heard alone may not be alone."""
+        """Choose no cell for this many searches, since other beams may reveal other cells."""
         self._survey_left, self._patience = searches, max(searches, _LONGEST_SWEEP)
         self._has_swept = True
 

@@ -1,7 +1,7 @@
 """Finding a cell in a capture: by a block's outline, then its PSS, then its SSS.
 
-A match is judged by the share of its own subcarriers' power that it explains, so loud traffic
-is none. For noise, a share above t has the probability (1 − t)¹²⁶.
+A match is scored by the share of its own subcarriers' power that it explains, so strong traffic
+does not raise the score. For noise, a share above t has the probability (1 − t)¹²⁶.
 """
 
 import dataclasses
@@ -35,7 +35,7 @@ from sdr_rbct.profile.loading import Pilot
 
 _PSS_SHARE = 0.11
 _SSS_SHARE = 0.16  # noise passes for one of 336 identities once in 10 million tries
-_VAIN_TRIES = 4, 2  # for each ranking of outlines: at the likeliest spacings, and at the others
+_VAIN_TRIES = 4, 2  # failed tries per ranking: at the likeliest spacings, and at the others
 _FURTHER_BLOCKS = 8  # of each ranking, examined for other cells once a named one is found
 _REACH = 32  # half subcarriers by which an outline may be off
 _BINS = 256  # half subcarriers that hold the PSS

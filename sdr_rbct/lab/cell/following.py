@@ -1,4 +1,4 @@
-"""A cell that has been found: where its blocks will be, and what they say when they come."""
+"""Following a cell that has been found: predicting its blocks' times, and reading them."""
 
 import dataclasses
 import math
@@ -22,7 +22,7 @@ from sdr_rbct.numerics.dtypes import Samples
 from sdr_rbct.profile.loading import Pilot
 
 _SURVEYED_BLOCKS = 3  # that are read in full, of a whole burst
-_NEIGHBOUR_BURSTS = 4  # between looks for new neighbours, while the cell is heard
+_NEIGHBOUR_BURSTS = 4  # between searches for new neighbours, while the cell is heard
 _SLOW_WATCH_BURSTS = 8
 _OFFSET_SNR = 2000.0  # a block this clear corrects half of the frequency's error
 _REACH_DEVIATIONS = 4.0
@@ -129,9 +129,10 @@ class FollowedCell:
         return self._probes(block, self._visit.layout.symbols)
 
     def hear_holdover(self, captures: Sequence[Captured]) -> Heard:
-        """The probes are read on the block that they hear best.
+        """Read the probes on the block in which they are strongest.
 
-        Among so many, noise sometimes passes for one. So the clock waits for the next burst.
+        Among so many blocks, noise sometimes looks like one. So the clock is not updated until the
+        next burst.
         """
         places, symbols = self._visit.watched, self._visit.layout.symbols
         samples = np.stack([self._cut(captures, place) for place in places], axis=1)

@@ -1,4 +1,4 @@
-"""Making a block's symbols read alike, so that a difference between probes is their beams'."""
+"""Equalising a block's symbols, so that probes differ only through their beams."""
 
 import functools
 
@@ -10,7 +10,7 @@ from sdr_rbct.numerics.dtypes import Complexes, Flags
 from sdr_rbct.profile.loading import Pilot
 
 _MEMORY = 0.95  # at each block
-_PRIOR_SNR = 500.0  # what the belief in a flat channel is worth
+_PRIOR_SNR = 500.0  # the weight of the prior that the channel is flat, as an SNR
 
 
 @functools.cache
@@ -21,9 +21,10 @@ def _groups(subcarriers: int, groups: int) -> Flags:
 
 
 class SymbolGains:
-    """Against the SSS, a cell may raise its PSS by 3 dB (TS 38.213, 4.1).
+    """The gain of each symbol relative to the SSS.
 
-    The PBCH is twice as wide as both, so paths that they merge may cancel or part in it.
+    A cell may raise its PSS by 3 dB (TS 38.213, 4.1). The PBCH is twice as wide as both, so
+    multipath may give it another level.
     """
 
     def __init__(self) -> None:

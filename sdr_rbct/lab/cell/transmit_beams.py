@@ -19,9 +19,9 @@ from sdr_rbct.lab.cell.numerology import Numerology
 HYSTERESIS = 10 ** (2 / 10)
 
 _FAR_BLOCKS = 24
-_TRUSTED_SNR = 600.0  # a burst this clear counts as much as all before it
+_TRUSTED_SNR = 600.0  # a burst with this SNR has as much weight as all earlier ones
 _LEAST_SHARE = 0.1
-_RIVALS, _VISITS = 3, 3  # blocks a burst: the strongest others, and the rest in turn
+_RIVALS, _VISITS = 3, 3  # blocks a burst: the strongest others, and the rest in rotation
 
 
 class BlockPlace(NamedTuple):

@@ -190,7 +190,7 @@ class DelayTrials:
             self._bench.look([strong], goes_on=self._goes_on)
 
     def _level(self, beam: BeamSetting, reach: int) -> float:
-        """Of a beam that is held. Bursts go through their matched filter, which hears more."""
+        """The level in a beam that is held. Bursts use their matched filter, for its gain."""
         bench = self._bench
         if not bench.listener.predicts:
             return float(self._steady(beam, reach).mean())

@@ -15,7 +15,7 @@ from sdr_rbct.lab.trial_beams import swept_beams, trial_beams
 from sdr_rbct.reporting.plotting import COLOURS, new_figure, tidy
 
 _RANDOM_BEAMS = 12  # for an array whose errors leave the sweep's beams no gain
-_BURSTS = 120  # in which every block of a burst comes round
+_BURSTS = 120  # enough for every block of a burst to be measured
 _UNTIMED_BURSTS = 8
 _LISTED_BEAMS = 8
 _CANDIDATES = 4  # for the weakest beam and for the strongest, which are measured again

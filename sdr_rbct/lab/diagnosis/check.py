@@ -33,7 +33,7 @@ _DEAF_TO_STEERING = (
     "an AGC may be on, or this may be a spur or noise while the source is off"
 )
 _STEADY_PHASE = 0.95  # the mean cosine of the phase's steps
-_SMEARING_S = 0.008  # for one probe: a hand then costs probes in turn about 0.1 dB
+_SMEARING_S = 0.008  # for one probe: hand motion between probes then costs about 0.1 dB
 
 
 class Check:
@@ -244,7 +244,8 @@ class Check:
     ) -> None:
         def measure(beam: BeamSetting) -> float:
             magnitude = abs(self._measured(beam))
-            return self._read(beam) if math.isnan(magnitude) else magnitude  # lost is not late
+            # A lost reading is not a late one.
+            return self._read(beam) if math.isnan(magnitude) else magnitude
 
         patience_s = max(2 * self._wait_s, _LEAST_PATIENCE_S)
         verdict = SettlingTrials(

@@ -11,10 +11,10 @@ _FLAT_TOP_SHARE = 0.005  # of I and Q values that equal the largest: noise never
 
 
 def shows_agc(powers: Reals) -> bool:
-    """From each beam's power in all, without DC, and in its noise.
+    """Detect an AGC from each beam's total power, its power without DC, and its noise.
 
-    A fixed gain leaves the noise alone. An AGC moves it, to hold the whole level or ease its fall.
-    An interferer moves it too, but takes the level along.
+    With a fixed gain the noise is the same in every beam. An AGC lowers it in the strong beams. An
+    interferer also changes it, but raises the total power with it.
     """
     whole_db, signal_db, noise_db = 10 * np.log10(powers.T + 1e-300)
     if noise_db.std() < _AGC_NOISE_STD_DB:
@@ -26,7 +26,7 @@ def shows_agc(powers: Reals) -> bool:
 
 
 def has_flat_tops(capture: Complexes) -> bool:
-    """Clipping at a level that no one has told us. A faint signal has too few levels to tell."""
+    """Detect clipping at an unknown level. A weak signal has too few distinct values to judge."""
     levels, counts = np.unique(np.abs(capture.view(float)), return_counts=True)
     return len(levels) > 32 and bool(counts[-1] > max(_FLAT_TOP_SHARE * counts.sum(), 4))
 

@@ -60,7 +60,7 @@ class RadioCheck:
         if bench.profile.channels == 1:
             return
         faults = find_channel_faults(bench, beams, ROUNDS, rng)
-        if faults and any(faults):  # chance does not repeat itself
+        if faults and any(faults):  # confirm, since a false alarm is unlikely to recur
             faults = find_channel_faults(bench, beams, 2 * ROUNDS, rng)
         if faults is None:
             return

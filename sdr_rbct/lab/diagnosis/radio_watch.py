@@ -1,6 +1,6 @@
 """The tests of `check` that a running front end repeats between its slots.
 
-A glance takes a few captures. Only if it looks wrong does the whole measurement follow.
+A *glance* is a quick test of a few captures. The full measurement follows only if it fails.
 """
 
 import logging
@@ -38,11 +38,11 @@ _TIME_SHARE = 0.01  # that each test may take
 _FIRST_WAIT_S = 0.25
 _LONGEST_WAIT_S = 30.0
 _REACQUISITION_S = 3.0  # after a link is lost, in which no test takes time from the tracker
-# A pilot in bursts has few to spare, and loses its timing if samples are lost. So once a test
-# has passed a few times, it waits this much longer.
+# A pilot in bursts leaves few bursts for tests, and loses its timing if samples are lost. So once a
+# test has passed a few times, its interval grows by this factor.
 _BURST_WAIT_S, _BURST_PASSES = 60.0, 2
 _KEPT_LOOKS = 16
-_DOUBTS = 6  # glances in a row that lead to a search. One that is plainly wrong counts twice
+_DOUBTS = 6  # doubtful glances in a row that start a search; a clear failure counts twice
 _WRONG_GLANCES = 4  # after which a delay is named, even if it cannot be measured
 _RETRY_FACTOR = 5  # times the length of such a glance, until the next
 _RANDOM_BEAMS = 4
@@ -153,7 +153,7 @@ class RadioWatch:
             self._glance_turn.due_s = now_s + _RETRY_FACTOR * (now_s - began_s)
             return False
         if tracked and False not in self._doubts:
-            return False  # the pilot is too weak to test, and a search would cost the link
+            return False  # too weak to test, and a search would interrupt tracking
         if now_s >= self._search_turn.due_s and self._remeasure(rig, trials, loudest, tracked):
             return True
         if self._doubts.count(False) >= _WRONG_GLANCES and not self._is_delay_unsteady:
@@ -221,7 +221,7 @@ class RadioWatch:
         self._doubts.clear()
 
     def _watch_channels(self, first: list[BeamSetting], goes_on: Callable[[], bool]) -> None:
-        """A new fault is named only if ever longer tests all show one."""
+        """Report a new fault only if it shows in each of several tests of growing length."""
         beams = first + self._ranked_beams()[:3]
         for rounds in (ROUNDS,) if any(self._channel_faults) else (1, 3, ROUNDS):
             faults = find_channel_faults(self._bench, beams, rounds, self._rng, goes_on)

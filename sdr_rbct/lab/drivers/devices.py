@@ -35,7 +35,7 @@ DRIVERS: dict[str, Any] = {
     "gnuradio": gnuradio.GnuRadioStream,
 }
 _FAR = "transmitter's steering"
-_FAILURES = Exception, SystemExit  # a vendor's script may give up by exiting
+_FAILURES = Exception, SystemExit  # a vendor's script may call sys.exit on failure
 
 
 class DeviceError(RunError):

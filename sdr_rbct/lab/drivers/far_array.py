@@ -39,7 +39,7 @@ def far_bench(transmitter: Profile, near: BenchSettings) -> BenchSettings:
 
 
 def about_far_array(error: InputError) -> InputError:
-    """A driver words its refusals for the near end."""
+    """Reword a driver's errors, which name the near end's keys, for the far end."""
     problem = str(error).replace("bench.steering", "transmitter.bench.steering")
     return InputError(f"the far array: {problem}")
 

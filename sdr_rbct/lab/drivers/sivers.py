@@ -17,7 +17,7 @@ from sdr_rbct.reporting.logs import log
 _STORED_BEAMS = 64
 _PORT = 8000
 _TUNING_TIMEOUT_S = 20.0
-_SETUP_TIMEOUT_S = 600.0  # the server waits until the chip has stopped warming
+_SETUP_TIMEOUT_S = 600.0  # the server waits for the chip's temperature to settle
 _PROGRESS_INTERVAL_S = 10.0
 _BEAM_TIMEOUT_S = 2.0
 _PARTING_TIMEOUT_S = 0.5
@@ -25,7 +25,7 @@ _MAX_TUNING_ERROR_HZ = 1e3
 
 
 class Sivers(Steering):
-    """The server says 200 before it acts, so only its echo of a value shows that it was set."""
+    """The server answers 200 before it acts, so only its echo of a value shows that it was set."""
 
     _MODE = "RX"
 
@@ -45,7 +45,7 @@ class Sivers(Steering):
             with _showing_progress():
                 self._set("/setup?mode=", self._MODE, _SETUP_TIMEOUT_S)
         except BaseException:
-            with contextlib.suppress(Exception):  # the first failure says more
+            with contextlib.suppress(Exception):  # the first failure is the one to report
                 self.close()
             raise
 

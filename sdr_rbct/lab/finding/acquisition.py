@@ -1,7 +1,7 @@
 """Search, confirmation, following and holdover: the one state machine of every kind of pilot.
 
-Confirmation is an M-of-N test. In holdover the pilot is silent, but its frequency and timing are
-kept, since they outlast a beam.
+Confirmation is an M-of-N test. In holdover the pilot is not detected, but its frequency and timing
+are kept, since they do not depend on the beam.
 """
 
 import enum

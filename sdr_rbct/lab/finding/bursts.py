@@ -28,7 +28,8 @@ class Burst(NamedTuple):
 def strongest_burst(capture: Complexes, sequence: Complexes, offsets: Reals) -> Burst | None:
     """`offsets` are the frequencies to try, half a cycle a period apart.
 
-    A match is judged by the share of its samples' power that it explains, so loud traffic is none.
+    A match is scored by the share of its samples' power that it explains, so strong traffic does
+    not raise the score.
     """
     length, count = len(sequence), capture.shape[1]
     size = fft.next_fast_len(count)

@@ -27,7 +27,7 @@ from sdr_rbct.lab.finding.detection import (
 )
 from sdr_rbct.numerics.dtypes import Complexes, Reals
 
-# In captures. No count of hits confirms a carrier: a whole sweep does.
+# In captures. A carrier is confirmed by a whole sweep, and not by a count of hits.
 _PATIENCE = Patience(following_misses=64, confirming_hits=math.inf, confirming_misses=64)
 _MAX_LINES = 8
 _DYNAMIC_RANGE = 1e-10  # in power: below it lies the rounding of a capture with no noise
@@ -137,8 +137,8 @@ class Carrier:
     troughs: Reals | float = math.inf  # and its smallest, with an allowance for noise
     detections: int = 0
     acquisition: LockState = field(default_factory=lambda: LockState(_PATIENCE))
-    is_rival: bool = False  # it came up beside the pilot, so it is something else
-    leapt_from: float | None = None  # where it was before a leap, which may have been to another
+    is_rival: bool = False  # it appeared while the pilot was present, so it is another signal
+    leapt_from: float | None = None  # its frequency before a jump, which may be a wrong association
     is_steady: bool = False  # whether its last step was a short one
     beams: set[Hashable] = field(default_factory=set)
 
@@ -149,7 +149,7 @@ class Carrier:
 
     @property
     def follows_beam(self) -> bool:
-        """Whether it has changed by 6 dB in a channel. What the radio itself adds never does."""
+        """Whether it has varied by 6 dB in a channel, which the radio's own spurs never do."""
         return bool(np.any(self.troughs < self.peaks / 2))
 
     @property
@@ -199,13 +199,16 @@ def follow(carriers: list[Carrier], lines: Lines, beam: Hashable) -> None:
 
 
 def _unlikeliness(pair: tuple[float, int, Carrier], count: int) -> tuple[float, int, int]:
-    """Of the carriers near a line, the best known has it: the others may be wisps of its noise."""
+    """Assign each line to the best established carrier near it.
+
+    The others may be its phase noise.
+    """
     distance_cycles, number, carrier = pair  # lines are numbered from the strongest
     return distance_cycles * count // _NEAR_BINS, -carrier.detections, number
 
 
 def _undo_false_leap(carrier: Carrier, lines: Lines) -> None:
-    """If both its old line and its new one are there, the new one came up while it was blocked."""
+    """Undo a jump in frequency if both lines are present, as the new one is another signal."""
     if carrier.leapt_from is None:
         return
     old, new = (

@@ -15,7 +15,7 @@ from sdr_rbct.reporting.errors import InputError
 
 _NOTABLE_SIZE = 0.1  # against the pilot
 _NOTABLE_SIGHTINGS = 3
-_PATIENT_SIGHTINGS = 32  # two sweeps, in which a tone at 0 Hz would have shown itself
+_PATIENT_SIGHTINGS = 32  # two sweeps, enough for a tone at 0 Hz to vary with the beam
 
 
 class PilotFinder:

@@ -1,4 +1,4 @@
-"""All that the front end's loop knows of a pilot: when to listen, and what was heard.
+"""The front end's interface to any kind of pilot: when to capture, and what was received.
 
 A position is a sample's number in the radio's unbroken stream.
 """
@@ -59,8 +59,9 @@ class Listener(abc.ABC):
     It may drop a plan without hearing it.
     """
 
-    changes = 0  # of mind about what the pilot is. The slot's earlier probes are measured again
-    max_probes: int | None = None  # that one burst holds, if more would each need another
+    # Counts changes of the signal taken as the pilot; each voids the slot's earlier probes.
+    changes = 0
+    max_probes: int | None = None  # the probes that fit in one burst, if that is a limit
 
     @property
     def predicts(self) -> bool:

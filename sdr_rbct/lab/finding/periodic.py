@@ -26,7 +26,7 @@ _REACH = 8  # cycles a burst, to each side of the window's middle
 _TRAFFIC_MARGIN = 4.0
 _LEAST_SHARE = 0.25  # in a search: a sibling sequence explains up to 0.2, at any length
 _LOOP_GAIN = 0.2  # in frequency
-_LOST_AFTER = 100  # bursts that were listened to in vain
+_LOST_AFTER = 100  # consecutive bursts without a detection
 _PATIENCE = Patience(following_misses=1, holdover_misses=_LOST_AFTER - 1)
 _DROWNED = 10  # times the usual noise
 _PLANNED_S = 0.02  # how far ahead one occasion commits the array

@@ -149,7 +149,7 @@ class SequenceSearch:
         peak, noise_power = max(peaks), float(np.median(floors))
         odds = cfar_threshold(cells, channels)
         is_clear = peak.power > noise_power * odds
-        if is_clear:  # of the noise, but any signal that repeats is so
+        if is_clear:  # above the noise, as any other periodic signal is too
             sent = np.roll(self._forms[peak.form], peak.delay - position % length)
             period = fft.ifft(self._combs(spectrum, np.array([peak.bin]))[:, 0])
             is_clear = explains_its_band(sent, period, odds)
@@ -179,7 +179,10 @@ class SequenceSearch:
     def _weak_echo(
         self, rest: Complexes, position: int, place: _Place, noise_power: float
     ) -> _Place:
-        """A path near the known one, or else that one. Among so few, a weaker one stands clear."""
+        """The strongest path near the known one, or else that one.
+
+        With so few candidates, the detection threshold is lower.
+        """
         length, span = self._length, math.ceil(ECHO_SPAN * self._length)
         spectrum = fft.fft(self._periods(rest, place.cycles).mean(axis=1))
         powers = mean_power(fft.ifft(spectrum * self._filters[int(place.mirrored)]))

@@ -16,17 +16,18 @@ _MEMORY_RATE = 1 / 32
 class ToneSearch:
     """Prefers a carrier that changes with the beam, then one away from 0 Hz, then the strongest.
 
-    It settles after a whole sweep, since the first beams may favour a weaker one. Then it takes
-    another only while that one is lost, and never one that came up beside it later.
+    The choice is fixed after a whole sweep, since the first beams may favour a weaker carrier.
+    After that it changes only while the chosen carrier is lost, and never to one that appeared
+    later while the chosen one was present.
     """
 
     def __init__(self, length: int, window: tuple[float, float]) -> None:
         self._length, self._window = length, window
         self.carriers: list[Carrier] = []
         self.pilot: Carrier | None = None
-        self.changes = 0  # of mind about which carrier is the pilot
-        self._settled: list[Carrier] = []  # the earliest has the best claim
-        self._passed_over: list[Carrier] = []  # there at the choice, which may have been wrong
+        self.changes = 0  # how often another carrier has been chosen as the pilot
+        self._settled: list[Carrier] = []  # in order of preference, the earliest first
+        self._passed_over: list[Carrier] = []  # present but not chosen, perhaps wrongly
         self._captures, self._has_swept = 0, False
         self._visits: dict[Hashable, tuple[int, int]] = {}  # a beam's last capture, and `changes`
         self._mean_powers: Reals | float = 0.0
@@ -59,7 +60,10 @@ class ToneSearch:
         return bool(self.pilot and self.pilot.acquisition.is_silent)
 
     def _ends_sweep(self, beam: Hashable) -> bool:
-        """Whether a beam has come round. A change of mind also repeats some, which is no sign."""
+        """Whether a beam has recurred, which ends a sweep.
+
+        Repeats after a new choice do not count.
+        """
         last, changes = self._visits.get(beam, (self._captures, -1))
         self._visits[beam] = self._captures, self.changes
         if len(self._visits) < _SHORTEST_SWEEP:

@@ -56,7 +56,7 @@ def learn_beams(logs: Sequence[SweepLog], span_deg: float = 90.0) -> LearnedBeam
             f"no signal: a beam stands clear of the noise floor in only {usable.sum()} of "
             f"{len(usable)} sweeps, and {MIN_SWEEPS} are needed; check that the source is on"
         )
-    # Each log has its own echoes, so a long one should not drown the others.
+    # Each log has its own echoes, so limit the weight of a long one.
     shares = np.concatenate([np.full(len(one.powers), len(one.powers) ** -0.5) for one in parts])
     signal = Signal.joined(parts).take(usable)
     weights = principal_curve.trust(signal) * shares[usable]

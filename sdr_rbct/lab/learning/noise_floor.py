@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from sdr_rbct.numerics.dtypes import Reals
 
 _DARK_SHARE = 0.1  # of a beam's readings are taken to hold no signal
-_FLOOR_SPREAD = 10 ** (0.5 / 10)  # a beam whose floor seems higher than this was never dark
+_FLOOR_SPREAD = 10 ** (0.5 / 10)  # a beam with a higher floor than this always held signal
 _SCATTER_RANGE = 0.03, 0.5  # as shares of the floor; readings may stick at a lowest value
 _FLOOR_SHARE = 0.95  # of the lowest readings, in a log of only the strongest beams
 _STRETCH_SWEEPS = 60  # the fewest that have a floor of their own

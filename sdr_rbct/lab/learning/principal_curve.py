@@ -36,7 +36,8 @@ def find_spine(signal: Signal, weights: Reals) -> Reals:
     """Typical sweeps, in order from one end of the source's travel to the other."""
     rows = unit(_bridge_gaps(signal))
     path = _longest_path(rows, weights)
-    # A strong echo that never moves links far directions. Numbers in angular order overrule it.
+    # A strong static echo makes distant directions look alike. If the beams are numbered in order
+    # of angle, use that order instead.
     numbered = _by_best_beam(rows)
     if _is_in_order(numbered) and not _follows_numbers(path):
         return numbered
@@ -153,7 +154,7 @@ def fit(signal: Signal, weights: Reals, shapes: Reals) -> Reals:
 
 
 def _stiffened(shapes: Reals) -> Reals:
-    """The curve without its wiggles. Left free, it would wind through echoes as if directions."""
+    """The curve, smoothed. Unsmoothed, it would fit echoes as if they were directions."""
     shapes = _spaced_evenly(shapes)
     padded = np.pad(shapes, ((POINTS - 1,) * 2, (0, 0)), "reflect", reflect_type="odd")  # ends stay
     smooth = gaussian_filter1d(padded, _points_in(_STIFFNESS, shapes), axis=0)
@@ -175,8 +176,8 @@ def _averaged(signal: Signal, weights: Reals, guide: Reals) -> Reals:
     rows = signal.powers / np.maximum(gains, 1e-30)[:, None]
     at_point = csr_array((weights, (points, np.arange(len(points)))), (POINTS, len(points)))
     totals, shapes = at_point @ signal.known, guide
-    # Averaging what is left over, and not the rows, keeps crowded places from pulling at the curve.
-    # It goes from coarse to fine, so that places with few rows borrow from their neighbours.
+    # Average the residuals and not the rows, so that densely sampled places do not bias the curve.
+    # Go from coarse to fine, so that places with few rows use their neighbours' too.
     for distance in (_STIFFNESS, 2 * _DETAIL, _DETAIL):
         width = _points_in(distance, guide)
         left = at_point @ rows - totals * shapes

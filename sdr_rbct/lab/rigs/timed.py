@@ -66,7 +66,7 @@ class TimedRig(Rig):
         self._doubtful.clear()
 
     def let_time_pass(self) -> None:
-        """While a slot is not yet due. An emulated radio's clock may move only when asked."""
+        """Let time pass while no slot is due, through the driver's `let_pass` if it has one."""
         with self._devices.using("capture") as radio:
             if let_pass := getattr(radio, "let_pass", None):
                 let_pass(math.ceil(_POLLING_S * self.rate_hz))

@@ -86,7 +86,8 @@ class Matcher:
                 "and the bias is only as right as the offset in time"
             )
         equals = [one for one in matches if _is_as_good(one, best) and not self._is_flat(one)]
-        # Only its ends tell a staircase from one a step away, and the misfit makes light of them.
+        # Shifted by one step, a staircase differs only at its ends, which the robust misfit
+        # discounts.
         closest = [one for one in equals if one.rms_deg <= _ALIKE * best.rms_deg]
         best = min(closest or [best], key=lambda one: abs(one.time_offset_s - expected_s))
         apart_s = [abs(one.time_offset_s - best.time_offset_s) for one in equals]

@@ -13,9 +13,9 @@ _MIN_OVERLAP = 0.5  # of the most that any offset gives
 
 
 def likely_offsets_s(run: Estimates, truth: TruthLog) -> tuple[Reals, float]:
-    """The offsets at which the two move most alike, the best first, and the search's step.
+    """The offsets at which the two correlate best, the best first, and the search's step.
 
-    Angles are correlated as phasors, so that zeros and wraps do not count, and wild rows little.
+    Angles are correlated as phasors, so that zeros and wraps have no effect, and outliers little.
     """
     spans_s = float(np.ptp(run.times_s)), float(np.ptp(truth.times_s))
     step_s = min(float(np.median(np.diff(run.times_s))), min(spans_s) / _MIN_CELLS)

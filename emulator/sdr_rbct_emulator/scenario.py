@@ -316,8 +316,8 @@ def _read(
 
 
 def _idle_as_stored(source: ScenarioSource) -> Mapping[str, Idle]:
-    """A file is not to blame for a key that only an override makes idle."""
+    """A key that has no effect only because of an override is no fault of the file."""
     try:
         return _read(source)[1].idle
-    except InputError:  # it is whole only with its overrides
+    except InputError:  # the file is valid only with its overrides
         return {}

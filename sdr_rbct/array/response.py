@@ -1,4 +1,4 @@
-"""How each element answers a path from a direction (x, y), and what follows from that."""
+"""Each element's response to a direction (x, y), and the array's range and beamwidth."""
 
 import dataclasses
 import math

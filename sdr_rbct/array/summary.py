@@ -201,7 +201,7 @@ def _is_own(calibration: Calibration, profile: Profile) -> bool:
 
 
 def notes(profile: Profile) -> list[str]:
-    """What this array could do that its profile does not ask for, and what is taken on trust."""
+    """Hints on what the array could do that its profile leaves unused, and on what is assumed."""
     return _channel_notes(profile) + _of_both_ends(profile, _layout_notes)
 
 

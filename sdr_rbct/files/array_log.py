@@ -20,7 +20,7 @@ _MAX_VALUES = MAX_BYTES // 4  # as many as a text log has room for
 
 
 def open_array_log(path: Path, choices: LogChoices) -> Columns | None:
-    """None for a text file. An array names neither its axes nor its unit, so doubts are voiced."""
+    """None for a text file. An array names neither its axes nor its unit, so guesses are logged."""
     matrix = read_array(path, _MAX_VALUES, 2, choices.power_column, ", or give --power-column")
     if matrix is None:
         return None

@@ -169,7 +169,7 @@ def _load_mat(
     whole, raw = raw, _without_objects(raw)
     variables = whosmat(io.BytesIO(raw))
     shapes = {name: shape for name, shape, kind in variables if kind.startswith(_NUMERIC_CLASSES)}
-    shapes.pop("__function_workspace__", None)  # SciPy's name for the innards of objects
+    shapes.pop("__function_workspace__", None)  # SciPy's name for MATLAB objects' data
     if len(raw) < len(whole) and not any(_rank(one) >= min_rank for one in shapes.values()):
         raise InputError(
             "holds a MATLAB table, string or other object, which only MATLAB can read; "

@@ -64,7 +64,7 @@ def find_clock(table: Columns, choice: str | None = None) -> LogClock | None:
 
 
 def sweep_times_s(table: Columns, clock: LogClock, passes: Integers) -> Reals | None:
-    """From the clock at each sweep. None, with a warning, if it tells nothing sure."""
+    """The time of each sweep. None, with a warning, if the clock is not reliable."""
     known = np.flatnonzero(np.isfinite(clock.times))
     if len(known) < 2:
         return None
@@ -136,7 +136,7 @@ def _read_clock(table: Columns, title: str, unit: str = "") -> LogClock | None:
 
 
 def _from_numbers(title: str, values: Reals, unit: str) -> LogClock:
-    """Without a unit, Unix time tells its own by its size, and fractions are of seconds."""
+    """Without a unit, a Unix time's size gives its unit, and fractional values are seconds."""
     if unit:
         return LogClock(title, values * _UNITS_S[unit])
     known = values[np.isfinite(values)]

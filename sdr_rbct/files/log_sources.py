@@ -55,7 +55,7 @@ def _some_values(cells: NDArray[Any]) -> str:
 def refuse_mixed_sources(
     table: Columns, beams: Integers, powers_db: Reals, in_time: Integers
 ) -> None:
-    """Stop at a column whose values take turns, if its name or the powers tell of several sources.
+    """Refuse a log with an alternating column whose name or powers suggest several sources.
 
     `in_time` gives the rows in the order in which they were measured.
     """
@@ -80,7 +80,7 @@ def refuse_mixed_sources(
 
 
 def _explains_jumps(sources: Integers, beams: Integers, powers_db: Reals) -> bool:
-    """Whether a beam's power is much nearer to its last from the same source than to its last."""
+    """Whether a beam's power follows its last reading from this source better than from any."""
     rows, columns = np.nonzero(np.isfinite(powers_db))
     sources, beams, levels_db = sources[rows], beams[rows, columns], powers_db[rows, columns]
     last, last_alike = _previous(beams), _previous(beams * _MAX_SOURCES + sources)

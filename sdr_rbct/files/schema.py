@@ -271,7 +271,7 @@ class _Reader:
         return section
 
     def _explain_null(self, node: Node, key: str, default: object) -> None:
-        """Null reads as "none", so say where it stands for something."""
+        """Point out where null selects a default, since a user would expect it to mean "none"."""
         if default and isinstance(default, str | int | float):
             problem = f"has no value, which means the default, {default}, and not none"
             log.warning("%s", self._error(node, key, f"{problem}; write the value that you mean"))

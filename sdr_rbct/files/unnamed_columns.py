@@ -50,7 +50,7 @@ def _is_dark(known: Reals, table: Reals) -> bool:
     """Whether a column rests at a value to which the beams, too, keep coming back."""
     rest, steps = np.median(known), np.diff(known)
     if steps.any() and np.isin(steps, (0, 1)).all():
-        return False  # it counts
+        return False  # it is a counter
     rests = table == rest
     returns = np.sum(rests[:, 1:] & ~rests[:, :-1], axis=1)
     leaves = np.sum(~rests[:, 1:] & rests[:, :-1], axis=1)

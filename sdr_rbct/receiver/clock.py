@@ -1,4 +1,4 @@
-"""A front end's slot numbers, which may skip, wrap or be corrupt, as the time that has passed."""
+"""Turns a front end's slot numbers, which may skip, wrap or be corrupt, into elapsed time."""
 
 from collections import deque
 from typing import Literal
@@ -6,8 +6,8 @@ from typing import Literal
 from sdr_rbct.tracking.interface import MAX_ELAPSED_SLOTS
 from sdr_rbct.wire.messages import MAX_COMMAND_AGE
 
-_LEAST_PERIOD_SLOTS = 8  # a smaller step back is likelier two reports that changed places
-_MOST_USUAL_DELAY_SLOTS = 64  # a report that is later still tells of a stall, not of a habit
+_LEAST_PERIOD_SLOTS = 8  # a smaller step back is more likely two reports out of order
+_MOST_USUAL_DELAY_SLOTS = 64  # a longer delay is a stall, and is not expected to recur
 
 
 class SlotClock:
@@ -42,7 +42,7 @@ class SlotClock:
         return is_older or is_copy or not self._wraps(slot, command_id, planned_slots)
 
     def _is_stale_by_slot(self, slot: int, back_slots: int) -> bool:
-        """With no command to go by, a slot seen before may be the counter's next turn."""
+        """Judge by slot alone. A slot that was seen before may recur once the counter wraps."""
         if back_slots < 0:  # is it from just before a wrap?
             period = self.period_slots or 0
             return 0 < period + back_slots < min(_LEAST_PERIOD_SLOTS, period / 2)

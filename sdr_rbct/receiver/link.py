@@ -111,7 +111,7 @@ class Link:
             self._repeated_ids.append(self.command.id)
 
     def is_resend(self, report: Report) -> bool:
-        """Whether a report that has just arrived is a copy that one of our repeats asked for."""
+        """Whether this report is a resend that a repeated command caused."""
         if report.command not in self._repeated_ids:
             return False
         last, self._last_prompted = (
@@ -186,7 +186,7 @@ class Link:
             self._counters.warn("clock_resets", explanation)
         if elapsed_slots > planned_slots:
             self._counters.missed_slots += elapsed_slots - planned_slots
-        # Over half a period, a slot that is to come could not be told from one that is past.
+        # With a gap over half a period, a future slot could not be told from a past one.
         self._tracker.gap_limit_slots = clock.period_slots and (clock.period_slots - 1) // 2
         return elapsed_slots
 

@@ -82,7 +82,7 @@ def factories(
 
 @contextlib.contextmanager
 def _blamed_on(name: str, passing: tuple[type[Exception], ...] = ()) -> Iterator[None]:
-    """A link takes an `InputError` for a bad report and goes on, so these are `RunError`s."""
+    """Raise faults as `RunError`, since a link treats `InputError` as a bad report and goes on."""
     try:
         yield
     except passing:
@@ -94,7 +94,7 @@ def _blamed_on(name: str, passing: tuple[type[Exception], ...] = ()) -> Iterator
 
 
 class Checked(MeasurementTracker):
-    """Stands between a user's tracker and the kernels, which trust their input."""
+    """Checks a user's tracker's plans, since the kernels do not check their input."""
 
     def __init__(self, array: PhasedArray, inner: Tracker) -> None:
         super().__init__(array)
@@ -110,7 +110,7 @@ class Checked(MeasurementTracker):
 
 
 class _Live(Checked):
-    """In a receiver, a plan must also fit the wire, which takes none of NumPy's numbers."""
+    """Also makes plans fit for the wire, whose codec takes no NumPy numbers."""
 
     def update_from_measurement(self, look: Measurement, used: Plan, elapsed_slots: int) -> Plan:
         inner = self._inner

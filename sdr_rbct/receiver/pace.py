@@ -50,10 +50,10 @@ class Pace:
         self.repeat_due_s = min(self.repeat_due_s, now_s + REPEAT_INTERVAL_S)
 
     def repeat(self, command: Command, now_s: float) -> Command | None:
-        """What to send at `repeat_due_s`: nothing until the report is overdue.
+        """The command to send at `repeat_due_s`, or None until the report is overdue.
 
-        An early repeat is harmless and an early alarm is not. So repeats go by the likeliest
-        length of the gap, and `is_resting` by the longest.
+        An early repeat is harmless, but an early warning of silence misleads. So repeats use the
+        likeliest length of the gap, and `is_resting` uses the longest.
         """
         gap, quiet_from_s = self._gap(), self._answered_s + REPEAT_INTERVAL_S
         self.is_resting = quiet_from_s <= now_s < quiet_from_s + gap.longest_s
@@ -85,12 +85,12 @@ class Pace:
 
 
 def _estimate_gap(slots: int, spans: list[_Span]) -> _Gap:
-    # Jitter matters least in the longest spans. The median of three leaves out one with a stall,
-    # and the one after it, in which a clock seems to leap.
+    # Jitter matters least in the longest spans. The median of three rejects a span with a stall,
+    # and the next one, in which the front end catches up.
     longest = sorted(sorted(spans)[-3:], key=lambda span: span.duration_s / span.slots)
     typical = longest[len(longest) // 2]
     slot_s = typical.duration_s / typical.slots
-    # A stall cannot be told among fewer spans, so no wait goes far beyond those that were seen.
+    # With few spans a stall may go unrejected, so limit the wait to twice the longest span.
     limit_s = 2 * (max(span.duration_s for span in spans) + _MAX_JITTER_S)
     late_s = statistics.median(span.duration_s - span.asked_slots * slot_s for span in spans)
     return _Gap(

@@ -48,8 +48,8 @@ class ReceiverProcess:
         self._heartbeat = Heartbeat()
 
     def run(self, shutdown: Shutdown, *, busy_poll: bool = False) -> None:
-        # Work after the send delays the answer as much as work before it, since ZeroMQ's own
-        # thread often shares this core. So the usual slot does the least it can.
+        # Work after the send delays the answer as much as work before it, since ZeroMQ's own thread
+        # often shares this core. So the common path does as little as possible.
         receiver, sockets, paces = self._receiver, self._sockets, self._paces
         receive = sockets.receive_spinning if busy_poll else sockets.receive
         answer, encode, send = receiver.answer, sockets.codec.encode, sockets.send

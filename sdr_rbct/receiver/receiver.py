@@ -33,7 +33,7 @@ class Receiver:
         self.links = [Link(number, session, trackers, self.counters) for number in range(links)]
         # Called with every report that reaches a link, and its answer.
         self.on_taken: Callable[[Report, Command | None], None] | None = None
-        self.pilots_per_slot: float | None = None  # lately. Whoever has a clock keeps it fresh
+        self.pilots_per_slot: float | None = None  # a recent mean, which the caller updates
         self._changes = LimitedLog(logging.INFO, burst=20, interval_s=0.5)
 
     def answer(self, frame: bytes) -> Command | None:

@@ -91,9 +91,10 @@ def _transmit_gains(array: PhasedArray, plan: Plan) -> Complexes:
 
 @contextlib.contextmanager
 def compiling_on_a_second_core() -> Iterator[None]:
-    """Compile the planner in a second process, if this one turns out to need compiling.
+    """Compile the planner in a second process, if Numba's cache turns out to be cold.
 
-    The two meet only in Numba's cache. If that process is late or fails, this one compiles it all.
+    The processes share only that cache. If the second is late or fails, this one compiles
+    everything.
     """
     with contextlib.ExitStack() as stack:
 

@@ -118,7 +118,7 @@ class Replay:
         kept = _both_columns(_BUDGET) * self.has_budget + [("transmit_beam", "f8")]
         kept += [*_both_columns(self._departure_keys), ("time_s", "f8")]
         level = log.level
-        log.setLevel("ERROR")  # the faults of the past are in the summary
+        log.setLevel("ERROR")  # recorded faults are given in the summary, not logged
         try:
             slots: Slots = np.fromiter(self._rows(), np.dtype(basic.descr + paths + kept))
             slots["time_s"], self.start_s = slot_times_s(self._stamps)

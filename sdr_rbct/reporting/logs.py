@@ -1,4 +1,4 @@
-"""Logging that a flood of bad input cannot drown."""
+"""Rate-limited logging, so that a flood of bad input cannot hide other messages."""
 
 import json
 import logging

@@ -36,7 +36,7 @@ class Connection:
         self._unretried_drop = self._had_peer = False
         self._warnings = LimitedLog(logging.WARNING, burst=1)
         zmq_socket.reconnect_ivl = _RECONNECT_INTERVAL_MS
-        # A peer that loses power sends no goodbye; without these its restart would go unheard.
+        # A peer that loses power never closes its connection, so its restart would go unnoticed.
         zmq_socket.tcp_keepalive, zmq_socket.tcp_keepalive_idle = 1, 2
         zmq_socket.tcp_keepalive_intvl, zmq_socket.tcp_keepalive_cnt = 1, 3
         if not endpoint.binds:

@@ -31,7 +31,8 @@ def make_keys(stem: Path) -> tuple[Path, Path]:
             with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "w") as file:
                 file.write(text)
         except OSError as error:
-            for made in paths * (not isinstance(error, FileExistsError)):  # half a pair is no use
+            # Remove a partly written pair.
+            for made in paths * (not isinstance(error, FileExistsError)):
                 with contextlib.suppress(OSError):
                     made.unlink()
             raise InputError(f"{path}: cannot be made: {error.strerror}") from None
@@ -78,7 +79,7 @@ class Keys:
             socket.curve_serverkey = self.server
         else:
             socket.curve_server, socket.zap_domain = True, b"sdr-rbct"
-            socket.zap_enforce_domain = True  # refuse everyone, should the gatekeeper be gone
+            socket.zap_enforce_domain = True  # refuse everyone if the ZAP thread has stopped
 
     def start_gatekeeper(self, context: zmq.Context[Any]) -> Any:
         """A thread that admits the allowed clients. Stop it before the context ends."""
@@ -90,5 +91,5 @@ class Keys:
         return gatekeeper
 
     def callback(self, domain: str, key: bytes) -> bool:
-        """The gatekeeper's question."""
+        """Called by the ZAP thread: whether this client's key is allowed."""
         return key in self.allowed

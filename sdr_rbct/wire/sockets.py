@@ -60,7 +60,7 @@ class Sockets:
                     cleanup.callback(socket.disable_monitor)
                     self._connections.append(Connection(socket, endpoint))
             self._cleanup = cleanup.pop_all()
-        # pyzmq's Python layer costs as much as a tracker's arithmetic, so these go beneath it.
+        # pyzmq's Python layer costs as much as a tracker's arithmetic, so these calls bypass it.
         self.send: Callable[[bytes], object] = MethodType(backend.Socket.send, self._pub)
         self._option = MethodType(backend.Socket.get, self._sub)
 

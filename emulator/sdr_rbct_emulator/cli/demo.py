@@ -154,7 +154,7 @@ def demo(
             )
         if shutdown.requested:
             if monitor and all(limit is None for limit in limits.values()):
-                return  # Ctrl-C is how watching ends
+                return  # Ctrl-C is the normal way to end a monitored run
             raise click.Abort
         (score := Score()).add(traces[tracker])
         scores[tracker] = score.figures()
@@ -214,7 +214,7 @@ def _run(
     from sdr_rbct_emulator.front_end.logged_channel import open_channel
     from sdr_rbct_emulator.physics.antenna import Antenna
 
-    log.setLevel("ERROR")  # waiting for each receiver is no news
+    log.setLevel("ERROR")  # waiting for each receiver is expected
     channel = open_channel(Antenna(profile, scenario.array), scenario, seed)
     return run_against_receiver(
         channel, profile_name, tracker, shutdown, on_progress, page, loss_budget_db

@@ -135,7 +135,7 @@ def verdict_options(command: Command) -> Command:
 
 
 def failures(figures: Figures, limits: Mapping[str, float | None]) -> list[str]:
-    """A sentence for each threshold that the figures miss, or have too little behind them for."""
+    """A sentence for each threshold that the figures miss, or have too little data to judge."""
     return [
         sentence
         for threshold in _THRESHOLDS

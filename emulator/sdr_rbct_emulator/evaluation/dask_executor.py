@@ -1,7 +1,7 @@
 """An executor on a Dask cluster, whose workers outlive a run and may not see the user's files.
 
-The user's modules travel as source. Pickled by value they could not be imported by name, as a
-`module:Class` and an `import` inside a function are.
+The user's modules are sent as source. If they were pickled by value, they could not be imported by
+name, which `module:Class` and an `import` inside a function both need.
 """
 
 import concurrent.futures

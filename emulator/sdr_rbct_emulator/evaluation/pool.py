@@ -160,7 +160,7 @@ class _WorkerPool(ProcessPoolExecutor):
 
 @contextlib.contextmanager
 def _worker_environment() -> Iterator[None]:
-    """`multiprocessing` can only pass on our own environment, so it is lent for a moment."""
+    """Set the workers' variables in our own environment for a moment, since they inherit it."""
     wanted = {
         "OPENBLAS_NUM_THREADS": "1",  # the workers already fill the cores
         "PYTHONSAFEPATH": "1",  # or a worker would import a `signal.py` that lies here

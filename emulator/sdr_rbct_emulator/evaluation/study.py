@@ -180,7 +180,7 @@ def _trial_count(scenario: Scenario, trials: int | None) -> int:
 def _changed_profile(profile: ProfileLike, changes: Point) -> Profile:
     if not isinstance(profile, Profile | PhasedArray):
         return load_profile(profile, _overrides(changes, "profile."))
-    if changes:  # what it derived from the old value could not be told from what was given
+    if changes:  # values derived from the old keys could not be told from given ones
         raise InputError(
             f"profile.{next(iter(changes))} cannot be changed in a {type(profile).__name__}, "
             "which is already loaded; give the profile's name, path or dict"

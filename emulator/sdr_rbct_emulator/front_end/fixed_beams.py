@@ -1,4 +1,4 @@
-"""The beams that an emulated radio stores, and those that it measures of its own accord."""
+"""The beams that an emulated radio stores, and those that it measures whatever the command."""
 
 import functools
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""With an array at each end: the SNR in the data beams, and in the pairs that judge them."""
+"""With an array at each end: the SNR in the data beams, and in the reference pairs of beams."""
 
 import numpy as np
 

@@ -45,7 +45,7 @@ class EmulatedRadio(Generic[AnyPlan]):
             front_end.slots_per_probe,
         )
         self._fixed = fixed_probes(channel.antenna, front_end.fixed_beams)
-        self._earlier: Sequence[Complexes] = ()  # what the probes that have had their turn met
+        self._earlier: Sequence[Complexes] = ()  # the channel at each probe already taken
         self._under_way: deque[tuple[int, AnyPlan, int]] = deque()  # arrival, plan and origin
         self._due: float = 0  # the first slot for the probes in force. Infinite once they are spent
         self._journal = Journal(always_gaps=bool(self._turn_slots))

@@ -6,7 +6,7 @@ from sdr_rbct.wire.messages import Command, Report
 from sdr_rbct.wire.session import CommandedPlan, CommandReader, FrontEndSession
 from sdr_rbct_emulator.front_end.radio import EmulatedRadio, SlotPilots
 
-_LONGEST_SLEEP_SLOTS = 512  # so that silent slots never pile up into one long computation
+_LONGEST_SLEEP_SLOTS = 512  # so that silent slots are computed in short pieces
 
 
 class ServedLink:

@@ -1,4 +1,4 @@
-"""What happened in each slot: the truth beside what the tracker said and achieved."""
+"""What happened in each slot: the truth beside the tracker's estimate and the SNR achieved."""
 
 import bisect
 from collections.abc import Sequence
@@ -41,7 +41,7 @@ TRACE = np.dtype(
         ("steered_snr", float),  # with ideal phases toward the best single direction
         ("stored_snr", float),  # in the best stored beam; NaN without a codebook
         ("pilots", np.int64),
-        ("pilot_share", float),  # of the slot's symbols, with those owed by earlier slots
+        ("pilot_share", float),  # of the slot's symbols, with earlier slots' overflow
         ("state", np.int8),  # an index into STATES
         ("answered", bool),  # whether the tracker has had a look to answer yet
         ("has_angle", bool),  # whether its newest plan gives one, for this slot or an earlier one
@@ -96,7 +96,7 @@ class DataBeams:
 
 @dataclass
 class Journal:
-    """What was said and done in a block. A plan holds from its slot to the next's."""
+    """The plans and pilots of a block. A plan holds from its slot to the next plan's."""
 
     always_gaps: bool = False  # whether the radio is too slow to measure in every slot
     plan_slots: list[int] = field(default_factory=list)
@@ -106,7 +106,7 @@ class Journal:
     beams: DataBeams = field(default_factory=DataBeams)
     transmit_beams: DataBeams = field(default_factory=DataBeams)
     pilot_counts: dict[int, int] = field(default_factory=dict)  # by row of the block
-    owed_symbols: int = 0  # for pilots before the block that their slots had no room for
+    owed_symbols: int = 0  # pilots from before the block that did not fit in their slots
 
     def note_plan(self, slot: int, plan: Plan, measured_slot: int | None) -> None:
         self.plan_slots.append(slot)
@@ -117,7 +117,7 @@ class Journal:
             self.estimated_slots.append(-1 if measured_slot is None else measured_slot)
 
     def carry_pilots(self, trace: Trace, symbols_per_slot: int) -> None:
-        """Owe the next block what this one could not pay."""
+        """Carry the pilots that did not fit in this block over to the next."""
         paid = round(trace["pilot_share"].sum() * symbols_per_slot)
         self.owed_symbols += int(trace["pilots"].sum()) - paid
 

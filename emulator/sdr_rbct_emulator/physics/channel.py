@@ -24,8 +24,11 @@ _LONG_BLOCK_DRAWS = 6  # longer blocks cost less in all, but commands wait while
 
 
 class Draw(enum.IntEnum):
-    """Each use of chance has its own generator, so trackers that probe differently still meet
-    the same channel, and the same noise on a slot's first pilots."""
+    """One random generator for each purpose.
+
+    So trackers that probe differently still get the same channel, and the same noise on a slot's
+    first pilots.
+    """
 
     NOISE = 0
     EXTRA_NOISE = 1
@@ -133,7 +136,7 @@ class Channel:
             for index, path in enumerate(paths)
         ]
         draws = zip(self._carrier(), self._losses(), *sources, strict=False)
-        drawn = self._key[1]  # links end their blocks in turn, or all would hold up a clock at once
+        drawn = self._key[1]  # stagger the links' blocks, or all would be computed in one slot
         while True:
             count = _LONG_BLOCK_DRAWS - drawn % _LONG_BLOCK_DRAWS if long() else 1
             carriers, losses, *by_path = zip(*itertools.islice(draws, count), strict=True)

@@ -239,9 +239,9 @@ def _minimum_jerk(share_of_time: Reals) -> Reals:
 
 @dataclass(frozen=True, kw_only=True)
 class Hand(_Limited):
-    """A device in the hand: a sum of sinusoids on each axis, played at a pace that swells and ebbs.
+    """A device in the hand: a sum of sinusoids on each axis, played at a varying rate.
 
-    The uneven pace gives lulls, and jerks of five or six times the median speed.
+    The varying rate gives pauses, and peaks of five or six times the median speed.
     """
 
     kind: Literal["hand"] = "hand"

@@ -1,4 +1,4 @@
-"""Which ray of one step goes on as which ray of the next. Ray tracers do not number them."""
+"""Matching each step's rays to the next step's, since ray tracers do not number them."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ NO_RAY = -1
 # The most that one path may change in a step.
 _TURN_RAD = np.radians(7.5)
 _GAIN_CHANGE_DB = 20
-_DELAY_CHANGE_LIMITS_S = (1e-9, 10e-9)  # between these, it follows the file's own stride
+_DELAY_CHANGE_LIMITS_S = (1e-9, 10e-9)  # within these, the limit adapts to the file
 
 _STRIDE_MARGIN = 3
 _STRIDE_SAMPLES = 200
@@ -41,7 +41,7 @@ def match_steps(steps: Rays) -> Matches:
 
 
 def _delay_limit_s(steps: Rays, pairs: Integers) -> float:
-    """No path's length changes by more than the ends have moved, which a loose match shows."""
+    """The limit on a delay's change in one step, estimated from a first, loose matching."""
     least_s, most_s = _DELAY_CHANGE_LIMITS_S
     sample = pairs[:: len(pairs) // _STRIDE_SAMPLES + 1]
     successors = _successors(steps, sample, most_s)

@@ -1,4 +1,4 @@
-"""The tops of a beam with ideal phases toward one direction, against which a tracker is scored."""
+"""The peaks of an ideally steered beam's power, against which a tracker is scored."""
 
 import itertools
 import math

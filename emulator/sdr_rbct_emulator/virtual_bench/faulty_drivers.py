@@ -32,7 +32,7 @@ class LateLatchSteering(UntimedVirtualSteering):
 
 class StuckTransmitter(UntimedVirtualTransmitter):
     def load(self, codes: Codes, index: int | None) -> None:
-        """The array stays on the beam that it woke with."""
+        """The array stays on its initial beam."""
 
 
 class DoubleRateCapture(UntimedVirtualCapture):

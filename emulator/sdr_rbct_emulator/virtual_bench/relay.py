@@ -23,7 +23,7 @@ from sdr_rbct_emulator.virtual_bench.calls import (
 from sdr_rbct_emulator.virtual_bench.combiner import Combiner
 from sdr_rbct_emulator.virtual_bench.zmq_radio import ModemPort, TransmitterPort
 
-_PATIENCE_S = 2.0  # with a loop that has stopped asking
+_PATIENCE_S = 2.0  # how long to wait for a front end that has stopped asking for samples
 _REMINDER_S = 1.0
 _POLL_S = 0.01
 _FREE_STEP_S = 0.001
@@ -136,7 +136,7 @@ class Relay:
         zmq.select(sockets, [], [], _FREE_STEP_S if is_paced else _POLL_S)
 
     def _remind(self) -> None:
-        """Say which end the stream waits for, and show a waiting front end that the bench lives."""
+        """Log which end the stream waits for, and send a keepalive to a waiting front end."""
         if (now_s := time.monotonic()) < self._reminded_s + _REMINDER_S:
             return
         self._reminded_s, ends = now_s, []

@@ -41,7 +41,7 @@ class Incident(NamedTuple):
 
 
 class Stage:
-    """Its array has the `faults` given. Without any it is uncalibrated, where that can be mended.
+    """Its array has the `faults` given, or else errors that a calibration can correct.
 
     Stored beams take no calibration, and neither does a profile with two arrays.
     """

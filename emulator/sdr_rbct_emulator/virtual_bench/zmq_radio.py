@@ -100,7 +100,7 @@ class TransmitterPort:
             self._warnings.write("size", f"{problem}; check the transmitter's sample format")
         samples = np.frombuffer(frame, "<c8", len(frame) // SAMPLE_BYTES)
         self._replies += 1
-        if self._replies <= 2:  # a first reply may be rubbish that looks sound
+        if self._replies <= 2:  # a first reply may be garbage with plausible values
             self.power.restart()
         with np.errstate(invalid="ignore", over="ignore"):
             sizes = np.abs(samples).astype(float)

@@ -23,7 +23,7 @@ class _Spaced(Plan, frozen=True, eq=False, gc=False):
 
 
 class FixedGap(MeasurementTracker):
-    """The tracker takes each gap for one slot, so it sees a fast film of the motion.
+    """Runs another tracker with gaps. It counts each gap as one slot, so motion seems faster.
 
     Args:
         of: the tracker's name. Further settings are passed to it.

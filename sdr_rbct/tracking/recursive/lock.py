@@ -65,7 +65,8 @@ def judge(lock: Record, pilots: Complexes, beam_energy: float, elapsed_slots: in
     expected = lock.usual_power * beam_energy
     usable = count > 0 and beam_energy > 0
     if usable and received > _OUTLIER_FACTOR * (expected + lock.noise_power):
-        # One wild slot is interference. If it lasts, the front end's scale has changed.
+        # One very strong slot is interference. Several in a row mean a change in the samples'
+        # scale.
         if lock.troubled_slots < PATIENCE_SLOTS + 1:
             usable = False
         else:

@@ -14,9 +14,11 @@ import json
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
-from light_front_end import LightFrontEnd
+from light_front_end import LightFrontEnd, Outcome
 from matplotlib.ticker import LogLocator
+from pages import Rows
 from rig import RECEIVER, open_peer
 from tracking_cases import BUDGETED, HANDHELD_AT_8000, Case, budget_case, headset, panel, smooth
 
@@ -96,13 +98,19 @@ def blocker(options: argparse.Namespace) -> None:
         compare(budget_case("room", changes, scenario="blocker-room"), trackers, options.trials)
 
 
-def holds_clock(case: Case, links: int, options: argparse.Namespace) -> bool:
-    """Run a light front end and a receiver over tcp, and print how they did."""
+class ClockRun(NamedTuple):
+    outcome: Outcome
+    front_end_cores: float
+    receiver_cores: float
+
+
+def run_on_clock(case: Case, links: int, seconds: float, attach_slots: int = 0) -> ClockRun:
+    """Run a light front end and a receiver over tcp."""
     trial = case.experiment(case.tracker, 0, 1)
     channel = Channel(Antenna(trial.profile), trial.scenario, seed=0)
-    slots = round(options.seconds * SLOT_RATE_HZ)
-    seconds = (slots + links * options.attach_slots) / SLOT_RATE_HZ
-    front_end = LightFrontEnd(channel, links, slots, options.attach_slots)
+    slots = round(seconds * SLOT_RATE_HZ)
+    whole_s = (slots + links * attach_slots) / SLOT_RATE_HZ
+    front_end = LightFrontEnd(channel, links, slots, attach_slots)
     with contextlib.ExitStack() as stack:
         profile = Path(stack.enter_context(tempfile.TemporaryDirectory()), "profile.yaml")
         array = {key.removeprefix("array."): value for key, value in case.profile.items()}
@@ -113,12 +121,30 @@ def holds_clock(case: Case, links: int, options: argparse.Namespace) -> bool:
         own_s, receiver_s = time.process_time(), peer.cpu_s()
         front_end.run(peer, SLOT_RATE_HZ)
         own_s, receiver_s = time.process_time() - own_s, peer.cpu_s() - receiver_s
-    outcome = front_end.score()
+    return ClockRun(front_end.score(), own_s / whole_s, receiver_s / whole_s)
+
+
+def clock_rows(data: Path | None, links: int = 128, seconds: float = 6) -> Rows:
+    """Without the outside data, an emulated hand moves the panel."""
+    label, motion = "An emulated hand", HANDHELD_AT_8000
+    if data:
+        label, motion = "The lively headset recording", headset(data.resolve(), "lively")
+    outcome, _, cores = run_on_clock(budget_case(label, motion, panel(4, 8)), links, seconds)
+    yield ["Motion", "Links", "Loss (dB): mean, worst link", "The receiver's share of a core (%)"]
+    losses = f"{outcome.loss_db:.2f}, {outcome.worst_loss_db:.2f}"
+    yield [label, str(links), losses, f"{100 * cores:.0f}"]
+
+
+def holds_clock(case: Case, links: int, options: argparse.Namespace) -> bool:
+    """Whether the links stay within `HELD_LOSS_DB`. It also prints how they did."""
+    outcome, front_end_cores, receiver_cores = run_on_clock(
+        case, links, options.seconds, options.attach_slots
+    )
     print(
         f"{case.name:<24}{links:>4} links  loss {outcome.loss_db:.3f} dB "
         f"(worst link {outcome.worst_loss_db:.3f})  pilots {outcome.pilots_per_slot:.4f}\n"
-        f"  front end: {own_s / seconds:.0%} of a core, {outcome.late_slots:.1f} slots late;  "
-        f"receiver: {receiver_s / seconds:.0%} of a core, "
+        f"  front end: {front_end_cores:.0%} of a core, {outcome.late_slots:.1f} slots late;  "
+        f"receiver: {receiver_cores:.0%} of a core, "
         f"answers in {outcome.answer_slots:.1f} slots",
         flush=True,
     )

@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from pages import Rows, as_markdown
 
 from sdr_rbct import PhasedArray, load_profile
 from sdr_rbct.lab.calibration.procedure import calibrate
@@ -61,13 +62,16 @@ def one_array(seed: int, coherence: str, file: Path) -> tuple[float, float]:
     return loss_db, score.rate_bits / score.capacity_bits
 
 
+def rows(arrays: int = ARRAYS) -> Rows:
+    yield ["From", "Worst loss against the best beam, within ±60°", "Worst share of capacity"]
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "calibration.yaml")
+        for label, coherence in {"Complex samples": "within_slot", "Powers alone": "none"}.items():
+            results = [one_array(seed, coherence, file) for seed in range(arrays)]
+            losses_db, shares = np.transpose(results)
+            yield [label, f"{losses_db.max():.3f} dB", f"{shares.min():.1%}"]
+
+
 if __name__ == "__main__":
     log.setLevel("ERROR")
-    with tempfile.TemporaryDirectory() as folder:
-        for coherence in ("within_slot", "none"):
-            results = [one_array(n, coherence, Path(folder, "cal.yaml")) for n in range(ARRAYS)]
-            losses_db, shares = np.transpose(results)
-            print(
-                f"coherence {coherence}: worst of {ARRAYS} arrays loses {losses_db.max():.3f} dB, "
-                f"and keeps {shares.min():.2%} of capacity"
-            )
+    print(as_markdown(rows()))

@@ -4,6 +4,7 @@ import contextlib
 import os
 import time
 
+from pages import Rows
 from rig import RECEIVER, TRACKERS, Mobile, Peer, open_peer, report
 
 from sdr_rbct.wire.messages import Command
@@ -33,8 +34,8 @@ class Clocked:
         return in_time / _SLOTS
 
 
-def measure() -> None:
-    print("\nHighest slot rate on ipc with 99% of commands in time")
+def rows() -> Rows:
+    yield ["Case", "Highest slot rate on ipc with 99% of commands in time"]
     for tracker in TRACKERS:
         for flags in ([], ["--busy-poll"]):
             with contextlib.ExitStack() as stack:
@@ -43,4 +44,4 @@ def measure() -> None:
                 rate_hz = next(
                     (rate for rate in RATES_HZ if clocked.share_in_time(rate) >= 0.99), 0
                 )
-            print(f"  {' '.join([tracker, *flags]):<24}{rate_hz:>5} slots/s")
+            yield [" ".join([tracker, *flags]), str(rate_hz)]

@@ -5,6 +5,7 @@ import statistics
 import time
 
 from msgspec.structs import replace
+from pages import Rows
 from rig import ECHO, RECEIVER, TRACKERS, Mobile, Peer, as_command, open_peer, report
 
 from sdr_rbct.wire.messages import Command
@@ -47,7 +48,7 @@ class Crowd:
         return sum(command.slot != self._slot for command in self._commands)
 
 
-def measure(rounds: int) -> None:
+def rows(rounds: int = 30) -> Rows:
     with contextlib.ExitStack() as stack:
         echo = open_peer(stack, ECHO, "tcp", LINKS)
         echo.await_echo(b"hello")
@@ -67,11 +68,10 @@ def measure(rounds: int) -> None:
                 for bare in (False, True):
                     rates.setdefault((name, bare), []).append(crowd.reports_per_s(bare=bare))
     medians = {key: statistics.median(values) for key, values in rates.items()}
-    print(f"\nReports a second on tcp with {LINKS} links: computed as they go, and made beforehand")
+    yield ["Case", "Reports a second, computed as they go", "Made beforehand", "A link's kB"]
     for name in crowds:
         cells = (
-            f"{medians[name, b]:9.0f} {medians[name, b] / medians['echo', b]:5.2f}×"
-            for b in (False, True)
+            f"{medians[name, bare]:.0f}, or {medians[name, bare] / medians['echo', bare]:.2f}×"
+            for bare in (False, True)
         )
-        memory = f"  {link_kb[name]:.0f} kB a link" if name in link_kb else ""
-        print(f"  {name:<12}{'  '.join(cells)}{memory}")
+        yield [name, *cells, f"{link_kb[name]:.0f}" if name in link_kb else ""]

@@ -8,9 +8,11 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from pages import Rows, as_markdown
 
 from sdr_rbct import PhasedArray, load_profile
 
@@ -37,19 +39,27 @@ def write_capture(folder: Path, gigabytes: float, dwell: int) -> float:
     return pieces * len(piece) / RATE_HZ
 
 
-def main() -> None:
-    for dwell in map(int, sys.argv[2:]):
+def rows(gigabytes: float = 1, dwells: Sequence[int] = (30720, 1024, 307)) -> Rows:
+    yield [
+        f"Dwell, in a capture of {gigabytes:g} GB",
+        "CPU time over the capture's length",
+        "Peak memory",
+    ]
+    for dwell in dwells:
         with tempfile.TemporaryDirectory() as name:
-            length_s = write_capture(folder := Path(name), float(sys.argv[1]), dwell)
+            length_s = write_capture(folder := Path(name), gigabytes, dwell)
             command = [sys.executable, "-m", "sdr_rbct", "track", folder / "run.sigmf-meta"]
             command += ["--profile", PROFILE, "--beams", folder / "beams.csv"]
             with subprocess.Popen([*command, "--out", folder / "out.csv"]) as process:
-                usage = os.wait4(process.pid, 0)[2]
-        print(
-            f"dwells of {dwell} samples: {(usage.ru_utime + usage.ru_stime) / length_s:.2f} of "
-            f"real time over {length_s:.1f} s, in {usage.ru_maxrss / 1e3:.0f} MB"
-        )
+                _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            sys.exit(f"track failed on dwells of {dwell} samples")
+        yield [
+            f"{1e6 * dwell / RATE_HZ:,.0f} µs",
+            f"{(usage.ru_utime + usage.ru_stime) / length_s:.2f}",
+            f"{usage.ru_maxrss * 1024 / 1e6:.0f} MB",
+        ]
 
 
 if __name__ == "__main__":
-    main()
+    print(as_markdown(rows(float(sys.argv[1]), [int(dwell) for dwell in sys.argv[2:]])))

@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from pages import Rows
 from rig import (
     ECHO,
     RECEIVER,
@@ -26,7 +27,8 @@ from sdr_rbct.wire.pmt import serialise
 from sdr_rbct_emulator.front_end.local_run import free_addresses
 
 TURN_SLOTS = 200
-_PANEL = "predictive, 4 × 8"
+_ECHO, _RELAY = "The echo", "A GNU Radio Python block that only passes the report on"
+_PANEL = "`predictive`, in two angles on 4 × 8"
 
 
 class Case:
@@ -73,23 +75,20 @@ class Case:
 
 
 def _commands(scratch: str) -> dict[str, list[str]]:
-    commands = {"echo": ECHO}
-    for tracker in TRACKERS:
-        run = [*RECEIVER, "--profile", "paper-32", "--tracker", tracker]
-        metrics = free_addresses(1)[0].removeprefix("tcp://")
-        commands[tracker] = run
-        commands[f"{tracker}, record and metrics"] = [
-            *run,
-            "--record",
-            f"{scratch}/{tracker}",
-            "--metrics",
-            metrics,
-        ]
-        commands[f"{tracker}, busy poll"] = [*run, "--busy-poll"]
-    commands[_PANEL] = [*RECEIVER, "--profile", panel_profile(Path(scratch))]
+    run = [*RECEIVER, "--profile", "paper-32"]
+    metrics = free_addresses(1)[0].removeprefix("tcp://")
+    watched = ["--record", f"{scratch}/recording", "--metrics", metrics]
+    commands = {
+        _ECHO: ECHO,
+        "`rbct`": [*run, "--tracker", "rbct"],
+        "`predictive`": run,
+        _PANEL: [*RECEIVER, "--profile", panel_profile(Path(scratch))],
+        "`predictive`, with `--record` and `--metrics`": [*run, *watched],
+        "`predictive`, with `--busy-poll`": [*run, "--busy-poll"],
+    }
     if compiler := shutil.which("grcc"):  # its first line names the Python that has GNU Radio
         python = Path(compiler).read_text().splitlines()[0].removeprefix("#!").split()
-        commands["GNU Radio"] = [*python, ECHO[1], "--gnuradio"]
+        commands[_RELAY] = [*python, ECHO[1], "--gnuradio"]
     return commands
 
 
@@ -100,30 +99,27 @@ def _take_turns(cases: list[Case], turns: int) -> None:
             cases[index].take_turn()
 
 
-def measure(transport: str, turns: int) -> None:
+def rows(turns: int = 20, transport: str = "tcp") -> Rows:
     with contextlib.ExitStack() as stack:
         cases = {}
         for name, command in _commands(stack.enter_context(tempfile.TemporaryDirectory())).items():
             peer = open_peer(stack, command, transport)
-            echoes, wrap = name in ("echo", "GNU Radio"), name == "GNU Radio"
+            echoes, wrap = name in (_ECHO, _RELAY), name == _RELAY
             cases[name] = Case(peer, echoes=echoes, wrap=wrap, rows=4 if name == _PANEL else 1)
         _take_turns(list(cases.values()), turns)
-    floor_s = np.percentile(cases["echo"].times_s, [50, 99])
-    print(f"\nRound trip on {transport}, {turns * TURN_SLOTS} slots each: median, 99th percentile")
+    floor_s = np.percentile(cases.pop(_ECHO).times_s, [50, 99])
+    yield [
+        f"Case, where the echo's median was {1e6 * floor_s[0]:.0f} µs",
+        "Median",
+        "99th percentile",
+    ]
     for name, case in cases.items():
-        both_s = np.percentile(case.times_s, [50, 99])
-        cells = (
-            f"{time_s * 1e6:7.1f} µs {ratio:5.2f}×"
-            for time_s, ratio in zip(both_s, both_s / floor_s, strict=True)
-        )
-        tracked = f"  {case.tracked_slots / len(case.times_s):.1%} in track" * bool(
-            case.tracked_slots
-        )
-        print(f"  {name:<38}{'  '.join(cells)}{tracked}")
+        if name != _RELAY and case.tracked_slots < 0.9 * len(case.times_s):
+            raise SystemExit(f"{name} lost the source, so its times are not those of tracking")
+        yield [name, *(f"{ratio:.2f}" for ratio in np.percentile(case.times_s, [50, 99]) / floor_s)]
 
 
-def measure_sizes(turns: int) -> None:
-    print("\nMedian round trip on ipc over the echo's, by elements; and that of the sweep")
+def size_rows(turns: int = 20) -> Rows:
     with contextlib.ExitStack() as stack:
         folder, cases = stack.enter_context(tempfile.TemporaryDirectory()), {}
         echo = Case(open_peer(stack, ECHO, "ipc"), echoes=True)
@@ -136,9 +132,7 @@ def measure_sizes(turns: int) -> None:
                 cases[tracker, elements] = Case(peer, echoes=False, elements=elements)
         _take_turns([echo, *cases.values()], turns)
     floor_s = np.median(echo.times_s)
+    yield ["Tracker", "Elements", "Median on ipc, over the echo's", "The first sweep (ms)"]
     for (tracker, elements), case in sorted(cases.items()):
-        added_us = (np.median(case.times_s) - floor_s) * 1e6
-        print(
-            f"  {tracker:<12}{elements:>5}{np.median(case.times_s) / floor_s:6.2f}×, or "
-            f"{added_us:4.0f} µs more; sweep {case.sweep_s * 1e3:5.1f} ms"
-        )
+        ratio = np.median(case.times_s) / floor_s
+        yield [tracker, str(elements), f"{ratio:.2f}", f"{1e3 * case.sweep_s:.1f}"]

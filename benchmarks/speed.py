@@ -1,73 +1,56 @@
-"""Every speed figure in docs/speed.md. `make bench` runs it; give it a quiet machine."""
+"""Print the tables that depend on the machine's speed. Give it a quiet machine.
 
-import contextlib
-import statistics
-import subprocess
-import sys
-import tempfile
-import time
+    python benchmarks/speed.py [--data FOLDER] [NAME ...]
+
+`make bench` runs it. `publish.py` writes the same tables into the docs, except for the extra ones.
+"""
+
+import argparse
+import functools
 from collections.abc import Callable
 from pathlib import Path
 
+import budget
 import free_running
 import many_links
+import raw_iq
 import round_trip
-from rig import RECEIVER, SIZES, TRACKERS, line_profile, open_peer
+import start_up
+import step
+import timed
+from pages import Rows, as_markdown
 
-_STARTS = 7
-
-
-def measure_starts() -> None:
-    def finish(*arguments: str) -> Callable[[contextlib.ExitStack], object]:
-        return lambda _: subprocess.run(
-            [sys.executable, *arguments], check=True, capture_output=True
-        )
-
-    def first_command(*flags: str) -> Callable[[contextlib.ExitStack], object]:
-        return lambda stack: open_peer(stack, [*RECEIVER, *flags], "tcp").next_command()
-
-    with tempfile.TemporaryDirectory() as folder:
-        cases = {
-            "python, importing zmq and numpy": finish("-c", "import zmq, numpy"),
-            "--help": finish("-m", "sdr_rbct", "--help"),
-            "profile check": finish("-m", "sdr_rbct", "profile", "check", "paper-32"),
-        }
-        for tracker in TRACKERS:
-            for elements in (SIZES[0], SIZES[-1]):
-                flags = "--profile", line_profile(Path(folder), elements), "--tracker", tracker
-                cases[f"first command, {tracker}, {elements}"] = first_command(*flags)
-        times_s: dict[str, list[float]] = {name: [] for name in cases}
-        for _ in range(_STARTS):
-            for name, case in cases.items():
-                with contextlib.ExitStack() as stack:
-                    started_s = time.perf_counter()
-                    case(stack)
-                    times_s[name].append(time.perf_counter() - started_s)
-    medians_s = {name: statistics.median(own) for name, own in times_s.items()}
-    print("\nStarting, with a warm cache")
-    for name, median_s in medians_s.items():
-        print(f"  {name:<34}{median_s:5.2f} s {median_s / next(iter(medians_s.values())):5.1f}×")
+EXTRA_TABLES = {
+    "round-trip-ipc": functools.partial(round_trip.rows, transport="ipc"),
+    "array-sizes": round_trip.size_rows,
+    "thousand-links": many_links.rows,
+    "free-running": free_running.rows,
+}
 
 
-def measure_first_starts() -> None:
-    print("\nThe first start, with an empty cache")
-    for flags in (
-        "--profile paper-32 --tracker rbct",
-        "--profile paper-32",
-        "--profile stingray-2d --loss-budget-db 0.2",
-    ):
-        with contextlib.ExitStack() as stack:
-            cache = f"NUMBA_CACHE_DIR={stack.enter_context(tempfile.TemporaryDirectory())}"
-            started_s = time.perf_counter()
-            open_peer(stack, ["env", cache, *RECEIVER, *flags.split()], "tcp").next_command()
-            print(f"  {flags:<44}{time.perf_counter() - started_s:5.1f} s")
+def tables(data: Path | None) -> dict[str, Callable[[], Rows]]:
+    return {
+        "round-trip": round_trip.rows,
+        "step-cost": step.rows,
+        "slot-clock": functools.partial(budget.clock_rows, data),
+        "timed": timed.rows,
+        "soak": timed.soak_rows,
+        "raw-iq": raw_iq.rows,
+        "start-up": start_up.rows,
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("names", nargs="*")
+    parser.add_argument("--data", type=Path, help="the outside data that docs/results.md lists")
+    options = parser.parse_args()
+    known = tables(options.data) | EXTRA_TABLES
+    if unknown := set(options.names) - set(known):
+        parser.error(f"{', '.join(unknown)}: choose from {', '.join(known)}")
+    for name in options.names or known:
+        print(name, as_markdown(known[name]()), sep="\n", flush=True)
 
 
 if __name__ == "__main__":
-    for transport in ("tcp", "ipc"):
-        round_trip.measure(transport, turns=100)
-    round_trip.measure_sizes(turns=20)
-    many_links.measure(rounds=30)
-    free_running.measure()
-    measure_starts()
-    measure_first_starts()
+    main()

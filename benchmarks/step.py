@@ -3,6 +3,7 @@
 import time
 
 import numpy as np
+from pages import Rows
 
 from sdr_rbct import BeamTracker, PhasedArray, load_profile
 from sdr_rbct_emulator import Simulation, evaluate
@@ -44,14 +45,21 @@ def loop_over_evaluate(profile: str, scenario: str, trials: int = 10) -> float:
     return loop_s / evaluate_s
 
 
-if __name__ == "__main__":
-    print(f"A hand-written loop: {loop_over_evaluate('paper-32', 'blockage'):.2f} times evaluate")
-    for name in ("paper-32", "stingray-2d"):
-        array = PhasedArray(load_profile(name))
+def rows(trials: int = 10) -> Rows:
+    ratios = []
+    for profile in ("paper-32", "stingray-2d"):
+        array = PhasedArray(load_profile(profile))
         for speed in (0.0002, 0.002):
-            plain_s, budget_s = (
-                mean_step_s(array, speed),
-                mean_step_s(array, speed, loss_budget_db=0.2),
-            )
-            cost = f"{budget_s / plain_s:.1f} times {1e6 * plain_s:.0f} µs"
-            print(f"{name:<12} at {speed:<6} rad a slot: {cost}")
+            plain_s = mean_step_s(array, speed)
+            ratios.append(mean_step_s(array, speed, loss_budget_db=0.2) / plain_s)
+    yield ["Work", "Its baseline", "CPU time, as a multiple of the baseline's"]
+    yield [
+        "A tracker's step under a budget of 0.2 dB",
+        "A step with no budget",
+        f"{min(ratios):.1f} to {max(ratios):.1f}",
+    ]
+    yield [
+        "Your own loop over a `Simulation`",
+        "`evaluate` on the same trials",
+        f"{loop_over_evaluate('paper-32', 'blockage', trials):.2f}",
+    ]

@@ -19,6 +19,7 @@ from pathlib import Path
 import numpy as np
 import stand_in_stack
 import zmq
+from pages import Rows, as_markdown
 from rig import as_command
 
 from sdr_rbct.wire.messages import Command
@@ -126,9 +127,9 @@ class Lab:
         states = [look.state for look in self.looks(seconds)]
         losses_db = np.array(self.logged("bench", _SCORE)[earlier:], float)
         return (
-            f"locked in {lock_s:.1f} s, then {len(states) / seconds:.1f} looks a second, "
-            f"{states.count('track') / max(len(states), 1):.0%} in track, "
-            f"and {-10 * np.log10(np.mean(10 ** (-losses_db / 10))):.3f} dB lost"
+            f"A lock in {lock_s:.1f} s, then {len(states) / seconds:.0f} looks a second, with "
+            f"{states.count('track') / max(len(states), 1):.0%} in `track` "
+            f"and {-10 * np.log10(np.mean(10 ** (-losses_db / 10))):.2f} dB lost"
         )
 
 
@@ -174,8 +175,9 @@ def memory(stack: contextlib.ExitStack, options: argparse.Namespace) -> str:
     lab = Lab(stack, PANEL, STILL, snr_db=-5)
     lab.open(("--timed", "--cell", f"{CELL},place_hz=17.28e6", "--sample-rate", 122.88e6))
     found = lab.await_log("frontend", "found (cell .*)", wait_s=_LOCK_PATIENCE_S)
-    peak_mb = lab.memory_mb("frontend", "VmHWM")
-    return f"{found[0] if found else 'no cell'}, and the front end's peak was {peak_mb:.0f} MB"
+    if not found:
+        sys.exit("the front end found no cell at 122.88 MS/s")
+    return f"A peak of {lab.memory_mb('frontend', 'VmHWM'):.0f} MB for the whole front end"
 
 
 def lte(stack: contextlib.ExitStack, options: argparse.Namespace) -> str:
@@ -190,19 +192,18 @@ def lte(stack: contextlib.ExitStack, options: argparse.Namespace) -> str:
     counts = lab.await_log("stack", tally, earlier + round(options.seconds))[earlier:]
     wire = np.mean(stand_in_stack.decoded(stand_in_stack.half_frame_samples()))
     return (
-        f"locked in {lock_s:.1f} s, then {np.mean(np.array(counts, int)) / 1000 / wire:.1%} of a "
+        f"A lock in {lock_s:.1f} s, then {np.mean(np.array(counts, int)) / 1000 / wire:.0%} of a "
         f"wire's subframes, over {len(counts)} s of stream in {time.monotonic() - started_s:.0f} s"
     )
 
 
-def soak(stack: contextlib.ExitStack, options: argparse.Namespace) -> str:
-    """Under 5 MB of growth, and after each kill 90% of looks in track and at most 1 dB lost."""
+def _soak(stack: contextlib.ExitStack, seconds: float) -> list[list[str]]:
     lab = Lab(stack, PANEL, HAND, snr_db=5)
     lab.open(("--timed", "--sample-rate", 30.72e6), "bench.samples=256")
     lab.lock_s()
     list(lab.looks(_SETTLING_S))
     before_mb = {name: lab.memory_mb(name) for name in lab.processes}
-    looks = sum(1 for _ in lab.looks(options.seconds))
+    looks = sum(1 for _ in lab.looks(seconds))
     growth_mb = {name: lab.memory_mb(name) - size_mb for name, size_mb in before_mb.items()}
     locks_s, shares, losses_db = [], [], []
     for name in ("run", "frontend") * 2:
@@ -213,17 +214,40 @@ def soak(stack: contextlib.ExitStack, options: argparse.Namespace) -> str:
         losses_db.append(float(lab.await_log("bench", _SCORE, scores)[scores - 1]))
         shares.append(states.count("track") / max(len(states), 1))
     lab.check_health()
-    result = (
-        f"over {looks} looks, memory grew by "
-        + ", ".join(f"{mb:.1f} MB in {name}" for name, mb in growth_mb.items())
-        + "; with run and frontend killed in turn, tracking returned "
-        + ", ".join(f"{seconds:.1f}" for seconds in locks_s)
-        + f" s after the launch, and then held for at least {min(shares):.0%} of looks"
-        f", with at most {max(losses_db):.2f} dB lost"
-    )
+    table = [
+        ["Figure", "Worst case"],
+        [f"Growth of a process's memory in {seconds:g} s", f"{max(growth_mb.values()):.1f} MB"],
+        ["Time from a new start until tracking is back", f"{max(locks_s):.1f} s"],
+        ["Share of the looks after that in `track`", f"{min(shares):.0%}"],
+        ["Loss after that", f"{max(losses_db):.2f} dB"],
+    ]
     if not looks or max(growth_mb.values()) >= 5 or min(shares) < 0.9 or max(losses_db) > 1:
-        sys.exit(f"soak missed its target: {result}")
-    return result
+        sys.exit(f"soak missed its target, over {looks} looks:\n{as_markdown(iter(table))}")
+    return table
+
+
+def soak(stack: contextlib.ExitStack, options: argparse.Namespace) -> str:
+    """Under 5 MB of growth, and after each kill 90% of looks in track and at most 1 dB lost."""
+    return "\n" + as_markdown(iter(_soak(stack, options.seconds)))
+
+
+def soak_rows(seconds: float = 10) -> Rows:
+    with contextlib.ExitStack() as stack:
+        yield from _soak(stack, seconds)
+
+
+def rows(seconds: float = 6) -> Rows:
+    yield ["Case", "Result"]
+    for case, setting in {
+        tone: "256 samples a probe at 30.72 MS/s, queued 0.5 ms ahead",
+        cell: "120 kHz at −15 dB, crossing three beams a second, beside a louder phone",
+        untimed: "the same cell at −5 dB, on a bench that is not timed",
+        lte: "`line-32-6bit` at 3 dB, turning at 0.2 rad a second",
+        memory: "finding a cell in 20 ms of samples at 122.88 MS/s",
+    }.items():
+        with contextlib.ExitStack() as stack:
+            result = case(stack, argparse.Namespace(seconds=seconds))
+        yield [f"`{case.__name__}`: {setting}", result]
 
 
 def _in_background(work: Callable[..., object], *arguments: object) -> None:
@@ -244,7 +268,8 @@ def main() -> None:
     for name in options.cases or cases:
         with contextlib.ExitStack() as stack:
             result = cases[name](stack, options)
-        print(f"{name}: {result}; load {os.getloadavg()[0]:.1f}\n  Target: {cases[name].__doc__}")
+        print(f"{name}, at a load of {os.getloadavg()[0]:.1f}: {result}")
+        print(f"  Target: {cases[name].__doc__}")
 
 
 if __name__ == "__main__":

@@ -2,271 +2,85 @@
 
     python benchmarks/publish.py --data FOLDER [--workers N] [NAME ...]
 
-A table stands between the comments `<!-- NAME -->` and `<!-- end -->`. With no NAME it does all of
-them and the pictures, which takes about half an hour on two cores.
+`--list` gives the names. With no NAME it does them all, which takes over half an hour on two cores.
+The tables that `speed.py` lists run in real time, so they need a quiet machine.
 """
 
 import argparse
 import csv
 import functools
 import logging
-import re
 import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
-import any_beams
-import both_ends
-import both_ends_rivals
-import cell_runs
-import long_runs
-import numpy as np
-import outages
-from tracking_cases import all_cases
+import calibration
+import cell_hearing
+import speed
+from pages import ROOT, Rows, write_table
+from tracking_tables import TrackingTables
 
-from sdr_rbct_emulator.evaluation.pool import run_all
-from sdr_rbct_emulator.evaluation.statistics import Estimate, summarise
-
-ROOT = Path(__file__).parents[1]
-PAGES = ROOT / "README.md", ROOT / "docs/results.md"
-CARS = "1", "3", "6", "9"
-HEADLINE_RUN = "One probe, 15 dB, outages"
-TRIALS, LONG_TRIALS = 20, 5
-Rows = Iterator[list[str]]
+IMAGES = ROOT / "docs/images"
+_EMULATOR = "-m", "sdr_rbct_emulator"
+PICTURES = {
+    "demo": (*_EMULATOR, "showcase", "--plot", IMAGES / "demo.png"),
+    "loss-against-pilots": (ROOT / "benchmarks/budget.py", "figure"),
+}
 
 
-class Tables:
-    """Each public method yields a table's rows, with the header first."""
-
-    def __init__(self, data: Path, scratch: Path, workers: int | None) -> None:
-        self._data, self._workers = data, workers
-        self._cases = {case.name: case for case in all_cases(data, scratch)}
-        self._run = functools.cache(self._measure)
-
-    def _measure(self, name: str, trials: int = TRIALS, tracker: str = "") -> dict[str, Estimate]:
-        case = self._cases[name]
-        experiment = case.experiment(tracker or case.tracker, 0, trials)
-        (outcomes,) = run_all([experiment], self._workers, lambda done: None)
-        slots = sum(outcome.score.slots for outcome in outcomes)
-        figures = summarise(outcomes)
-        return figures | {"own": figures.get(case.figure), "slots": Estimate(slots, slots, slots)}
-
-    def _cars(self, case: str, tracker: str = "") -> list[str]:
-        runs = [self._run(f"deepsense {case} {number}", tracker=tracker) for number in CARS]
-        loss_db, probes, mistracked = (
-            np.average([run[name].value for run in runs], 0, [run["slots"].value for run in runs])
-            for name in ("own", "pilots_per_slot", "mistracked_share")
-        )
-        each = ", ".join(f"{run['own'].value:.2f}" for run in runs)
-        return [f"{loss_db:.2f}", each, f"{probes:.1f}", f"{100 * mistracked:.1f}"]
-
-    def headlines(self) -> Rows:
-        ours, rival = self._cars("learned"), self._cars("learned", "neighbours,offsets=2 4")
-        channels = self._run("look four channels 30 ms 15 dB rician", LONG_TRIALS)
-        headset = self._run("budget headset lively", LONG_TRIALS)
-        yield ["Figure", "What it rests on"]
-        yield [
-            f"{ours[0]} dB below the best of 64 beams, on {ours[2]} probes a look. A search of the "
-            f"neighbouring beams loses {rival[0]} dB on {rival[2]}",
-            "The mean over four 60 GHz logs of passing cars, which were also used in tuning",
-        ]
-        yield [
-            f"{channels['own'].value:.2f} dB lost on one capture every 30 ms",
-            "An emulated 4 × 8 panel with four channels, in a moving hand",
-        ]
-        losses_db = [run.loss_db for run in long_runs.runs(HEADLINE_RUN, self._data)]
-        yield [
-            f"{np.median(losses_db):.2f} dB lost on one probe every 20 ms, and "
-            f"{max(losses_db):.2f} dB in the worst of {len(losses_db)} runs",
-            "A minute of an emulated panel in a moving hand, with an outage in every 8 s",
-        ]
-        yield [
-            f"{headset['own'].value:.2f} dB lost on {headset['pilots_per_slot'].value:.3f} pilots "
-            "a slot, in place of 3",
-            "A loss budget at 8,000 slots a second, on recorded head motion that stays in view",
-        ]
-
-    def cars(self) -> Rows:
-        yield ["Method", "Loss (dB)", "In 1, 3, 6 and 9", "Probes a slot", "Mistracked (%)"]
-        yield ["Ours, with a learned profile", *self._cars("learned")]
-        yield ["Ours, with an ideal line of 16 as the profile", *self._cars("ideal")]
-        yield ["The same on every third row", *self._cars("ideal third rows")]
-        for offsets in ("3", "2 4"):
-            label = f"The last best beam, and those {offsets.replace(' ', ' and ')} to each side"
-            yield [label, *self._cars("learned", f"neighbours,offsets={offsets}")]
-        yield ["Ours, when the radio measures every fourth beam", *self._cars("chosen fourth")]
-        yield ["Every eighth", *self._cars("chosen eighth")]
-        yield ["Every fourth, with the best four as L1-RSRP", *self._cars("chosen l1-rsrp")]
-
-    def losses(self) -> Rows:
-        yield ["Case", "Loss (dB)", "Probes a slot", "Mistracked (%)"]
-        for label, name in {
-            "Vehicles cross a still link (DeepSense 17), learned profile": "deepsense learned 17",
-            "The same with the ideal profile": "deepsense ideal 17",
-            "The Talon router's sectors, from powers": "talon sectors powers",
-            "The ray-traced room, with an array that turns fast": "2d room rotation",
-            "Beams twice as wide as the profile says": "misfit wider 2 5 dB",
-            "Ten dead middle elements, at 20 dB": "misfit sidelobes gap 20 dB",
-        }.items():
-            run = self._run(name, 10)
-            pilots, mistracked = run["pilots_per_slot"].value, run["mistracked_share"].value
-            yield [label, f"{run['own'].value:.2f}", f"{pilots:.2f}", f"{100 * mistracked:.1f}"]
-
-    def minutes(self) -> Rows:
-        return long_runs.table(self._data, range(long_runs.SEEDS))
-
-    def cell(self) -> Rows:
-        return cell_runs.table(self._data)
-
-    def pairs(self) -> Rows:
-        return both_ends.table(range(both_ends.SEEDS))
-
-    def codebooks(self) -> Rows:
-        return any_beams.rows()
-
-    def rivals(self) -> Rows:
-        return both_ends_rivals.rows()
-
-    def looks(self) -> Rows:
-        yield ["A look", "Hand (dB)", "Headset (dB)"]
-        for label, name in {
-            "Four channels, 30 ms, 15 dB, Rician": "four channels 30 ms 15 dB rician",
-            "Four channels, 20 ms, −5 dB": "four channels 20 ms -5 dB steady",
-            "One probe, 20 ms, 15 dB": "one probe 20 ms 15 dB steady",
-            "One probe, 20 ms, 5 dB, Rician": "one probe 20 ms 5 dB rician",
-            "Three probes in turn, 20 ms each, 15 dB": "three in turn 20 ms 15 dB steady",
-        }.items():
-            runs = (self._run(f"look {name}{motion}", LONG_TRIALS) for motion in ("", " headset"))
-            yield [label, *(run["own"].text(".2f") for run in runs)]
-
-    def _shares(self, names: dict[str, str]) -> Rows:
-        yield ["Case", "Share (%)", "Pilots a slot", "Covered (%)"]
-        for label, name in names.items():
-            run = self._run(name)
-            covered = (run[key].value for key in ("covered_share", "elevation_covered_share"))
-            yield [
-                label,
-                Estimate(*(100 * value for value in run["own"])).text(".1f"),
-                f"{run['pilots_per_slot'].value:.2f}",
-                ", ".join(f"{100 * share:.0f}" for share in covered if np.isfinite(share)),
-            ]
-
-    def motion(self) -> Rows:
-        return self._shares(
-            {
-                "The paper's motion at 0.06": "bounce 0.06",
-                "At 0.13": "bounce 0.13",
-                "At 0.15": "bounce 0.15",
-                "At 0.17": "bounce 0.17",
-                "Reversing in 2% of slots, at 0.06": "reversing 0.06",
-                "Powers only, at 0.06": "powers 0.06",
-                "−5 dB, at 0.03": "-5 dB 0.03",
-                "Commands two slots late, at 0.04": "late 0.04",
-                "The measured Talon array, at 0.019": "talon 0.019",
-                "4 × 8 in two angles, at 0.12": "2d 4x8 0.12",
-                "The same with 75 stored beams, at 0.06": "2d codebook 0.06",
-                "`wap-60g-2d`, at 0.08": "2d wap-60g 0.08",
-            }
-        )
-
-    def scenes(self) -> Rows:
-        return self._shares(
-            {
-                "A room with two echoes, blocked for 100 slots in 300": "blocker room 5 dB",
-                "The same at −3 dB": "blocker room -3 dB",
-                "The same at 5 dB, in two angles": "2d blocker room",
-                "One fading cluster, spread by 2°": "cluster 2",
-                "Spread by 10°": "cluster 10",
-                "Bursts of noise 20 dB stronger, with a 16-sample pilot": "interferer bursty",
-                "3GPP's CDL-A": "cdl A",
-                "CDL-D": "cdl D",
-                "The ray-traced street": "street each_slot",
-                "The ray-traced room": "room each_slot",
-            }
-        )
-
-    def budgets(self) -> Rows:
-        yield ["Case", "Loss (dB)", "Pilots a slot"]
-        for label, name in {
-            "Smooth motion at 0.004": "smooth 0.004",
-            "At 0.0004": "smooth 0.0004",
-            "Rests, then turns at 0.002": "turns",
-            "4 × 8 at 8,000 slots a second, on the lively headset recording": "headset lively",
-            "The same in an emulated hand, at up to 570° a second": "handheld",
-            "The room with a blocker": "blocker room",
-        }.items():
-            run = self._run(f"budget {name}", LONG_TRIALS)
-            yield [label, run["own"].text(".2f"), f"{run['pilots_per_slot'].value:.4f}"]
-
-    def outages(self) -> Rows:
-        yield ["Case", "Result"]
-        yield ["The source is gone for 12,000 slots in each 20,000", outages.silent()]
-        yield ["Twenty measured fades, beside an echo at −8 dB", outages.fades(self._data)]
-        yield ["A link starts on an echo at −10 dB", outages.echo_first()]
-        yield ["A moving direct path is blocked, beside an echo at −7 dB", outages.echo_between()]
-        yield ["`sivers` on whole-dB readings, at 0.3 dB, 30 seeds", outages.whole_decibels()]
+def run_python(*arguments: object) -> None:
+    subprocess.run([sys.executable, *map(str, arguments)], check=True)
 
 
-def write_table(name: str, rows: Rows) -> None:
-    header, *body = rows
-    lines = [f"| {' | '.join(row)} |" for row in (header, *body)]
-    lines.insert(1, "|---" * len(header) + "|")
-    print(*lines, sep="\n", flush=True)
-    place = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-    for page in PAGES:
-        parts = place.split(page.read_text("utf-8"))
-        if len(parts) > 1:
-            page.write_text("".join([*parts[:2], "\n".join(lines), "\n", *parts[2:]]), "utf-8")
-            return
-    sys.exit(f"no page has a place for the table {name}")
-
-
-def paper_claims(reproduction: Path) -> Rows:
+def paper_claims(folder: Path) -> Rows:
+    """The same run draws the picture that stands below the table."""
+    run_python(*_EMULATOR, "reproduce", "--out", folder)
+    shutil.copy(folder / "moving-rate.png", IMAGES)
     yield ["The paper", "Measured", "Verdict"]
-    with (reproduction / "claims.csv").open(newline="", encoding="utf-8") as file:
+    with (folder / "claims.csv").open(newline="", encoding="utf-8") as file:
         for claim in csv.DictReader(file):
             yield [claim["paper"], claim["measured"], claim["verdict"].capitalize()]
 
 
-def pictures(scratch: Path) -> dict[str, Callable[[], object]]:
-    images, emulator = ROOT / "docs/images", ("-m", "sdr_rbct_emulator")
-
-    def python(*arguments: object) -> None:
-        subprocess.run([sys.executable, *map(str, arguments)], check=True)
-
-    def moving_rate() -> None:
-        python(*emulator, "reproduce", "--out", scratch / "paper")
-        shutil.copy(scratch / "paper/moving-rate.png", images)
-        write_table("paper", paper_claims(scratch / "paper"))
-
+def all_tables(data: Path, scratch: Path, workers: int | None) -> dict[str, Callable[[], Rows]]:
+    tracking = TrackingTables(data, scratch, workers)
+    names = [name for name in vars(TrackingTables) if not name.startswith("_")]
     return {
-        "demo": lambda: python(*emulator, "showcase", "--plot", images / "demo.png"),
-        "loss-against-pilots": lambda: python(ROOT / "benchmarks/budget.py", "figure"),
-        "moving-rate": moving_rate,
+        **{name: getattr(tracking, name) for name in names},
+        "calibration": calibration.rows,
+        "pbch": cell_hearing.pbch_rows,
+        "neighbour-cell": cell_hearing.neighbour_rows,
+        "paper": functools.partial(paper_claims, scratch / "paper"),
+        **speed.tables(data),
     }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*")
-    parser.add_argument("--data", type=Path, required=True)
+    task = parser.add_mutually_exclusive_group(required=True)
+    task.add_argument("--data", type=Path, help="the outside data that docs/results.md lists")
+    task.add_argument("--list", action="store_true", help="print the names, and measure nothing")
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     logging.disable(logging.WARNING)
     with tempfile.TemporaryDirectory() as scratch:
-        tables = Tables(options.data, Path(scratch), options.workers)
-        jobs = {
-            name: lambda name=name: write_table(name, getattr(tables, name)())
-            for name in vars(Tables)
-            if not name.startswith("_")
-        } | pictures(Path(scratch))
-        if unknown := set(options.names) - set(jobs):
-            parser.error(f"{', '.join(unknown)}: choose from {', '.join(jobs)}")
-        for name in options.names or jobs:
-            jobs[name]()
+        tables = all_tables(options.data, Path(scratch), options.workers)
+        if options.list:
+            print("Tables:", *tables)
+            print("Pictures:", *PICTURES)
+            return
+        names = [*tables, *PICTURES]
+        if unknown := set(options.names) - set(names):
+            parser.error(f"{', '.join(unknown)}: choose from {', '.join(names)}")
+        for name in options.names or names:
+            if name in tables:
+                write_table(name, tables[name]())
+            else:
+                run_python(*PICTURES[name])
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 """The examples in the reference pages run as they are printed, and every link leads somewhere."""
 
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -57,3 +59,11 @@ def test_links_lead_somewhere(page):
         target = page.parent / name if name else page
         assert target.exists()
         assert not anchor or anchor in anchors(target)
+
+
+def test_each_marked_table_has_a_job_that_writes_it_and_each_job_has_one_place():
+    command = [sys.executable, ROOT / "benchmarks/publish.py", "--list"]
+    jobs = re.search("Tables: (.*)", subprocess.check_output(command, text=True))[1].split()
+    marks = [name for page in PAGES for name in re.findall(r"<!-- (\S+) -->", page.read_text())]
+    assert sorted(marks[::2]) == sorted(jobs)
+    assert marks[1::2] == ["end"] * len(jobs)

@@ -121,7 +121,8 @@ class Lab:
         return time.monotonic() - started_s if has_locked else np.inf
 
     def follow(self, seconds: float) -> str:
-        lock_s = self.lock_s()
+        if np.isinf(lock_s := self.lock_s()):
+            return f"No lock in {_LOCK_PATIENCE_S} s"
         list(self.looks(_SETTLING_S))
         earlier = len(self.logged("bench", _SCORE))
         states = [look.state for look in self.looks(seconds)]

@@ -1,35 +1,26 @@
 """What the page shows: the newest command and a thinned history for each link. No I/O."""
 
-import functools
 import math
 from collections import OrderedDict, deque
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
 from msgspec import UNSET
 from msgspec.structs import replace
 
 from sdr_rbct.array.phased_array import PhasedArray
-from sdr_rbct.numerics.dtypes import Codes, Reals, Samples
-from sdr_rbct.profile.loading import PROFILES, load_profile
-from sdr_rbct.tracking.interface import MAX_SPARES, in_degrees
+from sdr_rbct.monitor.beam_shapes import drawn_beams, patterns_db, peaks_deg
+from sdr_rbct.tracking.interface import MAX_SPARES
 from sdr_rbct.wire.messages import Codec, Command, PeerError, Status
-from sdr_rbct.wire.session import transmit_command, unpack_beams
+from sdr_rbct.wire.session import transmit_command
 from sdr_rbct.wire.wire import MAX_LINKS
 
 HISTORY_S = 30
 _SAMPLE_INTERVAL_S = 0.04
 _MAX_HISTORIES = 32  # the first links, and then those that have been looked at
 _SILENT_S = 2.0
-_MAX_DRAWN_PROBES = 32
-_PATTERN_DEG = np.linspace(-90, 90, 721)
 _ESTIMATE = ("angle_deg", "std_deg", "snr_db", "elevation_deg", "elevation_std_deg")
 _LOSS_COUNTERS = ("missed_slots", "skipped_backlog", "unusable_samples", "clipped", "restarts")
-_POINTS_PER_BEAMWIDTH = 2
-_MAX_TABLE_ENTRIES = 1 << 23
-_REFINEMENTS = 5  # each halves the step
-_NEIGHBOURS = np.array([(x, y) for x in (0, -1, 1) for y in (0, -1, 1)])
 
 
 class Board:
@@ -129,7 +120,7 @@ class Board:
             ],
             "history_s": HISTORY_S,
             "history": _from_now(history, now_s),
-            "beams": live and _patterns_db(live, self._array) if not sky else None,
+            "beams": live and patterns_db(live, self._array) if not sky else None,
             "map": sky,
             "transmitter": self._far_end(link, live, now_s) if _steers_both_ends(command) else None,
         }
@@ -140,7 +131,7 @@ class Board:
         return {
             **{key: far and getattr(far, key) for key in _ESTIMATE},
             "history": _from_now(self._far_histories.get(link, ()), now_s),
-            "beams": far and _patterns_db(far, array),
+            "beams": far and patterns_db(far, array),
         }
 
     def _map(self, command: Command | None, has_elevation: bool) -> dict[str, Any] | None:
@@ -148,7 +139,7 @@ class Board:
         array = self._array
         if array is None or array.axes == 1:
             return {"view_deg": None, "probes_deg": None} if has_elevation else None
-        geometry, beams = array.profile.array, _drawn_beams(command, array) if command else None
+        geometry, beams = array.profile.array, drawn_beams(command, array) if command else None
         return {
             "view_deg": (geometry.field_of_view_deg, geometry.elevation_range_deg),
             "probes_deg": [] if beams is None else peaks_deg(array, beams)[1:],
@@ -170,60 +161,8 @@ def _from_now(history: Iterable[tuple[Any, ...]], now_s: float) -> list[tuple[An
     return [(round(at_s - now_s, 3), *rest) for at_s, *rest in history]
 
 
-def _patterns_db(command: Command, array: PhasedArray | None) -> list[list[float]] | None:
-    """The data beam and then the probes, in dB below the data beam's peak, over ±90°."""
-    if array is None or (beams := _drawn_beams(command, array)) is None:
-        return None
-    x, y = np.sin(np.radians(_PATTERN_DEG)), None
-    if command.elevation_deg is not None:
-        elevation_rad = math.radians(command.elevation_deg)
-        x, y = x * math.cos(elevation_rad), np.full(len(x), math.sin(elevation_rad))
-    magnitudes = np.abs(array.pattern(beams, x, y)).T + 1e-9
-    decibels: list[list[float]] = (
-        (20 * np.log10(magnitudes / magnitudes[0].max())).round(1).tolist()
-    )
-    return decibels
-
-
-def _drawn_beams(command: Command, array: PhasedArray) -> Codes | None:
-    """The data beam, then the probes, thinned. None if they are for another array."""
-    try:
-        probes, data = unpack_beams(command, array.profile)
-    except PeerError:
-        return None
-    return np.vstack([data, probes[:: len(probes) // (_MAX_DRAWN_PROBES + 1) + 1]])
-
-
 def _shown_counters(counters: dict[str, int]) -> dict[str, int]:
     handled = counters.get("reports", 0) + counters.get("skipped_backlog", 0)
     shown = {name: counters.get(name, 0) for name in (*_LOSS_COUNTERS, "sweeps", "fades")}
     shown["rejected"] = counters.get("frames", 0) - handled
     return shown | ({"recording_failures": 1} if counters.get("recording_failures") else {})
-
-
-@functools.lru_cache(maxsize=1)
-def _grid(array: PhasedArray) -> tuple[Reals, Reals, Samples] | None:
-    """Directions over the view, the step between them, and the response at each."""
-    lows, highs = np.transpose([array.search_range_x, array.search_range_y])
-    counts = np.ceil((highs - lows) / array.model.beamwidth * _POINTS_PER_BEAMWIDTH).astype(int) + 1
-    if math.prod(counts.tolist()) * array.response(0).size > _MAX_TABLE_ENTRIES:
-        return None
-    sides = map(np.linspace, lows, highs, counts)
-    points = np.column_stack([table.ravel() for table in np.meshgrid(*sides)])
-    steps = np.array(array.model.beamwidth) / _POINTS_PER_BEAMWIDTH
-    return points, steps, array.response(*points.T).astype(np.complex64)
-
-
-def peaks_deg(array: PhasedArray, beams: Codes) -> list[tuple[float, float]]:
-    """The azimuth and elevation of each beam's peak; none if the view is too large to search."""
-    if (grid := _grid(array)) is None:
-        return []
-    points, steps, response = grid
-    weights = array.weights(beams).astype(np.complex64)
-    peaks = points[np.abs(response @ weights.T).argmax(axis=0)]
-    for refinement in range(_REFINEMENTS):
-        near = np.clip(peaks[:, None] + _NEIGHBOURS * steps / 2**refinement, -1, 1)
-        responses = array.response(*near.reshape(-1, 2).T).reshape(*near.shape[:2], -1)
-        magnitudes = np.abs(np.einsum("bnm,bm->bn", responses, weights))
-        peaks = near[np.arange(len(beams)), magnitudes.argmax(axis=1)]
-    return [in_degrees(x, y, 0.0, 0.0)[::2] for x, y in peaks.tolist()]

@@ -7,7 +7,7 @@ from sdr_rbct import InputError, PhasedArray, load_profile
 from sdr_rbct.array.steering import gains_toward
 from sdr_rbct.array.summary import describe
 from sdr_rbct.cli.beams import describe_beams, plot_beams
-from sdr_rbct.monitor.board import peaks_deg
+from sdr_rbct.monitor.beam_shapes import peaks_deg
 from sdr_rbct.profile.pattern_file import read_patterns
 from sdr_rbct.recording.layout import Setup, meta_text, read_setup
 from sdr_rbct.tracking.sweep import Sweep, best_fit

@@ -15,6 +15,7 @@ from sdr_rbct.reporting.logs import LimitedLog, log
 from sdr_rbct.running import Heartbeat, Shutdown
 from sdr_rbct.tracking.measurement import check_incoherent
 from sdr_rbct.wire.messages import REPEAT_INTERVAL_S, PeerError
+from sdr_rbct.wire.profile_check import ProfileCheck
 from sdr_rbct.wire.session import CommandedPlan, CommandReader, FrontEndSession
 from sdr_rbct.wire.silence import Silence
 from sdr_rbct.wire.sockets import Sockets
@@ -33,7 +34,7 @@ class FrontEnd:
         self._bench, self._sockets, self._link = bench, sockets, link
         if bench.reads_powers:
             check_incoherent(bench.profile)
-        self._heartbeat, self._other_profile = Heartbeat(), ""
+        self._heartbeat, self._profile_check = Heartbeat(), ProfileCheck(sockets, bench.profile)
         self._session = FrontEndSession(CommandReader(bench.profile), link)
         self._pace = SlotPace(bench, slot_rate_hz)
         self._watch = RadioWatch(bench)
@@ -87,19 +88,10 @@ class FrontEnd:
                 elif plan.id in self._sent:  # but the report may have been lost
                     self._sockets.send(self._sent[plan.id])
             except PeerError as error:
-                if error.reason == "unknown_type":
-                    self._compare_profiles(frame)
-                else:
+                self._profile_check.inspect(frame, error)
+                if error.reason != "unknown_type":
                     self._silence.note_refusal(error)
         return newest
-
-    def _compare_profiles(self, frame: bytes) -> None:
-        """Codes for coarser shifters are valid here too, so only the name can show a mismatch."""
-        with contextlib.suppress(PeerError):
-            theirs, ours = self._sockets.codec.read_status(frame).profile, self._bench.profile.name
-            if theirs not in (ours, self._other_profile):
-                self._other_profile = theirs
-                log.warning("the receiver's profile is %.60r, but this side's is %r", theirs, ours)
 
     def _adopt(self, plan: CommandedPlan) -> None:
         """Replace the data beams with this plan's."""

@@ -47,21 +47,25 @@ class Counters(msgspec.Struct, dict=True):
     pilots: int = 0
     elapsed_slots: int = 0
     resends: int = 0
+    mismatches: int = 0
 
     def __post_init__(self) -> None:
         self.warnings = LimitedLog(logging.WARNING)
         self.expected: tuple[str, ...] = ()  # faults that are counted, but not logged
+        self.explanations: dict[str, str] = {}  # of the newest event in each counter
         self._remarks = LimitedLog(logging.INFO, burst=1, interval_s=_REMARK_INTERVAL_S)
 
     def warn(self, counter: str, explanation: str, count: int = 1) -> None:
         """Count a fault, and log it at a limited rate."""
         setattr(self, counter, getattr(self, counter) + count)
         if counter not in self.expected:
+            self.explanations[counter] = explanation
             self.warnings.write(counter, f"{counter}: {explanation}")
 
     def note(self, counter: str, explanation: str, count: int = 1) -> None:
         """The same for an event that a healthy run may have."""
         setattr(self, counter, getattr(self, counter) + count)
+        self.explanations[counter] = explanation
         self._remarks.write(counter, explanation, tally=False)
 
     @property

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 
+from sdr_rbct.array.phased_array import PhasedArray
 from sdr_rbct.numerics.dtypes import Codes
 from sdr_rbct.receiver.clock import SlotClock
 from sdr_rbct.receiver.command_writer import CommandWriter
@@ -49,6 +50,10 @@ class Link:
         self.chooses_beams = False  # whether the last report was of other beams than those asked
         self.lag = 0  # how many commands old the one was that the last report named
         self.command = self._issue(self._tracker.plan, 1, None)
+
+    @property
+    def array(self) -> PhasedArray:
+        return self._array
 
     def take(self, report: Report) -> Command:
         """Answer a report, or raise `PeerError` and leave the estimate alone."""

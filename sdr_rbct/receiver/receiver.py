@@ -1,5 +1,6 @@
 """All links together: frames go in, commands come out. No sockets and no clock."""
 
+import contextlib
 import itertools
 import logging
 from collections import Counter, defaultdict
@@ -14,6 +15,7 @@ from sdr_rbct.tracking.interface import STATES, Tracker
 from sdr_rbct.wire.messages import MSGPACK, Avoided, Codec, Command, PeerError, Report
 
 MAX_BACKLOG_REPORTS = 32  # for one link; half of what the command history can answer
+_MAX_MISMATCH_CHARACTERS = 200
 
 
 class Receiver:
@@ -27,7 +29,7 @@ class Receiver:
         factory_for: Callable[[PhasedArray], Callable[[], Tracker]] | None = None,
     ) -> None:
         self.session, self._max_frame_bytes = session, max_frame_bytes
-        self._read_report = codec.read_report
+        self._read_report, self._read_mismatch = codec.read_report, codec.read_mismatch
         self.counters = Counters(sweeps=links)
         trackers = TrackerSupply(new_tracker, factory_for)
         self.links = [Link(number, session, trackers, self.counters) for number in range(links)]
@@ -76,14 +78,28 @@ class Receiver:
                     f"got link {report.link}; expected 0 to {len(self.links) - 1} (see --links)",
                 )
         except PeerError as error:
-            self.counters.frames += 1
-            self.counters.warn(error.reason, str(error))
+            self._reject(frame, error)
             return None
         if self.links[report.link].is_resend(report):
             self.counters.resends += 1
             return None
         self.counters.frames += 1
         return report
+
+    def _reject(self, frame: bytes, error: PeerError) -> None:
+        if error.reason == "unknown_type":
+            with contextlib.suppress(PeerError):
+                mismatch = self._read_mismatch(frame)
+                why = "".join(
+                    filter(str.isprintable, mismatch.explanation[:_MAX_MISMATCH_CHARACTERS])
+                )
+                self.counters.note(
+                    "mismatches",
+                    f"a front end has the profile {mismatch.profile[:60]!r}, and {why}",
+                )
+                return
+        self.counters.frames += 1
+        self.counters.warn(error.reason, str(error))
 
     def _check_stands_alone(self, report: Report) -> None:
         """Without a command of this session, only `probe_indices` can say what was measured."""

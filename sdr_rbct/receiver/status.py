@@ -6,6 +6,8 @@ from collections.abc import Sequence
 
 import msgspec
 
+from sdr_rbct.array.digest import array_digest
+from sdr_rbct.receiver.counters import REJECT_REASONS
 from sdr_rbct.receiver.pace import Pace
 from sdr_rbct.receiver.receiver import Receiver, describe, describe_direction
 from sdr_rbct.reporting.logs import log
@@ -17,6 +19,7 @@ _STATUS_INTERVAL_S = 1.0
 _FIRST_LOG_LINE_S = 1.5
 _LOG_INTERVAL_S = 5.0
 _MAX_LOGGED_AVOIDED = 4
+_FRONT_END_FAULTS = ("mismatches", "unusable_samples", *REJECT_REASONS)  # the most telling first
 
 
 class StatusReporter:
@@ -34,6 +37,8 @@ class StatusReporter:
         self._started_s = self._status_s = self._logged_s = time.monotonic()
         self._log_due_s = self._started_s + _FIRST_LOG_LINE_S
         self._status_reports = self._logged_reports = self._logged_frames = 0
+        self._logged_mismatches = 0
+        self._array_digest = array_digest(receiver.links[0].array)
 
     def tend(self, now_s: float) -> None:
         if now_s >= self._status_s + _STATUS_INTERVAL_S:
@@ -48,6 +53,7 @@ class StatusReporter:
         self._status_s, self._status_reports = now_s, counters.reports
         resting = self._resting()
         self._measure_pilots(bool(resting))
+        fault, fault_explanation = self._take_fault()
         status = Status(
             v=1,
             type="status",
@@ -62,8 +68,18 @@ class StatusReporter:
             predicted_loss_db=self._receiver.predicted_loss_db(),
             resting=resting,
             choosing=[n for n, link in enumerate(self._receiver.links) if link.chooses_beams],
+            array_digest=self._array_digest,
+            fault=fault,
+            fault_explanation=fault_explanation,
         )
         self._sockets.send(self._sockets.codec.encode(status))
+
+    def _take_fault(self) -> tuple[str | None, str | None]:
+        """A front end's fault since the last status: its counter, and its explanation."""
+        counters = self._receiver.counters
+        explanations, counters.explanations = counters.explanations, {}
+        faults = ((name, explanations[name]) for name in _FRONT_END_FAULTS if name in explanations)
+        return next(faults, (None, None))
 
     def _resting(self) -> list[int]:
         return [link for link, pace in enumerate(self._paces) if pace.is_resting]
@@ -90,7 +106,11 @@ class StatusReporter:
                 self._level, "status: %s; %.0f slots/s; %s", summary, slots_per_s, self._totals()
             )
         else:
-            is_fault = counters.frames > self._logged_frames or self._sockets.has_failed_handshake
+            is_fault = (
+                counters.frames > self._logged_frames
+                or counters.mismatches > self._logged_mismatches
+                or self._sockets.has_failed_handshake
+            )
             log.log(
                 logging.WARNING if is_fault else logging.INFO,
                 "waiting for pilot reports on %s: %s; commands go out on %s",
@@ -99,6 +119,7 @@ class StatusReporter:
                 self._sockets.outgoing,
             )
         self._logged_reports, self._logged_frames = counters.reports, counters.frames
+        self._logged_mismatches = counters.mismatches
 
     def _avoiding(self) -> str:
         avoided = self._receiver.avoided()
@@ -117,6 +138,8 @@ class StatusReporter:
         return f"; {pilots:.3g} pilots a slot, predicted loss {loss_db:.2f} dB"
 
     def _why_waiting(self) -> str:
+        if self._receiver.counters.mismatches > self._logged_mismatches:
+            return "a front end is connected, but it has another profile"
         if self._receiver.counters.frames > self._logged_frames:
             return "frames arrive, but all are rejected"
         if self._sockets.has_failed_handshake:

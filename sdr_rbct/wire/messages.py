@@ -129,6 +129,18 @@ class Status(msgspec.Struct):
     predicted_loss_db: float | None = None  # the worst link's
     resting: list[int] = []  # the links that are silent in a planned gap
     choosing: list[int] = []  # the links whose radio measures beams of its own choice
+    array_digest: str | None = None  # tells profiles of one name apart. None from older receivers
+    fault: str | None = None  # the counter of a front end's fault since the last status
+    fault_explanation: str | None = None
+
+
+class Mismatch(msgspec.Struct):
+    """Front end to receiver: its profile is not the receiver's."""
+
+    v: Literal[1]
+    type: Literal["mismatch"]
+    profile: str
+    explanation: str
 
 
 class PeerError(Exception):
@@ -139,7 +151,7 @@ class PeerError(Exception):
         self.reason = reason
 
 
-Message = TypeVar("Message", Command, Report, Status)
+Message = TypeVar("Message", Command, Report, Status, Mismatch)
 _UNREADABLE = (msgspec.MsgspecError, RecursionError, UnicodeError)
 _SAMPLES_AS_STR = "samples packed as str, not bin"
 _TRAILING = re.compile(r"trailing characters \(byte (\d+)\)")
@@ -219,10 +231,11 @@ def describe_frame(frame: bytes) -> str:
 class Codec(NamedTuple):
     """One format of the messages. Each reader raises `PeerError` for what is not its type."""
 
-    encode: Callable[[Command | Report | Status], bytes]
+    encode: Callable[[Command | Report | Status | Mismatch], bytes]
     read_report: Callable[[bytes], Report]
     read_command: Callable[[bytes], Command]
     read_status: Callable[[bytes], Status]
+    read_mismatch: Callable[[bytes], Mismatch]
 
 
 MSGPACK = Codec(
@@ -230,6 +243,7 @@ MSGPACK = Codec(
     Decoder(Report, "pilots").decode,
     Decoder(Command, "command").decode,
     Decoder(Status, "status").decode,
+    Decoder(Mismatch, "mismatch").decode,
 )
 
 

@@ -14,6 +14,7 @@ from sdr_rbct.wire.messages import (
     Codec,
     Command,
     Message,
+    Mismatch,
     PeerError,
     Report,
     Status,
@@ -33,7 +34,7 @@ _CONSTANTS = {_TRUE: True, _FALSE: False, _NIL: None}
 _NUMBERS = {_I32: ">i", _F64: ">d", _U64: ">Q", _I64: ">q"}
 _ITEMS = ("u1", "i1", ">u2", ">i2", ">u4", ">i4", ">u8", ">i8", ">f4", ">f8", ">c8", ">c16")
 _F32, _C32 = 8, 10
-_VECTOR_KEYS = {"pilots": "samples", "command": "probes", "status": ""}
+_VECTOR_KEYS = {"pilots": "samples", "command": "probes", "status": "", "mismatch": ""}
 
 
 class PmtError(ValueError):
@@ -139,10 +140,11 @@ def pdu_codec(dialect: Dialect) -> Codec:
         functools.partial(_decode, dialect, Report, "pilots"),
         functools.partial(_decode, dialect, Command, "command"),
         functools.partial(_decode, dialect, Status, "status"),
+        functools.partial(_decode, dialect, Mismatch, "mismatch"),
     )
 
 
-def _encode(dialect: Dialect, message: Command | Report | Status) -> bytes:
+def _encode(dialect: Dialect, message: Command | Report | Status | Mismatch) -> bytes:
     keys = msgspec.to_builtins(message, builtin_types=(bytes,))
     if keys.get("gain"):
         keys["gain"] = complex(*keys["gain"])

@@ -11,6 +11,7 @@ from sdr_rbct.reporting.errors import RunError
 from sdr_rbct.reporting.logs import log
 from sdr_rbct.running import Shutdown
 from sdr_rbct.wire.messages import PeerError
+from sdr_rbct.wire.profile_check import ProfileCheck
 from sdr_rbct.wire.session import CommandedPlan, CommandReader
 from sdr_rbct.wire.silence import Silence
 from sdr_rbct.wire.sockets import POLL_INTERVAL_MS, Sockets
@@ -45,6 +46,7 @@ class Server:
         self._timeout_s, self._on_tick = timeout_s, on_tick
         self._links = [ServedLink(reader, n, radio, slots) for n, radio in enumerate(radios)]
         self._silence, self._tended_s = Silence(sockets), time.monotonic()
+        self._profile_check = ProfileCheck(sockets, profile)
 
     def run_lockstep(self, shutdown: Shutdown) -> None:
         """One report for each new command, in the slot that it asks for."""
@@ -116,6 +118,7 @@ class Server:
                 raise PeerError("unknown_link", f"link {command.link} is not served; see --links")
             is_new = self._links[command.link].receive(command, slot)
         except PeerError as error:
+            self._profile_check.inspect(frame, error)
             if error.reason != "unknown_type":
                 self._silence.note_refusal(error)
             return None, False

@@ -9,6 +9,7 @@ from msgspec import UNSET
 from msgspec.structs import replace
 
 from sdr_rbct.array.phased_array import PhasedArray
+from sdr_rbct.monitor.array_match import match_array
 from sdr_rbct.monitor.beam_shapes import drawn_beams, patterns_db, peaks_deg
 from sdr_rbct.tracking.interface import MAX_SPARES
 from sdr_rbct.wire.messages import Codec, Command, PeerError, Status
@@ -19,19 +20,28 @@ HISTORY_S = 30
 _SAMPLE_INTERVAL_S = 0.04
 _MAX_HISTORIES = 32  # the first links, and then those that have been looked at
 _SILENT_S = 2.0
+_LIVE_S = 1.0  # an older estimate is not shown as live
 _ESTIMATE = ("angle_deg", "std_deg", "snr_db", "elevation_deg", "elevation_std_deg")
+_ELEVATION_COLUMN = 2 + _ESTIMATE.index("elevation_deg")  # after the time and the state
 _LOSS_COUNTERS = ("missed_slots", "skipped_backlog", "unusable_samples", "clipped", "restarts")
 
 
 class Board:
     def __init__(self, codec: Codec, array: PhasedArray | None) -> None:
-        """Without an array, it uses the shipped profile that the receiver names, if any."""
-        self._codec, self._array, self._array_is_given = codec, array, array is not None
+        """Unless `array` is the receiver's, it tries the shipped profile of the same name."""
+        self._codec, self._given_array = codec, array
+        self._heard_s, self._problem = -math.inf, ""
+        self._start_session(None)
+
+    def _start_session(self, session: int | None) -> None:
+        """A restarted receiver may have another profile, so nothing carries over."""
+        self._session = session
+        self._array: PhasedArray | None = None
+        self._profile_warning = ""
         self._commands: dict[int, tuple[Command, float]] = {}  # with when its id was new
         self._histories: OrderedDict[int, deque[tuple[Any, ...]]] = OrderedDict()
         self._far_histories: dict[int, deque[tuple[Any, ...]]] = {}  # of links with two arrays
         self._status: Status | None = None
-        self._heard_s, self._problem = -math.inf, ""
 
     def take(self, frame: bytes, now_s: float) -> None:
         try:
@@ -47,36 +57,36 @@ class Board:
             self._heard_s, self._problem = now_s, ""
 
     def _take_status(self, status: Status, now_s: float) -> None:
+        if status.session != self._session:
+            self._start_session(status.session)
         self._status = status
+        self._array, self._profile_warning = match_array(
+            self._given_array, status.profile, status.array_digest
+        )
         for link in self._histories.keys() & self._commands.keys() & set(status.resting):
-            self._sample(self._commands[link][0], now_s)  # or a planned gap would break the line
-        if (
-            not self._array_is_given
-            and (self._array and self._array.profile.name) != status.profile
-        ):
-            shipped = status.profile in PROFILES.names()
-            self._array = PhasedArray(load_profile(status.profile)) if shipped else None
+            self._sample(self._commands[link][0], now_s, is_held=True)
 
     def _take_command(self, command: Command, now_s: float) -> None:
+        if command.session != self._session:
+            self._start_session(command.session)
         link, last = command.link, self._commands.get(command.link)
-        is_repeat = last and (last[0].session, last[0].id) == (command.session, command.id)
-        if is_repeat or not 0 <= link < MAX_LINKS:
+        if (last and last[0].id == command.id) or not 0 <= link < MAX_LINKS:
             return
         # A first command may be a repeat of an old one, so it does not count as fresh.
-        is_fresh = last is not None and last[0].session == command.session
-        self._commands[link] = command, now_s if is_fresh else -math.inf
+        self._commands[link] = command, now_s if last else -math.inf
         if link in self._histories or len(self._histories) < _MAX_HISTORIES:
             self._history(link)
-            if is_fresh:
-                self._sample(command, now_s)
+            if last:
+                self._sample(command, now_s, is_held=False)
 
-    def _sample(self, command: Command, now_s: float) -> None:
+    def _sample(self, command: Command, now_s: float, is_held: bool) -> None:
+        """A held sample carries the last estimate through a planned gap."""
         history = self._histories[command.link]
         if not history or now_s >= history[-1][0] + _SAMPLE_INTERVAL_S:
-            history.append(_history_row(command, now_s))
+            history.append(_history_row(command, now_s, is_held))
             if _steers_both_ends(command):
                 far = self._far_histories.setdefault(command.link, deque(maxlen=history.maxlen))
-                far.append(_history_row(transmit_command(command), now_s))
+                far.append(_history_row(transmit_command(command), now_s, is_held))
 
     def _history(self, link: int) -> deque[tuple[Any, ...]]:
         if link not in self._histories:
@@ -85,27 +95,72 @@ class Board:
             self._histories[link] = deque(maxlen=int(HISTORY_S / _SAMPLE_INTERVAL_S))
         return self._histories[link]
 
-    def snapshot(self, link: int, now_s: float) -> dict[str, Any]:
+    def _link_count(self) -> int:
+        named = sum(self._status.links.values()) if self._status else 0
+        return min(named, MAX_LINKS) or max(self._commands, default=0) + 1
+
+    def _resting(self) -> set[int]:
+        return set(self._status.resting if self._status else ())
+
+    def _summary(self, link: int, is_resting: bool, now_s: float) -> dict[str, Any]:
+        """`state` is the link's own while it lives, and `condition` is what the page calls it."""
         command, new_s = self._commands.get(link, (None, -math.inf))
-        history = self._history(link)
-        self._histories.move_to_end(link)
+        age_s, status = now_s - new_s, self._status
         if now_s > self._heard_s + _SILENT_S:
             state = "no receiver"
-        elif self._status and link in self._status.resting:
-            state = command.state if command else "resting"
+        elif command and (is_resting or age_s < _SILENT_S):
+            state = command.state
         else:
-            state = command.state if command and now_s < new_s + _SILENT_S else "no pilots"
+            state = "resting" if is_resting else "no pilots"
+        live = command if command and state == command.state else None
+        is_planned = live is not None and (is_resting or live.next_slot is not None)
+        condition = state
+        if state == "track" and is_planned and age_s > _LIVE_S:
+            condition = "resting"
+        elif state == "no receiver" and self._session is None and not self._problem:
+            condition = "awaiting receiver"
+        elif state == "no pilots":
+            if status and not 0 <= link < self._link_count():
+                condition = "no such link"
+            elif status and status.fault == "mismatches":
+                condition = "wrong profile"
+            elif command is None or command.slot is None or status is None:
+                condition = "awaiting pilots"
+        return {
+            "link": link,
+            "state": state,
+            "condition": condition,
+            "snr_db": live and live.snr_db,
+            "age_s": round(age_s, 2) if math.isfinite(age_s) else None,
+            "is_planned": is_planned,
+        }
+
+    def summaries(self, now_s: float) -> list[dict[str, Any]]:
+        """A few words on every link."""
+        resting = self._resting()
+        return [self._summary(link, link in resting, now_s) for link in range(self._link_count())]
+
+    def snapshot(self, link: int, now_s: float) -> dict[str, Any]:
+        """All that is shown of one link."""
+        command, _ = self._commands.get(link, (None, -math.inf))
+        history = self._history(link)
+        self._histories.move_to_end(link)
+        summary = self._summary(link, link in self._resting(), now_s)
+        state = summary["state"]
         live = command if command and state == command.state else None
         status = self._status if state != "no receiver" else None
         counters = status.counters if status else {}
         if live and status and link in status.choosing:  # its radio ignores the command's probes
             live = replace(live, probes=b"", probe_indices=[])
-        sky = self._map(live, any(sample[-2] is not None for sample in history))
+        sky = self._map(live, any(row[_ELEVATION_COLUMN] is not None for row in history))
         return {
-            "state": state,
+            **summary,
             "problem": self._problem,
+            "profile_warning": self._profile_warning,
+            "fault": status and status.fault,
+            "fault_explanation": status and status.fault_explanation,
             "profile": self._status.profile if self._status else "",
-            "links": sum(status.links.values()) if status else max(self._commands, default=0) + 1,
+            "links": self._link_count(),
             "slots_per_s": status and status.slots_per_s,
             "pilots_per_slot": status and status.pilots_per_slot,
             "predicted_loss_db": live and live.predicted_loss_db,
@@ -153,8 +208,8 @@ def _steers_both_ends(command: Command | None) -> bool:
     )
 
 
-def _history_row(command: Command, now_s: float) -> tuple[Any, ...]:
-    return now_s, command.state, *(getattr(command, key) for key in _ESTIMATE)
+def _history_row(command: Command, now_s: float, is_held: bool) -> tuple[Any, ...]:
+    return now_s, command.state, *(getattr(command, key) for key in _ESTIMATE), is_held
 
 
 def _from_now(history: Iterable[tuple[Any, ...]], now_s: float) -> list[tuple[Any, ...]]:

@@ -1,5 +1,5 @@
 "use strict";
-// The map of azimuth and elevation. It draws with the helpers of page.js.
+// The map of azimuth and elevation. It draws with the helpers of drawing.js.
 
 const TRAIL_S = 5;
 const WHOLE_VIEW_DEG = [[-90, 90], [-90, 90]];
@@ -32,11 +32,6 @@ function drawFieldOfView(pen, at, [azimuths, elevations]) {
   line(pen, corners.map(([across, up]) => at([azimuths[across], elevations[up]])), "dim");
 }
 
-function ellipse([x, y], [radiusX, radiusY]) {
-  const turns = Array.from({ length: 33 }, (_, index) => (index * Math.PI) / 16);
-  return turns.map((turn) => [x + radiusX * Math.cos(turn), y + radiusY * Math.sin(turn)]);
-}
-
 /** One path, as a dot within two deviations if it has them. */
 function drawPath(pen, at, { angle_deg, elevation_deg, std_deg, elevation_std_deg }, name) {
   if (angle_deg == null || elevation_deg == null) return;
@@ -58,11 +53,19 @@ function drawTrail(pen, at, history) {
   pen.globalAlpha = 1;
 }
 
+/** A view that also holds the estimate's two deviations. */
+function widened(view, { angle_deg, std_deg, elevation_deg, elevation_std_deg }) {
+  return [[angle_deg, std_deg], [elevation_deg, elevation_std_deg]].map(([middle, std], axis) => {
+    const [low, high] = view[axis];
+    return middle == null ? [low, high] : [Math.min(low, middle - 2 * std), Math.max(high, middle + 2 * std)];
+  });
+}
+
 function drawMap(now) {
   const canvas = clearedCanvas("map");
   const { pen } = canvas;
   const view = now.map?.view_deg;
-  const at = drawMapGrid(canvas, view ?? WHOLE_VIEW_DEG);
+  const at = drawMapGrid(canvas, widened(view ?? WHOLE_VIEW_DEG, now));
   if (view) drawFieldOfView(pen, at, view);
   element("has-view").hidden = !view;
   drawTrail(pen, at, now.history);
@@ -76,5 +79,5 @@ function drawMap(now) {
     }
   }
   drawPath(pen, at, now, "data");
-  if (now.map && !now.map.probes_deg) label(pen, "Give the receiver's --profile to see the probes", at([0, 82]));
+  if (now.map && !now.map.probes_deg) label(pen, "Probes need the receiver's profile", at([0, 82]));
 }

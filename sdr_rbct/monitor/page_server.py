@@ -4,6 +4,7 @@ import contextlib
 import socket
 import threading
 import time
+from collections.abc import Callable
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -21,15 +22,20 @@ from sdr_rbct.wire.sockets import Sockets
 _FILES = {
     "/": ("index.html", "text/html"),
     "/page.css": ("page.css", "text/css"),
-    "/map.js": ("map.js", "text/javascript"),
-    "/page.js": ("page.js", "text/javascript"),
+    **{
+        f"/{name}": (name, "text/javascript")
+        for name in ("drawing.js", "plots.js", "map.js", "words.js", "links.js", "page.js")
+    },
 }
 _NAP_S = 0.02  # reading in batches leaves the processor to the receiver
 _MAX_BATCH_S = 0.05
 
 
 class Monitor(ThreadingHTTPServer):
-    def __init__(self, board: Board, host: str, port: int) -> None:
+    def __init__(
+        self, board: Board, host: str, port: int, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self.clock = clock
         self.board, self.lock, self.is_private = board, threading.Lock(), is_loopback(host)
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         with listening("monitor", host, port):
@@ -41,9 +47,9 @@ class Monitor(ThreadingHTTPServer):
         while not shutdown.requested:
             heartbeat.beat()
             sockets.tend()
-            now_s = time.monotonic()
             with self.lock:
-                for frame in sockets.drain(now_s + _MAX_BATCH_S):
+                now_s = self.clock()
+                for frame in sockets.drain(time.monotonic() + _MAX_BATCH_S):
                     self.board.take(frame, now_s)
             time.sleep(_NAP_S)
 
@@ -67,8 +73,12 @@ class _Handler(BaseHTTPRequestHandler):
             return self.send_error(HTTPStatus.FORBIDDEN, "open it as localhost or 127.0.0.1")
         if url.path == "/state":
             with self.server.lock:
-                snapshot = self.server.board.snapshot(link, time.monotonic())
+                snapshot = self.server.board.snapshot(link, self.server.clock())
             return self._send(msgspec.json.encode(snapshot), "application/json")
+        if url.path == "/links":
+            with self.server.lock:
+                summaries = self.server.board.summaries(self.server.clock())
+            return self._send(msgspec.json.encode(summaries), "application/json")
         if url.path not in _FILES:
             return self.send_error(HTTPStatus.NOT_FOUND)
         name, kind = _FILES[url.path]

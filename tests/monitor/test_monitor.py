@@ -9,8 +9,7 @@ from selenium.webdriver.support.wait import WebDriverWait
 
 from sdr_rbct.monitor.board import Board
 from sdr_rbct.wire.messages import MSGPACK, Command, Status
-from sdr_rbct_emulator.front_end.local_run import free_addresses
-from support.browser import open_browser
+from support.browser import PAINTED
 from support.plane import PLANAR, Plane, direction
 from support.processes import PATIENCE_S
 from support.profiles import make_array, write_profile
@@ -57,16 +56,12 @@ def test_the_map_shows_where_the_probes_point(tmp_path, paper):
     for number in (1, 2):
         sent = Command(1, "command", 1, 0, number, "track", *beams, 1, 30.0, elevation_deg=12.0)
         for board in boards:
+            board.take(MSGPACK.encode(replace(STATUS, profile="array")), 0)
             board.take(MSGPACK.encode(sent), 0)
     known, unknown = (board.snapshot(0, 1) for board in boards)
     assert np.array(known["map"]["probes_deg"]) == pytest.approx(np.array(probes_deg), abs=1.5)
     assert (unknown["elevation_deg"], unknown["map"]["probes_deg"]) == (12, None)
     assert Board(MSGPACK, paper).snapshot(0, 0)["map"] is None
-
-
-@pytest.fixture
-def page_at():
-    return free_addresses(1)[0].removeprefix("tcp://")
 
 
 def test_requests_are_checked(start, addresses, page_at):
@@ -87,65 +82,60 @@ def test_requests_are_checked(start, addresses, page_at):
     monitor.stop()
 
 
-PAINTED = """
-const canvas = document.getElementById(arguments[0]), { width, height } = canvas;
-const image = canvas.getContext("2d").getImageData(0, 0, width, height);
-const pixels = new Uint32Array(image.data.buffer), blue = 0xffe9b456;
-return [...pixels.keys()].filter((at) => pixels[at] == blue).map((at) => (at % width) / width);
-"""
+def test_the_page_in_a_browser(browser, start, tmp_path, addresses, endpoints, page_at):
+
+    def wait_until(condition):
+        WebDriverWait(browser, PATIENCE_S, 0.05).until(lambda _: condition())
+
+    def text(name):
+        return browser.find_element("id", name).text
+
+    profile = write_profile(tmp_path, name="<b>odd.yaml")
+    flags = "--profile", profile, "--links", 2, *endpoints
+    monitor = start("sdr-rbct", "monitor", *flags[:2], *endpoints[2:], "--listen", page_at)
+    monitor.wait_for_log("monitor at")
+    browser.get(f"http://{page_at}/")
+    wait_until(lambda: text("meaning") == "No receiver has been heard yet")
+    start("sdr-rbct", "run", *flags)
+    wait_until(lambda: text("state") == "WAITING" and text("profile") == "<b>odd")
+    wrong = "--scenario", "paper-static", "--profile", "phaser", *endpoints
+    other_front_end = start("sdr-rbct-emulator", "serve", *wrong)
+    wait_until(lambda: text("state") == "WRONG PROFILE" and "'phaser'" in text("fault"))
+    other_front_end.kill()
+    where = "--scenario", "paper-static", "--set", "paths.0.motion.limits_deg=[30, 60]"
+    start("sdr-rbct-emulator", "serve", *flags, *where, "--slots", 10**6, "--slot-rate", 200)
+    wait_until(lambda: text("state") == "LOCKED" and browser.execute_script(PAINTED, "angles"))
+    wait_until(lambda: max(browser.execute_script(PAINTED, "beams"), default=0) > 0.68)
+    assert text("profile-warning") == ""
+    first_deg = float(text("angle").partition("°")[0])
+    assert 30 < first_deg < 60
+    Select(browser.find_element("id", "link")).select_by_index(1)
+    wait_until(lambda: abs(float(text("angle").partition("°")[0]) - first_deg) > 1)
+    assert [line for line in browser.get_log("browser") if line["level"] == "SEVERE"] == []
+    monitor.stop()
+    wait_until(lambda: text("state") == "MONITOR OFFLINE")
 
 
-def test_the_page_in_a_browser(start, tmp_path, addresses, endpoints, page_at):
-    with open_browser() as browser:
-
-        def wait_until(condition):
-            WebDriverWait(browser, PATIENCE_S, 0.05).until(lambda _: condition())
-
-        def text(name):
-            return browser.find_element("id", name).text
-
-        profile = write_profile(tmp_path, name="<b>odd.yaml")
-        flags = "--profile", profile, "--links", 2, *endpoints
-        monitor = start("sdr-rbct", "monitor", *flags[:2], *endpoints[2:], "--listen", page_at)
-        monitor.wait_for_log("monitor at")
-        browser.get(f"http://{page_at}/")
-        wait_until(lambda: text("state") == "NO RECEIVER")
-        start("sdr-rbct", "run", *flags)
-        wait_until(lambda: text("state") == "NO PILOTS" and text("profile") == "<b>odd")
-        where = "--scenario", "paper-static", "--set", "paths.0.motion.limits_deg=[30, 60]"
-        start("sdr-rbct-emulator", "serve", *flags, *where, "--slots", 10**6, "--slot-rate", 200)
-        wait_until(lambda: text("state") == "LOCKED" and browser.execute_script(PAINTED, "angles"))
-        wait_until(lambda: max(browser.execute_script(PAINTED, "beams"), default=0) > 0.68)
-        first_deg = float(text("angle").partition("°")[0])
-        assert 30 < first_deg < 60
-        Select(browser.find_element("id", "link")).select_by_index(1)
-        wait_until(lambda: abs(float(text("angle").partition("°")[0]) - first_deg) > 1)
-        assert [line for line in browser.get_log("browser") if line["level"] == "SEVERE"] == []
-        monitor.stop()
-        wait_until(lambda: text("state") == "MONITOR OFFLINE")
-
-
-def test_the_map_in_a_browser(start, tmp_path, peer, endpoints, page_at):
+def test_the_map_in_a_browser(browser, start, tmp_path, peer, endpoints, page_at):
     flags = "--profile", write_profile(tmp_path, PLANAR)
     start("sdr-rbct", "run", *flags, "--tracker", "rbct", *endpoints)
     monitor = start("sdr-rbct", "monitor", *flags, *endpoints[2:], "--listen", page_at)
     plane, source = Plane(snr_db=30), direction(45, 20.5)
     commands = [peer.track(plane, source, 5)]
-    with open_browser() as browser:
 
-        def shows_the_source(_):
-            commands.append(peer.track(plane, source, 5, commands[-1]))
-            return browser.find_element("id", "elevation").text.startswith("20.")
+    def shows_the_source(_):
+        commands.append(peer.track(plane, source, 5, commands[-1]))
+        return browser.find_element("id", "elevation").text.startswith("20.")
 
-        monitor.wait_for_log("monitor at")
-        browser.get(f"http://{page_at}/")
-        WebDriverWait(browser, PATIENCE_S, 0.05).until(shows_the_source)
-        assert np.mean(browser.execute_script(PAINTED, "map")) == pytest.approx(0.75, abs=0.03)
-        assert not browser.find_element("id", "beams").is_displayed()
-        assert browser.find_element("id", "has-view").text.endswith("field of view")
-        browser.execute_script("document.querySelector('dt').append(' that wraps'.repeat(9))")
-        assert len({browser.find_element("id", name).rect["y"] for name in ("angle", "snr")}) == 1
-        assert [line for line in browser.get_log("browser") if line["level"] == "SEVERE"] == []
+    monitor.wait_for_log("monitor at")
+    browser.get(f"http://{page_at}/")
+    WebDriverWait(browser, PATIENCE_S, 0.05).until(shows_the_source)
+    assert np.mean(browser.execute_script(PAINTED, "map")) == pytest.approx(0.75, abs=0.03)
+    assert not browser.find_element("id", "beams").is_displayed()
+    assert browser.find_element("id", "has-view").text.endswith("field of view")
+    browser.execute_script("document.querySelector('dt').append(' that wraps'.repeat(9))")
+    assert len({browser.find_element("id", name).rect["y"] for name in ("angle", "snr")}) == 1
+    assert [line for line in browser.get_log("browser") if line["level"] == "SEVERE"] == []
 
 
 def test_the_departure_has_its_own_numbers_history_and_beams(paper):

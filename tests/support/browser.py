@@ -17,6 +17,13 @@ FLAGS = (
     "--no-first-run",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 )
+# How far across a canvas each pixel of the data's colour lies, from 0 to 1.
+PAINTED = """
+const canvas = document.getElementById(arguments[0]), { width, height } = canvas;
+const image = canvas.getContext("2d").getImageData(0, 0, width, height);
+const pixels = new Uint32Array(image.data.buffer), blue = 0xffe9b456;
+return [...pixels.keys()].filter((at) => pixels[at] == blue).map((at) => (at % width) / width);
+"""
 
 
 def open_browser():

@@ -1,3 +1,4 @@
+import logging
 import os
 import subprocess
 import sys
@@ -36,6 +37,15 @@ def pytest_sessionstart(session):
             subprocess.Popen([sys.executable, "-c", WARM_UP, *names]) for names in shares
         ]:
             child.wait()
+
+
+@pytest.fixture(autouse=True)
+def plain_logger():
+    """A command that runs in this process sets the logger's level, which must not outlast it."""
+    yield
+    logger = logging.getLogger("sdr_rbct")
+    logger.setLevel(logging.NOTSET)
+    logger.handlers.clear()
 
 
 @pytest.fixture(scope="session")

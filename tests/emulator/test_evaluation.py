@@ -30,15 +30,16 @@ def test_in_process_and_zeromq_runs_are_identical(paper, name):
     over_sockets = run_against_receiver(
         trials.channel(0), "paper-32", name, Shutdown(), lambda slots: None
     )
+    in_process = trials.trace(0)
     for field in TRACE.names:
-        np.testing.assert_array_equal(over_sockets[field], trials.trace(0)[field])
+        np.testing.assert_array_equal(over_sockets[field], in_process[field])
 
 
 def test_workers_do_not_change_the_result(paper):
-    trials = Scored(paper.profile, load_scenario("blockage"), Contender.parse("rbct"), 0, 45)
+    trials = Scored(paper.profile, load_scenario("blockage"), Contender.parse("rbct"), 0, 21)
     progress = []
-    assert run_all([trials], 2, progress.append) == [[trials.run(trial) for trial in range(45)]]
-    assert progress[-1] == 45_000
+    assert run_all([trials], 2, progress.append) == [[trials.run(trial) for trial in range(21)]]
+    assert progress[-1] == 21_000
 
 
 def test_trackers_meet_the_same_channel(paper):

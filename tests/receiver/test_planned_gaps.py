@@ -220,8 +220,8 @@ def drive_front_end(monkeypatch, slot_rate_hz, arrivals, ticks):
         """Each that is adopted, falls due, or comes back after a probe."""
         before = rig._in_force
         play()
-        if rig._data_beam is not last[0] or rig._in_force != before:
-            last[0] = rig._data_beam
+        if rig.data_beam is not last[0] or rig._in_force != before:
+            last[0] = rig.data_beam
             pointed.append((tick[0], last[0].codes[0]))
 
     rig.play = note_data_beam

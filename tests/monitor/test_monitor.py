@@ -125,7 +125,8 @@ def test_the_map_in_a_browser(browser, start, tmp_path, peer, endpoints, page_at
 
     def shows_the_source(_):
         commands.append(peer.track(plane, source, 5, commands[-1]))
-        return browser.find_element("id", "elevation").text.startswith("20.")
+        has_view = browser.find_element("id", "has-view").is_displayed()  # from the first status on
+        return has_view and browser.find_element("id", "elevation").text.startswith("20.")
 
     monitor.wait_for_log("monitor at")
     browser.get(f"http://{page_at}/")

@@ -2,6 +2,7 @@
 
 import contextlib
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -12,7 +13,10 @@ _POLL_S = 0.25
 @contextlib.contextmanager
 def interrupting_overdue_captures(deadline_s: Callable[[], float]) -> Iterator[None]:
     """Raise `TimeoutError` in the main thread while the monotonic clock is past the deadline."""
-    if not hasattr(signal, "pthread_kill") or threading.current_thread() != threading.main_thread():
+    if sys.platform == "win32":  # which cannot send a signal to a thread
+        yield
+        return
+    if threading.current_thread() != threading.main_thread():
         yield
         return
 

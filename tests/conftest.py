@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 import subprocess
@@ -37,6 +38,14 @@ def pytest_sessionstart(session):
             subprocess.Popen([sys.executable, "-c", WARM_UP, *names]) for names in shares
         ]:
             child.wait()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def frozen_imports():
+    """Otherwise each full collection walks Numba's objects and every collected test."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True)

@@ -34,14 +34,23 @@ def command(probe_indices=(3, 4), data_index=5, coded=None, number=1, **keys):
 def sockets_with(sent):
     """They deliver one command, and then ask for a stop."""
     sockets = SimpleNamespace(codec=MSGPACK, tend=list, wait=float, reports=[], requested=False)
-    sockets.send, frames = sockets.reports.append, [MSGPACK.encode(sent)]
-    sockets.outgoing = "nowhere"
+    frames, sockets.outgoing, sockets.has_failed_handshake = (
+        [MSGPACK.encode(sent)],
+        "nowhere",
+        False,
+    )
+
+    def send(frame):
+        """A refusal is answered with a message that is no report."""
+        if b"mismatch" not in frame:
+            sockets.reports.append(frame)
 
     def receive():
         sockets.requested = not frames
         return frames.pop() if frames else None
 
     sockets.receive, sockets.drain = receive, lambda _: filter(None, [receive()])
+    sockets.send = send
     return sockets
 
 

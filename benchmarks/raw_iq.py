@@ -5,9 +5,11 @@ Usage: python benchmarks/raw_iq.py GIGABYTES DWELL_SAMPLES...
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -39,6 +41,15 @@ def write_capture(folder: Path, gigabytes: float, dwell: int) -> float:
     return pieces * len(piece) / RATE_HZ
 
 
+def watch_peak_mb(pid: int) -> float:
+    """Until the process ends. Its `ru_maxrss` would count the size of its parent too."""
+    peak_kib = 0
+    while found := re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{pid}/status").read_text()):
+        peak_kib = int(found[1])
+        time.sleep(0.05)
+    return peak_kib * 1024 / 1e6
+
+
 def rows(gigabytes: float = 1, dwells: Sequence[int] = (30720, 1024, 307)) -> Rows:
     yield [
         f"Dwell, in a capture of {gigabytes:g} GB",
@@ -51,13 +62,14 @@ def rows(gigabytes: float = 1, dwells: Sequence[int] = (30720, 1024, 307)) -> Ro
             command = [sys.executable, "-m", "sdr_rbct", "track", folder / "run.sigmf-meta"]
             command += ["--profile", PROFILE, "--beams", folder / "beams.csv"]
             with subprocess.Popen([*command, "--out", folder / "out.csv"]) as process:
+                peak_mb = watch_peak_mb(process.pid)
                 _, status, usage = os.wait4(process.pid, 0)
         if status:
             sys.exit(f"track failed on dwells of {dwell} samples")
         yield [
             f"{1e6 * dwell / RATE_HZ:,.0f} µs",
             f"{(usage.ru_utime + usage.ru_stime) / length_s:.2f}",
-            f"{usage.ru_maxrss * 1024 / 1e6:.0f} MB",
+            f"{peak_mb:.0f} MB",
         ]
 
 

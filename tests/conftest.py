@@ -1,4 +1,3 @@
-import gc
 import logging
 import os
 import subprocess
@@ -38,14 +37,6 @@ def pytest_sessionstart(session):
             subprocess.Popen([sys.executable, "-c", WARM_UP, *names]) for names in shares
         ]:
             child.wait()
-
-
-@pytest.fixture(scope="session", autouse=True)
-def frozen_imports():
-    """Otherwise each full collection walks Numba's objects and every collected test."""
-    gc.collect()
-    gc.freeze()
-    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True)

@@ -103,11 +103,10 @@ class SectorTables(SearchTables):
         self._split = array.profile.elements
         self.grid = hold(_paired_grid(near, far))
 
-        pairs = [
-            (near.sets[a], far.sets[b]) for a, b in _paired_sets(len(near.sets), len(far.sets))
-        ]
-        sets = [_every_pair(*pair) for pair in pairs]
-        lobes = [sparse.kron(far.main_lobes(b), near.main_lobes(a), "csr") for a, b in pairs]
+        pairs = _paired_sets(len(near.sets), len(far.sets))
+        sets = [_every_pair(near.sets[a], far.sets[b]) for a, b in pairs]
+        near_lobes, far_lobes = ([end.main_lobes(own) for own in end.sets] for end in self._ends)
+        lobes = [sparse.kron(far_lobes[b], near_lobes[a], "csr") for a, b in pairs]
         codes, powers = np.vstack(sets), sparse.vstack(lobes, "csr")
         channels = array.subarrays.count
         near_beams = array.subarrays.beams(np.ascontiguousarray(codes[:, : self._split]))

@@ -1,6 +1,5 @@
 """A replay as a summary, a plot, CSV and a MATLAB file."""
 
-import csv
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from sdr_rbct.profile.loading import Profile
 from sdr_rbct.recording.replayer import Replay, Slots, spare_columns
-from sdr_rbct.reporting.drafts import replacing
+from sdr_rbct.reporting.drafts import replacing, save_csv
 from sdr_rbct.tracking.interface import STATES
 
 _MAX_PLOTTED_SLOTS = 20_000
@@ -84,10 +83,7 @@ def _describe(tracker: str, settings: dict[str, object]) -> str:
 
 
 def write_csv(slots: Slots, path: Path) -> None:
-    with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        writer.writerow(slots.dtype.names or ())
-        writer.writerows(["" if cell != cell else cell for cell in row.item()] for row in slots)
+    save_csv(path, slots.dtype.names or (), (row.item() for row in slots))
 
 
 def write_mat(replay: Replay, slots: Slots, path: Path) -> None:

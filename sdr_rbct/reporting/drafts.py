@@ -1,10 +1,11 @@
 """Writing a file so that a failure, such as a full disk, leaves the old one whole."""
 
 import contextlib
+import csv
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from sdr_rbct.reporting.errors import RunError
@@ -38,6 +39,14 @@ def replacing(path: Path) -> Iterator[Path]:
 def save_text(path: Path, text: str) -> None:
     with replacing(path) as draft:
         draft.write_text(text, "utf-8")
+
+
+def save_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    """A NaN is written as an empty cell."""
+    with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(header)
+        writer.writerows(["" if cell != cell else cell for cell in row] for row in rows)
 
 
 @contextlib.contextmanager

@@ -1,6 +1,5 @@
 """A run's score and trace as users get them, and the trace as a file."""
 
-import csv
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from sdr_rbct.reporting.drafts import replacing
+from sdr_rbct.reporting.drafts import replacing, save_csv
 from sdr_rbct.tracking.interface import STATES
 from sdr_rbct_emulator.front_end.trace import Trace, loss_db
 from sdr_rbct_emulator.physics.channel import Channel
@@ -93,7 +92,7 @@ def save_traces(traces: Mapping[Any, Trace], key: str, path: Path) -> None:
     ]
     columns = {name: np.concatenate([run[name] for run in runs]) for name in runs[0]}
     if path.suffix.lower() == ".csv":
-        _save_csv(columns, path)
+        save_csv(path, columns, zip(*columns.values(), strict=True))
         return
     with replacing(path) as draft, draft.open("wb") as file:
         if path.suffix.lower() == ".npz":
@@ -102,11 +101,3 @@ def save_traces(traces: Mapping[Any, Trace], key: str, path: Path) -> None:
             from scipy.io import savemat
 
             savemat(file, columns, oned_as="column", do_compression=True)
-
-
-def _save_csv(columns: Columns, path: Path) -> None:
-    with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        writer.writerow(columns)
-        for row in zip(*columns.values(), strict=True):
-            writer.writerow("" if cell != cell else cell for cell in row)
